@@ -1,0 +1,29 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <string>
+#include <string_view>
+
+namespace hihooi::config {
+
+/// A database's URL, taken apart and percent-decoded.
+struct database_url {
+  std::string scheme;  ///< Picks the engine. `postgres` is stored as `postgresql`.
+  std::string user;
+  std::string password;
+  std::string host;        ///< A name, an address without brackets, or a socket's folder.
+  std::uint16_t port = 0;  ///< 0 for the engine's default.
+  std::string database;    ///< A name on a server, or a file's path.
+  std::map<std::string, std::string> options;  ///< The rest of the query, such as `sslmode`.
+
+  bool operator==(const database_url&) const = default;
+};
+
+/// Throws usage_failure, without quoting the password.
+database_url parse_database_url(std::string_view text);
+
+/// The URL without its password, for messages.
+std::string redacted(const database_url& url);
+
+}  // namespace hihooi::config

@@ -1,0 +1,23 @@
+#include "config/failure.hpp"
+
+#include <algorithm>
+
+namespace hihooi {
+
+failure::failure(const std::string& message, std::string detail, std::string hint)
+    : std::runtime_error(message), detail_(std::move(detail)), hint_(std::move(hint)) {}
+
+std::string failure::one_line() const {
+  std::string line = what();
+  if (!detail_.empty()) line += ": " + detail_;
+  if (!hint_.empty()) line += " (" + hint_ + ")";
+  std::ranges::replace(line, '\n', ' ');
+  return line;
+}
+
+std::string describe(const std::exception& error) {
+  const auto* worded = dynamic_cast<const failure*>(&error);
+  return worded != nullptr ? worded->one_line() : error.what();
+}
+
+}  // namespace hihooi

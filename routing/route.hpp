@@ -1,0 +1,64 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+
+#include "routing/access_set.hpp"
+
+namespace hihooi::routing {
+
+/// The values of `hihooi.consistency`.
+enum class consistency { strong, weak, session, rsi_pc, one_copy_serializable };
+
+enum class replica_state { seeding, serving, paused, repairing, down, failed };
+
+/// The name that `status` shows.
+std::string_view name_of(replica_state state);
+
+/// A replica's place in the cluster view, and its bit in a `replica_mask`.
+using replica_slot = std::size_t;
+using replica_mask = std::uint64_t;
+inline constexpr std::size_t max_replicas = 64;
+
+/// What a session wants to read.
+struct read_request {
+  access_set reads;  ///< `everything` for a snapshot, whose later reads are unknown.
+  catalog_version analysed_under{};
+  consistency level = consistency::strong;
+  tsid own_last_write{};  ///< Counts at level `session`.
+};
+
+enum class verdict {
+  fresh,             ///< Some replica may serve it.
+  lagging,           ///< No replica has the TSID that it needs.
+  committing,        ///< A commit in flight writes what it reads.
+  no_replica,        ///< None is serving or paused.
+  catalog_outdated,  ///< The schema changed after the analysis.
+  not_ready,         ///< The TM has not yet seen the end of the primary's log.
+};
+
+/// The router's answer. `needed` is the last commit that may have changed what is read; it has a
+/// meaning when the verdict is `fresh`, `lagging` or `no_replica`.
+struct route {
+  verdict why = verdict::not_ready;
+  tsid needed{};
+  replica_mask fresh = 0;
+  std::uint64_t view = 0;  ///< The cluster view whose slots and incarnations `fresh` refers to.
+};
+
+/// What a transaction is about to commit, as far as its SQL tells.
+struct predicted_writes {
+  access_set writes;
+  catalog_version analysed_under{};
+};
+
+/// What a session learned of a commit that it marked.
+enum class commit_outcome {
+  committed,      ///< The token is in the primary's log.
+  nothing,        ///< It rolled back, or had written nothing.
+  without_token,  ///< Statements ended that may have committed on their own.
+  in_doubt,       ///< The connection broke before the answer; the backend may still commit.
+};
+
+}  // namespace hihooi::routing

@@ -1,0 +1,16 @@
+add_library(catch_main OBJECT unit/main.cpp)
+target_link_libraries(catch_main PUBLIC Catch2::Catch2)
+target_compile_options(catch_main PRIVATE -O0)
+
+# One Catch2 program for each folder of the source: unit/routing/ makes routing_tests.
+foreach(folder config routing buffer engines actors)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS unit/${folder}/*.cpp)
+  if(sources)
+    add_executable(${folder}_tests ${sources})
+    target_link_libraries(${folder}_tests PRIVATE catch_main hihooi_${folder})
+    target_compile_options(${folder}_tests PRIVATE -O0)
+    target_precompile_headers(${folder}_tests PRIVATE <catch2/catch.hpp> <random>
+      "$<$<STREQUAL:${folder},actors>:<caf/all.hpp$<ANGLE-R>>")
+    add_test(NAME ${folder} COMMAND ${folder}_tests)
+  endif()
+endforeach()
