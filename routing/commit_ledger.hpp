@@ -1,0 +1,121 @@
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include <chrono>
+#include <cstdint>
+#include <optional>
+#include <set>
+#include <utility>
+#include <vector>
+
+#include "routing/committing_set.hpp"
+#include "routing/route.hpp"
+
+namespace hihooi::routing {
+
+using time_point = std::chrono::steady_clock::time_point;
+
+/// The TM's number for one session actor.
+enum class session_id : std::uint64_t {};
+
+/// Counts the marks that name some write, in the order in which they were made.
+enum class mark_number : std::uint64_t {};
+
+/// A mark has ended: whatever it committed is in the archive, and a replica at `id` has it.
+struct settled_commit {
+  commit_token token{};
+  tsid id{};
+};
+
+/// Follows each commit from its mark until the freshness index knows what it wrote and the primary
+/// shows it. The token and the session's report may come in either order.
+class commit_ledger {
+ public:
+  /// A committed token that takes longer may have been lost in a gap of capture; a fence decides.
+  static constexpr std::chrono::seconds token_patience{1};
+  /// How long after its token a commit in doubt may still be invisible on the primary.
+  static constexpr std::chrono::seconds visibility_patience{2};
+  /// How long a backend that nobody can name is given to commit or end.
+  static constexpr std::chrono::seconds orphan_patience{60};
+  /// Past this many marks, finished commits share one mark of everything.
+  static constexpr std::size_t default_capacity = 100'000;
+
+  explicit commit_ledger(std::size_t capacity = default_capacity) : capacity_(capacity) {}
+
+  /// Marking a token again widens its mark.
+  void mark(commit_token token, access_set writes, session_id owner);
+
+  /// Makes every mark one of everything, since the schema behind the predictions has changed.
+  void widen_all();
+
+  /// The token has come in the TState `id` or, if not `has_tstate`, after it with no changes.
+  void logged(commit_token token, tsid id, bool has_tstate, time_point now);
+
+  void report(commit_token token, commit_outcome outcome, std::uint32_t backend_id, tsid head,
+              time_point now);
+
+  /// The session will report no more.
+  void abandon(session_id owner, time_point now);
+
+  void backend_ended(std::uint32_t backend_id);
+
+  /// Ends the waits whose patience has run out.
+  void expire(time_point now);
+
+  /// A fence settles the marks that needed one when it began.
+  bool needs_fence() const { return needs_fence_; }
+  void fence_begun();
+  void fence_reached(tsid head);
+
+  std::vector<settled_commit> take_settled() { return std::exchange(settled_, {}); }
+
+  bool affects(const access_set& reads) const { return overflow_ || committing_.affects(reads); }
+
+  /// Null if the token is not marked. Valid until the next change.
+  const access_set* prediction(commit_token token) const;
+
+  /// The first TState that the primary may not show yet.
+  std::optional<tsid> first_held() const;
+
+  mark_number last_mark() const { return last_mark_; }
+  bool has_settled_up_to(mark_number mark) const;
+
+  std::vector<std::uint32_t> doubted_backends() const;
+  std::size_t size() const { return entries_.size() + (overflow_ ? 1 : 0); }
+
+ private:
+  enum class stage { unreported, awaiting_token, in_doubt, needs_fence, fencing };
+
+  struct entry {
+    access_set writes;
+    mark_number place{};  ///< 0 while `writes` is empty.
+    session_id owner{};
+    stage at = stage::unreported;
+    bool committed = false;  ///< As reported; its token then settles it.
+    std::uint32_t backend_id = 0;
+    time_point since;  ///< The later of its report and its token.
+    std::optional<tsid> logged;
+    std::optional<tsid> held;
+  };
+
+  using entry_map = absl::flat_hash_map<commit_token, entry>;
+
+  void widen(entry& mark, access_set more);
+  void let_go(entry& mark);
+  void await_fence(entry& mark);
+  void settle(entry_map::iterator mark, tsid id);
+  void erase(entry_map::iterator mark);
+
+  std::size_t capacity_;
+  entry_map entries_;
+  committing_set committing_;
+  mark_number last_mark_{};
+  std::set<mark_number> open_marks_;
+  std::multiset<tsid> held_;
+  std::optional<stage> overflow_;
+  bool needs_fence_ = false;
+  std::vector<settled_commit> settled_;
+};
+
+}  // namespace hihooi::routing

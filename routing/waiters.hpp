@@ -1,0 +1,90 @@
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include <optional>
+#include <vector>
+
+#include "routing/router.hpp"
+
+// Sessions' requests that wait for the router's state to change, each until a deadline.
+namespace hihooi::routing {
+
+struct commit_waiter {
+  session_id session{};
+  commit_token token{};
+  std::size_t replicas = 0;  ///< How many must have applied it.
+  bool all_serving = false;  ///< Whether every serving replica must have, too.
+  time_point deadline;
+};
+
+struct commit_answer {
+  session_id session{};
+  commit_token token{};
+  std::optional<tsid> id;  ///< Set once it is in the archive.
+  bool timed_out = false;
+};
+
+/// Commits whose clients have not had their answer. A client waits for one at a time.
+class commit_waiters {
+ public:
+  void add(const commit_waiter& waiter) { unsettled_[waiter.token] = waiter; }
+
+  std::vector<commit_answer> take_ready(const std::vector<settled_commit>& settled,
+                                        const replica_set& replicas);
+  std::vector<commit_answer> take_expired(time_point now);
+
+  bool empty() const { return unsettled_.empty() && replicating_.empty(); }
+
+ private:
+  struct replicating {
+    commit_waiter waiter;
+    tsid id{};
+  };
+
+  absl::flat_hash_map<commit_token, commit_waiter> unsettled_;
+  std::vector<replicating> replicating_;
+};
+
+struct read_waiter {
+  session_id session{};
+  std::uint64_t request_id = 0;
+  read_request read;
+  time_point deadline;
+};
+
+struct read_answer {
+  session_id session{};
+  std::uint64_t request_id = 0;
+  routing::route route;
+};
+
+/// Reads that wait for a replica. Each waits for the commits that were in flight when it came and
+/// for no later ones, so a steady stream of writes cannot starve it.
+class read_waiters {
+ public:
+  /// Past this many, a read does not wait.
+  static constexpr std::size_t capacity = 20'000;
+
+  /// The route, if it is fresh already or waiting cannot help.
+  std::optional<route> add(read_waiter waiter, const router& routes);
+
+  std::vector<read_answer> take_ready(const router& routes, time_point now);
+
+  /// `time_point::max()` if none waits.
+  time_point next_deadline() const { return next_deadline_; }
+
+ private:
+  struct entry {
+    read_waiter waiter;
+    mark_number last_mark{};
+    std::optional<tsid> needed;  ///< Fixed once the marks up to `last_mark` have settled.
+  };
+
+  static route advance(entry& waiting, const router& routes);
+
+  std::vector<entry> entries_;
+  time_point next_deadline_ = time_point::max();
+};
+
+}  // namespace hihooi::routing
