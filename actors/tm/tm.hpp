@@ -4,6 +4,7 @@
 
 #include "actors/messages.hpp"
 #include "actors/tm/shared_router.hpp"
+#include "engines/engine.hpp"
 
 namespace hihooi::actors {
 
@@ -16,5 +17,9 @@ struct spawned_tm {
 /// status. It ends, with its workers, on an exit message or when the archiver ends.
 spawned_tm spawn_tm(caf::actor_system& system, const config::settings& settings,
                     archiver_actor archiver);
+
+/// The same on `primary`, whatever the settings' URL says.
+spawned_tm spawn_tm(caf::actor_system& system, const config::settings& settings,
+                    archiver_actor archiver, std::shared_ptr<const engines::engine> primary);
 
 }  // namespace hihooi::actors
