@@ -1,0 +1,202 @@
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "routing/balancer.hpp"
+#include "tests/unit/routing/simulation/simulation.hpp"
+
+namespace hihooi::routing::model {
+namespace {
+
+using namespace std::chrono_literals;
+
+void owe(contents& owed, const cells& written, std::size_t place) {
+  for (std::size_t cell = 0; cell < cell_count; ++cell) {
+    if (written[cell]) owed[cell] = std::max(owed[cell], place);
+  }
+}
+
+void require_seen(const contents& shown, const contents& owed, const cells& read,
+                  std::string_view promise, std::string_view database) {
+  for (std::size_t cell = 0; cell < cell_count; ++cell) {
+    if (!read[cell] || shown[cell] >= owed[cell]) continue;
+    throw violation(fmt::format("{}: a read on {} saw commit {} in cell {}, and missed commit {}",
+                                promise, database, shown[cell], cell, owed[cell]));
+  }
+}
+
+}  // namespace
+
+void simulation::begin_read() {
+  const std::size_t index = random_.below(client_count);
+  client& reader = clients_[index];
+  if (reader.now != client::state::idle) return;
+  const bool snapshot = random_.percent(8);
+  reader.query = snapshot ? everything() : model::random_set(random_, 1);
+  if (random_.percent(3)) reader.query = {};
+  reader.level = random_.percent(70) ? consistency::strong : consistency(random_.below(5));
+  if (reader.level == consistency::session && !reader.knows_own_last_write) {
+    reader.level = consistency::strong;
+  }
+  reader.owed = owed_;
+  const read_request read{with_views(reader.query, reader.schema), reader.version, reader.level,
+                          reader.own_last_write};
+  std::optional<route> given = tm_->routes.route(read);
+  if (snapshot || reader.level == consistency::rsi_pc) {
+    given = tm_->reads.add({session_id{}, index, read, now_ + 200ms}, tm_->routes);
+  }
+  reader.now = client::state::awaiting_route;
+  if (given) take_route(reader, *given);
+}
+
+void simulation::take_route(client& reader, const route& given) {
+  reader.now = client::state::reading;
+  reader.replica.reset();
+  if (given.why != verdict::fresh) return;
+  balancer spread;
+  spread.started(random_.below(replica_count));
+  reader.replica = spread.pick(given.fresh);
+  reader.expected = tm_->routes.replicas().incarnation_of(*reader.replica);
+}
+
+void simulation::finish_read() {
+  client& reader = clients_[random_.below(client_count)];
+  if (reader.now != client::state::reading) return;
+  reader.now = client::state::idle;
+  if (reader.replica && replicas_[*reader.replica].progress().current != reader.expected) {
+    reader.replica.reset();
+  }
+  const contents& shown = reader.replica ? replicas_[*reader.replica].shown() : primary_.shown();
+  check_read(reader, shown);
+  if (!is_strong(reader.level)) return;
+  ++totals_.strong_reads;
+  if (!reader.replica) return;
+  ++totals_.strong_reads_on_replicas;
+  if (shown != primary_.shown()) ++totals_.strong_reads_on_lagging_replicas;
+}
+
+void simulation::check_read(const client& reader, const contents& shown) {
+  const cells read = read_cells(with_views(reader.query, shown[schema_cell]));
+  const std::string_view database = reader.replica ? "a replica" : "the primary";
+  if (is_strong(reader.level)) {
+    require_seen(shown, reader.owed.acknowledged, read, "guarantee 1", database);
+    require_seen(shown, reader.owed.seen, read, "guarantee 2", database);
+  } else if (reader.level == consistency::session) {
+    require_seen(shown, reader.own_writes, read, "own writes", database);
+  }
+  for (std::size_t cell = 0; cell < cell_count; ++cell) {
+    const log_entry& commit = primary_.at(shown[cell]);
+    if (read[cell] && commit.protected_by_mark && owed_.seen[cell] < shown[cell]) {
+      owe(owed_.seen, commit.written, shown[cell]);
+    }
+  }
+}
+
+void simulation::begin_write() {
+  const std::size_t index = random_.below(client_count);
+  client& writer = clients_[index];
+  if (writer.now != client::state::idle) return;
+  writer.now = client::state::committing;
+  const bool changes_schema = random_.percent(4);
+  transaction begun{
+      changes_schema ? everything() : random_set(random_, 2),
+      !changes_schema && random_.percent(6) ? write_kind::without_token : write_kind::with_token,
+      commit_token{++last_number_}, index};
+  const bool opaque = random_.percent(4);
+  tm_->routes.mark(
+      begun.token,
+      {opaque ? everything() : with_triggers(begun.statement, writer.schema), writer.version},
+      session_id{});
+  transactions_.push_back(std::move(begun));
+}
+
+void simulation::write_directly() {
+  if (transactions_.size() > 2 * client_count) return;
+  transactions_.push_back({random_set(random_, 2), write_kind::direct});
+}
+
+void simulation::advance_transaction() {
+  if (transactions_.empty()) return;
+  std::swap(transactions_[random_.below(transactions_.size())], transactions_.back());
+  transaction& running = transactions_.back();
+  if (running.place && !primary_.at(*running.place).visible) return primary_.show(*running.place);
+  if (!running.place && !random_.percent(5)) {
+    const bool has_token = running.kind == write_kind::with_token;
+    running.place = primary_.commit(
+        running.statement, has_token ? std::optional{running.token} : std::nullopt, random_);
+    return;
+  }
+  if (running.client) end_transaction(running);
+  transactions_.pop_back();
+}
+
+void simulation::end_transaction(const transaction& ended) {
+  client& writer = clients_[*ended.client];
+  if (!ended.place) {
+    tm_->routes.report(ended.token, commit_outcome::nothing, 0, now_);
+    writer.now = client::state::idle;
+    return;
+  }
+  const bool has_token = ended.kind == write_kind::with_token;
+  tm_->routes.report(
+      ended.token, has_token ? commit_outcome::committed : commit_outcome::without_token, 0, now_);
+  writer.place = *ended.place;
+  if (ack_at_primary_) return acknowledge(writer, std::nullopt);
+  writer.now = client::state::awaiting_ack;
+  tm_->commits.add({.session = session_id{*ended.client},
+                    .token = ended.token,
+                    .all_serving = random_.percent(5),
+                    .deadline = now_ + 3s});
+}
+
+void simulation::acknowledge(client& writer, std::optional<tsid> id) {
+  const cells& written = primary_.at(writer.place).written;
+  owe(owed_.acknowledged, written, writer.place);
+  owe(writer.own_writes, written, writer.place);
+  writer.knows_own_last_write = id.has_value();
+  writer.own_last_write = id.value_or(tsid{});
+  writer.now = client::state::idle;
+  ++totals_.commits_acknowledged;
+}
+
+void simulation::lose_connection() {
+  if (transactions_.empty()) return;
+  transaction& lost = transactions_[random_.below(transactions_.size())];
+  if (!lost.client) return;
+  tm_->routes.report(lost.token, commit_outcome::in_doubt,
+                     static_cast<std::uint32_t>(number(lost.token)), now_);
+  clients_[*lost.client].now = client::state::idle;
+  lost.client.reset();
+}
+
+void simulation::end_sessions() {
+  tm_->routes.session_ended(session_id{}, now_);
+  tm_->commits = {};
+  tm_->reads = {};
+  clients_ = {};
+  for (transaction& running : transactions_) {
+    if (running.client) running.orphaned = true;
+    running.client.reset();
+  }
+}
+
+void simulation::deliver_view() {
+  client& told = clients_[random_.below(client_count)];
+  told.version = tm_->routes.version();
+  told.schema = tm_->catalog_schema;
+}
+
+void simulation::answer_waiters() {
+  std::vector<commit_answer> commits =
+      tm_->commits.take_ready(tm_->routes.take_settled(), tm_->routes.replicas());
+  for (const commit_answer& late : tm_->commits.take_expired(now_)) commits.push_back(late);
+  for (const commit_answer& answer : commits) {
+    acknowledge(clients_[number(answer.session)], answer.id);
+  }
+  for (const read_answer& answer : tm_->reads.take_ready(tm_->routes, now_)) {
+    if (answer.route.why == verdict::fresh) ++totals_.snapshots_served_after_waiting;
+    take_route(clients_[answer.request_id], answer.route);
+  }
+}
+
+}  // namespace hihooi::routing::model

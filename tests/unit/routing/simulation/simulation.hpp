@@ -1,0 +1,148 @@
+#pragma once
+
+#include <deque>
+#include <functional>
+#include <memory>
+
+#include "routing/waiters.hpp"
+#include "tests/unit/routing/simulation/databases.hpp"
+
+namespace hihooi::routing::model {
+
+struct simulation_totals {
+  std::size_t strong_reads = 0;
+  std::size_t strong_reads_on_replicas = 0;
+  std::size_t strong_reads_on_lagging_replicas = 0;
+  std::size_t snapshots_served_after_waiting = 0;
+  std::size_t commits_acknowledged = 0;
+};
+
+/// Clients, a primary, capture and replicas around the real router, waiters and apply scheduler.
+/// Each step is one event, picked at random; the seed also sets how slow each kind of event is.
+class simulation {
+ public:
+  simulation(std::uint64_t seed, simulation_totals& totals);
+
+  /// Throws `violation`.
+  void step();
+
+  /// Ends faults and new work, and throws `violation` unless every wait ends and every replica
+  /// becomes fresh for everything.
+  void drain();
+
+ private:
+  static constexpr std::size_t replica_count = 2;
+  static constexpr std::size_t client_count = 5;
+
+  enum class write_kind { with_token, without_token, direct };
+
+  struct transaction {
+    access_set statement;
+    write_kind kind = write_kind::with_token;
+    commit_token token{};
+    std::optional<std::size_t> client;  ///< None once nobody waits for the primary's answer.
+    bool orphaned = false;              ///< Nobody knows its backend.
+    std::optional<std::size_t> place;
+  };
+
+  /// For each cell, the earliest commit that a read may still see there.
+  struct obligations {
+    contents acknowledged{};
+    contents seen{};
+  };
+
+  struct client {
+    enum class state { idle, committing, awaiting_ack, awaiting_route, reading };
+    state now = state::idle;
+    catalog_version version{};  ///< With `schema`, the last cluster view that reached it.
+    std::size_t schema = 0;
+    contents own_writes{};
+    tsid own_last_write{};
+    bool knows_own_last_write = true;
+    std::size_t place = 0;  ///< Of the commit that awaits its acknowledgement.
+    access_set query;
+    consistency level = consistency::strong;
+    obligations owed;
+    std::optional<replica_slot> replica;
+    incarnation expected{};
+  };
+
+  struct event {
+    void (simulation::*happen)();
+    std::size_t weight = 0;
+    bool is_fault = false;  ///< Or new work: neither happens while draining.
+  };
+
+  // clients.cpp
+  void begin_read();
+  void take_route(client& reader, const route& given);
+  void finish_read();
+  void check_read(const client& reader, const contents& shown);
+  void begin_write();
+  void write_directly();
+  void advance_transaction();
+  void end_transaction(const transaction& ended);
+  void acknowledge(client& writer, std::optional<tsid> id);
+  void lose_connection();
+  void end_sessions();
+  void deliver_view();
+  void answer_waiters();
+
+  // simulation.cpp
+  void capture();
+  void interrupt_capture();
+  void lose_slot();
+  void restart_tm();
+  void hear_capture();
+  void run_fence();
+  void run_catalog_load();
+  void inspect_backends();
+  void pass_time();
+  void fetch();
+  void apply();
+  void report_replica();
+  void hear_replica();
+  void tend_replica();
+  void pause_replica();
+  void crash_replica();
+  void start_capture();
+  bool is_quiet() const;
+
+  replica_database& any_replica() { return replicas_[random_.below(replica_count)]; }
+
+  dice random_;
+  simulation_totals& totals_;
+  std::vector<event> events_;
+  std::size_t total_weight_ = 0;
+  bool draining_ = false;
+  time_point now_;
+  std::uint64_t last_number_ = 0;  ///< Of tokens and incarnations.
+  std::size_t index_rows_;
+  std::size_t marks_;
+  bool ack_at_primary_;
+
+  primary_database primary_;
+  archive archive_;
+  std::vector<replica_database> replicas_;
+  std::array<client, client_count> clients_;
+  std::vector<transaction> transactions_;
+  obligations owed_;
+
+  /// What a restart of hihooi loses.
+  struct process {
+    router routes;
+    commit_waiters commits;
+    read_waiters reads;
+    std::size_t catalog_schema = 0;
+    bool capturing = false;
+    std::deque<std::function<void()>> from_capture;
+    std::array<std::deque<replica_progress>, replica_count> from_replicas;
+    std::optional<fence_number> fence;
+    std::optional<source_position> fence_position;
+    std::optional<catalog_version> catalog_load;
+    std::optional<std::size_t> loaded_schema;
+  };
+  std::unique_ptr<process> tm_;
+};
+
+}  // namespace hihooi::routing::model
