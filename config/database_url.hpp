@@ -23,6 +23,9 @@ struct database_url {
 /// Throws usage_failure, without quoting the password.
 database_url parse_database_url(std::string_view text);
 
+/// Whether `database` is a file's path, and there is no server.
+bool names_a_file(const database_url& url);
+
 /// The URL without its password, for messages.
 std::string redacted(const database_url& url);
 

@@ -1,0 +1,231 @@
+#include "config/loader.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cctype>
+
+#include "config/section.hpp"
+#include "config/text_file.hpp"
+#include "config/values.hpp"
+#include "config/wording.hpp"
+
+namespace hihooi::config {
+namespace {
+
+constexpr std::size_t most_replicas = 64;
+constexpr std::size_t longest_replica_name = 63;
+constexpr milliseconds shortest_timeout{1};
+
+std::string_view line_of(std::string_view text, std::size_t number) {
+  for (; number > 1 && text.find('\n') != text.npos; --number) {
+    text.remove_prefix(text.find('\n') + 1);
+  }
+  return text.substr(0, text.find('\n'));
+}
+
+toml::table parse_toml(std::string_view text, const std::filesystem::path& file) {
+  try {
+    return toml::parse(text);
+  } catch (const toml::parse_error& error) {
+    const toml::source_position place = error.source().begin;
+    std::string_view why = error.description();
+    // The parser quotes what it stumbled on.
+    if (may_hold_password(line_of(text, place.line))) why = why.substr(0, why.find_first_of(",'"));
+    throw usage_failure(
+        fmt::format("{}:{}: this line is not valid TOML", file.native(), place.line),
+        fmt::format("{} (column {}).", why, place.column),
+        R"(Write each setting once, as key = "value" with straight quotes, and \ as \\.)");
+  }
+}
+
+void read_listen(const section& root, listen_settings& listen) {
+  const auto from =
+      root.child("listen", {"sql", "admin", "socket_dir", "tls_certificate", "tls_key"});
+  if (!from) return;
+  from->read("sql", listen.sql);
+  from->read("admin", listen.admin);
+  from->read("socket_dir", listen.socket_dir);
+  from->read("tls_certificate", listen.tls_certificate);
+  from->read("tls_key", listen.tls_key);
+  if (from->has("tls_certificate")) from->require("tls_key", "server.key");
+  if (from->has("tls_key")) from->require("tls_certificate", "server.crt");
+  if (to_string(listen.sql) == to_string(listen.admin)) {
+    throw from->mistake("admin", "sql and admin are the same address", {}, "Give each a port.");
+  }
+}
+
+host_rule read_host_rule(const section& from, const listen_settings& listen) {
+  host_rule rule;
+  from.read("address", rule.address);
+  if (rule.address != "all" && rule.address != "local" && !is_address_range(rule.address)) {
+    throw from.wrong_value("address", "all, local, an IP address or a range",
+                           R"(Write a range like "10.0.0.0/8". Host names are not looked up.)");
+  }
+  from.read("user", rule.user);
+  from.read("database", rule.database);
+  from.read("tls", rule.tls);
+  if (rule.tls && listen.tls_certificate.empty()) {
+    throw from.mistake("tls", "this rule needs TLS, which the listener does not offer", {},
+                       "Set tls_certificate and tls_key under [listen].");
+  }
+  if (const auto method = from.choice("method", {"password", "trust", "reject"})) {
+    rule.method = static_cast<host_method>(*method);
+  }
+  return rule;
+}
+
+void read_primary(const section& from, database_urls urls, primary_settings& primary) {
+  primary.url = from.url("url", urls == database_urls::needed).value_or(database_url{});
+  if (from.choice("capture", {"rows", "statements"}).value_or(0) != 0) {
+    throw from.mistake("capture", "statement capture is not available in this version", {},
+                       R"(Use capture = "rows".)");
+  }
+  std::string ack = "log";
+  from.read("commit_ack", ack);
+  const std::optional<commit_ack> parsed = parse_commit_ack(ack);
+  if (!parsed) throw from.wrong_value("commit_ack", "primary, log or replicas:N, with N above 0");
+  primary.ack = *parsed;
+  from.read("commit_ack_timeout", primary.commit_ack_timeout, shortest_timeout);
+}
+
+/// Equal for the usual spellings of one database. Starting finds the others, by what they hold.
+std::string place_of(const database_url& url) {
+  if (names_a_file(url)) {
+    std::error_code unreadable;
+    const auto path = std::filesystem::weakly_canonical(url.database, unreadable);
+    return unreadable ? url.database : path.native();
+  }
+  constexpr int usual_port = 5432;
+  return fmt::format("{}:{}/{}", url.host == "localhost" ? "127.0.0.1" : url.host,
+                     url.port == 0 ? usual_port : url.port,
+                     url.database.empty() ? url.user : url.database);
+}
+
+std::string read_replica_name(const section& from, const std::vector<replica_settings>& earlier) {
+  std::string name;
+  from.require("name", fmt::format("r{}", earlier.size() + 1));
+  from.read("name", name);
+  const auto belongs = [](unsigned char letter) {
+    return std::isalnum(letter) != 0 || letter == '_' || letter == '-';
+  };
+  if (name.size() > longest_replica_name || name.starts_with('-') ||
+      !std::ranges::all_of(name, belongs)) {
+    throw from.wrong_value("name", "up to 63 letters, digits, _ and -, with no - in front");
+  }
+  if (name == "primary") {
+    throw from.mistake("name", R"(a replica cannot be named "primary")", {}, "Rename it.");
+  }
+  if (std::ranges::count(earlier, name, &replica_settings::name) > 0) {
+    throw from.mistake("name", fmt::format("two replicas are named \"{}\"", name), {},
+                       "Give each its own name.");
+  }
+  return name;
+}
+
+void check_replica_url(const section& from, const replica_settings& replica, const settings& all) {
+  const auto refuse_same = [&](const database_url& other, std::string_view whose) {
+    if (other.scheme != replica.url.scheme || place_of(other) != place_of(replica.url)) return;
+    throw from.mistake(
+        "url", fmt::format("replica \"{}\" is the same database as {}", replica.name, whose),
+        fmt::format("Both are {}.", redacted(other)), "Give it an empty database of its own.");
+  };
+  refuse_same(all.primary.url, "the primary");
+  for (const replica_settings& other : all.replicas) refuse_same(other.url, quote(other.name));
+  if (!all.primary.url.scheme.empty() && replica.url.scheme != all.primary.url.scheme) {
+    throw from.mistake(
+        "url", "a replica of another engine than the primary's is not available in this version",
+        fmt::format("The primary is {}, and replica \"{}\" is {}.", all.primary.url.scheme,
+                    replica.name, replica.url.scheme),
+        "Use one engine for all.");
+  }
+}
+
+void read_replica(const section& from, database_urls urls, settings& all) {
+  if (all.replicas.size() == most_replicas) {
+    throw from.mistake("name", fmt::format("there are more than {} replicas", most_replicas));
+  }
+  replica_settings replica{.name = read_replica_name(from, all.replicas)};
+  if (const auto url = from.url("url", urls == database_urls::needed)) {
+    replica.url = *url;
+    check_replica_url(from, replica, all);
+  }
+  all.replicas.push_back(std::move(replica));
+}
+
+void read_databases(const section& root, database_urls urls, settings& all) {
+  const auto primary =
+      root.child("primary", {"url", "capture", "commit_ack", "commit_ack_timeout"});
+  const std::vector<section> replicas = root.children("replica", {"name", "url"});
+  if (!primary) {
+    if (replicas.empty()) return;
+    throw replicas.front().mistake("url", "there are replicas but no primary", {},
+                                   "Add a section [primary] with its url.");
+  }
+  read_primary(*primary, urls, all.primary);
+  for (const section& replica : replicas) read_replica(replica, urls, all);
+  if (all.primary.ack.replicas > all.replicas.size()) {
+    throw primary->mistake("commit_ack", "commit_ack waits for more replicas than there are",
+                           fmt::format("The file names {}.", all.replicas.size()),
+                           "Add replicas, or lower the number.");
+  }
+}
+
+void read_tuning(const section& root, settings& all) {
+  if (const auto from = root.child("pool", {"size", "wait_timeout"})) {
+    from->read("size", all.pool.size, 1, 10'000);
+    from->read("wait_timeout", all.pool.wait_timeout, shortest_timeout);
+  }
+  if (const auto from = root.child(
+          "limits", {"clients", "message_bytes", "prepared_statements", "login_timeout"})) {
+    from->read("clients", all.limits.clients, 1, 1'000'000);
+    from->read("message_bytes", all.limits.message_bytes, 1024, limit_settings{}.message_bytes);
+    from->read("prepared_statements", all.limits.prepared_statements, 1, 1'000'000);
+    from->read("login_timeout", all.limits.login_timeout, shortest_timeout);
+  }
+  if (const auto from = root.child("routing", {"index_rows", "snapshot_wait", "rsi_pc_wait"})) {
+    from->read("index_rows", all.routing.index_rows, 1, 1'000'000'000);
+    from->read("snapshot_wait", all.routing.snapshot_wait, milliseconds{0});
+    from->read("rsi_pc_wait", all.routing.rsi_pc_wait, milliseconds{0});
+  }
+  if (const auto from = root.child("apply", {"connections", "batch_transactions"})) {
+    from->read("connections", all.apply.connections, 1, 64);
+    from->read("batch_transactions", all.apply.batch_transactions, 1, 1'000'000);
+  }
+  if (const auto from = root.child("buffer", {"memory_mb"})) {
+    from->read("memory_mb", all.buffer.memory_mb, 8, 1'000'000);
+  }
+}
+
+}  // namespace
+
+configuration parse_configuration(std::string_view text, const std::filesystem::path& file,
+                                  database_urls urls) {
+  const toml::table document = parse_toml(text, file);
+  const section root{document,
+                     file,
+                     "",
+                     {"data_dir", "listen", "host_rule", "primary", "replica", "pool", "limits",
+                      "routing", "apply", "buffer"}};
+  settings all;
+  all.data_dir = (std::filesystem::absolute(file).parent_path() / all.data_dir).lexically_normal();
+  root.read("data_dir", all.data_dir);
+  read_listen(root, all.listen);
+  for (const section& rule :
+       root.children("host_rule", {"address", "user", "database", "tls", "method"})) {
+    all.host_rules.push_back(read_host_rule(rule, all.listen));
+  }
+  read_databases(root, urls, all);
+  read_tuning(root, all);
+  return {.values = std::move(all), .local_databases = !root.has("primary")};
+}
+
+configuration load_configuration(const std::filesystem::path& file, database_urls urls) {
+  if (!file.empty()) return parse_configuration(read_text_file(file), file, urls);
+  const std::filesystem::path usual = "hihooi.toml";
+  // A dangling link is a mistake to report, not a reason to make new databases.
+  const bool present = std::filesystem::exists(std::filesystem::symlink_status(usual));
+  return parse_configuration(present ? read_text_file(usual) : "", usual, urls);
+}
+
+}  // namespace hihooi::config

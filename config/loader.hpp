@@ -1,0 +1,27 @@
+#pragma once
+
+#include <filesystem>
+#include <string_view>
+
+#include "config/settings.hpp"
+
+namespace hihooi::config {
+
+/// Commands that only talk to a running hihooi work without the variables that hold passwords.
+enum class database_urls { needed, optional };
+
+struct configuration {
+  settings values;  ///< Its paths are absolute.
+  /// No `[primary]` is named: hihooi makes its own databases, and `values` has no URLs.
+  bool local_databases = true;
+};
+
+/// `file` is the text's source: messages name it, and relative paths start from its folder.
+/// Throws usage_failure at the first mistake.
+configuration parse_configuration(std::string_view text, const std::filesystem::path& file,
+                                  database_urls urls = database_urls::needed);
+
+/// Reads `file`. If that is empty, reads `./hihooi.toml` if there is one, or gives the defaults.
+configuration load_configuration(const std::filesystem::path& file, database_urls urls);
+
+}  // namespace hihooi::config
