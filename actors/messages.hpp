@@ -186,6 +186,9 @@ struct repair_replica {
   std::string reason;
 };
 
+/// The reason of a replica that is `down` only because its extractor has not tried it yet.
+inline constexpr const char* replica_is_connecting = "connecting";
+
 struct replica_status {
   std::string name;
   routing::replica_state state = routing::replica_state::down;
@@ -257,6 +260,9 @@ struct replica_objects {
 /// Answered once every commit that the primary finished before the request is archived and
 /// released, and the catalog is current.
 struct fence_request {};
+
+/// The TM's reason until its first attempt at capture has succeeded or failed.
+inline constexpr const char* capture_is_starting = "capture is starting";
 
 struct tm_status {
   bool capturing = false;
