@@ -1,0 +1,45 @@
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "buffer/memcached_client.hpp"
+#include "buffer/tstate.hpp"
+
+namespace hihooi::buffer {
+
+/// Recent TStates in memcached; see docs/formats.md. It is a cache, for one thread: whatever goes
+/// wrong is a miss, and the reader turns to the archive.
+///
+/// It holds only TStates of one part. Capture may cut a larger one differently when it starts
+/// again, and a cache cannot promise to have forgotten the parts of the first attempt.
+class transactions_buffer {
+ public:
+  /// Each server is a socket's path or HOST:PORT. `timeout` bounds each wait for one.
+  transactions_buffer(const std::vector<std::string>& servers, std::chrono::milliseconds timeout);
+
+  /// Sends the parts without waiting for a reply.
+  void put(history_id history, std::span<const encoded_part> parts);
+
+  /// The TStates from `first` on, up to `last`, the first miss, or as many as first fill
+  /// `max_bytes`. Each is checked to be intact and the one asked for.
+  std::vector<encoded_part> get(history_id history, tsid first, tsid last, std::size_t max_bytes);
+
+ private:
+  struct chunk {
+    std::size_t of = 0;  ///< How many chunks its part has.
+    std::string bytes;
+  };
+
+  std::vector<std::optional<chunk>> fetch(std::span<const std::string> keys, std::size_t max_bytes);
+  std::optional<encoded_part> assemble(history_id history, tsid id, chunk first);
+
+  memcached_client client_;
+  std::size_t typical_bytes_ = 16 * 1024;  ///< Of recent TStates; it sizes the next request.
+};
+
+}  // namespace hihooi::buffer
