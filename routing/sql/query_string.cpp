@@ -1,0 +1,97 @@
+#include "routing/sql/query_string.hpp"
+
+#include "routing/sql/statement_walker.hpp"
+#include "routing/sql/table_effects.hpp"
+
+namespace hihooi::routing::sql {
+namespace {
+
+/// Walks each statement, and leaves in `facts` how they bear on the transaction together.
+void walk_all(const walk_context& context, node statements, statement_facts& facts) {
+  bool has_control = false;
+  bool commits_by_itself = false;
+  for (const node statement : statements) {
+    facts.control = transaction_control::none;
+    facts.commits = commit_style::with_transaction;
+    walk_statement(context, statement["stmt"], facts);
+    has_control = has_control || facts.control != transaction_control::none;
+    commits_by_itself = commits_by_itself || ends_transaction(facts.control) ||
+                        facts.commits == commit_style::by_itself;
+  }
+  if (statements.size() < 2) return;
+  facts.control = has_control ? transaction_control::unknown : transaction_control::none;
+  facts.chain = false;
+  // Several statements share a block, in which those that refuse one fail as they would in ours.
+  facts.commits = commits_by_itself ? commit_style::by_itself : commit_style::with_transaction;
+}
+
+bool calls_procedural_code(node statements) {
+  for (const node statement : statements) {
+    if (statement["stmt"].is("CallStmt") || statement["stmt"].is("DoStmt")) return true;
+  }
+  return false;
+}
+
+statement_facts facts_of(const walk_context& context, widener& objects, node statements) {
+  findings& found = context.found;
+  statement_facts facts{.is_utility = true, .statement_count = statements.size()};
+  walk_all(context, statements, facts);
+  if (statements.size() == 0) found.needs_primary("holds no statement");
+  if (!facts.is_utility) {
+    for (const qualified_name& function : context.index.content().implicit_functions) {
+      reach_function(context.index, function, found);
+    }
+  }
+  objects.widen(found);
+  if (found.may_commit && calls_procedural_code(statements))
+    facts.commits = commit_style::by_itself;
+  conclude(std::move(found), facts);
+  return facts;
+}
+
+/// Whether a statement may find other schemas on the search path than the first one did.
+bool may_change_scope(const statement_facts& facts) {
+  if (facts.statement_count < 2) return false;
+  return facts.effects.changes_settings || facts.commits == commit_style::by_itself ||
+         facts.control == transaction_control::unknown;
+}
+
+}  // namespace
+
+query_analysis analyze_query_string(const catalog_index& index, widener& objects,
+                                    std::string_view sql, const name_scope& scope) {
+  const text_survey surveyed = survey(sql, index.content().dialect);
+  client_text client(sql, surveyed);
+  findings found;
+  const auto tree = parse({index, scope, found}, sql, surveyed);
+  if (!tree) {
+    return {.facts = unparsed_facts(found.primary_reason, surveyed.is_one_query),
+            .holds_for_this_text_only = true};
+  }
+  const auto facts_within = [&](const name_scope& names) {
+    findings own = found;
+    return facts_of({index, names, own, &client}, objects, tree->statements());
+  };
+  auto facts = std::make_shared<statement_facts>(facts_within(scope));
+  if (!scope.any_schema && may_change_scope(*facts)) *facts = facts_within({});
+  return {std::move(facts), client.decisive_literals(), client.depends_on_all()};
+}
+
+std::shared_ptr<const statement_facts> unparsed_facts(std::string_view reason, bool is_one_query) {
+  auto facts = std::make_shared<statement_facts>();
+  findings found;
+  found.is_opaque(reason);
+  if (is_one_query) {
+    facts->statement_count = 1;
+  } else {
+    facts->control = transaction_control::unknown;
+    facts->commits = commit_style::by_itself;
+    found.effects.changes_settings = true;
+    found.effects.uses_prepared_statements = true;
+    found.effects.may_copy_in = true;
+  }
+  conclude(std::move(found), *facts);
+  return facts;
+}
+
+}  // namespace hihooi::routing::sql
