@@ -1,0 +1,277 @@
+#include "actors/extractor/extractor.hpp"
+
+#include <spdlog/spdlog.h>
+
+#include <caf/all.hpp>
+#include <map>
+
+#include "actors/extractor/follower.hpp"
+#include "buffer/transactions_buffer.hpp"
+
+namespace hihooi::actors::extractor_role {
+
+struct tick {};
+struct hang_up {};
+
+}  // namespace hihooi::actors::extractor_role
+
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::tick)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::hang_up)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::keeper_task)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::keeper_result)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::apply_task)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::apply_result)
+
+namespace hihooi::actors::extractor_role {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr auto buffer_timeout = 100ms;
+
+/// After this long, `set_paused` is answered although a batch is still being applied.
+constexpr auto pause_patience = 10s;
+constexpr std::size_t max_waiting_requests = 64;
+
+using worker_actor =
+    caf::typed_actor<caf::replies_to<keeper_task>::with<keeper_result>,
+                     caf::replies_to<apply_task>::with<apply_result>, caf::reacts_to<hang_up>>;
+
+using inner_actor = extractor_actor::extend<caf::reacts_to<keeper_result>,
+                                            caf::reacts_to<apply_result>, caf::reacts_to<tick>>;
+
+time_point clock_now() {
+  return std::chrono::steady_clock::now();
+}
+
+/// Blocks on one connection to the replica, so that the extractor need not.
+class worker : public worker_actor::base {
+ public:
+  worker(caf::actor_config& config, std::shared_ptr<const engines::engine> engine,
+         std::stop_token stop)
+      : worker_actor::base(config),
+        connection_(std::in_place, std::move(engine), std::move(stop)) {}
+
+  const char* name() const override { return "extractor-worker"; }
+
+  behavior_type make_behavior() override {
+    return {
+        [this](const keeper_task& task) { return connection_->run(task); },
+        [this](const apply_task& task) { return connection_->run(task); },
+        [this](hang_up) {
+          connection_.reset();
+          quit();
+        },
+    };
+  }
+
+  void on_exit() override { connection_.reset(); }
+
+ private:
+  std::optional<replica_connection> connection_;
+};
+
+struct surroundings {
+  extractor_options options;
+  std::shared_ptr<const engines::engine> engine;
+  std::shared_ptr<buffer::transactions_buffer> recent;
+  tm_actor tm;
+  archiver_actor archiver;
+  controller_actor controller;
+};
+
+/// Turns messages into a follower's events, and its requests into messages.
+class extractor : public inner_actor::base, private ports {
+ public:
+  extractor(caf::actor_config& config, surroundings around)
+      : inner_actor::base(config),
+        around_(std::move(around)),
+        follower_(*this, around_.options.replica.name, around_.options.apply,
+                  around_.options.paused, clock_now()) {}
+
+  const char* name() const override { return "extractor"; }
+
+  behavior_type make_behavior() override {
+    monitor(around_.tm);
+    set_down_handler([this](const caf::down_msg& down) { on_down(down); });
+    set_error_handler([this](const caf::error& error) {
+      spdlog::warn("a message from an extractor was refused: {}", text_of(error));
+    });
+    send(around_.tm, extractor_hello{extractor_actor{this}, around_.options.replica});
+    delayed_send(this, tick_interval, tick{});
+    return {
+        [this](const log_head& head) { tell(&follower::on_head, head); },
+        [this](set_paused request) { return pause(request.paused); },
+        [this](hold_at request) { return hold(request.limit); },
+        [this](release_hold) { release(); },
+        [this](const seed_ended& ended) { tell(&follower::on_seed_ended, ended.error); },
+        [this](const repair_replica& repair) { tell(&follower::on_repair, repair.reason); },
+        [this](get_status) { return follower_.status(); },
+        [this](keeper_result& result) { tell(&follower::on_keeper, std::move(result)); },
+        [this](const apply_result& result) { tell(&follower::on_applier, result); },
+        [this](tick) { on_tick(); },
+    };
+  }
+
+  /// Roles hold each other's handles, and a detached actor's thread lasts as long as any does.
+  void on_exit() override {
+    dismiss_workers();
+    pauses_.clear();
+    holds_.clear();
+    around_ = {};
+  }
+
+ private:
+  using status_promise = caf::typed_response_promise<replica_status>;
+
+  struct waiting_request {
+    status_promise promise;
+    time_point since;
+  };
+
+  static constexpr std::size_t keeper = SIZE_MAX;
+
+  template <class Event, class... Arguments>
+  void tell(Event event, Arguments&&... arguments) {
+    (follower_.*event)(std::forward<Arguments>(arguments)...);
+    if ((pauses_.empty() && holds_.empty()) || !follower_.has_stopped()) return;
+    answer(pauses_, follower_.status());
+    answer(holds_, follower_.status());
+  }
+
+  status_promise pause(bool paused) {
+    status_promise promise = wait_in(pauses_);
+    tell(&follower::on_pause, paused);
+    if (!paused) answer(pauses_, follower_.status());
+    return promise;
+  }
+
+  status_promise hold(tsid limit) {
+    status_promise promise = wait_in(holds_);
+    tell(&follower::on_hold, limit);
+    return promise;
+  }
+
+  void release() {
+    answer(holds_, follower_.status());
+    tell(&follower::on_hold, std::nullopt);
+  }
+
+  status_promise wait_in(std::vector<waiting_request>& waiting) {
+    if (waiting.size() == max_waiting_requests) {
+      waiting.front().promise.deliver(caf::make_error(
+          caf::sec::runtime_error, std::string{"too many requests wait for this replica"}));
+      waiting.erase(waiting.begin());
+    }
+    waiting.push_back({make_response_promise<replica_status>(), clock_now()});
+    return waiting.back().promise;
+  }
+
+  static void answer(std::vector<waiting_request>& waiting, const replica_status& status) {
+    for (waiting_request& request : waiting) request.promise.deliver(status);
+    waiting.clear();
+  }
+
+  void on_tick() {
+    const time_point now = clock_now();
+    delayed_send(this, tick_interval, tick{});
+    tell(&follower::on_tick, now);
+    if (pauses_.empty() || now - pauses_.front().since < pause_patience) return;
+    replica_status status = follower_.status();
+    if (status.reason.empty()) status.reason = "it is still applying what it had begun";
+    answer(pauses_, status);
+  }
+
+  void on_down(const caf::down_msg& down) {
+    if (down.source == around_.tm) return quit(down.reason);
+    if (--closing_workers_ == 0) tell(&follower::on_closed);
+  }
+
+  const worker_actor& worker_for(std::size_t connection) {
+    worker_actor& found = workers_[connection];
+    if (!found) found = system().spawn<worker, caf::detached>(around_.engine, stop_.get_token());
+    return found;
+  }
+
+  void dismiss_workers() {
+    std::exchange(stop_, {}).request_stop();
+    for (const auto& [connection, each] : workers_) caf::anon_send(each, hang_up{});
+    workers_.clear();
+  }
+
+  std::string text_of(const caf::error& error) const {
+    return error.context().match_elements<std::string>() ? error.context().get_as<std::string>(0)
+                                                         : system().render(error);
+  }
+
+  void ask_keeper(keeper_task task) override { send(worker_for(keeper), task); }
+
+  void ask_applier(apply_task task) override {
+    const worker_actor& applier = worker_for(task.connection);
+    send(applier, std::move(task));
+  }
+
+  void close_connections() override {
+    assert(!workers_.empty());
+    closing_workers_ = workers_.size();
+    for (const auto& [connection, each] : workers_) monitor(each);
+    dismiss_workers();
+  }
+
+  std::vector<buffer::encoded_part> read_buffer(history_id history, tsid first, tsid last,
+                                                std::size_t max_bytes) override {
+    return around_.recent->get(history, first, last, max_bytes);
+  }
+
+  void read_archive(const read_parts& wanted) override {
+    request(around_.archiver, caf::infinite, wanted)
+        .then(
+            [this, wanted](stored_parts& parts) {
+              archive_failed_ = false;
+              tell(&follower::on_archive, wanted, std::move(parts));
+            },
+            [this, wanted](const caf::error& error) {
+              if (!std::exchange(archive_failed_, true)) {
+                spdlog::warn("replica \"{}\" waits for the archive: {}",
+                             around_.options.replica.name, text_of(error));
+              }
+              tell(&follower::on_archive, wanted, stored_parts{});
+            });
+  }
+
+  void request_fence() override {
+    request(around_.tm, caf::infinite, fence_request{})
+        .then(
+            [this](const log_head& head) { tell(&follower::on_fence, head); },
+            [this](const caf::error& error) { tell(&follower::on_fence_failed, text_of(error)); });
+  }
+
+  void request_seed(const seed_needed& needed) override { send(around_.controller, needed); }
+  void report(const replica_status& status) override { send(around_.tm, status); }
+  void report(const replica_objects& objects) override { send(around_.tm, objects); }
+
+  surroundings around_;
+  follower follower_;
+  std::stop_source stop_;
+  std::map<std::size_t, worker_actor> workers_;  ///< By connection, and the keeper.
+  std::size_t closing_workers_ = 0;
+  std::vector<waiting_request> pauses_;
+  std::vector<waiting_request> holds_;
+  bool archive_failed_ = false;
+};
+
+}  // namespace
+}  // namespace hihooi::actors::extractor_role
+
+namespace hihooi::actors {
+
+extractor_actor spawn_extractor(caf::actor_system& system, const extractor_options& options,
+                                tm_actor tm, archiver_actor archiver, controller_actor controller) {
+  using namespace extractor_role;
+  return system.spawn<extractor, caf::detached>(surroundings{
+      options, engines::make_engine(options.replica.url),
+      std::make_shared<buffer::transactions_buffer>(options.buffer_servers, buffer_timeout),
+      std::move(tm), std::move(archiver), std::move(controller)});
+}
+
+}  // namespace hihooi::actors
