@@ -195,10 +195,16 @@ class extractor {
     const std::size_t options = find(list, {"using"});
     const tokens message = list.first(options);
     expression(after(message, find(message, {","}) + 1));
-    for (tokens rest = after(list, options + 1); !rest.empty();) {
-      const tokens option = rest.first(find(rest, {","}));
-      expression(after(option, find(option, {"="}) + 1));
-      rest = after(rest, option.size() + 1);
+    named_values(after(list, options + 1));
+  }
+
+  /// Expressions with commas, each of which may follow `name :=`.
+  void named_values(tokens list) {
+    while (!list.empty()) {
+      const tokens item = list.first(find(list, {","}));
+      const std::size_t sign = assignment_length(after(item, 1));
+      expression(after(item, sign == 0 ? 0 : 1 + sign));
+      list = after(list, item.size() + 1);
     }
   }
 
@@ -216,7 +222,9 @@ class extractor {
 
   void cursor_arguments(tokens list) {
     const tokens arguments = after(list, variable_length(list));
-    if (!arguments.empty()) code_.statements.push_back("SELECT coalesce" + text_of(arguments));
+    if (arguments.empty()) return;
+    malformed_ = malformed_ || !arguments.front().is('(') || !arguments.back().is(')');
+    named_values(after(arguments.first(arguments.size() - 1), 1));
   }
 
   void query(tokens list) {
