@@ -99,8 +99,8 @@ void router::sequence(logged_commit& commit, time_point now) {
   if (!commit.writes.everything) return;
   outdate_catalog();
   const auto is_marked = [&](commit_token token) { return ledger_.prediction(token) != nullptr; };
-  if (std::ranges::none_of(commit.tokens, is_marked)) {
-    load_catalog_after_ = now + unmarked_schema_delay;
+  if (loading_catalog_ || std::ranges::none_of(commit.tokens, is_marked)) {
+    load_catalog_after_ = now + catalog_load_delay;
   }
 }
 

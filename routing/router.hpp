@@ -27,8 +27,9 @@ bool is_strong(consistency level);
 /// `begin_*` and `take_*` functions hand out the work that follows. Not thread-safe.
 class router {
  public:
-  /// How long after its arrival a schema change with no mark may be invisible on the primary.
-  static constexpr std::chrono::milliseconds unmarked_schema_delay{100};
+  /// How long after its arrival a schema change with no mark may be invisible on the primary. A
+  /// load that a change overtook is repeated no sooner, so a migration does not race the loads.
+  static constexpr std::chrono::milliseconds catalog_load_delay{100};
 
   explicit router(std::size_t index_rows, std::size_t marks = commit_ledger::default_capacity)
       : index_(index_rows), ledger_(marks) {}

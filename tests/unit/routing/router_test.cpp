@@ -77,7 +77,7 @@ TEST_CASE_METHOD(router_rig, "predicted columns are dropped when they may be inc
   SECTION("the schema changed after the mark") {
     mark(token, cell(1));
     log(everything());
-    pass(router::unmarked_schema_delay);
+    pass(router::catalog_load_delay);
     load_catalog();
     CHECK(why(cell(2)) == verdict::committing);
     log(whole_row(1), {token});
@@ -179,7 +179,7 @@ TEST_CASE_METHOD(router_rig, "the catalog is reloaded once the primary shows a s
   log(everything());
   CHECK_FALSE(routes.catalog_loaded(overtaken));
   CHECK_FALSE(routes.begin_catalog_load(now));
-  pass(router::unmarked_schema_delay);
+  pass(router::catalog_load_delay);
   load_catalog();
   CHECK(routes.route(analysed_meanwhile).why == verdict::catalog_outdated);
   CHECK(why({}, consistency::weak) == verdict::lagging);

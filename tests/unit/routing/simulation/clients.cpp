@@ -102,6 +102,7 @@ void simulation::begin_write() {
       changes_schema ? everything() : random_set(random_, 2),
       !changes_schema && random_.percent(6) ? write_kind::without_token : write_kind::with_token,
       commit_token{++last_number_}, index};
+  begun.slow = random_.percent(changes_schema ? 30 : 10);
   const bool opaque = random_.percent(4);
   tm_->routes.mark(
       begun.token,
@@ -119,6 +120,7 @@ void simulation::advance_transaction() {
   if (transactions_.empty()) return;
   std::swap(transactions_[random_.below(transactions_.size())], transactions_.back());
   transaction& running = transactions_.back();
+  if (running.slow && random_.percent(95)) return;
   if (running.place && !primary_.at(*running.place).visible) return primary_.show(*running.place);
   if (!running.place && !random_.percent(5)) {
     const bool has_token = running.kind == write_kind::with_token;

@@ -21,6 +21,7 @@ simulation::simulation(std::uint64_t seed, simulation_totals& totals)
              {&simulation::lose_connection, sometimes(8), true},
              {&simulation::pause_replica, sometimes(4), true},
              {&simulation::crash_replica, sometimes(3), true},
+             {&simulation::stall_capture, sometimes(3), true},
              {&simulation::interrupt_capture, sometimes(2), true},
              {&simulation::restart_tm, sometimes(1), true},
              {&simulation::lose_slot, sometimes(1), true},
@@ -84,7 +85,8 @@ void simulation::start_capture() {
 
 void simulation::capture() {
   if (!tm_->capturing) return start_capture();
-  if (archive_.position == primary_.end()) return;
+  if (capture_stall_ > 0) --capture_stall_;
+  if (capture_stall_ > 0 || archive_.position == primary_.end()) return;
   std::vector<logged_commit> commits;
   do {
     commits.push_back(primary_.at(++archive_.position).captured);
@@ -95,6 +97,10 @@ void simulation::capture() {
   tm_->from_capture.emplace_back([this, commits, position = source_position{archive_.position}] {
     tm_->routes.archived(commits, position, now_);
   });
+}
+
+void simulation::stall_capture() {
+  capture_stall_ = random_.below(60);
 }
 
 // The last group may be in the archive although the TM never hears of it.
@@ -131,6 +137,7 @@ void simulation::restart_tm() {
   for (replica_database& replica : replicas_) replica.disconnect();
   while (archive_.last() > archive_.first && random_.percent(60)) archive_.places.pop_back();
   archive_.position = archive_.places.back();
+  stall_capture();
   tm_ = std::make_unique<process>(process{router{index_rows_, marks_}});
 }
 

@@ -43,6 +43,7 @@ class simulation {
     std::optional<std::size_t> client;  ///< None once nobody waits for the primary's answer.
     bool orphaned = false;              ///< Nobody knows its backend.
     std::optional<std::size_t> place;
+    bool slow = false;  ///< Much else happens between its steps.
   };
 
   /// For each cell, the earliest commit that a read may still see there.
@@ -90,6 +91,7 @@ class simulation {
 
   // simulation.cpp
   void capture();
+  void stall_capture();
   void interrupt_capture();
   void lose_slot();
   void restart_tm();
@@ -120,6 +122,7 @@ class simulation {
   std::size_t index_rows_;
   std::size_t marks_;
   bool ack_at_primary_;
+  std::size_t capture_stall_ = 0;  ///< How many of its turns capture misses.
 
   primary_database primary_;
   archive archive_;

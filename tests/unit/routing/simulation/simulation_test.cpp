@@ -23,8 +23,8 @@ TEST_CASE("reads are fresh and never go backwards, and replicas show a prefix", 
     }
   }
   // A router that used only the primary, or only replicas that have caught up, would pass so far.
-  CHECK(totals.strong_reads_on_replicas * 3 > totals.strong_reads);
-  CHECK(totals.strong_reads_on_lagging_replicas * 10 > totals.strong_reads);
+  CHECK(totals.strong_reads_on_replicas * 5 > totals.strong_reads);
+  CHECK(totals.strong_reads_on_lagging_replicas * 15 > totals.strong_reads);
   CHECK(totals.snapshots_served_after_waiting > seed_count());
   CHECK(totals.commits_acknowledged > 20 * seed_count());
 }
