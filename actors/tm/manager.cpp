@@ -158,7 +158,7 @@ void manager::on(const extractor_hello& hello) {
   if (replica.extractor != hello.extractor) {
     replica.extractor = hello.extractor;
     self_->monitor(replica.extractor);
-    set_down(*slot, "its extractor is starting");
+    set_down(*slot, replica_is_connecting);
   }
   replica.settings = hello.settings;
   router_.change_view();
@@ -168,7 +168,7 @@ void manager::on(const extractor_hello& hello) {
 routing::replica_slot manager::add_replica(const config::replica_settings& settings) {
   const routing::replica_slot slot = members_.replicas.size();
   members_.replicas.push_back({.settings = settings, .status = {.name = settings.name}});
-  set_down(slot, "its extractor has not started");
+  set_down(slot, replica_is_connecting);
   return slot;
 }
 

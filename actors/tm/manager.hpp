@@ -91,7 +91,7 @@ class manager {
   std::vector<fence_waiter> fences_;
 
   epoch leader_{};
-  std::string capture_error_ = "capture is starting";  ///< Empty while it runs.
+  std::string capture_error_ = capture_is_starting;  ///< Empty while it runs.
   std::string catalog_error_;
   shared<routing::catalog> catalog_;
   shared<routing::object_ids> objects_;
