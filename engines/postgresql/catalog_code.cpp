@@ -108,6 +108,8 @@ void catalog_loader::load_user_functions() {
     } else if (language == "sql" || language == "plpgsql") {
       function.behavior = language == "sql" ? function_behavior::sql : function_behavior::plpgsql;
       function.body = row.flag(8) ? statements_in(definition_in(row, 7)) : row.text(7);
+    } else {
+      function.body = row.text(7);
     }
     function.defaults = row.text(10);
     for (const oid type : row.numbers(11)) add_type(type, function.types);

@@ -54,7 +54,11 @@ access_set write_set(const analyzed_statement& statement, std::span<const parame
 }
 
 analyzed_statement unreadable_statement() {
-  static const auto facts = sql::unparsed_facts("cannot be read", false);
+  static const auto facts = [] {
+    sql::findings found;
+    found.is_opaque("cannot be read");
+    return sql::unparsed_facts(std::move(found), false);
+  }();
   return {facts};
 }
 

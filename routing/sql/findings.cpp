@@ -82,6 +82,7 @@ void findings::include(const findings& other) {
   needs_primary(other.primary_reason);
   may_change_schema = may_change_schema || other.may_change_schema;
   may_commit = may_commit || other.may_commit;
+  runs_unseen_code = runs_unseen_code || other.runs_unseen_code;
   sql::include(effects, other.effects);
   for (const std::string& name : other.setting_names) names_setting(name);
   sql::include(reads, other.reads);

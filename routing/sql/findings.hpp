@@ -48,11 +48,13 @@ struct findings {
   std::string primary_reason;
   bool may_change_schema = false;
   bool may_commit = false;  ///< If CALL or DO runs it outside a transaction block.
+  bool runs_unseen_code = false;
   session_effects effects;
   std::vector<std::string> setting_names;
   found_set reads;
   found_set writes;
   std::vector<dependency> reaches;
+  std::vector<findings> prepared;  ///< Of the queries in its PREPARE statements.
 
   /// The first reason stays.
   void needs_primary(std::string_view reason);

@@ -2,6 +2,7 @@
 
 #include "routing/sql/statement_walker.hpp"
 #include "routing/sql/table_effects.hpp"
+#include "routing/sql/unseen_code.hpp"
 
 namespace hihooi::routing::sql {
 namespace {
@@ -32,7 +33,18 @@ bool calls_procedural_code(node statements) {
   return false;
 }
 
-statement_facts facts_of(const walk_context& context, widener& objects, node statements) {
+/// EXECUTE does not know its query, so PREPARE tells what a session could not look up after it.
+void foretell_settings(widener& objects, findings& found) {
+  for (findings& later : found.prepared) {
+    objects.widen(later);
+    for (const std::string& name : later.setting_names) found.names_setting(name);
+    found.effects.changes_unnamed_setting |= later.effects.changes_unnamed_setting;
+    found.effects.holds_hidden_state |= later.effects.holds_hidden_state;
+  }
+}
+
+statement_facts facts_of(const walk_context& context, widener& objects, std::string_view sql,
+                         node statements) {
   findings& found = context.found;
   statement_facts facts{.is_utility = true, .statement_count = statements.size()};
   walk_all(context, statements, facts);
@@ -43,6 +55,12 @@ statement_facts facts_of(const walk_context& context, widener& objects, node sta
     }
   }
   objects.widen(found);
+  foretell_settings(objects, found);
+  if (found.runs_unseen_code) {
+    // The code may run its arguments.
+    add_unseen_code(found.primary_reason, sql, found);
+    context.client->depend_on_all();
+  }
   if (found.may_commit && calls_procedural_code(statements))
     facts.commits = commit_style::by_itself;
   conclude(std::move(found), facts);
@@ -65,22 +83,21 @@ query_analysis analyze_query_string(const catalog_index& index, widener& objects
   findings found;
   const auto tree = parse({index, scope, found}, sql, surveyed);
   if (!tree) {
-    return {.facts = unparsed_facts(found.primary_reason, surveyed.is_one_query),
+    return {.facts = unparsed_facts(std::move(found), surveyed.is_one_query),
             .holds_for_this_text_only = true};
   }
   const auto facts_within = [&](const name_scope& names) {
     findings own = found;
-    return facts_of({index, names, own, &client}, objects, tree->statements());
+    return facts_of({index, names, own, &client}, objects, sql, tree->statements());
   };
   auto facts = std::make_shared<statement_facts>(facts_within(scope));
   if (!scope.any_schema && may_change_scope(*facts)) *facts = facts_within({});
   return {std::move(facts), client.decisive_literals(), client.depends_on_all()};
 }
 
-std::shared_ptr<const statement_facts> unparsed_facts(std::string_view reason, bool is_one_query) {
+std::shared_ptr<const statement_facts> unparsed_facts(findings found, bool is_one_query) {
   auto facts = std::make_shared<statement_facts>();
-  findings found;
-  found.is_opaque(reason);
+
   if (is_one_query) {
     facts->statement_count = 1;
   } else {

@@ -21,8 +21,8 @@ struct query_analysis {
 query_analysis analyze_query_string(const catalog_index& index, widener& objects,
                                     std::string_view sql, const name_scope& scope);
 
-/// For text that we did not parse. `is_one_query` says that it is a single SELECT, INSERT or the
-/// like all the same.
-std::shared_ptr<const statement_facts> unparsed_facts(std::string_view reason, bool is_one_query);
+/// For text that we did not parse, from its opaque findings. `is_one_query` says that it is a
+/// single SELECT, INSERT or the like all the same.
+std::shared_ptr<const statement_facts> unparsed_facts(findings found, bool is_one_query);
 
 }  // namespace hihooi::routing::sql

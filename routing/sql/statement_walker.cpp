@@ -4,6 +4,7 @@
 #include "routing/sql/plpgsql.hpp"
 #include "routing/sql/query_walker.hpp"
 #include "routing/sql/session_statements.hpp"
+#include "routing/sql/unseen_code.hpp"
 
 namespace hihooi::routing::sql {
 namespace {
@@ -61,11 +62,12 @@ void declare_cursor(const walk_context& context, node statement) {
 void do_block(const walk_context& context, node statement) {
   context.found.needs_primary("runs a DO block");
   const node language = option_named(statement["args"], "language");
+  const std::string_view body = option_named(statement["args"], "as")["arg"].text();
   // Blocks within stored code could nest without end.
   if (context.client != nullptr && (!language || language["arg"].text() == "plpgsql")) {
-    walk_plpgsql(context.index, option_named(statement["args"], "as")["arg"].text(), context.found);
+    walk_plpgsql(context.index, body, context.found);
   } else {
-    context.found.is_opaque("runs a block that we cannot read");
+    add_unseen_code("runs a block that we cannot read", body, context.found);
     context.found.may_commit = true;
   }
 }
@@ -77,6 +79,16 @@ void call(const walk_context& context, node statement) {
        context.index.functions(name_of(statement["funccall"]["funcname"]), context.scope)) {
     if (procedure->behavior == function_behavior::opaque) context.found.may_commit = true;
   }
+}
+
+void prepare(const walk_context& context, node statement) {
+  context.found.needs_primary("prepares a statement");
+  context.found.effects.may_hold_state = true;
+  context.found.effects.uses_prepared_statements = true;
+  findings later;
+  const walk_context at_execution{context.index, context.scope, later};
+  query_walker(at_execution).walk(statement["query"]);
+  context.found.prepared.push_back(std::move(later));
 }
 
 /// Statements that run or hold queries. False for others.
@@ -96,10 +108,11 @@ bool walk_data_statement(const walk_context& context, node statement, statement_
     do_block(context, statement);
   } else if (type == "CallStmt") {
     call(context, statement);
-  } else if (type == "PrepareStmt" || type == "ExecuteStmt") {
-    if (type == "ExecuteStmt") context.found.is_opaque("runs a statement prepared in SQL");
-    context.found.needs_primary("prepares a statement");
-    context.found.effects.may_hold_state = true;
+  } else if (type == "PrepareStmt") {
+    prepare(context, statement);
+  } else if (type == "ExecuteStmt") {
+    context.found.is_opaque("runs a statement prepared in SQL");
+    query_walker(context).walk(statement["params"]);
     context.found.effects.uses_prepared_statements = true;
   } else if (type == "CreateTableAsStmt") {
     add_schema_change(context);
@@ -163,7 +176,7 @@ std::unique_ptr<parse_tree> parse(const walk_context& context, std::string_view 
     context.found.effects.reads_transaction_time |= survey.mentions_time;
     if (tree->statements()) return tree;
   }
-  context.found.is_opaque(survey.refusal.empty() ? "cannot be parsed" : survey.refusal);
+  add_unseen_code(survey.refusal.empty() ? "cannot be parsed" : survey.refusal, sql, context.found);
   context.found.may_commit |= !survey.is_one_query;
   return nullptr;
 }
@@ -201,11 +214,11 @@ void walk_stored_sql(const walk_context& context, std::string_view sql) {
 void walk_plpgsql(const catalog_index& index, std::string_view body, findings& found) {
   const std::optional<plpgsql_code> code = extract_sql(body);
   if (!code) {
-    found.is_opaque("runs PL/pgSQL that we cannot read");
+    add_unseen_code("runs PL/pgSQL that we cannot read", body, found);
     found.may_commit = true;
     return;
   }
-  if (code->runs_dynamic_sql) found.is_opaque("runs dynamic SQL");
+  if (code->runs_dynamic_sql) add_unseen_code("runs dynamic SQL", body, found);
   if (code->uses_cursors) found.needs_primary("uses a cursor");
   const name_scope any_schema;
   for (const std::string& sql : code->statements) walk_stored_sql({index, any_schema, found}, sql);

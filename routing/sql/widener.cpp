@@ -6,6 +6,7 @@
 
 #include "routing/sql/query_walker.hpp"
 #include "routing/sql/statement_walker.hpp"
+#include "routing/sql/unseen_code.hpp"
 
 namespace hihooi::routing::sql {
 namespace {
@@ -82,8 +83,8 @@ class explorer {
       case sql: walk_stored_sql({index_, any_schema, found_}, function.body); return;
       case plpgsql: walk_plpgsql(index_, function.body, found_); return;
       case opaque:
-        found_.is_opaque(
-            fmt::format("calls the function {}, which may do anything", function.name));
+        add_unseen_code(fmt::format("calls the function {}, which may do anything", function.name),
+                        function.body, found_);
         return;
       case primary_only: break;
       case advances_sequence: effects.advances_sequences = true; break;
