@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <charconv>
+#include <system_error>
 
 #include "config/failure.hpp"
 
@@ -22,6 +23,12 @@ constexpr std::chrono::milliseconds longest_back_off = 5s;
 constexpr auto recovered_after = 30s;
 
 constexpr time_t item_lifetime_s = 300;
+
+std::string cause_of(const memcached_st* client, memcached_return_t result) {
+  const int system_error = memcached_last_error_errno(client);
+  return system_error != 0 ? std::generic_category().message(system_error)
+                           : memcached_strerror(client, result);
+}
 
 }  // namespace
 
@@ -40,13 +47,13 @@ void memcached_client::set(std::string_view key, std::string_view item) {
   if (client == nullptr) return;
   const memcached_return_t result =
       memcached_set(client, key.data(), key.size(), item.data(), item.size(), item_lifetime_s, 0);
-  if (!memcached_success(result)) give_up(memcached_strerror(client, result));
+  if (!memcached_success(result)) give_up(cause_of(client, result));
 }
 
 void memcached_client::flush() {
   if (!handle_) return;
   const memcached_return_t result = memcached_flush_buffers(handle_.get());
-  if (!memcached_success(result)) give_up(memcached_strerror(handle_.get(), result));
+  if (!memcached_success(result)) give_up(cause_of(handle_.get(), result));
 }
 
 void memcached_client::get(std::span<const std::string> keys,
@@ -60,18 +67,20 @@ void memcached_client::get(std::span<const std::string> keys,
     sizes.push_back(key.size());
   }
   memcached_return_t result = memcached_mget(client, names.data(), sizes.data(), keys.size());
-  const clock::time_point deadline = clock::now() + 4 * timeout_;
+  const clock::time_point began = clock::now();
   memcached_result_st item;
   memcached_result_create(client, &item);
   while (result == MEMCACHED_SUCCESS && memcached_fetch_result(client, &item, &result) != nullptr) {
     found({memcached_result_key_value(&item), memcached_result_key_length(&item)},
           {memcached_result_value(&item), memcached_result_length(&item)});
-    if (clock::now() > deadline) result = MEMCACHED_TIMEOUT;
+    if (clock::now() - began > 4 * timeout_) result = MEMCACHED_TIMEOUT;
   }
   memcached_result_free(&item);
-  if (result != MEMCACHED_END && result != MEMCACHED_NOTFOUND) {
-    give_up(memcached_strerror(client, result));
+  // libmemcached calls most trouble before the first hit "not found".
+  if (result == MEMCACHED_NOTFOUND) {
+    result = clock::now() - began >= timeout_ ? MEMCACHED_TIMEOUT : memcached_last_error(client);
   }
+  if (!memcached_success(result) && result != MEMCACHED_NOTFOUND) give_up(cause_of(client, result));
 }
 
 void memcached_client::give_up(std::string_view why) {
@@ -124,7 +133,7 @@ memcached_st* memcached_client::handle() {
                                           ? memcached_server_add_unix_socket(client, name.c_str())
                                           : memcached_server_add(client, name.c_str(), port);
     if (!memcached_success(result)) {
-      give_up(memcached_strerror(client, result));
+      give_up(cause_of(client, result));
       break;
     }
   }
