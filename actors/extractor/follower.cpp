@@ -37,7 +37,7 @@ follower::follower(ports& world, std::string name, config::apply_settings apply,
       apply_(apply),
       now_(now),
       paused_(paused),
-      status_{.name = std::move(name), .reason = "its extractor is starting"},
+      status_{.name = std::move(name), .reason = replica_is_connecting},
       next_pipeline_{.connections = apply.connections} {}
 
 replica_status follower::status() const {
