@@ -1,0 +1,130 @@
+#include "actors/controller/admin_json.hpp"
+
+#include <array>
+#include <nlohmann/json.hpp>
+
+#include "config/values.hpp"
+
+namespace hihooi::actors {
+namespace {
+
+using nlohmann::json;
+
+json text_or_null(const std::string& text) {
+  return text.empty() ? json{} : json(text);
+}
+
+std::uint64_t sum_of(const std::map<std::string, std::uint64_t>& counts) {
+  std::uint64_t total = 0;
+  for (const auto& [name, count] : counts) total += count;
+  return total;
+}
+
+json set_json(const std::vector<routing::described_access>& set) {
+  json tables = json::array();
+  for (const routing::described_access& access : set) {
+    tables.push_back({{"table", access.table},
+                      {"class", access.affecting_class},
+                      {"columns", access.columns},
+                      {"rows", access.rows}});
+  }
+  return tables;
+}
+
+json verdict_json(const replica_verdict& verdict) {
+  constexpr std::array result_names{"matches", "differs", "skipped", "not_verified"};
+  json differences = json::array();
+  for (const table_difference& found : verdict.differences) {
+    differences.push_back({{"table", found.table}, {"kind", found.kind}, {"detail", found.detail}});
+  }
+  return {{"name", verdict.name},
+          {"result", result_names.at(number(verdict.found))},
+          {"reason", text_or_null(verdict.reason)},
+          {"differences", differences}};
+}
+
+}  // namespace
+
+json json_of(const replica_report& replica, tsid head) {
+  const replica_status& status = replica.status;
+  const engines::seed_progress& seeding = replica.record.seeding;
+  json document{{"name", replica.record.settings.name},
+                {"url", redacted(replica.record.settings.url)},
+                {"state", name_of(status.state)},
+                {"paused", replica.record.paused},
+                {"reason", text_or_null(status.reason)},
+                {"last_repair", text_or_null(replica.record.last_repair)},
+                {"applied_tsid", number(status.applied)},
+                {"lag", number(head) - number(std::min(head, status.applied))},
+                {"buffer_hits", status.buffer_hits},
+                {"archive_reads", status.archive_reads},
+                {"seeding", nullptr}};
+  if (!seeding.step.empty() && !takes_reads(status.state)) {
+    document["seeding"] = {{"step", seeding.step},
+                           {"bytes_done", seeding.bytes_done},
+                           {"bytes_total", seeding.bytes_total}};
+  }
+  return document;
+}
+
+json json_of(const cluster_report& report, const config::settings& settings) {
+  const tm_status& tm = report.tm;
+  session_status session = report.session.value_or(session_status{});
+  json document{
+      {"tsid", number(tm.head)},
+      {"listen", to_string(settings.listen.sql)},
+      {"accepting_clients", report.session.has_value()},
+      {"clients", session.clients},
+      {"writes", session.writes},
+      {"reads",
+       {{"on_replicas", sum_of(session.replica_reads)},
+        {"on_primary", sum_of(session.primary_reads)},
+        {"by_replica", session.replica_reads},
+        {"primary_by_reason", session.primary_reads}}},
+      {"primary",
+       {{"url", redacted(settings.primary.url)}, {"backends", session.backends["primary"]}}},
+      {"capture",
+       {{"state", tm.capturing ? "capturing" : "stopped"},
+        {"reason", text_or_null(tm.reason)},
+        {"committing", tm.committing},
+        {"indexed_rows", tm.indexed_rows}}},
+      {"primary_only", tm.primary_only},
+      {"archive", nullptr},
+      {"replicas", json::array()}};
+  if (report.archive) {
+    document["archive"] = {{"trimmed_tsid", number(report.archive->trimmed)},
+                           {"last_tsid", number(report.archive->last)},
+                           {"bytes", report.archive->bytes}};
+  }
+  for (const replica_report& replica : report.replicas) {
+    json& entry = document["replicas"].emplace_back(json_of(replica, tm.head));
+    entry["reads"] = session.replica_reads[replica.record.settings.name];
+    entry["backends"] = session.backends[replica.record.settings.name];
+  }
+  return document;
+}
+
+json json_of(const explanation& explained) {
+  return {{"kind", explained.kind},
+          {"reads", set_json(explained.sets.reads)},
+          {"writes", set_json(explained.sets.writes)},
+          {"reads_everything", explained.sets.reads_everything},
+          {"writes_everything", explained.sets.writes_everything},
+          {"needed_tsid", number(explained.needed)},
+          {"runs_on", explained.runs_on},
+          {"reason", explained.reason}};
+}
+
+json json_of(const verification& result) {
+  using enum replica_verdict::result;
+  json replicas = json::array();
+  bool ok = true;
+  for (const replica_verdict& verdict : result.replicas) {
+    replicas.push_back(verdict_json(verdict));
+    ok = ok && (verdict.found == matches || verdict.found == skipped);
+  }
+  return {
+      {"ok", ok}, {"tsid", number(result.at)}, {"tables", result.tables}, {"replicas", replicas}};
+}
+
+}  // namespace hihooi::actors

@@ -1,0 +1,26 @@
+#pragma once
+
+#include <functional>
+#include <stop_token>
+#include <string>
+
+#include "config/loader.hpp"
+
+namespace hihooi::actors {
+
+struct node_options {
+  config::configuration configuration;
+  /// The engine of local databases. If empty, the one that the data folder has, or the default.
+  std::string local_engine;
+  /// Called once the start can no longer be refused, or is taking long.
+  std::function<void()> on_under_way;
+  /// Called once clients are served. `connect_command` is empty unless the databases are local.
+  std::function<void(const config::settings& settings, const std::string& connect_command)>
+      on_ready;
+};
+
+/// Runs every role in this process until a stop is requested. If the start is refused it throws a
+/// failure, having changed nothing. Call it on the main thread: local servers end with it.
+void run_node(const node_options& options, std::stop_source stop);
+
+}  // namespace hihooi::actors

@@ -1,0 +1,19 @@
+#include "actors/controller/placed_snapshot.hpp"
+
+namespace hihooi::actors {
+
+placed_snapshot take_placed_snapshot(const role_client& client, const roles& running,
+                                     const engines::engine& primary, const std::stop_token& stop) {
+  constexpr std::chrono::minutes fence_timeout{10};
+  const history_id history = client.fence(running.tm, fence_timeout).history;
+  auto contents = primary.open_primary_snapshot(stop);
+  const log_head head = client.fence(running.tm, fence_timeout);
+  const located place = client.locate(running.archiver, contents->position());
+  // Positions of different histories cannot be compared: the snapshot may lie in the gap.
+  if (head.history != history || place.history != history) {
+    throw failure("capture lost its place while the snapshot was taken");
+  }
+  return {std::move(contents), {history, head.leader, place.id}};
+}
+
+}  // namespace hihooi::actors

@@ -1,0 +1,181 @@
+#include "actors/controller/verification.hpp"
+
+#include <fmt/format.h>
+#include <spdlog/spdlog.h>
+
+#include <future>
+#include <list>
+#include <thread>
+
+#include "actors/controller/placed_snapshot.hpp"
+#include "actors/controller/replica_report.hpp"
+#include "actors/controller/waiting.hpp"
+
+namespace hihooi::actors {
+namespace {
+
+using namespace std::chrono_literals;
+using digest_list = std::vector<engines::table_digest>;
+using routing::replica_state;
+
+/// Replicas fall behind while the primary's snapshot waits for open transactions.
+constexpr auto longest_snapshot_wait = 30s;
+
+/// One replica's part in a verification. It holds the replica's apply from construction until its
+/// snapshot is open, or until destruction.
+class replica_check {
+ public:
+  replica_check(const role_client& client, const replica_record& replica)
+      : client_(client), replica_(replica), verdict_{.name = replica.settings.name} {
+    attempt([&] {
+      require_readable(client_.status_of(replica_.extractor));
+      held_ = true;
+      client_.hold(replica_.extractor, tsid{0});
+    });
+  }
+  ~replica_check() { release(); }
+  replica_check(const replica_check&) = delete;
+  replica_check& operator=(const replica_check&) = delete;
+
+  void read_at(const engines::replica_position& position) {
+    attempt([&] {
+      const replica_status stopped = client_.hold(replica_.extractor, position.applied);
+      require_at(stopped, position);
+      const auto engine = engines::make_engine(replica_.settings.url);
+      const auto snapshot = engine->open_replica_snapshot(client_.stop());
+      if (client_.status_of(replica_.extractor).current != stopped.current) {
+        throw failure("it restarted meanwhile");
+      }
+      release();
+      digests_ = snapshot->digests();
+    });
+  }
+
+  replica_verdict judge(const digest_list& expected) {
+    if (!verdict_.reason.empty()) return verdict_;
+    verdict_.differences = compare_digests(expected, digests_);
+    verdict_.found = verdict_.differences.empty() ? replica_verdict::result::matches
+                                                  : replica_verdict::result::differs;
+    if (!verdict_.differences.empty()) take_out_of_service();
+    return verdict_;
+  }
+
+ private:
+  template <class Step>
+  void attempt(Step step) {
+    if (!verdict_.reason.empty()) return;
+    try {
+      step();
+    } catch (const std::exception& error) {
+      verdict_.reason = describe(error);
+      release();
+    }
+  }
+
+  void release() {
+    if (std::exchange(held_, false)) client_.tell(replica_.extractor, release_hold{});
+  }
+
+  static void require_readable(const replica_status& status) {
+    if (takes_reads(status.state)) return;
+    throw failure(fmt::format("it is {}", name_of(status.state)), status.reason);
+  }
+
+  void require_at(const replica_status& status, const engines::replica_position& position) {
+    require_readable(status);
+    if (status.history == position.history && status.applied == position.applied) return;
+    if (status.state == replica_state::paused) verdict_.found = replica_verdict::result::skipped;
+    throw failure(fmt::format("it is {} at TSID {}",
+                              status.state == replica_state::paused ? "paused" : "stopped",
+                              number(status.applied)));
+  }
+
+  void take_out_of_service() const {
+    const std::size_t others = verdict_.differences.size() - 1;
+    const std::string reason =
+        fmt::format("verify found a difference in {}{}", verdict_.differences.front().table,
+                    others == 0 ? "" : fmt::format(" and {} more", others));
+    spdlog::error("replica \"{}\": {}", verdict_.name, reason);
+    const incarnation faulty = client_.status_of(replica_.extractor).current;
+    client_.tell(replica_.extractor, repair_replica{reason});
+    const tm_actor tm = client_.current_roles().tm;
+    eventually(10s, client_.stop(), [&] {
+      const replica_status routed = routed_status(client_.status_of(tm), verdict_.name);
+      return !takes_reads(routed.state) || routed.current != faulty;
+    });
+  }
+
+  const role_client& client_;
+  const replica_record& replica_;
+  replica_verdict verdict_;  ///< Once it has a reason, nothing more is tried.
+  bool held_ = false;
+  digest_list digests_;
+};
+
+placed_snapshot snapshot_in_time(const role_client& client, const roles& running,
+                                 const engines::engine& primary, std::stop_source& interrupt) {
+  const std::jthread alarm{[&](const std::stop_token& disarmed) {
+    if (rest(longest_snapshot_wait, disarmed)) interrupt.request_stop();
+  }};
+  try {
+    return take_placed_snapshot(client, running, primary, interrupt.get_token());
+  } catch (const engines::unreachable&) {
+    if (!interrupt.stop_requested() || client.stop().stop_requested()) throw;
+    throw failure(
+        fmt::format("the primary gave no snapshot within {} s", longest_snapshot_wait.count()),
+        "A snapshot waits for the write transactions that are open.",
+        "Run verify again when they have ended.");
+  }
+}
+
+}  // namespace
+
+std::vector<table_difference> compare_digests(const digest_list& primary,
+                                              const digest_list& replica) {
+  std::map<std::string, engines::table_digest> unmatched;
+  for (const engines::table_digest& digest : replica) unmatched[digest.table] = digest;
+  std::vector<table_difference> found;
+  for (const engines::table_digest& expected : primary) {
+    const auto held = unmatched.extract(expected.table);
+    if (held.empty()) {
+      found.push_back({expected.table, "missing", "the replica does not have it"});
+    } else if (held.mapped().columns != expected.columns) {
+      found.push_back({expected.table, "columns",
+                       fmt::format("its columns are ({}), and on the primary ({})",
+                                   held.mapped().columns, expected.columns)});
+    } else if (held.mapped() != expected) {
+      found.push_back({expected.table, "rows",
+                       fmt::format("its rows differ (it has {}, and the primary {})",
+                                   held.mapped().rows, expected.rows)});
+    }
+  }
+  for (const auto& [table, digest] : unmatched) {
+    found.push_back({table, "extra", "the primary does not have it"});
+  }
+  return found;
+}
+
+verification verify_replicas(const role_client& client, const config::database_url& primary) {
+  const roles running = client.current_roles();
+  // Held before the snapshot is taken, no replica can pass it.
+  std::list<replica_check> checks;
+  for (const replica_record& replica : running.replicas) checks.emplace_back(client, replica);
+
+  std::stop_source interrupt;
+  const std::stop_callback on_stop{client.stop(), [&] { interrupt.request_stop(); }};
+  const auto engine = engines::make_engine(primary);
+  const placed_snapshot snapshot = snapshot_in_time(client, running, *engine, interrupt);
+
+  std::list<std::future<void>> readings;
+  for (replica_check& check : checks) {
+    readings.push_back(std::async(std::launch::async, [&] { check.read_at(snapshot.position); }));
+  }
+  const digest_list expected = snapshot.contents->digests();
+  for (std::future<void>& reading : readings) reading.get();
+
+  verification result{.at = snapshot.position.applied, .tables = expected.size()};
+  for (replica_check& check : checks) result.replicas.push_back(check.judge(expected));
+  return result;
+}
+
+}  // namespace hihooi::actors
