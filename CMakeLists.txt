@@ -40,6 +40,7 @@ include(third_party/dependencies.cmake)
 function(hihooi_library folder)
   cmake_parse_arguments(arg "" "" "LINKS;PRECOMPILE" ${ARGN})
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.cpp)
+  list(FILTER sources EXCLUDE REGEX "/cmd/main.cpp$")
   add_library(hihooi_${folder} STATIC ${sources})
   target_include_directories(hihooi_${folder} PUBLIC ${PROJECT_SOURCE_DIR})
   target_link_libraries(hihooi_${folder} PUBLIC ${arg_LINKS})
@@ -60,10 +61,12 @@ hihooi_library(actors LINKS hihooi_engines debian::caf PkgConfig::httplib OpenSS
 # GCC follows CAF's deserializer down a path that it never takes.
 target_compile_options(hihooi_actors PUBLIC -Wno-maybe-uninitialized)
 
-file(GLOB_RECURSE command_sources CONFIGURE_DEPENDS cmd/*.cpp)
-add_executable(hihooi ${command_sources})
-target_link_libraries(hihooi PRIVATE hihooi_actors cxxopts::cxxopts)
-target_compile_definitions(hihooi PRIVATE HIHOOI_VERSION="${PROJECT_VERSION}")
+hihooi_library(cmd LINKS hihooi_actors cxxopts::cxxopts PRECOMPILE <nlohmann/json.hpp>)
+# Without CXXOPTS_NO_REGEX, every command would first compile regular expressions.
+target_compile_definitions(hihooi_cmd PRIVATE CXXOPTS_NO_REGEX HIHOOI_VERSION="${PROJECT_VERSION}")
+
+add_executable(hihooi cmd/main.cpp)
+target_link_libraries(hihooi PRIVATE hihooi_cmd)
 
 enable_testing()
 add_subdirectory(tests)

@@ -3,7 +3,7 @@ target_link_libraries(catch_main PUBLIC Catch2::Catch2)
 target_compile_options(catch_main PRIVATE -O0)
 
 # One Catch2 program for each folder of the source: unit/routing/ makes routing_tests.
-foreach(folder config routing buffer engines actors)
+foreach(folder config routing buffer engines actors cmd)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS unit/${folder}/*.cpp)
   if(sources)
     add_executable(${folder}_tests ${sources})

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <nlohmann/json_fwd.hpp>
+#include <string>
+
+#include "config/settings.hpp"
+
+namespace hihooi::cmd {
+
+/// Where a client on this machine reaches a listener, which may be on every interface.
+config::address reachable_at(const config::address& listener);
+
+/// Calls the admin API of the hihooi that runs with these settings. `call` is the path below
+/// /api/v1/. Errors, the server's too, are thrown as failures.
+class admin_client {
+ public:
+  explicit admin_client(const config::settings& settings);
+
+  nlohmann::json get(const std::string& call) const;
+  nlohmann::json post(const std::string& call, const nlohmann::json& body) const;
+
+ private:
+  config::address address_;
+  std::string token_;
+};
+
+}  // namespace hihooi::cmd

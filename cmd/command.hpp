@@ -1,0 +1,58 @@
+#pragma once
+
+#include <cstddef>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "config/loader.hpp"
+
+namespace hihooi::cmd {
+
+enum class exit_code { success = 0, failed = 1, wrong_call = 2 };
+
+/// A parsed command line.
+struct invocation {
+  bool json = false;
+  std::map<std::string, std::string> options;  ///< By long name. A flag's value is empty.
+  std::vector<std::string> arguments;
+
+  std::optional<std::string> option(const std::string& name) const;
+
+  /// From `--config`, or else the defaults. Throws usage_failure.
+  config::configuration load_configuration(
+      config::database_urls urls = config::database_urls::optional) const;
+};
+
+struct option_spec {
+  std::string letter;  ///< Empty if it has only a long name.
+  std::string name;
+  std::string value;  ///< What the help calls its value. Empty for a flag.
+  std::string help;
+};
+
+/// A command as data, from which its parser and its help are made. `run` may throw any failure.
+struct command {
+  std::string name;                    ///< One word, or a group and a word.
+  std::vector<std::string> arguments;  ///< What the help calls each; all are required.
+  std::string summary;
+  std::string example;
+  std::vector<option_spec> options;  ///< Besides --config, --json and --help.
+  exit_code (*run)(const invocation& call);
+};
+
+command start_command();
+command status_command();
+command sql_command();
+command explain_command();
+command wait_command();
+command verify_command();
+command replica_list_command();
+command replica_pause_command();
+command replica_resume_command();
+
+/// Runs the command that `words` name, and reports any error.
+exit_code run_command_line(const std::vector<command>& commands, std::vector<std::string> words);
+
+}  // namespace hihooi::cmd

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <nlohmann/json_fwd.hpp>
+#include <string>
+#include <vector>
+
+#include "config/failure.hpp"
+
+namespace hihooi::cmd {
+
+void print_json(const nlohmann::json& document);
+
+/// A field as a person reads it: a string without quotes, and nothing for null.
+std::string text_of(const nlohmann::json& field);
+
+nlohmann::json json_of(const failure& error);
+
+/// ERROR, DETAIL and HINT lines on standard error, or a JSON document on standard output.
+void print_error(const failure& error, bool as_json);
+
+using table_row = std::vector<std::string>;
+
+/// Columns as wide as their widest cell. A cell may have several lines.
+void print_table(const table_row& heading, const std::vector<table_row>& rows);
+
+/// A size in the unit that suits it, such as "1.5 MB".
+std::string size_text(std::uint64_t bytes);
+
+}  // namespace hihooi::cmd

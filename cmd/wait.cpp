@@ -1,0 +1,76 @@
+#include <fmt/format.h>
+
+#include <charconv>
+#include <nlohmann/json.hpp>
+
+#include "cmd/admin_client.hpp"
+#include "cmd/command.hpp"
+#include "cmd/output.hpp"
+#include "cmd/replica_text.hpp"
+#include "config/wording.hpp"
+
+namespace hihooi::cmd {
+namespace {
+
+using namespace std::chrono_literals;
+using nlohmann::json;
+using std::chrono::steady_clock;
+
+constexpr double longest_timeout_s = 1e9;
+
+steady_clock::time_point deadline_of(const invocation& call) {
+  const std::string text = call.option("timeout").value_or("3600");
+  double seconds = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), seconds);
+  if (error != std::errc{} || *end != '\0' || !(seconds >= 0 && seconds <= longest_timeout_s)) {
+    throw usage_failure("--timeout must be a number of seconds",
+                        fmt::format("It is {}.", config::quote(text)));
+  }
+  return steady_clock::now() +
+         std::chrono::duration_cast<steady_clock::duration>(std::chrono::duration<double>{seconds});
+}
+
+std::string stragglers(const json& round) {
+  std::vector<std::string> sentences;
+  for (const json& replica : round.at("waiting_for"))
+    sentences.push_back(replica_sentence(replica));
+  return fmt::format("{}", fmt::join(sentences, "; "));
+}
+
+exit_code run_wait(const invocation& call) {
+  const auto deadline = deadline_of(call);
+  const admin_client admin{call.load_configuration().values};
+  auto next_report = steady_clock::now() + 2s;
+  json request;
+  while (true) {
+    request["timeout_ms"] = (deadline - steady_clock::now()) / 1ms;
+    const json round = admin.post("wait", request);
+    const std::string target = text_of(round.at("tsid"));
+    if (round.at("done") == true) {
+      call.json ? print_json({{"tsid", round.at("tsid")}})
+                : fmt::print("Every serving replica has applied TSID {}.\n", target);
+      return exit_code::success;
+    }
+    if (steady_clock::now() >= deadline) {
+      throw failure(fmt::format("not every replica has reached TSID {} in time", target),
+                    stragglers(round), "See: hihooi status");
+    }
+    if (!call.json && steady_clock::now() >= next_report) {
+      fmt::print(stderr, "Waiting for TSID {}: {}\n", target, stragglers(round));
+      next_report = steady_clock::now() + 2s;
+    }
+    request = {{"tsid", round.at("tsid")}, {"history", round.at("history")}};
+  }
+}
+
+}  // namespace
+
+command wait_command() {
+  return {.name = "wait",
+          .summary = "Wait until each replica that is not paused or down has every commit so far",
+          .example = "hihooi wait --timeout 60",
+          .options = {{"", "timeout", "SECONDS", "Fail after this long (default: 3600)"}},
+          .run = run_wait};
+}
+
+}  // namespace hihooi::cmd
