@@ -105,6 +105,9 @@ void follower::on_applier(const apply_result& result) {
     const bool routine = result.error->what == task_error::kind::blocked;
     spdlog::log(routine ? spdlog::level::debug : spdlog::level::warn,
                 "replica \"{}\" failed to apply a batch: {}", status_.name, result.error->text);
+  } else if (check_) {
+    // The replica lives, and its keeper may only be waiting for the applier's lock.
+    *check_ = {now_, check_->applied};
   }
   pipeline_->on_applier(result);
   if (pipeline_->schema_is_loaded() && status_.applied != pipeline_->applied()) {
@@ -126,7 +129,7 @@ void follower::on_tick(time_point now) {
   if (now - following_since_ >= healthy_after) {
     for (back_off* each : {&reconnects_, &failures_, &seedings_}) each->reset();
   }
-  if (check_ && !check_->overdue && now - check_->began >= check_patience) {
+  if (check_ && !check_->overdue && now - check_->silent_since >= check_patience) {
     check_->overdue = true;
     report(replica_state::down,
            fmt::format("it has not answered for {} s", check_patience.count()));

@@ -59,8 +59,8 @@ class follower {
 
   /// What the keeper is doing while the replica is followed.
   struct check {
-    time_point began;
-    tsid applied{};
+    time_point silent_since;
+    tsid applied{};  ///< When it began.
     bool overdue = false;
   };
 

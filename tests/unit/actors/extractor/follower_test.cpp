@@ -220,11 +220,14 @@ TEST_CASE_METHOD(serving_world, "a dead replica is noticed while paused, and cla
   CHECK(statuses.back().current != before);
 }
 
-TEST_CASE_METHOD(serving_world, "a replica that hangs stops serving") {
+TEST_CASE_METHOD(serving_world, "a replica that hangs stops serving, unless it still applies") {
   keeper_hangs = true;
+  for (int i = 0; i < 5; ++i) {
+    pass(10s);
+    write_and_release(1);
+  }
+  CHECK(std::ranges::count(statuses, replica_state::down, &replica_status::state) == 0);
   pass(30s);
-  write_and_release(1);
-  settle();
   CHECK(statuses.back().state == replica_state::down);
 }
 
