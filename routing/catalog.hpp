@@ -102,7 +102,7 @@ struct function_info {
   function_behavior behavior = function_behavior::opaque;
   std::int32_t min_arguments = 0;
   std::int32_t max_arguments = std::numeric_limits<std::int32_t>::max();
-  std::string body;
+  std::string body;                       ///< Given for an opaque one too, if it has a source text.
   std::string defaults;                   ///< Its arguments' default expressions, with commas.
   std::vector<qualified_name> functions;  ///< Those that an aggregate is made of.
   std::vector<qualified_name> types;      ///< Of its arguments and result.
@@ -152,6 +152,7 @@ struct catalog {
   /// Another transaction's locks hid some definitions. It is safe to use; a later load may let
   /// more statements reach replicas.
   bool incomplete = false;
+  std::vector<std::string> transition_tables;  ///< What triggers call the rows that fired them.
 };
 
 /// The numbers that one database gives its objects, which a replica's replies must not show.

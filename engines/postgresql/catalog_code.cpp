@@ -9,6 +9,8 @@ namespace {
 
 using routing::function_behavior;
 
+constexpr std::int32_t max_function_arguments = 100;
+
 /// Columns 0 to 5 of a query on `pg_proc p` and `pg_namespace n`. CALL passes OUT arguments too.
 constexpr std::string_view signature_columns = R"(
     p.oid, n.nspname, p.proname, p.pronargs - p.pronargdefaults,
@@ -74,6 +76,9 @@ void catalog_loader::load_functions() {
                        functions_[row.number(0)] = {row.text(1), row.text(2)};
                        if (row.number(0) >= first_user_oid) return;
                        routing::function_info function = signature_in(row);
+                       // In FROM, the parser turns `unnest(a, b)` into a call for each array.
+                       if (function.name == "unnest")
+                         function.max_arguments = max_function_arguments;
                        // SQL cannot call one that takes `internal`; it serves aggregates and
                        // indexes.
                        function.behavior = row.flag(6)

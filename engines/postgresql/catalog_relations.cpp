@@ -189,7 +189,8 @@ void catalog_loader::load_foreign_keys() {
 
 void catalog_loader::load_triggers() {
   const std::string sql = fmt::format(
-      R"(SELECT tgrelid, tgtype, tgfoid, CASE WHEN tgqual IS NULL THEN '' ELSE {} END
+      R"(SELECT tgrelid, tgtype, tgfoid, CASE WHEN tgqual IS NULL THEN '' ELSE {} END,
+                tgoldtable, tgnewtable
          FROM pg_trigger WHERE tgenabled <> 'D' AND NOT (tgisinternal AND tgfoid < 16384))",
       unless_locked("oid", "pg_get_triggerdef(oid)"));
   for_each_relation(sql, [&](known_relation& relation, const catalog_row& row) {
@@ -201,6 +202,9 @@ void catalog_loader::load_triggers() {
                                       .changes_row = has(for_each_row) && has(before),
                                       .function = functions_.at(row.number(2)),
                                       .definition = definition_in(row, 3)});
+    for (const int column : {4, 5}) {
+      if (!row.is_null(column)) catalog_.transition_tables.push_back(row.text(column));
+    }
   });
 }
 
@@ -234,20 +238,26 @@ void catalog_loader::load_rules() {
 }
 
 void catalog_loader::load_row_expressions() {
-  for_each_relation(fmt::format(R"(SELECT conrelid, {} FROM pg_constraint
-                                   WHERE contype = 'c' AND conrelid >= 16384)",
-                                unless_locked("oid", "pg_get_expr(conbin, conrelid)")),
-                    [&](known_relation& relation, const catalog_row& row) {
-                      relation.info.checks.push_back(definition_in(row, 1));
-                    });
-  for_each_relation(fmt::format(R"(SELECT p.polrelid, {} FROM pg_policy p
-                                   JOIN pg_class c ON c.oid = p.polrelid AND c.relrowsecurity,
-                                   LATERAL (VALUES (p.polqual), (p.polwithcheck)) e (tree)
-                                   WHERE e.tree IS NOT NULL)",
-                                unless_locked("p.oid", "pg_get_expr(e.tree, p.polrelid)")),
-                    [&](known_relation& relation, const catalog_row& row) {
-                      relation.info.policies.push_back(definition_in(row, 1));
-                    });
+  // A check made of columns, constants and built-in operators has no effect worth describing.
+  const std::string checks = fmt::format(
+      R"(SELECT conrelid, {} FROM pg_constraint
+         WHERE contype = 'c' AND conrelid >= 16384
+           AND (conbin::text ~ 'FUNCEXPR|SQLVALUEFUNCTION'
+                OR oid IN (SELECT objid FROM pg_depend WHERE classid = 'pg_constraint'::regclass
+                             AND refclassid <> 'pg_class'::regclass)))",
+      unless_locked("oid", "pg_get_expr(conbin, conrelid)"));
+  for_each_relation(checks, [&](known_relation& relation, const catalog_row& row) {
+    relation.info.checks.push_back(definition_in(row, 1));
+  });
+  const std::string policies = fmt::format(
+      R"(SELECT p.polrelid, {}
+         FROM pg_policy p JOIN pg_class c ON c.oid = p.polrelid AND c.relrowsecurity,
+              LATERAL (VALUES (p.polqual), (p.polwithcheck)) e (tree)
+         WHERE e.tree IS NOT NULL)",
+      unless_locked("p.oid", "pg_get_expr(e.tree, p.polrelid)"));
+  for_each_relation(policies, [&](known_relation& relation, const catalog_row& row) {
+    relation.info.policies.push_back(definition_in(row, 1));
+  });
 }
 
 void catalog_loader::load_index_functions() {

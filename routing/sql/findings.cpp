@@ -44,7 +44,7 @@ void findings::needs_primary(std::string_view reason) {
 }
 
 void findings::changes_schema(std::string_view reason) {
-  needs_primary(reason);
+  if (!may_change_schema) primary_reason = reason;
   may_change_schema = true;
   reads.everything = true;
   writes.everything = true;
@@ -80,7 +80,7 @@ void findings::uses_unnamed_setting(function_behavior how) {
 
 void findings::include(const findings& other) {
   needs_primary(other.primary_reason);
-  may_change_schema = may_change_schema || other.may_change_schema;
+  if (other.may_change_schema) changes_schema(other.primary_reason);
   may_commit = may_commit || other.may_commit;
   runs_unseen_code = runs_unseen_code || other.runs_unseen_code;
   sql::include(effects, other.effects);

@@ -56,7 +56,7 @@ struct findings {
   std::vector<dependency> reaches;
   std::vector<findings> prepared;  ///< Of the queries in its PREPARE statements.
 
-  /// The first reason stays.
+  /// The first reason stays, until one comes that makes the sets everything.
   void needs_primary(std::string_view reason);
   void changes_schema(std::string_view reason);
   /// Runs code that we cannot see.

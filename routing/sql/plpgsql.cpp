@@ -9,7 +9,7 @@
 namespace hihooi::routing::sql {
 namespace {
 
-constexpr std::size_t max_tokens = 100'000;
+constexpr std::size_t max_tokens = 30'000;
 
 using tokens = std::span<const token>;
 using words = std::initializer_list<std::string_view>;

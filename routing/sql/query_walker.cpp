@@ -14,6 +14,12 @@ bool is_from_item(node item) {
                                  "RangeTableFunc", "RangeTableSample"});
 }
 
+bool is_transition_table(const walk_context& context, name_reference name) {
+  return context.client == nullptr && name.schema.empty() &&
+         contains(context.index.content().transition_tables, name.name) &&
+         context.index.relations(name, context.scope).empty();
+}
+
 bool has_default(node values) {
   for (const node value : values) {
     if (value.is("SetToDefault")) return true;
@@ -141,7 +147,8 @@ void query_walker::relation(node range, bool may_be_cte) {
   const node alias = range["alias"];
   range_entry entry{.name = (alias ? alias["aliasname"] : range["relname"]).text(),
                     .is_renamed = static_cast<bool>(alias["colnames"])};
-  if (!may_be_cte || !ranges_.is_cte(relation_name_of(range))) {
+  const name_reference name = relation_name_of(range);
+  if (!may_be_cte || !(ranges_.is_cte(name) || is_transition_table(context_, name))) {
     for (const relation_info* match : resolve_relation(context_, range)) {
       entry.candidates.push_back({match, range["inh"].flag(), std::vector<std::string_view>{}});
     }
@@ -199,9 +206,7 @@ void query_walker::insert(node statement) {
 
 void query_walker::upsert(node statement, const named_cells& inserted) {
   const node clause = statement["onConflictClause"];
-  const bool keeps_keys =
-      conflicts_on_key(clause, *inserted.relation) &&
-      std::ranges::none_of(inserted.relation->triggers, &trigger_info::changes_row);
+  const bool keeps_keys = conflicts_on_key(clause, *inserted.relation);
   assign(keeps_keys ? inserted : named_cells{inserted.relation}, clause["targetList"]);
 }
 

@@ -114,6 +114,15 @@ TEST_CASE("what a statement leaves on its connection is known") {
       });
 }
 
+TEST_CASE("the reason given is the one that costs the most") {
+  analyzer analysis(share());
+  const auto reason = [&](const char* sql) {
+    return analysis.analyze(sql, {}).facts->primary_reason;
+  };
+  CHECK(reason("DELETE FROM acct") == "writes acct");
+  CHECK(reason("DELETE FROM acct WHERE missing()") == "calls the unknown function missing");
+}
+
 TEST_CASE("SET gives its values") {
   analyzer analysis(share());
   const auto values = [](analyzer& a, const char* sql) {
