@@ -1,0 +1,227 @@
+#include <fmt/format.h>
+
+#include <bit>
+#include <charconv>
+#include <cmath>
+
+#include "engines/wire/server_values.hpp"
+#include "engines/wire/sql_lexer.hpp"
+
+namespace hihooi::wire {
+namespace {
+
+using buffer::value;
+using buffer::value_kind;
+
+enum known_type : std::uint32_t {
+  unspecified = 0,
+  boolean = 16,
+  bytea = 17,
+  name = 19,
+  int8 = 20,
+  int2 = 21,
+  int4 = 23,
+  oid = 26,
+  json = 114,
+  float4 = 700,
+  float8 = 701,
+  unknown = 705,
+  bpchar = 1042,
+  varchar = 1043,
+  date = 1082,
+  time = 1083,
+  timestamp = 1114,
+  timestamptz = 1184,
+  numeric = 1700,
+  uuid = 2950,
+  jsonb = 3802,
+};
+
+constexpr std::int64_t day_us = 86'400'000'000;
+
+sql_error bad_binary() {
+  return {"22P03", "incorrect binary data format in a bind parameter"};
+}
+
+value text_value(std::string_view text) {
+  return {value_kind::text, std::string{text}};
+}
+
+value integer_value(std::int64_t number) {
+  return {value_kind::integer, std::to_string(number)};
+}
+
+value real_value(double number) {
+  if (std::isnan(number)) throw sql_error("22003", "this database cannot hold NaN");
+  return {value_kind::real, spell_real(number)};
+}
+
+std::string_view trimmed_number(std::string_view text) {
+  while (text.starts_with(' ')) text.remove_prefix(1);
+  while (text.ends_with(' ')) text.remove_suffix(1);
+  if (text.starts_with('+')) text.remove_prefix(1);
+  return text;
+}
+
+std::optional<std::int64_t> as_integer(std::string_view text) {
+  std::int64_t number = 0;
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), number);
+  if (error != std::errc{} || end != text.end()) return std::nullopt;
+  return number;
+}
+
+/// As the engine would read the same digits in a statement.
+value number_value(std::string_view text) {
+  const std::optional<std::int64_t> whole = as_integer(text);
+  return whole ? integer_value(*whole) : real_value(read_real(text));
+}
+
+value boolean_value(std::string_view text) {
+  const std::string word = lower_case(text);
+  for (const char* yes : {"t", "true", "y", "yes", "on", "1"}) {
+    if (word == yes) return integer_value(1);
+  }
+  for (const char* no : {"f", "false", "n", "no", "off", "0"}) {
+    if (word == no) return integer_value(0);
+  }
+  throw sql_error("22P02", fmt::format("invalid input syntax for type boolean: \"{}\"", text));
+}
+
+value bytea_value(std::string_view text) {
+  if (text.starts_with("\\x")) return {value_kind::blob, from_hex(text.substr(2))};
+  value result{value_kind::blob, {}};
+  while (!text.empty()) {
+    auto part = static_cast<unsigned char>(text.front());
+    std::size_t size = 1;
+    if (text.starts_with("\\\\")) {
+      size = 2;
+    } else if (part == '\\') {
+      const std::string_view octal = text.substr(1, 3);
+      const auto [end, error] = std::from_chars(octal.begin(), octal.end(), part, 8);
+      if (error != std::errc{} || end - octal.begin() != 3) {
+        throw sql_error("22P02", "invalid input syntax for type bytea");
+      }
+      size = 4;
+    }
+    result.bytes += static_cast<char>(part);
+    text.remove_prefix(size);
+  }
+  return result;
+}
+
+value from_text(std::string_view text, std::uint32_t type) {
+  switch (type) {
+    case boolean: return boolean_value(text);
+    case bytea: return bytea_value(text);
+    case int2:
+    case int4:
+    case int8:
+    case oid:
+      if (const auto number = as_integer(trimmed_number(text))) return integer_value(*number);
+      throw sql_error("22P02", fmt::format("invalid input syntax for type bigint: \"{}\"", text));
+    case float4:
+    case float8: return real_value(read_real(trimmed_number(text)));
+    case numeric: return number_value(trimmed_number(text));
+    default: return text_value(text);
+  }
+}
+
+std::int64_t signed_number(std::string_view bytes, std::size_t size) {
+  if (bytes.size() != size) throw bad_binary();
+  std::uint64_t number = (bytes.front() & 0x80) != 0 ? UINT64_MAX : 0;
+  for (const char part : bytes) number = number << 8 | static_cast<unsigned char>(part);
+  return static_cast<std::int64_t>(number);
+}
+
+value numeric_value(std::string_view bytes) {
+  if (bytes.size() < 8) throw bad_binary();
+  reader in{bytes};
+  const int count = in.uint16();
+  const int weight = static_cast<std::int16_t>(in.uint16());
+  const std::uint16_t sign = in.uint16();
+  const std::uint16_t scale = in.uint16();
+  if (in.rest().size() != static_cast<std::size_t>(count) * 2) throw bad_binary();
+  if (sign == 0xC000) return real_value(NAN);
+  if (sign > 0xC000) return real_value(sign == 0xD000 ? HUGE_VAL : -HUGE_VAL);
+  std::string digits = sign == 0 ? "0" : "-0";
+  for (int i = 0; i < std::max(count, weight + 1); ++i) {
+    const std::uint16_t group = i < count ? in.uint16() : 0;
+    if (group > 9999) throw bad_binary();
+    digits += fmt::format("{:04}", group);
+  }
+  const int exponent = 4 * std::min(weight + 1 - count, 0);
+  return number_value(scale == 0 && exponent == 0 ? digits
+                                                  : fmt::format("{}e{}", digits, exponent));
+}
+
+std::string spell_date(std::int64_t days_since_2000) {
+  using namespace std::chrono;
+  if (days_since_2000 < -730'119 || days_since_2000 > 2'921'939) {
+    throw sql_error("22008", "this database holds only dates of the years 1 to 9999");
+  }
+  const year_month_day day{sys_days{year{2000} / 1 / 1} + days{days_since_2000}};
+  return fmt::format("{:04}-{:02}-{:02}", static_cast<int>(day.year()),
+                     static_cast<unsigned>(day.month()), static_cast<unsigned>(day.day()));
+}
+
+std::string spell_time(std::int64_t time_us) {
+  if (time_us < 0 || time_us > day_us) throw bad_binary();
+  const std::int64_t seconds = time_us / 1'000'000;
+  std::string text =
+      fmt::format("{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
+  if (time_us % 1'000'000 != 0) text += fmt::format(".{:06}", time_us % 1'000'000);
+  return text;
+}
+
+std::string spell_timestamp(std::int64_t time_us) {
+  const std::int64_t rest = time_us % day_us;
+  const std::string day = spell_date(time_us / day_us - (rest < 0 ? 1 : 0));
+  return day + ' ' + spell_time(rest < 0 ? rest + day_us : rest);
+}
+
+std::string spell_uuid(std::string_view bytes) {
+  if (bytes.size() != 16) throw bad_binary();
+  return to_hex(bytes).insert(20, "-").insert(16, "-").insert(12, "-").insert(8, "-");
+}
+
+value from_binary(std::string_view bytes, std::uint32_t type) {
+  switch (type) {
+    case boolean: return integer_value(signed_number(bytes, 1) != 0 ? 1 : 0);
+    case bytea: return {value_kind::blob, std::string{bytes}};
+    case int2: return integer_value(signed_number(bytes, 2));
+    case int4: return integer_value(signed_number(bytes, 4));
+    case int8: return integer_value(signed_number(bytes, 8));
+    case oid: return integer_value(static_cast<std::uint32_t>(signed_number(bytes, 4)));
+    case float4:
+      return real_value(std::bit_cast<float>(static_cast<std::int32_t>(signed_number(bytes, 4))));
+    case float8: return real_value(std::bit_cast<double>(signed_number(bytes, 8)));
+    case numeric: return numeric_value(bytes);
+    case date: return text_value(spell_date(signed_number(bytes, 4)));
+    case time: return text_value(spell_time(signed_number(bytes, 8)));
+    case timestamp: return text_value(spell_timestamp(signed_number(bytes, 8)));
+    case timestamptz: return text_value(spell_timestamp(signed_number(bytes, 8)) + "+00:00");
+    case uuid: return text_value(spell_uuid(bytes));
+    case jsonb:
+      if (!bytes.starts_with('\1')) throw bad_binary();
+      return text_value(bytes.substr(1));
+    case unspecified:
+    case unknown:
+    case name:
+    case text_oid:
+    case json:
+    case bpchar:
+    case varchar: return text_value(bytes);
+    default:
+      throw sql_error("0A000", fmt::format("binary parameters of type {} are not supported", type),
+                      "Send the parameter as text.");
+  }
+}
+
+}  // namespace
+
+value read_parameter(std::optional<std::string_view> bytes, std::uint32_t type_oid, bool binary) {
+  if (!bytes) return {};
+  return binary ? from_binary(*bytes, type_oid) : from_text(*bytes, type_oid);
+}
+
+}  // namespace hihooi::wire

@@ -1,0 +1,199 @@
+#include "engines/wire/server_values.hpp"
+
+#include <fmt/format.h>
+
+#include <array>
+#include <bit>
+#include <charconv>
+#include <cmath>
+
+namespace hihooi::wire {
+namespace {
+
+using buffer::value_kind;
+
+constexpr std::array narrowest_first{sql_type::integer, sql_type::real, sql_type::numeric,
+                                     sql_type::blob, sql_type::text};
+
+unsigned bit(sql_type type) {
+  return 1U << static_cast<unsigned>(type);
+}
+
+/// Whether it is UTF-8 without NUL, as PostgreSQL's text must be.
+bool is_plain_text(std::string_view text) {
+  constexpr std::array<std::uint32_t, 5> least{0, 0, 0x80, 0x800, 0x10000};
+  for (std::size_t i = 0; i < text.size();) {
+    const auto lead = static_cast<unsigned char>(text[i++]);
+    const auto size = static_cast<std::size_t>(std::countl_one(lead));
+    if (lead == 0 || size == 1 || size > 4) return false;
+    if (size == 0) continue;
+    std::uint32_t point = lead & (0x7FU >> size);
+    for (const std::size_t end = i + size - 1; i < end; ++i) {
+      if (i == text.size() || (text[i] & 0xC0) != 0x80) return false;
+      point = point << 6 | (text[i] & 0x3FU);
+    }
+    if (point < least[size] || point > 0x10FFFF || (point >> 11) == 0x1B) return false;
+  }
+  return true;
+}
+
+/// A bit for each type that shows this value for what it is.
+unsigned types_holding(const buffer::value& item) {
+  const unsigned number = bit(sql_type::numeric) | bit(sql_type::text);
+  switch (item.kind) {
+    case value_kind::integer:
+      return number | bit(sql_type::integer) |
+             (item.bytes == "0" || item.bytes == "1" ? bit(sql_type::boolean) : 0);
+    case value_kind::real: return number | bit(sql_type::real);
+    case value_kind::text: return bit(is_plain_text(item.bytes) ? sql_type::text : sql_type::blob);
+    case value_kind::blob: return bit(sql_type::blob);
+    default: return ~0U;
+  }
+}
+
+bool needs_hex(const buffer::value& item) {
+  return item.kind == value_kind::blob ||
+         (item.kind == value_kind::text && !is_plain_text(item.bytes));
+}
+
+std::string big_endian(std::uint64_t number, int size) {
+  std::string bytes;
+  for (int i = size - 1; i >= 0; --i) bytes += static_cast<char>(number >> (8 * i));
+  return bytes;
+}
+
+/// Without an exponent, and with the same digits.
+std::string plain_decimal(std::string_view spelling) {
+  const std::size_t mark = spelling.find('e');
+  if (mark == std::string_view::npos) return std::string{spelling};
+  const int exponent = std::stoi(std::string{spelling.substr(mark + 1)});
+  std::string digits{spelling.substr(0, mark)};
+  std::erase(digits, '.');
+  if (exponent < 0)
+    return "0." + std::string(static_cast<std::size_t>(-exponent - 1), '0') + digits;
+  const auto whole = static_cast<std::size_t>(exponent) + 1;
+  if (whole < digits.size()) return digits.insert(whole, ".");
+  return digits.append(whole - digits.size(), '0');
+}
+
+/// Groups of four decimal digits, after their count, the first one's weight, a sign and a scale.
+std::string binary_numeric(std::string_view spelling) {
+  const bool negative = spelling.starts_with('-');
+  if (negative) spelling.remove_prefix(1);
+  if (spelling == "Infinity") return big_endian(negative ? 0xF000'0000 : 0xD000'0000, 8);
+  std::string digits = plain_decimal(spelling);
+  const std::size_t whole = std::min(digits.find('.'), digits.size());
+  std::erase(digits, '.');
+  const std::size_t scale = digits.size() - whole;
+  digits.insert(0, (4 - whole % 4) % 4, '0').append((4 - scale % 4) % 4, '0');
+  std::string bytes = big_endian(digits.size() / 4, 2) + big_endian((whole + 3) / 4 - 1, 2) +
+                      big_endian(negative ? 0x4000 : 0, 2) + big_endian(scale, 2);
+  for (std::size_t i = 0; i < digits.size(); i += 4) {
+    bytes += big_endian(std::stoul(digits.substr(i, 4)), 2);
+  }
+  return bytes;
+}
+
+std::string binary_form(const buffer::value& item, sql_type type) {
+  switch (type) {
+    case sql_type::boolean: return big_endian(item.bytes == "1" ? 1 : 0, 1);
+    case sql_type::integer:
+      return big_endian(static_cast<std::uint64_t>(std::stoll(item.bytes)), 8);
+    case sql_type::real: return big_endian(std::bit_cast<std::uint64_t>(read_real(item.bytes)), 8);
+    case sql_type::numeric: return binary_numeric(item.bytes);
+    default: return item.bytes;
+  }
+}
+
+}  // namespace
+
+std::string spell_real(double number) {
+  if (std::isinf(number)) return number < 0 ? "-Infinity" : "Infinity";
+  std::string spelling = fmt::format("{}", number);
+  if (spelling.find_first_of(".e") == std::string::npos) spelling += ".0";
+  return spelling;
+}
+
+double read_real(std::string_view spelling) {
+  double number = 0;
+  const auto [end, error] = std::from_chars(spelling.begin(), spelling.end(), number);
+  if (error != std::errc{} || end != spelling.end()) {
+    throw sql_error("22P02", fmt::format("invalid input syntax for a number: \"{}\"", spelling));
+  }
+  return number;
+}
+
+std::string to_hex(std::string_view bytes) {
+  constexpr std::string_view alphabet = "0123456789abcdef";
+  std::string digits;
+  digits.reserve(bytes.size() * 2);
+  for (const char part : bytes) {
+    digits += alphabet[static_cast<unsigned char>(part) >> 4];
+    digits += alphabet[part & 0xF];
+  }
+  return digits;
+}
+
+std::string from_hex(std::string_view digits) {
+  std::string bytes;
+  for (std::size_t i = 0; i < digits.size(); i += 2) {
+    const std::string_view pair = digits.substr(i, 2);
+    unsigned char part = 0;
+    if (std::from_chars(pair.begin(), pair.end(), part, 16).ptr - pair.begin() != 2) {
+      throw sql_error("22P02", "invalid hexadecimal data");
+    }
+    bytes += static_cast<char>(part);
+  }
+  return bytes;
+}
+
+void type_finder::show(const buffer::value& item) {
+  if (item.kind == value_kind::null) return;
+  saw_value_ = true;
+  ruled_out_ |= ~types_holding(item);
+}
+
+sql_type type_finder::result(sql_type declared) const {
+  if (!saw_value_ || (ruled_out_ & bit(declared)) == 0) return declared;
+  for (const sql_type type : narrowest_first) {
+    if ((ruled_out_ & bit(type)) == 0) return type;
+  }
+  return sql_type::text;
+}
+
+column_description describe(const result_column& column, bool binary) {
+  const auto typed = [&](std::uint32_t oid, std::uint16_t size = UINT16_MAX) {
+    return column_description{
+        .name = column.name, .type_oid = oid, .type_size = size, .binary = binary};
+  };
+  switch (column.type) {
+    case sql_type::boolean: return typed(16, 1);
+    case sql_type::integer: return typed(20, 8);
+    case sql_type::real: return typed(701, 8);
+    case sql_type::numeric: return typed(1700);
+    case sql_type::blob: return typed(17);
+    default: return typed(text_oid);
+  }
+}
+
+void write_value(writer& out, const buffer::value& item, const result_column& column, bool binary) {
+  if (item.kind == value_kind::null) {
+    out.value(std::nullopt);
+  } else if (column.type == sql_type::text || column.type == sql_type::unknown) {
+    needs_hex(item) ? out.value("\\x" + to_hex(item.bytes)) : out.value(item.bytes);
+  } else if ((types_holding(item) & bit(column.type)) == 0) {
+    throw sql_error("42804",
+                    fmt::format("column \"{}\" holds values of different types", column.name),
+                    "Give it one type with CAST.");
+  } else if (binary) {
+    out.value(binary_form(item, column.type));
+  } else if (column.type == sql_type::blob) {
+    out.value("\\x" + to_hex(item.bytes));
+  } else if (column.type == sql_type::boolean) {
+    out.value(item.bytes == "1" ? "t" : "f");
+  } else {
+    out.value(item.bytes);
+  }
+}
+
+}  // namespace hihooi::wire
