@@ -97,12 +97,6 @@ inner_actor::behavior_type tm_behavior(inner_actor::broker_pointer self,
 }  // namespace
 
 spawned_tm spawn_tm(caf::actor_system& system, const config::settings& settings,
-                    archiver_actor archiver) {
-  return spawn_tm(system, settings, std::move(archiver),
-                  engines::make_engine(settings.primary.url));
-}
-
-spawned_tm spawn_tm(caf::actor_system& system, const config::settings& settings,
                     archiver_actor archiver, std::shared_ptr<const engines::engine> primary) {
   auto router = std::make_shared<locked_router>(settings.routing.index_rows);
   // A broker with no sockets: on the sessions' thread, messages from and to them wake nobody.
