@@ -47,6 +47,13 @@ struct route {
   std::uint64_t view = 0;  ///< The cluster view whose slots and incarnations `fresh` refers to.
 };
 
+/// Whether, by a route at level `strong`, no commit after `id` has touched what is read.
+inline bool is_unchanged_since(const route& answer, tsid id) {
+  const bool is_known = answer.why == verdict::fresh || answer.why == verdict::lagging ||
+                        answer.why == verdict::no_replica;
+  return is_known && answer.needed <= id;
+}
+
 /// What a transaction is about to commit, as far as its SQL tells.
 struct predicted_writes {
   access_set writes;

@@ -1,12 +1,10 @@
 #pragma once
 
 #include <filesystem>
-#include <memory>
 #include <vector>
 
+#include "actors/session/io/tls.hpp"
 #include "config/settings.hpp"
-
-struct ssl_ctx_st;
 
 namespace hihooi::actors {
 
@@ -16,15 +14,23 @@ class listening_sockets {
  public:
   /// Throws a failure with the cause and the fix.
   explicit listening_sockets(const config::listen_settings& settings);
+  ~listening_sockets();
+  listening_sockets(const listening_sockets&) = delete;
+  listening_sockets& operator=(const listening_sockets&) = delete;
 
-  const std::vector<std::shared_ptr<const int>>& descriptors() const { return descriptors_; }
+  const std::vector<int>& descriptors() const { return descriptors_; }
 
   /// Null without a certificate.
   ssl_ctx_st* tls() const { return tls_.get(); }
 
  private:
-  std::shared_ptr<ssl_ctx_st> tls_;
-  std::vector<std::shared_ptr<const int>> descriptors_;
+  listening_sockets() = default;
+  void listen_on_tcp(const config::address& address);
+  void listen_on_unix(const std::filesystem::path& folder, std::uint16_t port);
+
+  tls_context tls_;
+  std::vector<int> descriptors_;
+  std::filesystem::path socket_file_;
 };
 
 }  // namespace hihooi::actors

@@ -146,6 +146,7 @@ void write_report(std::string& out, const report& what) {
   fields.byte('C').text(what.code).byte('M').text(what.message);
   if (!what.detail.empty()) fields.byte('D').text(what.detail);
   if (!what.hint.empty()) fields.byte('H').text(what.hint);
+  if (!what.routine.empty()) fields.byte('R').text(what.routine);
   fields.byte('\0');
 }
 

@@ -17,6 +17,15 @@ inline constexpr std::uint32_t tls_request_code = 80877103;
 inline constexpr std::uint32_t gss_request_code = 80877104;
 inline constexpr std::size_t max_startup_bytes = 10'000;
 
+/// The first field of an authentication message.
+namespace authentication {
+inline constexpr std::uint32_t accepted = 0;
+inline constexpr std::uint32_t md5_challenge = 5;
+inline constexpr std::uint32_t sasl_offer = 10;
+inline constexpr std::uint32_t sasl_continue = 11;
+inline constexpr std::uint32_t sasl_final = 12;
+}  // namespace authentication
+
 using startup_parameters = std::map<std::string, std::string>;
 
 /// From what follows the protocol version.
@@ -95,6 +104,7 @@ struct report {
   std::string detail;
   std::string hint;
   std::string severity = "ERROR";
+  std::string routine;  ///< PostgreSQL's name for the source, by which drivers know some errors.
 };
 report read_report(std::string_view body);
 

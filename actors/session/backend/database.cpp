@@ -1,0 +1,211 @@
+#include "actors/session/backend/database.hpp"
+
+#include <fmt/format.h>
+#include <unistd.h>
+
+#include <array>
+#include <system_error>
+
+#include "actors/session/connection_ended.hpp"
+#include "actors/session/role_services.hpp"
+#include "engines/engine.hpp"
+
+namespace hihooi::actors {
+namespace {
+
+constexpr std::chrono::seconds primary_connect_timeout{30};
+constexpr std::chrono::seconds replica_connect_timeout{5};
+constexpr std::size_t max_greeting_bytes = 64 * 1024;
+
+std::unique_ptr<channel> start_connecting(fiber& client, const socket_address& address) {
+  const int socket =
+      ::socket(address.storage.ss_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+  if (socket >= 0 &&
+      (::connect(socket, address.get(), address.size) == 0 || errno == EINPROGRESS)) {
+    return std::make_unique<channel>(socket, client, true);
+  }
+  const int error = errno;
+  close(socket);
+  throw std::system_error(error, std::generic_category());
+}
+
+/// Answers a database's authentication requests.
+class password_prover {
+ public:
+  explicit password_prover(const credentials& login) : login_(login) {}
+
+  void answer(std::string_view body, std::string& out) {
+    using namespace wire::authentication;
+    wire::reader request{body};
+    const std::uint32_t kind = request.uint32();
+    if (kind == accepted && !scram_) return;
+    if (kind == md5_challenge && !login_.md5_verifier.empty()) {
+      wire::writer{out, 'p'}.text(wire::md5_response(login_.md5_verifier, request.rest()));
+    } else if (kind == sasl_offer && login_.scram) {
+      scram_.emplace(*login_.scram);
+      wire::writer{out, 'p'}.text("SCRAM-SHA-256").value(scram_->first());
+    } else if (kind == sasl_continue && scram_) {
+      wire::writer{out, 'p'}.bytes(scram_->answer_first(request.rest()));
+    } else if (kind == sasl_final && scram_ && scram_->accepts_final(request.rest())) {
+      scram_.reset();
+    } else if (login_.is_unproven) {
+      throw connection_ended{
+          wire::report{"28P01", fmt::format("password authentication failed for user \"{}\"",
+                                            login_.startup.at("user"))}};
+    } else {
+      throw connection_ended{wire::report{
+          "28000", fmt::format("hihooi cannot log in as \"{}\"", login_.startup.at("user")),
+          "The database asks for a proof that the client's login did not give.",
+          "Give the role a password, and let pg_hba.conf accept hihooi with scram-sha-256."}};
+    }
+  }
+
+ private:
+  const credentials& login_;
+  std::optional<wire::scram_client> scram_;
+};
+
+bool has_message(const channel& socket) {
+  const std::string_view input = socket.input();
+  return input.size() >= wire::header_bytes &&
+         input.size() >
+             std::min<std::size_t>(wire::reader{input.substr(1)}.uint32(), max_greeting_bytes);
+}
+
+}  // namespace
+
+database::database(event_loop& loop, role_services& services, std::string replica_name,
+                   const config::database_url& url, std::size_t pool_size)
+    : services_(services),
+      is_replica_(!replica_name.empty()),
+      name_(is_replica_ ? std::move(replica_name) : "primary"),
+      access_(engines::make_engine(url)->clients()),
+      pool_(std::make_shared<pool>(loop, pool_size)) {
+  for (std::size_t kind = 0; kind < commit_markers_.size(); ++kind) {
+    commit_markers_.at(kind) =
+        access_->commit_marker(static_cast<engines::client_access::commit_kind>(kind));
+  }
+}
+
+task<std::string> database::open(fiber& client, backend& target, const credentials& login) {
+  const steady_time deadline =
+      time_after(is_replica_ ? replica_connect_timeout : primary_connect_timeout);
+  try {
+    co_await connect(client, target, deadline);
+    if (target.address) co_await secure(client, *target.socket, login, deadline);
+  } catch (const std::runtime_error& error) {
+    unreachable(describe(error));
+  }
+  channel& socket = *target.socket;
+  wire::startup_parameters startup = login.startup;
+  if (is_replica_) {
+    startup["database"] = access_->database_name();
+    startup["default_transaction_read_only"] = "on";
+  }
+  wire::write_startup(socket.output(), startup);
+
+  password_prover prover{login};
+  std::string greeting;
+  for (char type = 0; type != 'Z';) {
+    socket.flush();
+    co_await client.until([&] { return has_message(socket) || socket.has_ended(); }, deadline);
+    const std::optional<wire::message> reply =
+        wire::first_message(socket.input(), max_greeting_bytes);
+    if (!reply)
+      unreachable(socket.has_ended() ? "It closed the connection." : "It did not answer.");
+    type = reply->type();
+    if (type == 'E') throw connection_ended{reply->raw};
+    if (type == 'R') prover.answer(reply->body(), socket.output());
+    if (type == 'S' || type == 'N') greeting += reply->raw;
+    if (type == 'K') {
+      wire::reader key{reply->body()};
+      target.process_id = key.uint32();
+      target.secret = key.uint32();
+    }
+    socket.consume(reply->raw.size());
+  }
+  co_return greeting;
+}
+
+task<> database::connect(fiber& client, backend& target, steady_time deadline) {
+  target.local_server = access_->make_wire_server(is_replica_);
+  if (target.local_server) {
+    std::array<int, 2> ends{};
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) != 0) {
+      throw std::system_error(errno, std::generic_category());
+    }
+    target.socket = std::make_unique<channel>(ends[0], client);
+    services_.start_delivery_agent(target.local_server, ends[1]);
+    co_return;
+  }
+  const engines::wire_endpoint endpoint = access_->endpoint();
+  std::vector<socket_address> addresses = literal_addresses(endpoint.host, endpoint.port);
+  if (addresses.empty()) addresses = co_await services_.resolve(client, endpoint, deadline);
+  std::string error;
+  for (const socket_address& address : addresses) {
+    try {
+      target.socket = start_connecting(client, address);
+    } catch (const std::system_error& refused) {
+      error = refused.what();
+      continue;
+    }
+    const channel& socket = *target.socket;
+    co_await client.until([&] { return socket.is_established() || socket.is_broken(); }, deadline);
+    if (socket.is_established()) {
+      target.address = address;
+      co_return;
+    }
+    error = socket.is_broken() ? socket.error() : "Connecting timed out.";
+  }
+  throw failure(error);
+}
+
+task<> database::secure(fiber& client, channel& socket, const credentials& login,
+                        steady_time deadline) {
+  const engines::wire_endpoint endpoint = access_->endpoint();
+  const bool is_unix = endpoint.host.starts_with('/');
+  if (!tls_) tls_.emplace(endpoint.tls_options);
+  // Peer and certificate logins would vouch for hihooi's process, not for the client.
+  if (login.is_unproven && (is_unix || tls_->has_client_certificate())) {
+    throw failure("A role with no password cannot use hihooi's socket or certificate.");
+  }
+  if (is_unix || !tls_->is_wanted()) co_return;
+
+  wire::writer{socket.output(), 0}.uint32(wire::tls_request_code);
+  socket.flush();
+  co_await client.until([&] { return !socket.input().empty() || socket.has_ended(); }, deadline);
+  const std::string answer{socket.input()};
+  socket.consume(answer.size());
+  if (answer == "N" && !tls_->is_required()) co_return;
+  if (answer != "S") throw failure("It does not accept TLS, which sslmode requires.");
+  socket.start_tls(tls_->connect(endpoint.host));
+  co_await client.until([&] { return socket.is_established() || socket.is_broken(); }, deadline);
+  if (!socket.is_established())
+    throw failure(socket.is_broken() ? socket.error() : "TLS timed out.");
+}
+
+task<> database::cancel(fiber& caller, backend& target) {
+  target.was_cancelled = true;
+  if (target.local_server) target.local_server->cancel();
+  if (!target.address) co_return;
+  const std::unique_ptr<channel> socket = start_connecting(caller, *target.address);
+  wire::writer{socket->output(), 0}
+      .uint32(wire::cancel_request_code)
+      .uint32(target.process_id)
+      .uint32(target.secret);
+  // `target` may be gone from here on. The server closes once it has passed the request on.
+  const steady_time deadline = time_after(replica_connect_timeout);
+  co_await caller.until([&] { return socket->is_established() || socket->is_broken(); }, deadline);
+  socket->flush();
+  co_await caller.until([&] { return socket->has_ended(); }, deadline);
+}
+
+void database::unreachable(const std::string& why) const {
+  throw connection_ended{wire::report{"08006",
+                                      is_replica_
+                                          ? fmt::format("hihooi cannot reach replica \"{}\"", name_)
+                                          : "hihooi cannot reach the primary",
+                                      why}};
+}
+
+}  // namespace hihooi::actors

@@ -1,0 +1,104 @@
+#pragma once
+
+#include <list>
+#include <memory>
+
+#include "actors/session/backend/backend.hpp"
+#include "actors/session/io/fiber.hpp"
+
+namespace hihooi::actors {
+
+class pool;
+
+/// One of a pool's places, and the backend in it. Dropping it closes the backend.
+class lease {
+ public:
+  lease() = default;
+  lease(lease&& other) noexcept = default;
+  lease& operator=(lease&& other) noexcept;
+  ~lease() { close(); }
+
+  explicit operator bool() const { return backend_ != nullptr; }
+  backend& operator*() const { return *backend_; }
+  backend* operator->() const { return backend_.get(); }
+
+  void close();
+
+  /// Returns a backend that is outside any transaction and holds no state, for others to use.
+  void give_back();
+
+ private:
+  friend class pool;
+  lease(std::shared_ptr<pool> from, std::unique_ptr<backend> held);
+
+  std::shared_ptr<pool> pool_;
+  std::unique_ptr<backend> backend_;
+};
+
+/// What a backend must be to serve a client.
+struct backend_wish {
+  std::uint64_t sharing_key = 0;  ///< 0 asks for a new backend.
+  const std::set<std::string>* custom_settings = nullptr;
+  std::uint64_t settings_id = 0;  ///< Preferred, not required.
+};
+
+/// Bounds the backends on one database, and shares them between clients.
+///
+/// A client may keep its backend between transactions by parking it. The pool takes a parked one
+/// only when it is full, so that below the limit each client has a connection of its own.
+class pool : public pollable, public std::enable_shared_from_this<pool> {
+ public:
+  /// A client that has parked its backend.
+  class tenant {
+   public:
+    virtual ~tenant() = default;
+    virtual const backend& parked_backend() const = 0;
+    /// It would lose something that it probably does not need, so others go first.
+    virtual bool is_reluctant() const = 0;
+    /// Gives up the backend. The pool has already forgotten the tenant.
+    virtual lease evict() = 0;
+
+   private:
+    friend class pool;
+    std::list<tenant*> unparked_{this};
+    std::list<tenant*>::iterator place_ = unparked_.begin();
+  };
+
+  pool(event_loop& loop, std::size_t limit) : pollable(loop), limit_(limit) {}
+
+  /// Waits in turn for a backend that fits, or for room to open one: then its socket is null.
+  /// Gives an empty lease at the deadline, or once `give_up` is set.
+  task<lease> acquire(fiber& client, backend_wish wish, steady_time deadline, const bool& give_up);
+
+  /// The same without the wait, and so without reading the clock.
+  lease try_acquire(fiber& client, const backend_wish& wish);
+
+  void park(tenant& client);
+  void unpark(tenant& client);
+
+  std::size_t size() const { return size_; }
+
+ private:
+  friend class lease;
+
+  struct waiter {
+    fiber& client;
+    backend_wish wish;
+    steady_time since;
+    lease granted;
+  };
+
+  void poll() override;
+  lease take(const backend_wish& wish, bool is_urgent);
+  lease take_idle(const backend_wish& wish);
+  lease evict_for(const backend_wish& wish, bool is_urgent);
+  std::list<waiter*>::iterator next_waiter();
+
+  std::size_t limit_;
+  std::size_t size_ = 0;
+  std::vector<std::unique_ptr<backend>> idle_;  ///< The most recently used last.
+  std::list<tenant*> parked_;                   ///< Likewise.
+  std::list<waiter*> waiters_;
+};
+
+}  // namespace hihooi::actors

@@ -1,0 +1,209 @@
+#include "actors/session/backend/relay.hpp"
+
+namespace hihooi::actors {
+namespace {
+
+/// PostgreSQL itself allocates no message above 1 GB.
+constexpr std::size_t max_reply_bytes = std::size_t{1} << 30;
+
+/// A replica's answer is held until it is this large, so that most reads can be tried again.
+constexpr std::size_t max_held_read_bytes = 32 * 1024;
+
+bool ends_with_ready(char request) {
+  return request == 'S' || request == 'Q' || request == 'F';
+}
+
+bool completes(char request, char reply) {
+  switch (request) {
+    case 'P': return reply == '1';
+    case 'B': return reply == '2';
+    case 'C': return reply == '3';
+    case 'D': return reply == 'T' || reply == 'n';
+    case 'E': return reply == 'C' || reply == 'I' || reply == 's';
+    default: return reply == 'Z';
+  }
+}
+
+}  // namespace
+
+void relay::pump() {
+  try {
+    while (!lost_ && !client_.is_congested() && pump_one()) {
+      if (translation_ && client_.held_bytes() > max_held_read_bytes) client_.release();
+    }
+  } catch (const wire::protocol_error& error) {
+    wire::write_report(fatal_error_,
+                       {"08P01", "the database broke the protocol", error.what(), {}, "FATAL"});
+    lost_ = true;
+  }
+}
+
+bool relay::pump_one() {
+  channel& socket = *server_.socket;
+  const std::string_view input = socket.input();
+  if (streaming_bytes_ == 0 && input.size() >= wire::header_bytes) {
+    const std::size_t size = *wire::message_size(input, max_reply_bytes);
+    const bool is_data = input.front() == 'D' || input.front() == 'd' || input.front() == 'V';
+    if (is_data && !is_idle() && expected_[next_].from == sender::client) {
+      streaming_bytes_ = size;
+    } else if (size <= input.size()) {
+      handle(wire::message{input.substr(0, size)});
+      socket.consume(size);
+      return true;
+    } else {
+      socket.expect(size);
+    }
+  }
+  if (streaming_bytes_ > 0 && !input.empty()) {
+    const std::string_view piece = input.substr(0, streaming_bytes_);
+    shown() += piece;
+    streaming_bytes_ -= piece.size();
+    client_.is_mid_message = streaming_bytes_ > 0 && !notes_.bad_description;
+    socket.consume(piece.size());
+    return true;
+  }
+  lost_ = socket.has_ended();
+  return false;
+}
+
+std::string& relay::shown() {
+  if (translation_ && notes_.bad_description) {
+    skipped_.clear();
+    return skipped_;
+  }
+  std::string& out = client_.buffer();
+  out += deferred_tag_;
+  deferred_tag_.clear();
+  return out;
+}
+
+void relay::handle(const wire::message& reply) {
+  const char type = reply.type();
+  if (type == 'E') return handle_error(reply);
+  if (type == 'N' || type == 'A' || type == 'S') return handle_unprompted(reply);
+  if (is_idle()) throw wire::protocol_error("the database sent a reply that nothing asked for");
+
+  expected& request = expected_[next_];
+  if (type == 'Z') {
+    status_ = wire::reader{reply.body()}.byte();
+    substitute_error_.clear();
+    if (request.from == sender::client) defers_tags_ = false;
+  } else if (type == 'T' || type == 't' || type == 'n') {
+    handle_description(reply, request);
+  } else if (type == 'C') {
+    handle_tag(reply, request);
+  } else if (type == 'D') {
+    handle_row(reply, request.from);
+  } else if (request.from == sender::client) {
+    copying_in_ = type == 'G';
+    shown() += reply.raw;
+  }
+  if (completes(request.type, type)) finish_request();
+}
+
+void relay::finish_request() {
+  if (++next_ < expected_.size() && next_ < 1024) return;
+  expected_.erase(expected_.begin(), expected_.begin() + static_cast<std::ptrdiff_t>(next_));
+  next_ = 0;
+}
+
+void relay::handle_unprompted(const wire::message& reply) {
+  const bool is_ours = !is_idle() && expected_[next_].from == sender::own;
+  if (reply.type() == 'N') {
+    // A notice from a deferred trigger comes before the tag of the statement that it followed.
+    if (is_ours) return;
+    (is_idle() || expected_[next_].from != sender::client ? client_.buffer() : shown()) +=
+        reply.raw;
+    return;
+  }
+  if (translation_) return;
+  if (reply.type() == 'S') {
+    if (is_ours) return;
+    client_.note_parameter(reply.body());
+  }
+  client_.buffer() += reply.raw;
+}
+
+void relay::handle_error(const wire::message& reply) {
+  if (is_idle() || wire::read_report(reply.body()).severity != "ERROR") {
+    fatal_error_ = reply.raw;
+    lost_ = true;
+    return;
+  }
+  const expected& failed = expected_[next_];
+  copying_in_ = false;
+  marker_.commit_failed = marker_.was_emitted;
+  marker_.has_failed = marker_.has_failed || failed.from == sender::marker;
+  if (notes_.error.empty()) notes_.error = reply.raw;
+  if (failed.from != sender::client) deferred_tag_.clear();
+  if (!translation_ && failed.from != sender::own) {
+    // A substitute is for our own failing statement, not for an earlier error of the client's.
+    const bool replaces = !substitute_error_.empty() && failed.from == sender::hidden;
+    shown() += replaces ? substitute_error_ : reply.raw;
+    substitute_error_.clear();
+  }
+  if (ends_with_ready(failed.type)) return;
+
+  std::size_t sync = next_;
+  while (sync < expected_.size() && expected_[sync].type != 'S') ++sync;
+  for (std::size_t i = sync; i-- > next_;) {
+    if (expected_[i].on_error) expected_[i].on_error(i != next_);
+  }
+  defers_tags_ = false;
+  skipping_ = sync == expected_.size();
+  next_ = sync - 1;
+  finish_request();
+}
+
+void relay::handle_description(const wire::message& reply, expected& request) {
+  if (request.from != sender::client && !request.describes) return;
+  if (!request.describes && (!translation_ || reply.type() != 'T')) {
+    shown() += reply.raw;
+    return;
+  }
+  if (reply.type() == 't') {
+    wire::reader types{reply.body()};
+    parameter_types_.resize(types.uint16());
+    for (std::uint32_t& type : parameter_types_) type = types.uint32();
+    return;
+  }
+  std::vector<wire::column_description> columns;
+  if (reply.type() == 'T') columns = wire::read_row_description(reply.body());
+  if (translation_ && !translation_->translate(columns)) notes_.bad_description = true;
+  if (!request.describes) return wire::write_row_description(shown(), columns);
+
+  statement& prepared = *request.describes;
+  if (!prepared.described) {
+    prepared.described = {.parameter_types = parameter_types_, .shape = shape_of(columns)};
+    for (const auto& column : columns) prepared.described->result_types.push_back(column.type_oid);
+  }
+  if (prepared.described->shape != shape_of(columns)) {
+    notes_.bad_description = true;
+  } else if (!translation_) {
+    prepared.checked_for = request.schema_id;
+  }
+}
+
+void relay::handle_row(const wire::message& reply, sender from) {
+  const auto values = wire::read_data_row(reply.body());
+  const auto column = [&](std::size_t index) {
+    return std::string{index < values.size() ? values[index].value_or("") : ""};
+  };
+  if (from == sender::own) notes_.rows[column(0)] = column(1);
+  if (from == sender::marker) {
+    marker_ = {.was_emitted = true, .is_late = column(0) == "off"};
+    client_.hold();
+  }
+}
+
+void relay::handle_tag(const wire::message& reply, const expected& request) {
+  if (request.from == sender::closing) shown();
+  if (request.from != sender::client) return;
+  const std::string_view tag = wire::reader{reply.body()}.text();
+  if (tag == "DEALLOCATE") ++notes_.deallocated;
+  if (tag == "DEALLOCATE ALL" || tag == "DISCARD ALL") notes_.deallocated_all = true;
+  std::string& out = shown();
+  (defers_tags_ && request.type == 'Q' ? deferred_tag_ : out) += reply.raw;
+}
+
+}  // namespace hihooi::actors

@@ -1,0 +1,90 @@
+#include "actors/session/backend/relay.hpp"
+#include "actors/session/hash.hpp"
+
+namespace hihooi::actors {
+namespace {
+
+constexpr std::string_view own_portal = "hihooi:portal";
+
+}  // namespace
+
+std::string& relay::send(char type, sender from, undo on_error) {
+  if (skipping_ && type != 'S') {
+    if (on_error) on_error(true);
+    skipped_.clear();
+    return skipped_;
+  }
+  skipping_ = false;
+  needs_flush_ = type != 'S' && type != 'Q' && type != 'F';
+  if (type == 'Q') server_.statements.erase("");
+  expected_.push_back({type, from, std::move(on_error)});
+  return server_.socket->output();
+}
+
+void relay::send_query(std::string_view sql, sender from) {
+  wire::writer{send('Q', from), 'Q'}.text(sql);
+}
+
+void relay::send_close(std::string_view name) {
+  const undo may_remain = [this, name = std::string{name}](bool /*skipped*/) {
+    server_.statements[name] = backend::unknown_statement;
+  };
+  server_.statements.erase(std::string{name});
+  wire::writer{send('C', sender::hidden, may_remain), 'C'}.byte('S').text(name);
+}
+
+bool relay::prepare(const std::string& name, std::uint64_t identity, std::string_view sql,
+                    std::span<const std::uint32_t> types, sender from) {
+  const auto held = server_.statements.find(name);
+  if (held != server_.statements.end() && held->second == identity) return false;
+  parse(name, identity, sql, types, from);
+  return true;
+}
+
+void relay::parse(const std::string& name, std::uint64_t identity, std::string_view sql,
+                  std::span<const std::uint32_t> types, sender from, const undo& on_error) {
+  if (!name.empty() && server_.statements.contains(name)) send_close(name);
+  const bool may_hold_another = name.empty() || (skipping_ && server_.statements.contains(name));
+  server_.statements[name] = identity;
+  undo not_parsed = [this, name, may_hold_another, on_error](bool skipped) {
+    // A Close that was skipped with it is undone later, and says that the name may be taken.
+    if (skipped && may_hold_another) {
+      server_.statements[name] = backend::unknown_statement;
+    } else {
+      server_.statements.erase(name);
+    }
+    if (on_error) on_error(skipped);
+  };
+  wire::write_parse(send('P', from, std::move(not_parsed)), name, sql, types);
+}
+
+void relay::run(const std::string& name, std::string_view sql, sender from,
+                std::span<const std::string_view> parameters) {
+  prepare(name, hash_of(0, sql), sql, {}, from);
+  wire::write_bind(send('B', from), own_portal, name, parameters);
+  wire::writer{send('E', from), 'E'}.text(own_portal).uint32(0);
+  wire::writer{send('C', sender::hidden), 'C'}.byte('P').text(own_portal);
+}
+
+void relay::describe(const std::string& name, statement_ptr prepared, std::uint64_t schema_id) {
+  if (skipping_) return;
+  wire::writer{send('D', sender::hidden), 'D'}.byte('S').text(name);
+  expected_.back().describes = std::move(prepared);
+  expected_.back().schema_id = schema_id;
+}
+
+void relay::substitute_next_error(const wire::report& error) {
+  substitute_error_.clear();
+  wire::write_report(substitute_error_, error);
+}
+
+void relay::request_replies() {
+  if (std::exchange(needs_flush_, false)) wire::writer{server_.socket->output(), 'H'};
+}
+
+void relay::end_copy() {
+  copying_in_ = false;
+  needs_flush_ = true;
+}
+
+}  // namespace hihooi::actors

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <map>
+#include <string>
+
+#include "actors/session/io/channel.hpp"
+#include "engines/wire/codec.hpp"
+
+namespace hihooi::actors {
+
+/// What is on its way to a client. The end of it can be held back: a commit's answer until it may
+/// be acknowledged, and a replica's answer while the read may still be tried elsewhere.
+class client_output {
+ public:
+  explicit client_output(channel& socket) : socket_(socket) {}
+
+  std::string& buffer() { return holding_ ? held_ : socket_.output(); }
+
+  void hold() { holding_ = true; }
+  bool is_holding() const { return holding_; }
+  std::size_t held_bytes() const { return held_.size(); }
+
+  void release() {
+    socket_.output() += held_;
+    discard();
+  }
+
+  void discard() {
+    held_.clear();
+    if (held_.capacity() > 4096) held_.shrink_to_fit();
+    holding_ = false;
+  }
+
+  /// Whether backends should wait for the client to read.
+  bool is_congested() const { return !holding_ && socket_.is_congested(); }
+
+  /// Keeps the body of a ParameterStatus that the client is sent.
+  void note_parameter(std::string_view body) {
+    wire::reader status{body};
+    const std::string_view name = status.text();
+    parameters.insert_or_assign(std::string{name}, status.text());
+  }
+
+  /// Part of a message has been sent, so that nothing else can be.
+  bool is_mid_message = false;
+
+  /// The last ParameterStatus of each name.
+  std::map<std::string, std::string, std::less<>> parameters;
+
+ private:
+  channel& socket_;
+  std::string held_;
+  bool holding_ = false;
+};
+
+}  // namespace hihooi::actors

@@ -1,0 +1,89 @@
+#include "actors/session/primary/primary_path.hpp"
+
+namespace hihooi::actors {
+namespace {
+
+// These stand for a statement that SQL's PREPARE made, and a portal that DECLARE made.
+constexpr std::string_view unknown_statement = "EXECUTE unknown";
+constexpr std::string_view unknown_portal = "FETCH ALL FROM unknown";
+
+}  // namespace
+
+task<> primary_path::extended(const request::step& step, bool sync_follows) {
+  const wire::message& message = step.message;
+  const char type = message.type();
+  if (type == 'S') co_return co_await sync(message);
+  if (primary_->is_skipping()) co_return;
+  if (type == 'B') co_return co_await bind(message);
+  if (type == 'E') co_return co_await execute(message, sync_follows);
+
+  if (type == 'H') {
+    primary_->request_replies();
+  } else if (type == 'P') {
+    if (!step.parsed->facts().is_utility) client_.transaction.on_snapshot_taken();
+    if (const std::optional<wire::report> error = prepared_.parse(step.parsed)) raise(*error);
+  } else if (const wire::target_message target = wire::read_target(message.body()); type == 'D') {
+    if (target.is_statement) prepared_.provide(target.name);
+    primary_->forward(message);
+  } else if (target.is_statement) {
+    prepared_.close(message, std::string{target.name});
+  } else {
+    // A skipped Close leaves the portal in a failed transaction, where it cannot run.
+    portals_.erase(std::string{target.name});
+    primary_->forward(message);
+  }
+}
+
+task<> primary_path::bind(const wire::message& message) {
+  const wire::bind_message bind = wire::read_bind(message.body());
+  statement_ptr query = prepared_.provide(bind.statement);
+  if (!query) query = client_.make_statement({}, unknown_statement);
+  const std::vector<routing::parameter> parameters = client_.parameters_of(*query, bind);
+  bound_statement next = understand(query, parameters);
+
+  std::optional<wire::report> error = co_await objection(*query, parameters);
+  if (!error && prepared_.recheck(query)) {
+    co_await drain();
+    if (primary_->noted().bad_description) {
+      error = wire::report{"0A000", "cached plan must not change result type"};
+      error->routine = "RevalidateCachedQuery";
+    }
+  }
+  if (error) co_return raise(*error);
+  if (!next.facts->is_utility) client_.transaction.on_snapshot_taken();
+  portals_.insert_or_assign(std::string{bind.portal}, std::move(next));
+  primary_->forward(message);
+}
+
+task<> primary_path::execute(const wire::message& message, bool sync_follows) {
+  const auto portal = portals_.find(std::string{wire::read_execute(message.body()).portal});
+  const bound_statement next = portal != portals_.end()
+                                   ? portal->second
+                                   : understand(client_.make_statement({}, unknown_portal), {});
+  const routing::statement_facts& facts = *next.facts;
+  co_await announce(next);
+  primary_->forward(message);
+
+  const bool is_commit = facts.control == routing::transaction_control::commit;
+  // What we send next depends on the outcome of these.
+  if ((is_commit && !sync_follows) || facts.effects.may_copy_in ||
+      facts.effects.uses_prepared_statements) {
+    co_await drain();
+    prepared_.after(*next.query, primary_->take_notes());
+    if (!is_commit) co_return;
+    marker_failed_ = primary_->marker().has_failed;
+    co_await commits_.settle_marked(true);
+    if (!primary_->is_skipping()) client_.transaction.on_committed();
+  }
+}
+
+task<> primary_path::sync(const wire::message& message) {
+  const transaction_state& transaction = client_.transaction;
+  commits_at_sync_ =
+      !transaction.in_block() && transaction.needs_marker() && !primary_->is_skipping();
+  if (commits_at_sync_) co_await commits_.before_commit();
+  primary_->forward(message);
+  co_await end_turn(false);
+}
+
+}  // namespace hihooi::actors

@@ -1,0 +1,147 @@
+#include "actors/session/primary/primary_path.hpp"
+
+#include "actors/session/connection_ended.hpp"
+
+namespace hihooi::actors {
+namespace {
+
+using routing::transaction_control;
+
+/// Stands for the fast-path call of any function.
+constexpr std::string_view unknown_call = "SELECT hihooi.function_call()";
+
+}  // namespace
+
+task<> primary_path::run(const request& next, route_note why) {
+  if (!mid_turn_) {
+    const std::optional<wire::report> error = co_await primary_.attach();
+    if (error) wire::write_report(client_.output.buffer(), *error);
+    is_refusing_ = error.has_value();
+    mid_turn_ = true;
+  }
+  if (is_refusing_) co_return refuse(next);
+
+  request_ = &next;
+  why_ = std::move(why);
+  has_copied_ = false;
+  const std::vector<request::step>& steps = next.steps();
+  for (std::size_t i = 0; i < steps.size(); ++i) {
+    const char type = steps[i].message.type();
+    if (has_copied_) {
+      // The primary would have read these during the COPY, where it ignores them.
+      if (type != 'S' && type != 'H') throw wire::protocol_error("unexpected message during COPY");
+    } else if (type == 'Q' || type == 'F') {
+      co_await query(steps[i]);
+    } else {
+      co_await extended(steps[i], i + 1 < steps.size() && steps[i + 1].message.type() == 'S');
+    }
+  }
+  if (!mid_turn_) co_return;
+  const channel& server = *primary_->server().socket;
+  co_await client_.runner.until([&] { return !server.is_congested() || primary_->is_lost(); });
+}
+
+void primary_path::refuse(const request& next) {
+  const char last = next.steps().back().message.type();
+  if (last != 'S' && last != 'Q' && last != 'F') return;
+  client_.send_ready();
+  mid_turn_ = is_refusing_ = false;
+}
+
+task<> primary_path::query(const request::step& step) {
+  if (!primary_->is_idle()) co_await drain();
+  if (primary_->is_skipping()) co_return;
+  const statement_ptr query = step.parsed ? step.parsed : client_.make_statement({}, unknown_call);
+  if (step.parsed) client_.statements.erase("");
+  portals_.erase("");
+
+  const bound_statement next = understand(query, {});
+  const std::optional<wire::report> error = co_await objection(*query, {});
+  if (error) {
+    raise(*error);
+    primary_->send_sync();
+    co_return co_await end_turn(false);
+  }
+  const routing::statement_facts& facts = *next.facts;
+  const bool was_in_block = client_.transaction.in_block();
+  co_await announce(next);
+  // An implicit transaction would commit before we could add the marker, so we make it a block.
+  const bool opens_block = !was_in_block && facts.control == transaction_control::none &&
+                           facts.commits == routing::commit_style::with_transaction &&
+                           client_.transaction.needs_marker();
+  if (opens_block) {
+    primary_->run("hihooi:begin", "BEGIN", sender::hidden);
+    primary_->defer_last_tag();
+  }
+  primary_->forward(step.message);
+  co_await drain();
+  if (primary_->is_skipping()) {
+    // One of our own messages failed, and the primary skipped the client's.
+    primary_->send_sync();
+  } else if (opens_block && primary_->status() == 'T') {
+    co_await commits_.before_commit();
+    primary_->run("hihooi:commit", "COMMIT", sender::closing);
+    primary_->send_sync();
+  }
+  prepared_.after(*query, primary_->noted());
+  co_await end_turn(opens_block);
+}
+
+task<> primary_path::end_turn(bool opened_block) {
+  if (!primary_->is_idle()) co_await drain();
+  const bool must_roll_back = opened_block || marker_failed_ || primary_->marker().has_failed;
+  const bool is_over = primary_->status() == 'I';
+  if (commits_.is_open() || client_.output.is_holding()) {
+    co_await commits_.settle_marked(is_over || !commits_at_sync_);
+    co_await commits_.settle_unguarded(is_over || may_commit_unseen_);
+  }
+  primary_->take_marker();
+  // The client has seen its statement or its COMMIT fail, which leaves no transaction open.
+  if (must_roll_back && !is_over) {
+    primary_->send_query("ROLLBACK", sender::hidden);
+    co_await drain();
+  }
+  primary_->take_notes();
+  client_.transaction.on_ready(primary_->status());
+  client_.send_ready();
+  mid_turn_ = commits_at_sync_ = marker_failed_ = may_commit_unseen_ = false;
+  if (client_.transaction.in_block()) co_return;
+
+  portals_.clear();
+  client_.settings.expect_rollback();
+  if (client_.settings.in_doubt() != session_settings::doubt::none)
+    co_await primary_.refresh_settings();
+  primary_.park();
+}
+
+/// Waits for every reply, and passes on COPY data meanwhile.
+task<> primary_path::drain() {
+  co_await primary_.await_replies(commits_.is_open());
+  while (primary_->is_copying_in()) {
+    co_await relay_copy_data();
+    co_await primary_.await_replies(commits_.is_open());
+  }
+}
+
+task<> primary_path::relay_copy_data() {
+  has_copied_ = true;
+  channel& server = *primary_->server().socket;
+  while (primary_->is_copying_in()) {
+    co_await client_.runner.until([&] {
+      return !primary_->is_copying_in() || primary_->is_lost() ||
+             (!server.is_congested() && request_->input_is_ready());
+    });
+    primary_.check_alive();
+    if (!primary_->is_copying_in()) break;
+    const wire::message message = *request_->next_message();
+    const char type = message.type();
+    if (!is_copy_message(type) && type != 'S' && type != 'H') {
+      throw wire::protocol_error("unexpected message during COPY");
+    }
+    if (is_copy_message(type)) server.output() += message.raw;
+    if (type == 'c' || type == 'f') primary_->end_copy();
+    client_.socket.consume(message.raw.size());
+  }
+}
+
+}  // namespace hihooi::actors

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include "actors/session/primary/commit_tracker.hpp"
+#include "actors/session/primary/prepared_statements.hpp"
+#include "actors/session/request.hpp"
+
+namespace hihooi::actors {
+
+/// Runs requests on the primary, and adds what lets the TM see each commit coming.
+///
+/// A turn is the requests from one ReadyForQuery to the next.
+class primary_path {
+ public:
+  primary_path(client& owner, primary_link& primary)
+      : client_(owner), primary_(primary), prepared_(owner, primary), commits_(owner, primary) {}
+
+  /// `why` is the reason that reads among it did not go to a replica.
+  task<> run(const request& next, route_note why);
+
+  bool is_mid_turn() const { return mid_turn_; }
+  std::optional<tsid> last_write() const { return commits_.last_write(); }
+
+ private:
+  /// A statement with its parameters, as it was understood when it was bound.
+  struct bound_statement {
+    statement_ptr query;
+    std::shared_ptr<const routing::statement_facts> facts;
+    routing::access_set writes;
+    catalog_version analysed_under{};
+    bool was_blind = false;
+  };
+
+  // primary_path.cpp: the turn and the simple protocol.
+  void refuse(const request& next);
+  task<> query(const request::step& step);
+  task<> end_turn(bool opened_block);
+  task<> drain();
+  task<> relay_copy_data();
+
+  // primary_extended.cpp: the extended protocol.
+  task<> extended(const request::step& step, bool sync_follows);
+  task<> bind(const wire::message& message);
+  task<> execute(const wire::message& message, bool sync_follows);
+  task<> sync(const wire::message& message);
+
+  // primary_statements.cpp: what both do for each statement.
+  bound_statement understand(const statement_ptr& query,
+                             std::span<const routing::parameter> parameters);
+  task<std::optional<wire::report>> objection(const statement& query,
+                                              std::span<const routing::parameter> parameters);
+  void raise(const wire::report& error);
+  void show_own_settings(const bound_statement& next);
+  task<> announce(const bound_statement& next);
+
+  client& client_;
+  primary_link& primary_;
+  prepared_statements prepared_;
+  commit_tracker commits_;
+  absl::flat_hash_map<std::string, bound_statement> portals_;
+  const request* request_ = nullptr;
+  route_note why_;
+  bool mid_turn_ = false;
+  bool is_refusing_ = false;        ///< No backend came free, so all is skipped until the Sync.
+  bool has_copied_ = false;         ///< In the present request.
+  bool commits_at_sync_ = false;    ///< The marker was sent for an implicit transaction.
+  bool marker_failed_ = false;      ///< In this turn, so that a COMMIT was skipped.
+  bool may_commit_unseen_ = false;  ///< In this turn, a statement may have ended a block by itself.
+};
+
+}  // namespace hihooi::actors

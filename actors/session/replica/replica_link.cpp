@@ -1,0 +1,177 @@
+#include "actors/session/replica/replica_link.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "actors/session/connection_ended.hpp"
+
+namespace hihooi::actors {
+namespace {
+
+/// A read waits this long for a full pool before it tries the primary.
+constexpr std::chrono::seconds pool_patience{2};
+constexpr std::chrono::seconds own_query_timeout{10};
+constexpr std::size_t max_cached_statements = 1'000;
+
+/// Many clients share a replica's backend, so statements go by what they are, not by their names.
+std::string shared_name(const statement& prepared) {
+  // Short enough to need no allocation.
+  std::string name(13, '\0');
+  std::uint64_t rest = prepared.identity;
+  for (char& letter : name) {
+    letter = static_cast<char>('A' + rest % 32);
+    rest /= 32;
+  }
+  return name;
+}
+
+std::string error_message(std::string_view code, std::string message) {
+  std::string raw;
+  wire::write_report(raw, {std::string{code}, std::move(message)});
+  return raw;
+}
+
+}  // namespace
+
+replica_link::replica_link(client& owner, routing::replica_slot slot)
+    : client_(owner), slot_(slot), target_(owner.host.cluster.replicas().at(slot)) {
+  client_.host.cluster.balancer().started(slot_);
+}
+
+replica_link::~replica_link() {
+  client_.host.cluster.balancer().finished(slot_);
+}
+
+auto replica_link::await_replies(steady_time deadline) {
+  // A replica that is withdrawn may never answer. Once rows have gone out, it may as well finish.
+  return client_.runner.until(
+      [this] {
+        const bool can_leave = client_.output.is_holding() || !relay_->is_working_for_client();
+        return relay_->is_idle() || relay_->is_lost() || client_.socket.is_broken() ||
+               (target_->is_withdrawn && can_leave);
+      },
+      deadline);
+}
+
+task<route_reason> replica_link::attach() {
+  pool& backends = server().backends();
+  backend_ = backends.try_acquire(client_.runner, client_.wish());
+  if (!backend_) {
+    backend_ = co_await backends.acquire(client_.runner, client_.wish(), time_after(pool_patience),
+                                         client_.cancel_requested);
+  }
+  if (!backend_) co_return route_reason::replica_busy;
+  if (backend_->socket) {
+    relay_.emplace(*backend_, client_.output, target_->translation());
+    co_return route_reason::fresh_replica;
+  }
+  const bool is_open = co_await open();
+  co_return is_open ? route_reason::fresh_replica : route_reason::replica_error;
+}
+
+task<bool> replica_link::open() {
+  try {
+    co_await server().open(client_.runner, *backend_, client_.login);
+  } catch (const connection_ended& refusal) {
+    target_->complain(refusal.reason());
+    co_return false;
+  }
+  backend_->sharing_key = client_.sharing_key;
+  relay_.emplace(*backend_, client_.output, target_->translation());
+  relay_->send_query(server().access().incarnation_query(), sender::own);
+  co_await await_replies(time_after(own_query_timeout));
+  // A replica that has restarted may have lost commits that the router still counts on.
+  if (relay_->take_notes().rows.contains(std::to_string(number(target_->expected)))) co_return true;
+  relay_.reset();
+  co_return false;
+}
+
+task<bool> replica_link::adopt_settings() {
+  const session_settings& settings = client_.settings;
+  if (backend_->settings_id == settings.id()) co_return true;
+  backend_->custom_settings.insert(settings.custom_names().begin(), settings.custom_names().end());
+  backend_->settings_id = 0;
+  const bool is_adopted = co_await run_own(server().access().adopt(settings.values(), true));
+  // Within a snapshot, the rollback that ends it undoes them, so the next user must set them again.
+  if (is_adopted && relay_->status() == 'I') backend_->settings_id = settings.id();
+  co_return is_adopted;
+}
+
+task<bool> replica_link::run_own(std::string sql) {
+  relay_->send_query(sql, sender::own);
+  co_await await_replies(time_after(own_query_timeout));
+  const std::string error = relay_->take_notes().error;
+  if (!error.empty()) target_->complain(wire::read_report(wire::message{error}.body()).message);
+  co_return is_usable() && error.empty();
+}
+
+bool replica_link::can_answer(const read_plan& plan) const {
+  return std::ranges::all_of(plan.binary_result_types, [this](std::uint32_t type) {
+    return target_->translation()->is_portable_in_binary(type);
+  });
+}
+
+task<std::string> replica_link::run(const request& next, const read_plan& plan) {
+  if (backend_->statements.size() > max_cached_statements) {
+    while (!backend_->statements.empty()) {
+      relay_->send_close(std::string{backend_->statements.begin()->first});
+    }
+    relay_->send_sync();
+  }
+  auto prepared = plan.statements.begin();
+  const statement* just_parsed = nullptr;
+  for (const request::step& step : next.steps()) {
+    const char type = step.message.type();
+    if (type == 'P') just_parsed = step.parsed.get();
+    if (type == 'B') {
+      send_bind(step.message, *prepared, prepared->get() == just_parsed);
+      ++prepared;
+    } else if (type != 'H') {
+      relay_->forward(step.message);
+    }
+  }
+  co_await await_replies();
+  if (!relay_->is_idle()) {
+    co_return error_message(
+        "40001", fmt::format("replica \"{}\" went away during the read", server().name()));
+  }
+  relay::notes notes = relay_->take_notes();
+  if (notes.bad_description || !notes.error.empty()) {
+    for (const statement_ptr& used : plan.statements) {
+      const auto held = backend_->statements.find(shared_name(*used));
+      if (held != backend_->statements.end()) held->second = backend::unknown_statement;
+    }
+  }
+  if (notes.bad_description) {
+    co_return error_message(
+        "40001", fmt::format("replica \"{}\" cannot describe this result", server().name()));
+  }
+  co_return std::move(notes.error);
+}
+
+void replica_link::send_bind(const wire::message& message, const statement_ptr& prepared,
+                             bool was_parsed) {
+  if (was_parsed) return relay_->forward(message);
+  const std::string name = shared_name(*prepared);
+  const auto held = backend_->statements.find(name);
+  if (held == backend_->statements.end() || held->second != prepared->identity) {
+    // The replica infers the types that users made, since their numbers differ there.
+    std::vector<std::uint32_t> types{prepared->parameter_types().begin(),
+                                     prepared->parameter_types().end()};
+    std::ranges::replace_if(types, [](std::uint32_t type) { return type >= first_user_oid; }, 0);
+    relay_->parse(name, prepared->identity, prepared->sql, types, sender::hidden);
+    if (prepared->described) relay_->describe(name, prepared, 0);
+  }
+  wire::reader original{message.body()};
+  const std::string_view portal = original.text();
+  original.text();
+  wire::writer{relay_->send('B', sender::client), 'B'}.text(portal).text(name).bytes(
+      original.rest());
+}
+
+void replica_link::give_back() {
+  if (is_usable() && relay_->status() == 'I') backend_.give_back();
+}
+
+}  // namespace hihooi::actors

@@ -1,0 +1,178 @@
+#include "actors/session/replica/replica_path.hpp"
+
+#include "actors/session/connection_ended.hpp"
+
+namespace hihooi::actors {
+namespace {
+
+using read_wait = role_services::read_wait;
+using routing::consistency;
+
+constexpr std::chrono::seconds avoidance{2};
+
+bool may_go_on(const route_note& note) {
+  return note.reason == route_reason::fresh_replica;
+}
+
+/// A cancelled or timed-out read must not start again elsewhere.
+bool is_final(const std::string& error) {
+  const std::string code = wire::read_report(wire::message{error}.body()).code;
+  return code == "57014";
+}
+
+}  // namespace
+
+task<route_note> replica_path::serve(const request& next, std::optional<tsid> last_write) {
+  read_plan plan = plan_read(client_, next);
+  if (plan.verdict == route_reason::fresh_replica &&
+      client_.settings.in_doubt() != session_settings::doubt::none) {
+    const std::string error = co_await primary_.refresh_settings();
+    if (!error.empty()) {
+      // That has failed the client's transaction, so its request fails with it.
+      co_await fail(error);
+      co_return route_note{route_reason::fresh_replica};
+    }
+    plan = plan_read(client_, next);
+  }
+  route_note note{plan.verdict};
+  if (!may_go_on(note)) co_return note;
+
+  const transaction_state& transaction = client_.transaction;
+  if (const auto& twins = transaction.twins()) {
+    const bool holds =
+        link_ && link_->is_usable() && twins->version == client_.host.cluster.version();
+    note = {holds ? route_reason::fresh_replica : route_reason::transaction, twins->shared};
+  } else if (transaction.in_block() &&
+             transaction.current_modes().isolation != routing::isolation::read_committed) {
+    note = co_await open_snapshot(last_write);
+  } else {
+    note = co_await attach(std::move(plan.reads), last_write, false);
+  }
+  if (may_go_on(note)) note = co_await run(next, plan, std::move(note));
+  if (link_ && !transaction.twins()) {
+    link_->give_back();
+    link_.reset();
+  }
+  co_return note;
+}
+
+task<route_note> replica_path::attach(routing::access_set reads, std::optional<tsid> last_write,
+                                      bool is_snapshot) {
+  cluster_state& cluster = client_.host.cluster;
+  consistency level = client_.settings.level();
+  if (level == consistency::session && !last_write) level = consistency::strong;
+  const routing::read_request read{std::move(reads), cluster.version(), level,
+                                   last_write.value_or(tsid{})};
+  const read_wait wait = level == consistency::rsi_pc ? read_wait::rsi_pc
+                         : is_snapshot                ? read_wait::snapshot
+                                                      : read_wait::none;
+  const routing::route route = co_await client_.host.services.route(client_.runner, read, wait);
+  route_note note{reason_for(route.why), route.needed};
+  if (!may_go_on(note)) co_return note;
+  if (route.view != cluster.view_number()) co_return route_note{route_reason::not_ready};
+
+  if (avoided_ != 0 && std::chrono::steady_clock::now() >= avoided_until_) avoided_ = 0;
+  const routing::replica_mask candidates = route.fresh & ~avoided_;
+  if (candidates == 0) co_return route_note{route_reason::replica_error};
+  slot_ = cluster.balancer().pick(candidates);
+  link_.emplace(client_, slot_);
+  const route_reason outcome = co_await link_->attach();
+  if (outcome != route_reason::fresh_replica) co_return give_up(outcome);
+  co_return note;
+}
+
+route_note replica_path::give_up(route_reason reason) {
+  link_.reset();
+  if (reason == route_reason::replica_error) {
+    avoided_ |= routing::replica_mask{1} << slot_;
+    avoided_until_ = time_after(avoidance);
+  }
+  return {reason};
+}
+
+/// Takes the snapshot on the primary as well, for later statements that only the primary can run.
+task<route_note> replica_path::open_snapshot(std::optional<tsid> last_write) {
+  const catalog_version version = client_.host.cluster.version();
+  const route_note note = co_await attach(routing::everything(), last_write, true);
+  if (!may_go_on(note)) co_return note;
+  const std::string take_snapshot = link_->server().access().snapshot_statement();
+  bool is_open = co_await link_->adopt_settings();
+  if (is_open) {
+    is_open = co_await link_->run_own("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; " +
+                                      take_snapshot + "; SAVEPOINT hihooi");
+  }
+  if (!is_open) co_return give_up(route_reason::replica_error);
+
+  client_.transaction.on_snapshot_taken();
+  const relay::notes twin =
+      co_await primary_.ask(client_.host.cluster.primary().access().snapshot_statement());
+  if (!twin.error.empty()) co_return give_up(route_reason::transaction);
+  const routing::read_request all{routing::everything(), version};
+  const routing::route now =
+      co_await client_.host.services.route(client_.runner, all, read_wait::none);
+  client_.transaction.set_twins(
+      {note.needed, version, routing::is_unchanged_since(now, note.needed)});
+  co_return note;
+}
+
+task<route_note> replica_path::run(const request& next, const read_plan& plan, route_note note) {
+  if (!link_->can_answer(plan) || client_.cancel_requested)
+    co_return route_note{route_reason::protocol};
+  const bool is_adopted = co_await link_->adopt_settings();
+  if (!is_adopted) co_return give_up(route_reason::replica_error);
+
+  client_output& output = client_.output;
+  output.hold();
+  is_answering_ = true;
+  const std::string error = co_await link_->run(next, plan);
+  is_answering_ = false;
+  if (client_.socket.is_broken()) throw connection_ended{};
+  note.replica = link_->server().name();
+  const std::optional<transaction_state::twin_snapshots> twins = client_.transaction.twins();
+  const bool may_retry =
+      !error.empty() && output.is_holding() && !is_final(error) && (!twins || twins->are_equal);
+  if (may_retry) {
+    output.discard();
+    output.is_mid_message = false;
+  } else {
+    output.release();
+  }
+  if (output.is_mid_message) throw connection_ended{};
+  if (!error.empty() && twins && link_->is_usable()) {
+    co_await link_->run_own("ROLLBACK TO hihooi");
+  }
+  if (!link_->is_usable()) link_.reset();
+  if (may_retry) co_return route_note{route_reason::replica_error};
+
+  for (const request::step& step : next.steps()) {
+    if (step.message.type() == 'Q') client_.statements.erase("");
+    if (step.message.type() == 'P') client_.statements[""] = step.parsed;
+  }
+  for (std::size_t i = 0; i < plan.statements.size(); ++i) client_.record(note);
+  if (error.empty()) {
+    client_.send_ready();
+  } else {
+    co_await fail(error);
+  }
+  co_return note;
+}
+
+/// Ends the request with an error that the primary has not seen.
+task<> replica_path::fail(std::string error) {
+  client_.output.buffer() += error;
+  if (client_.transaction.in_block()) {
+    co_await primary_.ask(client_.host.cluster.primary().access().failing_statement());
+    client_.transaction.on_ready(primary_->status());
+  }
+  client_.send_ready();
+}
+
+task<> replica_path::end_snapshot() {
+  if (link_->is_usable()) {
+    co_await link_->run_own("ROLLBACK");
+    link_->give_back();
+  }
+  link_.reset();
+}
+
+}  // namespace hihooi::actors

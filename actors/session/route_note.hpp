@@ -1,0 +1,53 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <memory>
+#include <string>
+
+#include "routing/route.hpp"
+#include "routing/sql/statement_facts.hpp"
+
+namespace hihooi::actors {
+
+/// Why a statement ran where it did. All but the first mean the primary.
+enum class route_reason : std::uint8_t {
+  fresh_replica,
+  write,
+  utility,
+  primary_only,
+  route_setting,
+  session_state,
+  transaction,
+  own_writes,
+  protocol,
+  lagging,
+  committing,
+  no_replica,
+  catalog_outdated,
+  not_ready,
+  replica_busy,
+  replica_error,
+};
+inline constexpr std::size_t route_reason_count = 16;
+
+/// The key under which `status` counts it.
+std::string_view name_of(route_reason reason);
+
+route_reason reason_for(routing::verdict verdict);
+
+/// The reason that a statement's own text gives, or `fresh_replica` if it gives none.
+route_reason reason_for(const routing::statement_facts& facts);
+
+/// Where a statement ran and why, kept in parts because it is rarely asked for.
+struct route_note {
+  route_reason reason = route_reason::utility;
+  tsid needed{};
+  std::string replica;
+  std::shared_ptr<const routing::statement_facts> facts;
+
+  std::string place() const;
+  std::string explanation() const;
+};
+
+}  // namespace hihooi::actors

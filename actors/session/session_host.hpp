@@ -1,0 +1,50 @@
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+#include <absl/container/flat_hash_set.h>
+
+#include <array>
+#include <functional>
+#include <map>
+
+#include "actors/session/cluster_state.hpp"
+#include "actors/session/role_services.hpp"
+#include "actors/session/route_note.hpp"
+
+namespace hihooi::actors {
+
+struct route_counters {
+  std::array<std::uint64_t, route_reason_count> by_reason{};
+  std::map<std::string, std::uint64_t> by_replica;
+};
+
+/// A logged-in client, as a cancel request finds it.
+class cancellable {
+ public:
+  virtual ~cancellable() = default;
+
+  /// Cancels the statement that it is running, if any. The task must not use the client after its
+  /// first wait.
+  virtual task<> cancel(fiber& caller) = 0;
+};
+
+/// What all the clients of one session role share.
+struct session_host {
+  session_host(event_loop& loop, role_services& role, const config::settings& configured,
+               ssl_ctx_st* listener_tls)
+      : settings(configured), services(role), cluster(loop, role, settings), tls(listener_tls) {}
+
+  const config::settings settings;
+  role_services& services;
+  cluster_state cluster;
+  ssl_ctx_st* tls;
+  route_counters counters;
+
+  /// By the process id and secret that each was given.
+  absl::flat_hash_map<std::pair<std::uint32_t, std::uint32_t>, cancellable*> clients;
+
+  /// The sharing keys of applications that have been seen to call currval or lastval.
+  absl::flat_hash_set<std::uint64_t> sequence_readers;
+};
+
+}  // namespace hihooi::actors

@@ -1,0 +1,170 @@
+#include "actors/session/state/session_settings.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <array>
+
+#include "actors/session/hash.hpp"
+#include "engines/wire/passwords.hpp"
+
+namespace hihooi::actors {
+namespace {
+
+using routing::consistency;
+
+/// Past this many names a client's settings are no longer followed, and it stays on the primary.
+constexpr std::size_t max_setting_names = 1'000;
+
+struct own_setting {
+  std::string_view name;
+  std::vector<std::string_view> values;  ///< The first is the default.
+};
+
+// In the order of `routing::consistency`.
+const own_setting consistency_setting{"hihooi.consistency",
+                                      {"strong", "weak", "session", "rsi-pc", "1sr"}};
+const own_setting route_setting{"hihooi.route", {"auto", "primary"}};
+const std::array own_settings{&consistency_setting, &route_setting};
+
+const own_setting* find_own(std::string_view name) {
+  const auto* found = std::ranges::find(own_settings, name, &own_setting::name);
+  return found == own_settings.end() ? nullptr : *found;
+}
+
+std::optional<std::size_t> value_index(const own_setting& setting, std::string_view text) {
+  const auto found = std::ranges::find_if(setting.values, [&](std::string_view value) {
+    return std::ranges::equal(value, text, [](char left, char right) {
+      return left == std::tolower(static_cast<unsigned char>(right));
+    });
+  });
+  if (found == setting.values.end()) return std::nullopt;
+  return found - setting.values.begin();
+}
+
+bool affects_scope(const std::string& name) {
+  return name == "search_path" || name == "role" || name == "session_authorization";
+}
+
+bool is_on(const std::string& duration) {
+  return !duration.empty() && duration != "0";
+}
+
+}  // namespace
+
+std::optional<wire::report> check_own_setting(std::string_view name,
+                                              const std::optional<std::string>& value) {
+  if (!name.starts_with(own_setting_prefix)) return std::nullopt;
+  if (name == last_route_setting) {
+    return wire::report{"55P02", fmt::format("parameter \"{}\" cannot be changed", name)};
+  }
+  const own_setting* setting = find_own(name);
+  if (setting == nullptr) {
+    return wire::report{"42704", fmt::format("unrecognized configuration parameter \"{}\"", name)};
+  }
+  if (!value || value_index(*setting, *value)) return std::nullopt;
+  return wire::report{"22023",
+                      fmt::format("invalid value for parameter \"{}\": \"{}\"", name, *value),
+                      {},
+                      fmt::format("Available values: {}.", fmt::join(setting->values, ", "))};
+}
+
+std::optional<std::string_view> own_default(std::string_view name) {
+  const own_setting* setting = find_own(name);
+  if (setting == nullptr) return std::nullopt;
+  return setting->values.front();
+}
+
+std::optional<consistency> parse_consistency(std::string_view text) {
+  const std::optional<std::size_t> index = value_index(consistency_setting, text);
+  if (!index) return std::nullopt;
+  return static_cast<consistency>(*index);
+}
+
+session_settings::session_settings() {
+  for (const own_setting* setting : own_settings) names_.emplace(setting->name);
+}
+
+void session_settings::add_name(std::string name) {
+  if (name == last_route_setting) return;
+  if (names_.size() >= max_setting_names && !names_.contains(name)) {
+    is_untracked_ = true;
+  } else if (names_.insert(std::move(name)).second) {
+    doubt_ = std::max(doubt_, doubt::named);
+  }
+}
+
+void session_settings::expect(const routing::statement_facts& facts) {
+  const routing::session_effects& effects = facts.effects;
+  for (const std::string& name : facts.setting_names) add_name(name);
+  if (effects.changes_settings) {
+    doubt_ = std::max(doubt_, doubt::named);
+    for (const std::string& name : facts.setting_names) {
+      if (name.starts_with(own_setting_prefix)) set_in_transaction_.insert(name);
+    }
+    // RESET ALL names nothing, and may stand beside statements that do.
+    scope_in_doubt_ = scope_in_doubt_ || facts.setting_names.empty() || facts.statement_count > 1 ||
+                      std::ranges::any_of(facts.setting_names, affects_scope);
+  }
+  if (effects.may_hold_state || effects.changes_unnamed_setting) doubt_ = doubt::thorough;
+  undoable_ = std::max(undoable_, doubt_);
+  holds_hidden_state_ = holds_hidden_state_ || effects.holds_hidden_state;
+  is_untracked_ = is_untracked_ || effects.changes_unnamed_setting;
+}
+
+void session_settings::learn(engines::setting_values rows, bool in_transaction) {
+  if (doubt_ == doubt::thorough) {
+    holds_state_ = rows.erase(std::string{engines::probe_holds_state}) > 0;
+    has_temporary_objects_ = rows.erase(std::string{engines::probe_has_temporary_objects}) > 0;
+  }
+  rows.erase(std::string{last_route_setting});
+  values_ = std::move(rows);
+  for (const auto& [name, value] : values_) names_.insert(name);
+  doubt_ = doubt::none;
+  if (!in_transaction) {
+    undoable_ = doubt::none;
+    set_in_transaction_.clear();
+  }
+  // Until the transaction ends, a rollback to a savepoint could bring back another search path.
+  scope_in_doubt_ = scope_in_doubt_ && in_transaction;
+  derive();
+}
+
+std::string session_settings::value_of(const std::string& name) const {
+  const auto found = values_.find(name);
+  return found == values_.end() ? std::string{} : wire::from_hex(found->second);
+}
+
+void session_settings::derive() {
+  id_ = 0;
+  for (const auto& [name, value] : values_) {
+    id_ = hash_of(id_, name, value);
+    if (name.find('.') != std::string::npos && !name.starts_with(own_setting_prefix)) {
+      custom_names_.insert(name);
+    }
+  }
+  id_ |= 1U;
+  parsing_id_ = 0;
+  for (const char* name : {"array_nulls", "client_encoding", "datestyle", "intervalstyle",
+                           "lc_monetary", "standard_conforming_strings", "timezone",
+                           "timezone_abbreviations", "transform_null_equals", "xmloption"}) {
+    parsing_id_ = hash_of(parsing_id_, value_of(name));
+  }
+  const std::array users{value_of("session_authorization"), value_of("role")};
+  const std::string path = value_of("search_path");
+  scope_ = routing::scope_of(path, users);
+  scope_id_ = hash_of(0, path, users[0], users[1]);
+
+  // A wrong value can come by set_config or a role's default, and counts as the safe one.
+  level_ = parse_consistency(value_of("hihooi.consistency")).value_or(consistency::strong);
+  routes_to_primary_ = value_index(route_setting, value_of("hihooi.route")) == 1;
+  const std::string isolation = value_of("default_transaction_isolation");
+  default_isolation_ = isolation == "serializable"      ? routing::isolation::serializable
+                       : isolation == "repeatable read" ? routing::isolation::repeatable_read
+                                                        : routing::isolation::read_committed;
+  default_read_only_ = value_of("default_transaction_read_only") == "on";
+  idle_session_timeout_ = is_on(value_of("idle_session_timeout"));
+  idle_transaction_timeout_ = is_on(value_of("idle_in_transaction_session_timeout"));
+}
+
+}  // namespace hihooi::actors

@@ -1,0 +1,117 @@
+#pragma once
+
+#include <optional>
+#include <set>
+#include <string>
+
+#include "engines/client_access.hpp"
+#include "engines/wire/messages.hpp"
+#include "routing/route.hpp"
+#include "routing/sql/analyzer.hpp"
+
+namespace hihooi::actors {
+
+inline constexpr std::string_view own_setting_prefix = "hihooi.";
+inline constexpr std::string_view last_route_setting = "hihooi.last_route";
+
+/// PostgreSQL's own error, if this is a `hihooi.*` setting that does not exist or cannot take the
+/// value. No value means a reset.
+std::optional<wire::report> check_own_setting(std::string_view name,
+                                              const std::optional<std::string>& value);
+
+/// The default of a `hihooi.*` setting that can be set.
+std::optional<std::string_view> own_default(std::string_view name);
+
+std::optional<routing::consistency> parse_consistency(std::string_view text);
+
+/// A client's settings, as last read back from the primary.
+///
+/// The primary decides what SET, its rollback, set_config and role defaults come to. hihooi only
+/// notes when they may have changed, asks, and gives the answer to whichever backend runs next.
+class session_settings {
+ public:
+  /// How much may have changed since the last look.
+  enum class doubt { none, named, thorough };
+
+  session_settings();
+
+  /// Notes what a statement that is about to run on the primary may do.
+  void expect(const routing::statement_facts& facts);
+
+  /// A transaction or a savepoint has ended, which may have undone changes.
+  void expect_rollback() { doubt_ = std::max(doubt_, undoable_); }
+
+  doubt in_doubt() const { return doubt_; }
+
+  /// Whether the open transaction has set it by name.
+  bool may_have_set(const std::string& name) const { return set_in_transaction_.contains(name); }
+
+  /// The settings to ask for.
+  const std::set<std::string>& names() const { return names_; }
+  void add_name(std::string name);
+
+  /// Takes the rows of a probe of the depth that `in_doubt` asked for.
+  void learn(engines::setting_values rows, bool in_transaction);
+
+  const engines::setting_values& values() const { return values_; }
+  std::string value_of(const std::string& name) const;
+  const std::set<std::string>& custom_names() const { return custom_names_; }
+
+  /// Equal for equal settings, and never 0.
+  std::uint64_t id() const { return id_; }
+
+  /// The same, of just those that decide what a statement's literals mean when it is parsed.
+  std::uint64_t parsing_id() const { return parsing_id_; }
+
+  const routing::name_scope& scope() const { return scope_in_doubt_ ? any_scope_ : scope_; }
+  std::uint64_t scope_id() const { return scope_in_doubt_ ? 0 : scope_id_; }
+
+  routing::consistency level() const { return level_; }
+  bool routes_to_primary() const { return routes_to_primary_; }
+  routing::isolation default_isolation() const { return default_isolation_; }
+  bool default_read_only() const { return default_read_only_; }
+
+  /// Whether the primary would end a connection that idles while a replica works.
+  bool has_idle_timeout(bool in_transaction) const {
+    return idle_session_timeout_ || (in_transaction && idle_transaction_timeout_);
+  }
+
+  /// State that no other backend can be given.
+  bool pins_backend() const {
+    return holds_state_ || has_temporary_objects_ || holds_hidden_state_ || is_untracked_;
+  }
+
+  /// Whether names may mean objects that the catalog does not hold.
+  bool may_shadow_names() const { return has_temporary_objects_ || doubt_ == doubt::thorough; }
+
+  /// It has set something whose name we do not know.
+  bool is_untracked() const { return is_untracked_; }
+
+ private:
+  void derive();
+
+  engines::setting_values values_;
+  std::set<std::string> names_;
+  std::set<std::string> custom_names_;
+  std::set<std::string> set_in_transaction_;
+  doubt doubt_ = doubt::thorough;
+  doubt undoable_ = doubt::none;  ///< The most that the open transaction may have changed.
+  std::uint64_t id_ = 1;
+  std::uint64_t parsing_id_ = 0;
+  std::uint64_t scope_id_ = 0;
+  routing::name_scope scope_;
+  routing::name_scope any_scope_;
+  routing::consistency level_ = routing::consistency::strong;
+  routing::isolation default_isolation_ = routing::isolation::read_committed;
+  bool scope_in_doubt_ = false;
+  bool routes_to_primary_ = false;
+  bool default_read_only_ = false;
+  bool idle_session_timeout_ = false;
+  bool idle_transaction_timeout_ = false;
+  bool holds_state_ = false;
+  bool has_temporary_objects_ = false;
+  bool holds_hidden_state_ = false;
+  bool is_untracked_ = false;
+};
+
+}  // namespace hihooi::actors
