@@ -56,7 +56,7 @@ hihooi_library(buffer LINKS hihooi_routing debian::memcached RocksDB::rocksdb-sh
   OpenSSL::Crypto spdlog::spdlog)
 hihooi_library(engines LINKS hihooi_buffer debian::soci PRECOMPILE <spdlog/spdlog.h>)
 hihooi_library(actors LINKS hihooi_engines debian::caf PkgConfig::httplib OpenSSL::SSL
-  nlohmann_json::nlohmann_json PRECOMPILE <spdlog/spdlog.h> <caf/all.hpp> <caf/io/all.hpp>)
+  nlohmann_json::nlohmann_json)
 
 # GCC follows CAF's deserializer down a path that it never takes.
 target_compile_options(hihooi_actors PUBLIC -Wno-maybe-uninitialized)
