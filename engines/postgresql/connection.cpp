@@ -57,9 +57,9 @@ std::string error_field(const PGresult* error, int field) {
 }
 
 std::unique_ptr<soci::session> connect(const config::database_url& url, std::string_view purpose,
-                                       protocol speaks) {
+                                       protocol speaks, std::string_view settings) {
   // A URI, because SOCI splits a keyword string at every space, quoted or not.
-  std::string uri = connection_uri(url, purpose);
+  std::string uri = connection_uri(url, purpose, settings);
   if (!url.password.empty()) uri += "&password=" + percent_encoded(url.password);
   if (const auto key = url.options.find("sslpassword"); key != url.options.end()) {
     uri += "&sslpassword=" + percent_encoded(key->second);
@@ -73,6 +73,10 @@ std::unique_ptr<soci::session> connect(const config::database_url& url, std::str
                       trimmed(cause.substr(cause.find('\n') + 1)),
                       "Check that the server runs, and the URL's host, port, login and database.");
   }
+}
+
+PGconn* native_handle(soci::session& session) {
+  return static_cast<soci::postgresql_session_backend*>(session.get_backend())->conn_;
 }
 
 }  // namespace
@@ -118,11 +122,18 @@ class connection::interrupter {
 };
 
 connection::connection(const config::database_url& url, std::string_view purpose,
-                       std::stop_token stop, protocol speaks)
+                       std::stop_token stop, protocol speaks, std::string_view settings)
     : url_(url), stop_(std::move(stop)) {
   if (stop_.stop_requested()) throw_lost();
-  session_ = connect(url, purpose, speaks);
-  native_ = static_cast<soci::postgresql_session_backend*>(session_->get_backend())->conn_;
+  url_.options.erase("client_encoding");
+  session_ = connect(url_, purpose, speaks, settings);
+  // Such a database holds any bytes, and would refuse to send those that are not UTF-8.
+  const char* encoding = PQparameterStatus(native_handle(*session_), "server_encoding");
+  if (encoding != nullptr && std::string_view(encoding) == "SQL_ASCII") {
+    url_.options["client_encoding"] = encoding;
+    session_ = connect(url_, purpose, speaks, settings);
+  }
+  native_ = native_handle(*session_);
   PQsetNoticeProcessor(native_, [](void*, const char*) {}, nullptr);
   interrupter_ = std::make_unique<interrupter>(PQsocket(native_), stop_);
 }
@@ -165,7 +176,8 @@ void connection::throw_lost() const {
                     cause.substr(0, cause.find('\n')));
 }
 
-std::string connection_uri(const config::database_url& url, std::string_view purpose) {
+std::string connection_uri(const config::database_url& url, std::string_view purpose,
+                           std::string_view settings) {
   std::map<std::string, std::string> options = url.options;
   options.insert({{"connect_timeout", "5"},
                   {"keepalives_idle", "10"},
@@ -177,7 +189,7 @@ std::string connection_uri(const config::database_url& url, std::string_view pur
                   {"port", url.port == 0 ? "" : std::to_string(url.port)},
                   {"user", url.user},
                   {"dbname", url.database}});
-  options["options"] += fmt::format(" {}", fixed_settings);
+  options["options"] += fmt::format(" {} {}", fixed_settings, settings);
   options.erase("sslpassword");
   std::vector<std::string> pairs;
   for (const auto& [name, value] : options) {

@@ -61,9 +61,9 @@ enum class protocol { sql, replication };
 /// requested, which also ends any blocking libpq call on `native()`.
 class connection {
  public:
-  /// `purpose` shows in pg_stat_activity.
+  /// `purpose` shows in pg_stat_activity. `settings`, such as `-c jit=on`, outrank the fixed ones.
   connection(const config::database_url& url, std::string_view purpose, std::stop_token stop,
-             protocol speaks = protocol::sql);
+             protocol speaks = protocol::sql, std::string_view settings = {});
   ~connection();
 
   PGconn* native() const { return native_; }
@@ -96,7 +96,8 @@ class connection {
 };
 
 /// The URL as libpq takes it, with the fixed settings and without the password.
-std::string connection_uri(const config::database_url& url, std::string_view purpose);
+std::string connection_uri(const config::database_url& url, std::string_view purpose,
+                           std::string_view settings);
 
 std::string quote_name(std::string_view name);
 std::string quote_name(std::string_view schema, std::string_view name);

@@ -1,0 +1,218 @@
+#include "engines/postgresql/applier.hpp"
+
+#include <fmt/format.h>
+
+#include <map>
+#include <set>
+
+#include "engines/postgresql/ddl_log.hpp"
+#include "engines/postgresql/table_writer.hpp"
+
+namespace hihooi::engines::postgresql {
+namespace {
+
+// A prepared plan must stay good as its table grows, so it may only look rows up by index. The
+// search path is for functions in constraints and indexes that name others without their schema.
+constexpr std::string_view applier_settings =
+    "-c session_replication_role=replica -c synchronous_commit=off "
+    "-c plan_cache_mode=force_generic_plan -c enable_seqscan=off -c enable_hashjoin=off "
+    "-c enable_mergejoin=off -c enable_bitmapscan=off -c enable_memoize=off "
+    "-c max_parallel_workers_per_gather=0 -c search_path=pg_catalog,public,pg_temp";
+
+constexpr std::size_t max_appliers = 16;
+
+std::string context_value(const buffer::schema_change& change, std::string_view name) {
+  for (const auto& [key, value] : change.context) {
+    if (key == name) return value;
+  }
+  throw failure(fmt::format("a schema change lacks its {}", name));
+}
+
+class batch_applier final : public applier {
+ public:
+  batch_applier(const config::database_url& url, std::stop_token stop)
+      : database_(url, "applier", std::move(stop), protocol::sql, applier_settings),
+        pipeline_(database_) {}
+
+  std::size_t max_parallel() const override { return max_appliers; }
+
+  void apply(std::span<const buffer::tstate_part> parts, bool alone) override {
+    or_roll_back([&] {
+      begin(alone);
+      for (const buffer::tstate_part& part : parts) add(part.content);
+      write_rows();
+      pipeline_.finish();
+    });
+  }
+
+  void commit(tsid previous, const replica_position& position) override {
+    or_roll_back([&] {
+      if (!missing_.empty()) {
+        throw failure("the replica differs from the primary",
+                      fmt::format("It has no table {}.", *missing_.begin()));
+      }
+      begin(alone_);
+      pipeline_.send(
+          "SELECT hihooi.advance($1, $2, $3, $4)",
+          {std::to_string(number(previous)), std::to_string(number(position.history)),
+           std::to_string(number(position.leader)), std::to_string(number(position.applied))});
+      pipeline_.send("COMMIT");
+      pipeline_.finish();
+      in_transaction_ = false;
+    });
+  }
+
+  void rollback() override {
+    try {
+      pipeline_.finish();
+    } catch (const failure&) {
+      // What was still on its way is being undone, so its outcome does not matter.
+      pipeline_.forget();
+    }
+    database_.roll_back();
+    in_transaction_ = false;
+    pending_.clear();
+    missing_.clear();
+    forget_schema();
+  }
+
+  void forget_schema() override {
+    tables_.clear();
+    pipeline_.forget();
+  }
+
+ private:
+  /// The changes of one table since the last schema change.
+  struct pending_rows {
+    const buffer::table_layout* layout = nullptr;
+    std::vector<const buffer::row_change*> changes;
+  };
+
+  template <class Work>
+  void or_roll_back(const Work& work) {
+    try {
+      work();
+    } catch (const sql_error& error) {
+      rollback();
+      if (error.is_lock_timeout() || error.is_deadlock()) throw apply_blocked(error.what());
+      throw;
+    } catch (...) {
+      rollback();
+      throw;
+    }
+  }
+
+  void begin(bool alone) {
+    const bool is_new = !std::exchange(in_transaction_, true);
+    if (is_new) {
+      pipeline_.send("BEGIN");
+      // By this lock, replica::claim finds the appliers that could still commit.
+      pipeline_.send("LOCK hihooi.progress IN ROW EXCLUSIVE MODE");
+    }
+    if (is_new ? !alone : alone != alone_) {
+      pipeline_.send(alone ? "SET LOCAL lock_timeout = 0" : "SET LOCAL lock_timeout = '250ms'");
+    }
+    alone_ = alone;
+  }
+
+  void add(const buffer::change_list& content) {
+    // Into `pending_`, by the index of the table.
+    std::vector<pending_rows*> places(content.tables.size());
+    for (const buffer::change& change : content.changes) {
+      if (const auto* row = std::get_if<buffer::row_change>(&change)) {
+        if (places.at(row->table) == nullptr) {
+          places[row->table] = &pending_for(content.tables[row->table], places);
+        }
+        places[row->table]->changes.push_back(row);
+        continue;
+      }
+      write_rows();
+      std::ranges::fill(places, nullptr);
+      if (const auto* truncation = std::get_if<buffer::truncation>(&change)) {
+        for (const std::uint32_t table : truncation->tables) truncate(content.tables.at(table));
+      } else {
+        change_schema(std::get<buffer::schema_change>(change));
+      }
+    }
+  }
+
+  pending_rows& pending_for(const buffer::table_layout& layout,
+                            std::vector<pending_rows*>& places) {
+    const std::string name = quote_name(layout.schema, layout.name);
+    if (const auto found = pending_.find(name);
+        found != pending_.end() && *found->second.layout != layout) {
+      write_rows();
+      std::ranges::fill(places, nullptr);
+    }
+    return pending_.try_emplace(name, pending_rows{&layout}).first->second;
+  }
+
+  void write_rows() {
+    for (const auto& [name, rows] : pending_) {
+      auto table = tables_.find(name);
+      if (table == tables_.end()) {
+        pipeline_.finish();
+        table = tables_.emplace(name, table_writer::describe(database_, name)).first;
+      }
+      if (table->second) {
+        table->second->write(*rows.layout, rows.changes, pipeline_);
+      } else {
+        missing_.insert(name);
+      }
+    }
+    pending_.clear();
+  }
+
+  void truncate(const buffer::table_layout& layout) {
+    const std::string name = quote_name(layout.schema, layout.name);
+    missing_.erase(name);
+    pipeline_.send("SELECT hihooi.empty_table($1, $2)", {name, alone_ ? "true" : "false"});
+  }
+
+  void change_schema(const buffer::schema_change& change) {
+    pipeline_.finish();
+    forget_schema();
+    if (change.kind == change_kind::rights) {
+      reproduce("a change of roles or rights", "SELECT hihooi.apply_rights($1, whole => false)",
+                {change.text});
+    } else if (change.kind == change_kind::statement) {
+      const std::string tag = context_value(change, "tag");
+      reproduce(tag, "SELECT hihooi.replay($1, $2, $3, $4, $5)",
+                {tag, change.text, context_value(change, "caller"), context_value(change, "checks"),
+                 alone_ ? "true" : "false"});
+      // Replay has reset every setting.
+      if (!alone_) pipeline_.send("SET LOCAL lock_timeout = '250ms'");
+    } else {
+      throw failure("the replica cannot reproduce a schema change", change.text);
+    }
+  }
+
+  /// Errors name `what` and never quote the statement, which may hold a password.
+  void reproduce(const std::string& what, const std::string& sql,
+                 const std::vector<std::string>& parameters) {
+    try {
+      database_.run(sql, parameters);
+    } catch (const sql_error& error) {
+      if (error.is_lock_timeout() || error.is_deadlock()) throw;
+      throw failure(fmt::format("the replica cannot reproduce {}", what), error.what());
+    }
+  }
+
+  connection database_;
+  pipeline pipeline_;
+  bool in_transaction_ = false;
+  bool alone_ = true;
+  std::map<std::string, pending_rows> pending_;
+  std::map<std::string, std::optional<table_writer>> tables_;
+  /// Tables whose rows came and were dropped. The rows of CREATE TABLE AS precede their table in
+  /// the stream, and come again, after a truncation, once it exists.
+  std::set<std::string> missing_;
+};
+
+}  // namespace
+
+std::unique_ptr<applier> open_applier(const config::database_url& url, std::stop_token stop) {
+  return std::make_unique<batch_applier>(url, std::move(stop));
+}
+
+}  // namespace hihooi::engines::postgresql

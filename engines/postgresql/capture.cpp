@@ -1,0 +1,185 @@
+#include "engines/postgresql/capture.hpp"
+
+#include <poll.h>
+
+#include <fmt/format.h>
+#include <spdlog/spdlog.h>
+
+#include <random>
+#include <thread>
+
+#include "engines/postgresql/installation.hpp"
+#include "engines/postgresql/stream_decoder.hpp"
+
+namespace hihooi::engines::postgresql {
+namespace {
+
+using std::chrono::milliseconds;
+using std::chrono::steady_clock;
+
+/// "hihooi" in ASCII. Advisory locks belong to a database, so each has a leader of its own.
+constexpr std::uint64_t leader_lock = 0x6869'686f'6f69;
+
+/// How long the server may take to notice that the previous leader has died.
+constexpr milliseconds takeover_wait{5'000};
+
+constexpr std::size_t poll_bytes = 4 * buffer::part_target_bytes;
+
+/// It holds the leader's lock on the connection that streams, so that neither outlives the other.
+class logical_stream final : public change_stream {
+ public:
+  logical_stream(const config::database_url& url, const resume_point& archived,
+                 std::stop_token stop)
+      : server_(url, "capture", std::move(stop), protocol::replication) {
+    check_primary(server_);
+    slot_ = slot_name(server_);
+    take_lead();
+    install_on_primary(server_);
+    leader_ =
+        epoch{server_.run("UPDATE hihooi.cluster SET epoch = epoch + 1 RETURNING epoch").number()};
+    if (const std::optional<std::string> gap = find_gap(archived)) {
+      spdlog::info("capture starts a new history: {}", *gap);
+      start_history();
+    } else {
+      history_ = archived.history;
+      start_ = archived.position;
+    }
+    decoder_.emplace(start_, built_in_types());
+    server_.run(
+        fmt::format("START_REPLICATION SLOT {} LOGICAL {} "
+                    "(proto_version '1', publication_names 'hihooi', messages 'true')",
+                    slot_, format_position(start_)));
+  }
+
+  history_id history() const override { return history_; }
+  source_position start() const override { return start_; }
+  epoch leader() const override { return leader_; }
+
+  std::vector<captured> poll(milliseconds timeout) override {
+    const auto deadline = steady_clock::now() + timeout;
+    std::size_t bytes = 0;
+    while (bytes < poll_bytes) {
+      if (const std::size_t size = decode_next(); size > 0) {
+        bytes += size;
+      } else if (decoder_->has_output() || !receive(deadline)) {
+        break;
+      }
+    }
+    return decoder_->take_output();
+  }
+
+  void confirm(source_position durable) override {
+    confirmed_ = std::max(confirmed_, durable);
+    const std::string update = pgoutput::status_update(confirmed_);
+    if (PQputCopyData(server_.native(), update.data(), static_cast<int>(update.size())) != 1 ||
+        PQflush(server_.native()) != 0) {
+      server_.throw_lost();
+    }
+  }
+
+ private:
+  /// Returns whether the query gave true in time.
+  bool wait_for(const std::string& query) {
+    const auto deadline = steady_clock::now() + takeover_wait;
+    while (!server_.run(query).flag()) {
+      if (steady_clock::now() > deadline) return false;
+      std::this_thread::sleep_for(milliseconds{10});
+    }
+    return true;
+  }
+
+  void take_lead() {
+    if (!wait_for(fmt::format("SELECT pg_try_advisory_lock({})", leader_lock))) {
+      throw failure(fmt::format("another hihooi leads the primary {}", redacted(server_.url())),
+                    "It shows in pg_stat_activity as \"hihooi capture\".", "Stop that one first.");
+    }
+    if (!wait_for(fmt::format("SELECT NOT EXISTS (SELECT FROM pg_replication_slots "
+                              "WHERE slot_name = '{}' AND active)",
+                              slot_))) {
+      throw failure(fmt::format("another program reads the replication slot {}", slot_), {},
+                    "Stop it. pg_replication_slots.active_pid names its process.");
+    }
+  }
+
+  /// Why the slot cannot give every commit after `archived`, if it cannot.
+  std::optional<std::string> find_gap(const resume_point& archived) {
+    const result state = server_.run(
+        fmt::format("SELECT history, wal_status, confirmed_flush_lsn, pg_current_wal_flush_lsn() "
+                    "FROM hihooi.cluster LEFT JOIN pg_replication_slots "
+                    "ON slot_name = '{}' AND plugin = 'pgoutput'",
+                    slot_));
+    const std::string wal_status = state.text(0, 1);
+    if (archived.history == history_id{}) return "the archive is empty";
+    if (state.number(0, 0) == 0) return "hihooi's publication or event triggers were missing";
+    if (history_id{state.number(0, 0)} != archived.history) return "the archive is of another one";
+    if (wal_status.empty()) return "the replication slot is missing";
+    if (wal_status == "lost") return "the primary has removed WAL that the slot needs";
+    if (parse_position(state.text(0, 2)) > archived.position) return "the slot is past the archive";
+    if (parse_position(state.text(0, 3)) < archived.position) return "the primary has lost WAL";
+    return std::nullopt;
+  }
+
+  /// The history changes first, so that a crash cannot leave the old one with a new slot.
+  void start_history() {
+    std::random_device random;
+    history_ = history_id{std::uniform_int_distribution<std::uint64_t>(1, INT64_MAX)(random)};
+    server_.run(fmt::format("UPDATE hihooi.cluster SET history = {}", number(history_)));
+    server_.run(
+        fmt::format("SELECT pg_drop_replication_slot(slot_name) FROM pg_replication_slots "
+                    "WHERE slot_name = '{}'",
+                    slot_));
+    const result created = server_.run(
+        fmt::format("CREATE_REPLICATION_SLOT {} LOGICAL pgoutput (SNAPSHOT 'nothing')", slot_));
+    start_ = parse_position(created.text(0, 1));
+  }
+
+  type_names built_in_types() {
+    const result types = server_.run("SELECT oid, oid::regtype FROM pg_type WHERE oid < 10000");
+    type_names names;
+    for (int row = 0; row < types.rows(); ++row) {
+      names[static_cast<std::uint32_t>(types.number(row, 0))] = types.text(row, 1);
+    }
+    return names;
+  }
+
+  /// Decodes a message that has arrived whole, and returns its size, or else 0.
+  std::size_t decode_next() {
+    char* bytes = nullptr;
+    const int size = PQgetCopyData(server_.native(), &bytes, 1);
+    const std::unique_ptr<char, decltype(&PQfreemem)> owned(bytes, PQfreemem);
+    if (size == -1) server_.checked(PQgetResult(server_.native()));
+    if (size < 0) server_.throw_lost();
+    if (size == 0) return 0;
+    pgoutput::message message = pgoutput::parse({bytes, static_cast<std::size_t>(size)});
+    const auto* alive = std::get_if<pgoutput::keepalive>(&message);
+    if (alive != nullptr && alive->wants_reply) confirm(confirmed_);
+    decoder_->feed(std::move(message));
+    return size;
+  }
+
+  /// Returns false if nothing arrived by the deadline.
+  bool receive(steady_clock::time_point deadline) {
+    const auto left = std::chrono::ceil<milliseconds>(deadline - steady_clock::now()).count();
+    pollfd socket{.fd = PQsocket(server_.native()), .events = POLLIN};
+    if (::poll(&socket, 1, static_cast<int>(std::max<std::int64_t>(left, 0))) <= 0) return false;
+    if (PQconsumeInput(server_.native()) == 0) server_.throw_lost();
+    return true;
+  }
+
+  connection server_;
+  std::string slot_;
+  history_id history_{};
+  source_position start_{};
+  source_position confirmed_{};
+  epoch leader_{};
+  std::optional<stream_decoder> decoder_;
+};
+
+}  // namespace
+
+std::unique_ptr<change_stream> open_capture(const config::database_url& url,
+                                            const resume_point& archived, std::stop_token stop) {
+  return std::make_unique<logical_stream>(url, archived, std::move(stop));
+}
+
+}  // namespace hihooi::engines::postgresql

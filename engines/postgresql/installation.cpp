@@ -1,0 +1,163 @@
+#include "engines/postgresql/installation.hpp"
+
+#include <fmt/format.h>
+
+#include <cstdlib>
+
+#include "engines/postgresql/sql/scripts.hpp"
+
+namespace hihooi::engines::postgresql {
+namespace {
+
+constexpr int oldest_version = 15;
+
+/// Users' event triggers are not to see what we install.
+constexpr std::string_view begin_quietly = "BEGIN; SET LOCAL session_replication_role = replica;";
+
+std::string where(const connection& database) {
+  return config::redacted(database.url());
+}
+
+std::string create_schema(std::string_view own_part) {
+  return fmt::format("{} INSERT INTO hihooi.format VALUES ({}); {} {}", sql::common_schema,
+                     sql::format_version, own_part, sql::lock_down);
+}
+
+/// Capture takes one slot and one sender, and each seeding or `verify` one more of each.
+void check_room(connection& database, const std::string& setting,
+                const std::string& used_by_others) {
+  constexpr std::uint64_t needed = 2;
+  const result room =
+      database.run(fmt::format("SELECT current_setting('{}'), ({})", setting, used_by_others));
+  const std::uint64_t limit = room.number(0, 0);
+  const std::uint64_t used = room.number(0, 1);
+  if (used + needed <= limit) return;
+  throw failure(
+      fmt::format("the primary's {} is too low", setting),
+      fmt::format("It is {}, others use {}, and hihooi needs {}.", limit, used, needed),
+      fmt::format("Run ALTER SYSTEM SET {} = {}, and restart PostgreSQL.", setting, used + 10));
+}
+
+bool has_hooks(connection& database) {
+  return database
+      .run(R"(SELECT EXISTS (SELECT FROM pg_publication
+                             WHERE pubname = 'hihooi' AND puballtables AND pubinsert AND pubupdate
+                               AND pubdelete AND pubtruncate AND NOT pubviaroot)
+                     AND 5 = (SELECT count(*) FROM pg_event_trigger
+                              WHERE starts_with(evtname, '0_hihooi_') AND evtenabled = 'A'))")
+      .flag();
+}
+
+/// Each table in a transaction of its own, so as never to hold one lock while waiting for another.
+void give_identities(connection& database) {
+  const result tables = database.run("SELECT oid FROM hihooi.unidentified_tables");
+  for (const std::string& oid : tables.first_column()) {
+    database.run(fmt::format("SELECT hihooi.keep_identity({})", oid));
+  }
+}
+
+}  // namespace
+
+installed_as find_installation(connection& database) {
+  const result found = database.run(
+      "SELECT to_regnamespace('hihooi') IS NOT NULL, to_regclass('hihooi.format') IS NOT NULL, "
+      "to_regclass('hihooi.cluster') IS NOT NULL");
+  if (!found.flag(0, 0)) return installed_as::nothing;
+  if (!found.flag(0, 1)) return installed_as::foreign;
+  const std::uint64_t version = database.run("SELECT max(version) FROM hihooi.format").number();
+  if (version > sql::format_version) {
+    throw failure(fmt::format("a newer hihooi has set up {}", where(database)),
+                  fmt::format("Its schema hihooi has format {}, and this program knows format {}.",
+                              version, sql::format_version),
+                  "Upgrade hihooi.");
+  }
+  return found.flag(0, 2) ? installed_as::primary : installed_as::replica;
+}
+
+void check_server(connection& database, std::string_view part) {
+  const int version = PQserverVersion(database.native()) / 10000;
+  if (version < oldest_version) {
+    throw failure(fmt::format("the {} {} is too old", part, where(database)),
+                  fmt::format("It runs PostgreSQL {}.", version),
+                  fmt::format("Upgrade it to PostgreSQL {} or later.", oldest_version));
+  }
+  const result state = database.run(
+      "SELECT pg_is_in_recovery(), current_setting('is_superuser') = 'on', "
+      "quote_ident(session_user)");
+  if (state.flag(0, 0)) {
+    throw failure(fmt::format("the {} {} is a standby", part, where(database)),
+                  "hihooi must write to it.", "Use a server that is not in recovery.");
+  }
+  if (!state.flag(0, 1)) {
+    throw failure(
+        fmt::format("the login of the {} {} is not a superuser", part, where(database)),
+        "hihooi uses event triggers and copies roles, which only a superuser may do.",
+        fmt::format("Use another login, or run: ALTER ROLE {} SUPERUSER", state.text(0, 2)));
+  }
+}
+
+void check_primary(connection& database) {
+  check_server(database, "primary");
+  const std::string wal_level = database.run("SHOW wal_level").text();
+  if (wal_level != "logical") {
+    throw failure("the primary does not have wal_level = logical",
+                  fmt::format("{} has wal_level = {}.", where(database), wal_level),
+                  "Run ALTER SYSTEM SET wal_level = logical, and restart PostgreSQL.");
+  }
+  const std::string slot = slot_name(database);
+  check_room(database, "max_replication_slots",
+             fmt::format("SELECT count(*) FROM pg_replication_slots "
+                         "WHERE slot_name <> '{0}' AND NOT starts_with(slot_name, '{0}_')",
+                         slot));
+  check_room(database, "max_wal_senders",
+             "SELECT count(*) FROM pg_stat_replication WHERE application_name !~ '^hihooi '");
+  const installed_as installed = find_installation(database);
+  if (installed == installed_as::replica) {
+    throw failure(fmt::format("the primary {} is a replica of hihooi's", where(database)), {},
+                  "Check that the URLs of the primary and the replicas are not swapped.");
+  }
+  if (installed == installed_as::foreign) {
+    throw failure("the primary has a schema named hihooi that hihooi did not make", {},
+                  "Rename that schema.");
+  }
+}
+
+std::string slot_name(connection& database) {
+  return database.run("SELECT 'hihooi_' || oid FROM pg_database WHERE datname = current_database()")
+      .text();
+}
+
+void install_on_primary(connection& database) {
+  if (find_installation(database) == installed_as::nothing) {
+    database.run(fmt::format("{} {} COMMIT", begin_quietly,
+                             create_schema(fmt::format("{} {} {}", sql::primary_schema,
+                                                       sql::rights_capture, sql::ddl_capture))));
+  }
+  if (!has_hooks(database)) {
+    // Once published, a table without an identity would refuse the application's updates.
+    give_identities(database);
+    database.run(fmt::format("{} {} UPDATE hihooi.cluster SET history = 0; COMMIT", begin_quietly,
+                             sql::hooks));
+  }
+  give_identities(database);
+}
+
+void install_on_replica(connection& database, const std::string& cluster_id, bool shares_roles) {
+  database.run(fmt::format(
+      "{} DROP SCHEMA IF EXISTS hihooi CASCADE; {} "
+      "INSERT INTO hihooi.progress VALUES ({}, {}); COMMIT",
+      begin_quietly, create_schema(fmt::format("{} {}", sql::replica_schema, sql::rights_replay)),
+      quote_literal(cluster_id), shares_roles));
+}
+
+source_position parse_position(const std::string& text) {
+  char* slash = nullptr;
+  const std::uint64_t high = std::strtoull(text.c_str(), &slash, 16);
+  return source_position{*slash == '/' ? high << 32 | std::strtoull(slash + 1, nullptr, 16) : 0};
+}
+
+std::string format_position(source_position position) {
+  return fmt::format("{:X}/{:X}", number(position) >> 32, number(position) & 0xffffffff);
+}
+
+}  // namespace hihooi::engines::postgresql

@@ -1,0 +1,76 @@
+#include "engines/postgresql/primary.hpp"
+
+#include <fmt/format.h>
+
+#include "engines/postgresql/catalog.hpp"
+#include "engines/postgresql/installation.hpp"
+
+namespace hihooi::engines::postgresql {
+namespace {
+
+class primary_connection final : public primary {
+ public:
+  primary_connection(const config::database_url& url, std::stop_token stop)
+      : database_(url, "primary", std::move(stop)) {}
+
+  void check() override { check_primary(database_); }
+
+  std::string cluster_id() override {
+    if (find_installation(database_) != installed_as::primary) return {};
+    return database_.run("SELECT id FROM hihooi.cluster").text();
+  }
+
+  routing::catalog load_catalog() override { return postgresql::load_catalog(database_.native()); }
+
+  routing::object_ids load_object_ids() override {
+    return postgresql::load_object_ids(database_.native());
+  }
+
+  login_secret find_login(const std::string& user) override {
+    // As bytes, since a client may send a name that is not valid text.
+    const result found = database_.run(
+        "SELECT rolpassword FROM pg_authid WHERE convert_to(rolname, 'UTF8') = decode($1, 'hex') "
+        "AND rolpassword IS NOT NULL AND coalesce(rolvaliduntil > now(), true)",
+        {fmt::format("{:02x}",
+                     fmt::join(std::vector<unsigned char>(user.begin(), user.end()), ""))});
+    if (found.rows() == 0) return {};
+    const std::string verifier = found.text();
+    return {verifier.starts_with("md5") ? login_secret::method::md5 : login_secret::method::scram,
+            verifier};
+  }
+
+  source_position fence() override {
+    // The stream reaches only what is flushed. Committing a message flushes all before it.
+    const result fence = database_.run(R"(
+        SELECT CASE WHEN pg_current_wal_flush_lsn() >= inserted THEN inserted
+                    ELSE pg_logical_emit_message(true, 'hihooi', 'fence') END
+        FROM pg_current_wal_insert_lsn() inserted)");
+    return parse_position(fence.text());
+  }
+
+  bool has_ended(std::uint32_t backend_id) override {
+    return database_
+               .run("SELECT FROM pg_stat_activity WHERE pid = $1::bigint",
+                    {std::to_string(backend_id)})
+               .rows() == 0;
+  }
+
+  void capture_untriggered_changes() override {
+    const std::string version = database_.run("SELECT v::text FROM hihooi.tidy_version v").text();
+    if (version != tidied_version_ && database_.run("SELECT hihooi.tidy()").flag()) {
+      tidied_version_ = version;
+    }
+  }
+
+ private:
+  connection database_;
+  std::string tidied_version_;
+};
+
+}  // namespace
+
+std::unique_ptr<primary> open_primary(const config::database_url& url, std::stop_token stop) {
+  return std::make_unique<primary_connection>(url, std::move(stop));
+}
+
+}  // namespace hihooi::engines::postgresql

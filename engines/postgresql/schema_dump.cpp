@@ -1,0 +1,80 @@
+#include "engines/postgresql/schema_dump.hpp"
+
+#include <fmt/format.h>
+
+#include <cstdlib>
+#include <fstream>
+
+#include "engines/postgresql/connection.hpp"
+#include "engines/postgresql/programs.hpp"
+
+namespace hihooi::engines::postgresql {
+namespace {
+
+namespace fs = std::filesystem;
+
+/// A line of pg_restore's list is three numbers, and then the kind of object.
+bool lists_event_trigger(const std::string& line) {
+  const std::string_view kind =
+      std::string_view(line).substr(std::min(line.size(), line.find_first_not_of("0123456789; ")));
+  return kind.starts_with("EVENT TRIGGER ") || kind.starts_with("COMMENT - EVENT TRIGGER ");
+}
+
+}  // namespace
+
+schema_dump::folder::folder() {
+  std::string pattern = fs::temp_directory_path() / "hihooi-seed-XXXXXX";
+  if (mkdtemp(pattern.data()) == nullptr) {
+    throw failure(fmt::format("cannot make a folder in {}", fs::temp_directory_path().string()), {},
+                  "Set TMPDIR to a folder that hihooi may write to.");
+  }
+  path = pattern;
+}
+
+schema_dump::folder::~folder() {
+  std::error_code ignored;
+  fs::remove_all(path, ignored);
+}
+
+schema_dump::schema_dump(const config::database_url& source, int major_version,
+                         const std::string& snapshot, std::stop_token stop)
+    : major_version_(major_version), stop_(std::move(stop)) {
+  const fs::path& here = folder_.path;
+  run("pg_dump",
+      {"--format=custom", "--schema-only", "--no-sync", "--exclude-schema=hihooi",
+       "--no-publications", "--no-subscriptions", "--no-security-labels", "--lock-wait-timeout=700",
+       "--snapshot", snapshot, "--file", here / "schema"},
+      &source);
+  run("pg_restore", {"--list", "--file", here / "all", here / "schema"}, nullptr);
+  std::ifstream all(here / "all");
+  std::ofstream wanted(here / "wanted");
+  for (std::string line; std::getline(all, line);) {
+    if (!lists_event_trigger(line)) wanted << line << '\n';
+  }
+  if (!all.eof() || !wanted.flush())
+    throw failure(fmt::format("cannot write in {}", here.string()));
+}
+
+void schema_dump::restore(const std::string& section, const config::database_url& target) const {
+  run("pg_restore",
+      {"--exit-on-error", "--no-tablespaces", "--section", section, "--use-list",
+       folder_.path / "wanted", folder_.path / "schema"},
+      &target);
+}
+
+void schema_dump::run(const std::string& program, std::vector<std::string> arguments,
+                      const config::database_url* database) const {
+  child_options options{.command = std::move(arguments), .output = folder_.path / "log"};
+  options.command.insert(options.command.begin(), find_program(program, major_version_));
+  if (database != nullptr) {
+    // Finishing the seed flushes it all at once.
+    options.command.push_back("--dbname=" +
+                              connection_uri(*database, "seeding", "-c synchronous_commit=off"));
+    options.command.emplace_back("--no-password");
+    if (!database->password.empty()) options.environment["PGPASSWORD"] = database->password;
+  }
+  fs::remove(options.output);
+  run_program(program, options, stop_);
+}
+
+}  // namespace hihooi::engines::postgresql

@@ -1,0 +1,67 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <unordered_map>
+#include <vector>
+
+#include "engines/postgresql/ddl_log.hpp"
+#include "engines/postgresql/pgoutput.hpp"
+#include "engines/primary.hpp"
+
+namespace hihooi::engines::postgresql {
+
+using type_names = std::unordered_map<std::uint32_t, std::string>;
+
+/// Assembles pgoutput's messages into transactions, cut into parts. It does no I/O.
+class stream_decoder {
+ public:
+  stream_decoder(source_position start, type_names built_in_types)
+      : position_(start), types_(std::move(built_in_types)) {}
+
+  /// Throws failure if the message makes no sense at this point.
+  void feed(pgoutput::message message);
+
+  bool has_output() const { return !output_.empty(); }
+  std::vector<captured> take_output() { return std::exchange(output_, {}); }
+
+ private:
+  /// A table, and its index in the part with that serial number.
+  struct known_table {
+    buffer::table_layout layout;
+    std::uint64_t part = 0;
+    std::uint32_t index = 0;
+  };
+
+  void on(const pgoutput::keepalive& alive);
+  void on(const pgoutput::begin&);
+  void on(const pgoutput::commit& commit);
+  void on(const pgoutput::relation& relation);
+  void on(const pgoutput::type_name& type);
+  void on(pgoutput::row& row);
+  void on(const pgoutput::truncation& truncation);
+  void on(const pgoutput::note& note);
+  void on(const pgoutput::origin&) {}
+
+  void on_log_entry(const log_entry& entry);
+  void start_copy(std::string_view description);
+  void add_row(known_table& table, buffer::row_change row);
+  known_table& table_with(std::uint32_t oid);
+  std::uint32_t index_of(known_table& table);
+  void make_room(std::size_t bytes);
+  ddl_log& transaction();
+
+  source_position position_;
+  type_names types_;
+  std::unordered_map<std::uint32_t, known_table> tables_;
+  known_table copied_;          ///< The table whose contents the log is giving.
+  std::optional<ddl_log> ddl_;  ///< Present inside a transaction.
+  captured part_;
+  std::uint64_t part_serial_ = 1;
+  std::size_t part_bytes_ = 0;
+  std::vector<commit_token> tokens_;
+  std::vector<captured> output_;
+};
+
+}  // namespace hihooi::engines::postgresql

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "engines/postgresql/pipeline.hpp"
+#include "engines/row_merge.hpp"
+
+namespace hihooi::engines::postgresql {
+
+/// Turns changes of one of a replica's tables into statements that each handle many rows.
+class table_writer {
+ public:
+  /// Nothing if the replica has no such table. `name` is quoted and qualified.
+  static std::optional<table_writer> describe(connection& replica, const std::string& name);
+
+  /// Throws failure if the table does not have the layout's columns.
+  void write(const buffer::table_layout& layout, std::span<const buffer::row_change* const> changes,
+             pipeline& out) const;
+
+ private:
+  struct column {
+    std::string name;
+    std::string quoted_name;
+    std::string casts;   ///< From text to its type.
+    std::string equals;  ///< Its unique index's operator, if it has one.
+    bool always_identity = false;
+    bool in_primary_key = false;
+  };
+  class arguments;
+
+  std::string insert(arguments& rows) const;
+  std::string update(const buffer::table_layout& layout, const row_step& step,
+                     arguments& rows) const;
+  std::string erase_by_value(arguments& rows) const;
+  std::string same_key(const buffer::table_layout& layout, arguments& rows) const;
+  std::string column_list() const;
+
+  std::string name_;
+  std::vector<column> columns_;  ///< All but the generated ones, as in the stream.
+  bool ordered_ = false;
+};
+
+}  // namespace hihooi::engines::postgresql
