@@ -77,7 +77,7 @@ void query_walker::expression(node item) {
   } else if (type == "SortBy") {
     reach_operator(item["useOp"].last().text());
   } else if (type == "A_Indirection") {
-    for (const node step : item["indirection"]) field_selection(step.text());
+    for (const node& step : item["indirection"]) field_selection(step.text());
   } else if (type == "SQLValueFunction") {
     value_function(item["op"].text());
   } else if (!is_inert(type)) {
@@ -92,7 +92,7 @@ void query_walker::expression(node item) {
 }
 
 void query_walker::walk_fields(node item, std::initializer_list<std::string_view> skipped) {
-  for (const node child : item) {
+  for (const node& child : item) {
     if (!contains(skipped, child.field())) walk(child);
   }
 }

@@ -18,7 +18,7 @@ void skip_spaces(std::string_view& text) {
 std::optional<std::string> take_name(std::string_view& text) {
   if (!text.starts_with('"')) {
     const std::size_t end = std::min({text.find(','), text.find_first_of(spaces), text.size()});
-    const std::string name = sql::lower_case(text.substr(0, end));
+    std::string name = sql::lower_case(text.substr(0, end));
     text.remove_prefix(end);
     return name;
   }

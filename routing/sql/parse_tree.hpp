@@ -1,9 +1,7 @@
 #pragma once
 
-#include <rapidjson/fwd.h>
-
 #include <cstddef>
-#include <memory>
+#include <memory_resource>
 #include <string>
 #include <string_view>
 
@@ -13,11 +11,7 @@ namespace hihooi::routing::sql {
 /// parsenodes.h. A missing field is an empty node, which reads as zero, false or no children.
 class node {
  public:
-  class iterator;
-
-  node() = default;
-
-  explicit operator bool() const { return value_ != nullptr; }
+  explicit operator bool() const { return is_present_; }
 
   /// Such as "SelectStmt". Empty where the parent's field allows only one type.
   std::string_view type() const { return type_; }
@@ -28,61 +22,41 @@ class node {
   node operator[](std::string_view field) const;
 
   /// Its children are a list's items or a node's fields.
-  std::size_t size() const;
-  node at(std::size_t index) const;
-  node last() const { return at(size() - 1); }
-  iterator begin() const;
-  iterator end() const;
+  std::size_t size() const { return size_; }
+  node at(std::size_t index) const { return index < size_ ? children_[index] : node{}; }
+  node last() const { return at(size_ - 1); }
+  const node* begin() const { return children_; }
+  const node* end() const { return children_ + size_; }
 
-  std::string_view text() const;
+  std::string_view text() const { return text_; }
   /// The parser's output gives 0 for a negative integer constant.
-  int number() const;
-  bool flag() const;
+  int number() const { return number_; }
+  bool flag() const { return number_ != 0; }
 
  private:
-  friend class parse_tree;
-  node(const rapidjson::Value& value, std::string_view field);
+  friend class tree_builder;
 
-  const rapidjson::Value* value_ = nullptr;
-  std::string_view type_;
   std::string_view field_;
+  std::string_view type_;
+  std::string_view text_;
+  const node* children_ = nullptr;
+  std::size_t size_ = 0;
+  int number_ = 0;
+  bool is_present_ = false;
 };
-
-class node::iterator {
- public:
-  iterator(node parent, std::size_t index) : parent_(parent), index_(index) {}
-
-  node operator*() const { return parent_.at(index_); }
-  void operator++() { ++index_; }
-  bool operator!=(const iterator& other) const { return index_ != other.index_; }
-
- private:
-  node parent_;
-  std::size_t index_;
-};
-
-inline node::iterator node::begin() const {
-  return {*this, 0};
-}
-
-inline node::iterator node::end() const {
-  return {*this, size()};
-}
 
 /// What PostgreSQL's own parser makes of a text that `survey` did not refuse.
 class parse_tree {
  public:
   explicit parse_tree(const std::string& sql);
-  ~parse_tree();
-  parse_tree(const parse_tree&) = delete;
-  parse_tree& operator=(const parse_tree&) = delete;
 
   /// A list whose items each have a field `stmt`. Missing after a syntax error.
-  node statements() const;
+  node statements() const { return root_["stmts"]; }
 
  private:
-  std::string json_;
-  std::unique_ptr<rapidjson::Document> document_;  ///< Points into `json_`.
+  std::string json_;  ///< The nodes' strings point into it.
+  std::pmr::monotonic_buffer_resource nodes_;
+  node root_;
 };
 
 }  // namespace hihooi::routing::sql

@@ -43,7 +43,7 @@ std::size_t find(tokens list, words choices) {
 
 std::string text_of(tokens list) {
   if (list.empty()) return {};
-  return {list.front().text.data(), list.back().text.data() + list.back().text.size()};
+  return {list.front().text.begin(), list.back().text.end()};
 }
 
 /// The length of the variable at the front, with its fields and subscripts.

@@ -11,7 +11,7 @@ namespace {
 void walk_all(const walk_context& context, node statements, statement_facts& facts) {
   bool has_control = false;
   bool commits_by_itself = false;
-  for (const node statement : statements) {
+  for (const node& statement : statements) {
     facts.control = transaction_control::none;
     facts.commits = commit_style::with_transaction;
     walk_statement(context, statement["stmt"], facts);
@@ -27,7 +27,7 @@ void walk_all(const walk_context& context, node statements, statement_facts& fac
 }
 
 bool calls_procedural_code(node statements) {
-  for (const node statement : statements) {
+  for (const node& statement : statements) {
     if (statement["stmt"].is("CallStmt") || statement["stmt"].is("DoStmt")) return true;
   }
   return false;

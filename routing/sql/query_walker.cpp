@@ -21,7 +21,7 @@ bool is_transition_table(const walk_context& context, name_reference name) {
 }
 
 bool has_default(node values) {
-  for (const node value : values) {
+  for (const node& value : values) {
     if (value.is("SetToDefault")) return true;
   }
   return false;
@@ -30,12 +30,12 @@ bool has_default(node values) {
 /// The defaults that an INSERT uses. `rows` is a list of lists, or missing for a query's rows.
 void add_insert_defaults(const relation_info& relation, node targets, node rows, findings& found) {
   std::vector<std::string_view> supplied;
-  for (const node target : targets) supplied.push_back(target["name"].text());
+  for (const node& target : targets) supplied.push_back(target["name"].text());
   for (std::size_t i = 0; !targets && i < std::min(rows.at(0).size(), relation.columns.size());
        ++i) {
     supplied.emplace_back(relation.columns[i].name);
   }
-  for (const node row : rows) {
+  for (const node& row : rows) {
     for (std::size_t i = 0; i < std::min(row.size(), supplied.size()); ++i) {
       if (row.at(i).is("SetToDefault")) supplied[i] = {};
     }
@@ -48,7 +48,7 @@ void add_insert_defaults(const relation_info& relation, node targets, node rows,
 /// Whether ON CONFLICT can only meet a row with the proposed key.
 bool conflicts_on_key(node clause, const relation_info& relation) {
   std::vector<std::string> columns;
-  for (const node element : clause["infer"]["indexElems"]) {
+  for (const node& element : clause["infer"]["indexElems"]) {
     if (element["collation"] || element["opclass"]) return false;
     columns.emplace_back(element["name"].text());
   }
@@ -110,10 +110,10 @@ void query_walker::query(node statement) {
 
 void query_walker::with_clause(node clause) {
   const bool is_recursive = clause["recursive"].flag();
-  for (const node cte : clause["ctes"]) {
+  for (const node& cte : clause["ctes"]) {
     if (is_recursive) ranges_.add_cte(cte["ctename"].text());
   }
-  for (const node cte : clause["ctes"]) {
+  for (const node& cte : clause["ctes"]) {
     walk_fields(cte);
     if (!is_recursive) ranges_.add_cte(cte["ctename"].text());
   }
@@ -167,7 +167,7 @@ void query_walker::join(node item) {
     ranges_.merge_columns();
     reach_operator("=");
   }
-  for (const node column : item["usingClause"]) ranges_.read_bare(column.text());
+  for (const node& column : item["usingClause"]) ranges_.read_bare(column.text());
   // An outer join gives the rows of its preserved side whatever the condition says.
   const std::string_view kind = item["jointype"].text();
   const bool filters_left = kind == "JOIN_INNER" || kind == "JOIN_RIGHT";
@@ -179,7 +179,7 @@ void query_walker::join(node item) {
     if (item["alias"]) entry.is_renamed = true;
     if (item["alias"] || item["isNatural"].flag()) entry.read_all_columns();
   }
-  for (const node alias : {item["alias"], item["join_using_alias"]}) {
+  for (const node& alias : {item["alias"], item["join_using_alias"]}) {
     if (alias) ranges_.add({.name = alias["aliasname"].text()});
   }
 }
@@ -236,7 +236,7 @@ void query_walker::merge(node statement) {
   context_.found.needs_primary("merges into a table");
   for (const named_cells& candidate : ranges_.entries().front().candidates) {
     const named_cells cells{candidate.relation};
-    for (const node clause : statement["mergeWhenClauses"]) {
+    for (const node& clause : statement["mergeWhenClauses"]) {
       const std::string_view command = clause["commandType"].text();
       if (command == "CMD_UPDATE") assign(cells, clause["targetList"]);
       if (command == "CMD_DELETE") write(relation_use::erase, cells);
@@ -251,7 +251,7 @@ void query_walker::merge(node statement) {
 void query_walker::assign(named_cells cells, node targets) {
   cells.columns.emplace();
   bool all_declared = true;
-  for (const node target : targets) {
+  for (const node& target : targets) {
     const column_info* column = find_column(*cells.relation, target["name"].text());
     all_declared = all_declared && column != nullptr;
     if (column != nullptr) cells.columns->push_back(column->name);

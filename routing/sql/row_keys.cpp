@@ -57,7 +57,7 @@ class key_solver {
     const std::string_view connective = condition["boolop"].text();
     if (connective == "NOT_EXPR") return {};
     key_rows rows;
-    for (const node operand : condition["args"]) {
+    for (const node& operand : condition["args"]) {
       key_rows more = solve(operand, depth + 1);
       if (connective == "AND_EXPR") {
         rows = both(std::move(rows), std::move(more));
@@ -151,7 +151,7 @@ std::size_t position_of(std::string_view column, const relation_info& relation, 
     return is_plain ? match - relation.columns.begin() : relation.columns.size();
   }
   std::size_t position = 0;
-  for (const node target : targets) {
+  for (const node& target : targets) {
     if (target["name"].text() == column && !target["indirection"]) break;
     ++position;
   }
@@ -168,7 +168,7 @@ std::vector<value_source> keys_that_satisfy(const walk_context& context,
   }
   const key_solver solver(context, relation, spelling);
   key_rows rows;
-  for (const node condition : conditions) {
+  for (const node& condition : conditions) {
     rows = solver.both(std::move(rows), solver.solve(condition, 0));
   }
   return std::ranges::any_of(rows, is_free) ? key_rows{} : rows;

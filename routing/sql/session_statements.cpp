@@ -25,7 +25,7 @@ void set_mode(std::string_view name, std::string_view value, statement_facts& fa
 }
 
 void set_modes(const walk_context& context, node options, statement_facts& facts) {
-  for (const node option : options) {
+  for (const node& option : options) {
     set_mode(option["defname"].text(), text_of(context, option["arg"]), facts);
   }
 }
@@ -56,7 +56,7 @@ void transaction(const walk_context& context, node statement, statement_facts& f
 void set_characteristics(const walk_context& context, node statement, statement_facts& facts) {
   const std::string_view name = statement["name"].text();
   if (name == "SESSION CHARACTERISTICS") {
-    for (const node option : statement["args"]) {
+    for (const node& option : statement["args"]) {
       const std::string setting = "default_" + std::string(option["defname"].text());
       context.found.changes_setting(setting);
       facts.assignments.push_back({setting, text_of(context, option["arg"])});
@@ -83,7 +83,7 @@ void set(const walk_context& context, node statement, statement_facts& facts) {
     return;
   }
   setting_assignment assignment{lower_case(statement["name"].text())};
-  for (const node value : statement["args"]) {
+  for (const node& value : statement["args"]) {
     assignment.value = (assignment.value ? *assignment.value + ", " : "") + text_of(context, value);
   }
   if (is_one_of(assignment.name,

@@ -24,6 +24,10 @@ constexpr std::size_t max_nesting = 200;
 /// text.
 constexpr std::size_t max_copied_bytes = 1 << 20;
 
+std::size_t offset_of(const token& item, std::string_view sql) {
+  return static_cast<std::size_t>(item.text.data() - sql.data());
+}
+
 bool is_letter(char c) {
   return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z');
 }
@@ -60,7 +64,7 @@ std::string value_of(const token& literal, literal_kind kind) {
 
 /// Whether another engine's lexer may make something else of it.
 bool is_ambiguous(const token& item, std::string_view sql) {
-  const std::string_view rest = sql.substr(item.text.data() + item.text.size() - sql.data());
+  const std::string_view rest = sql.substr(offset_of(item, sql) + item.text.size());
   switch (item.kind) {
     case token_kind::symbol: return "[]`?:@#$\\"sv.find(item.text) != std::string_view::npos;
     case token_kind::word:
@@ -145,8 +149,7 @@ class tree_gauge {
 
 void note(const token& item, std::string_view sql, text_survey& result) {
   if (item.is_literal()) {
-    const auto offset = static_cast<std::size_t>(item.text.data() - sql.data());
-    result.literals.push_back({offset, kind_of(item)});
+    result.literals.push_back({offset_of(item, sql), kind_of(item)});
     result.mentions_time |= result.literals.back().kind == literal_kind::time;
   } else if (item.kind == token_kind::parameter) {
     std::from_chars(item.text.data() + 1, item.text.data() + item.text.size(),
@@ -184,12 +187,12 @@ bool is_ambiguous(std::string_view sql) {
 
 std::vector<std::string> lift_literals(std::string_view sql, std::string& shape) {
   std::vector<std::string> literals;
-  const char* copied = sql.data();
+  std::size_t copied = 0;
   lexer tokens(sql);
   for (token item = tokens.next(); item.kind != token_kind::end; item = tokens.next()) {
     if (!item.is_literal() && item.kind != token_kind::comment) continue;
-    shape.append(copied, item.text.data());
-    copied = item.text.data() + item.text.size();
+    shape += sql.substr(copied, offset_of(item, sql) - copied);
+    copied = offset_of(item, sql) + item.text.size();
     shape += '\0';
     shape += static_cast<char>(item.kind);
     if (!item.is_literal()) continue;
@@ -198,7 +201,7 @@ std::vector<std::string> lift_literals(std::string_view sql, std::string& shape)
     if (literals.empty()) literals.reserve(4);
     literals.push_back(value_of(item, kind));
   }
-  shape.append(copied, sql.data() + sql.size());
+  shape += sql.substr(copied);
   return literals;
 }
 

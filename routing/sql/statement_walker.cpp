@@ -14,7 +14,7 @@ constexpr int cursor_option_hold = 0x20;
 /// The last DefElem of that name.
 node option_named(node options, std::string_view name) {
   node match;
-  for (const node option : options) {
+  for (const node& option : options) {
     if (option["defname"].text() == name) match = option;
   }
   return match;
@@ -99,7 +99,7 @@ bool walk_data_statement(const walk_context& context, node statement, statement_
   } else if (type == "CopyStmt") {
     copy(context, statement);
   } else if (type == "TruncateStmt") {
-    for (const node range : statement["relations"]) {
+    for (const node& range : statement["relations"]) {
       use_whole(context, range, relation_use::truncate);
     }
   } else if (type == "DeclareCursorStmt") {
@@ -204,7 +204,7 @@ bool ends_transaction(transaction_control control) {
 void walk_stored_sql(const walk_context& context, std::string_view sql) {
   const auto tree = parse(context, sql, survey(sql, context.index.content().dialect));
   if (!tree) return;
-  for (const node statement : tree->statements()) {
+  for (const node& statement : tree->statements()) {
     statement_facts facts;
     walk_statement(context, statement["stmt"], facts);
     if (ends_transaction(facts.control)) context.found.may_commit = true;

@@ -48,7 +48,7 @@ class explorer {
     if (!tree) return;
     const node statement = tree->statements().at(0)["stmt"];
     query_walker(context_).walk(statement[statement.is("RuleStmt") ? "whereClause" : "whenClause"]);
-    for (const node action : statement["actions"]) {
+    for (const node& action : statement["actions"]) {
       statement_facts ignored;
       walk_statement(context_, action, ignored);
     }
