@@ -1,5 +1,7 @@
 #include "actors/extractor/part_feed.hpp"
 
+#include <fmt/format.h>
+
 #include <cassert>
 #include <utility>
 
