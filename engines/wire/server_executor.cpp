@@ -56,6 +56,7 @@ std::shared_ptr<server_statement> server_executor::prepare(std::string_view sql)
     statement->columns = server_result{{}, column_names(*statement->own)}.columns();
     statement->parameter_types.resize(statement->own->what == kind::mark ? 1 : 0);
   } else {
+    drain_portals();  // A running statement would keep the schema as it was.
     statement->query = connection_.prepare(sql);
     statement->columns = statement->query->columns();
     statement->parameter_types.resize(statement->query->parameter_count());
