@@ -1,9 +1,9 @@
 """Run clang-tidy on C++ files, quickly. `./dev lint` calls this.
 
 Most of clang-tidy's time goes to the headers of CAF, Catch2 and the standard library. So files that
-share their flags are checked joined end to end, as one unit. A file that cannot be joined to the
-others, as when two define the same private name, moves to a unit of its own kind. A file that has
-passed is skipped until it, a header of ours that it includes, its flags or the checks change.
+share their flags are checked joined end to end, as one unit. Files that define the same private
+name go to different units, and a unit that still does not compile is split. A file that has passed
+is skipped until it, a header of ours that it includes, its flags or the checks change.
 """
 
 import argparse
@@ -23,7 +23,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 CACHE = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "hihooi-tidy"
 TIDY = ["clang-tidy-19", "--quiet", f"--config-file={ROOT / '.clang-tidy'}"]
-UNIT_FILES = 16
+UNIT_FILES = 24
 # readability-duplicate-include forgets the includes above a change of macros.
 JOINT = "#undef HIHOOI_NEXT_FILE\n"
 
@@ -86,20 +86,40 @@ def tidy(sources: list[Path], flags: Flags) -> tuple[bool, str]:
 def check(stamps: dict[Path, Path], flags: Flags) -> bool:
     sources = list(stamps)
     passed, output = tidy(sources, flags)
-    if passed:
-        for stamp in stamps.values():
-            stamp.touch()
-        return True
-    if len(sources) == 1:
-        print(output, end="", flush=True)
-        return False
-    # Joining may be what failed them, so a finding counts only once its file has it alone.
-    blamed = [source for source in sources
-              if re.search(rf"(?m)^{re.escape(str(source))}:\d+:\d+: error", output)]
-    if not 0 < len(blamed) < len(sources):
-        blamed = sources[:len(sources) // 2]
-    parts = blamed, [source for source in sources if source not in blamed]
-    return all([check({source: stamps[source] for source in part}, flags) for part in parts])
+    named = {Path(name).resolve() for name in re.findall(r"(?m)^(/.+?):\d+:\d+: error", output)}
+    blamed = [source for source in sources if named & set(with_includes(source))]
+    compiled = "[clang-diagnostic-" not in output
+    if not compiled and len(sources) > 1:
+        if not 0 < len(blamed) < len(sources):
+            blamed = sources[:len(sources) // 2]
+        parts = blamed, [source for source in sources if source not in blamed]
+        return all([check({source: stamps[source] for source in part}, flags) for part in parts])
+    if passed or (compiled and blamed):
+        for source in set(sources) - set(blamed):
+            stamps[source].touch()
+    print(output, end="", flush=True)
+    return passed
+
+
+def private_names(source: Path) -> set[str]:
+    """A guess at what its unnamed namespaces define, which relies on clang-format's layout."""
+    blocks = re.findall(r"(?ms)^namespace \{$(.*?)^\}  // namespace$", source.read_text())
+    definition = r"(?m)^(?!using |template |[A-Z_]+\(|[ /#}])(?:.*? )??(\w+)(?:[({]| = | \{| : )"
+    return set(re.findall(definition, "".join(blocks)))
+
+
+def pack(sources: list[Path]) -> list[list[Path]]:
+    units: list[tuple[list[Path], set[str]]] = []
+    for source in sources:
+        names = private_names(source)
+        for members, taken in units:
+            if len(members) < UNIT_FILES and not names & taken:
+                members.append(source)
+                taken |= names
+                break
+        else:
+            units.append(([source], names))
+    return [members for members, _ in units]
 
 
 def sources_for(files: list[Path], known: dict[Path, Flags]) -> list[Path]:
@@ -123,13 +143,14 @@ def main() -> int:
     options = parser.parse_args()
     CACHE.mkdir(parents=True, exist_ok=True)
     known = clang_flags()
-    due = defaultdict(list)
+    due: dict[Flags, dict[Path, Path]] = defaultdict(dict)
     for source in sources_for(options.files, known):
         stamp = stamp_of(source, known[source])
         if not stamp.exists():
-            due[known[source], source.relative_to(ROOT).parts[0]].append((source, stamp))
-    units = [(dict(group[first:first + UNIT_FILES]), flags) for (flags, _), group in due.items()
-             for first in range(0, len(group), UNIT_FILES)]
+            due[known[source]][source] = stamp
+    units = [({source: stamps[source] for source in unit}, flags)
+             for flags, stamps in due.items() for unit in pack(list(stamps))]
+    units.sort(key=lambda unit: -len(unit[0]))
     print(f"clang-tidy: {sum(map(len, due.values()))} files in {len(units)} units", flush=True)
     with ThreadPoolExecutor(options.jobs) as pool:
         return int(not all(list(pool.map(lambda unit: check(*unit), units))))

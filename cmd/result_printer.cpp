@@ -113,7 +113,7 @@ class json_printer final : public result_printer {
   static json value_of(const PGresult* result, int row, int column) {
     enum : Oid { boolean = 16, int8 = 20, int2 = 21, int4 = 23 };
     if (PQgetisnull(result, row, column) != 0) return nullptr;
-    const std::string text = PQgetvalue(result, row, column);
+    const std::string_view text = PQgetvalue(result, row, column);
     const Oid type = PQftype(result, column);
     if (type == boolean && (text == "t" || text == "f")) return text == "t";
     if (type != int2 && type != int4 && type != int8) return text;

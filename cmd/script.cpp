@@ -1,7 +1,5 @@
 #include "cmd/script.hpp"
 
-#include <strings.h>
-
 #include <algorithm>
 #include <cctype>
 
@@ -14,9 +12,14 @@ bool is_name_letter(unsigned char letter) {
   return std::isalnum(letter) != 0 || letter == '_' || letter >= 0x80;
 }
 
+char lowered(unsigned char letter) {
+  return static_cast<char>(std::tolower(letter));
+}
+
+/// The words are in lower case.
 bool is_one_of(std::string_view token, std::initializer_list<std::string_view> words) {
   return std::ranges::any_of(words, [&](std::string_view word) {
-    return token.size() == word.size() && strncasecmp(token.data(), word.data(), word.size()) == 0;
+    return std::ranges::equal(token, word, {}, lowered);
   });
 }
 

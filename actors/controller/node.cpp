@@ -149,7 +149,7 @@ class node {
 
 }  // namespace
 
-void run_node(const node_options& options, std::stop_source stop) {
+void run_node(const node_options& options, const std::stop_source& stop) {
   if (!options.configuration.local_databases && !options.local_engine.empty()) {
     throw usage_failure("--engine is for databases that hihooi makes itself",
                         "The configuration names a primary.", "Leave out --engine.");

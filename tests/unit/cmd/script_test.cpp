@@ -26,8 +26,7 @@ text_list awkward_statements() {
       "CREATE RULE r AS ON INSERT TO t DO (DELETE FROM a; DELETE FROM b)",
       "create or replace function f() returns int begin atomic select case when a then 1 end; end",
       "CREATE PROCEDURE p(begin int) BEGIN ATOMIC END",
-      "CREATE TEMP TRIGGER t AFTER INSERT ON a BEGIN UPDATE b SET x = CASE y WHEN 1 THEN 2 END; "
-      "END",
+      "CREATE TEMP TRIGGER t AFTER INSERT ON a BEGIN SELECT CASE y WHEN 1 THEN 2 END; END",
       "CREATE TRIGGER t AFTER UPDATE OF begin ON a EXECUTE FUNCTION f()",
       "BEGIN",
       "END",
