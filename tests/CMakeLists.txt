@@ -14,3 +14,6 @@ foreach(folder config routing buffer engines actors cmd)
     add_test(NAME ${folder} COMMAND ${folder}_tests)
   endif()
 endforeach()
+
+set_source_files_properties(unit/engines/postgresql/replication_test.cpp PROPERTIES
+  COMPILE_DEFINITIONS HIHOOI_SOURCE_DIR="${PROJECT_SOURCE_DIR}")

@@ -128,15 +128,16 @@ BEGIN
   RETURN current_query();
 END $$;
 
--- Whether the statement that is ending changed something that replicas hold.
-CREATE FUNCTION hihooi.concerns_replicas(tag text) RETURNS boolean LANGUAGE plpgsql AS $$
+-- Whether the statement that is ending changed something that replicas hold. REFRESH
+-- MATERIALIZED VIEW CONCURRENTLY alters a temporary table, and reports no command for that.
+CREATE FUNCTION hihooi.concerns_replicas(tag text, frames text) RETURNS boolean LANGUAGE plpgsql AS $$
 BEGIN
   IF tag ~ 'PUBLICATION|SUBSCRIPTION|^REFRESH|^REINDEX' THEN RETURN false; END IF;
   RETURN coalesce(
     bool_or(NOT (hihooi.is_temporary(object_identity)
                  OR coalesce(schema_name, '') ~ '^(hihooi|pg_temp(_\d+)?)$'
                  OR lower(object_type) IN ('large object', 'publication', 'subscription'))),
-    tag !~ '^(CREATE|SELECT)')
+    tag !~ '^(CREATE|SELECT)' AND frames !~ '^SQL statement "ALTER TABLE pg_temp')
   FROM pg_event_trigger_ddl_commands();
 END $$;
 
@@ -232,7 +233,7 @@ BEGIN
                    greatest(hihooi.recall('hihooi.extension_depth') - 1, 0));
   END IF;
   BEGIN
-    IF hihooi.concerns_replicas(tg_tag) THEN
+    IF hihooi.concerns_replicas(tg_tag, frames) THEN
       touched := hihooi.touched_relations(tg_tag);
       PERFORM hihooi.log_statement(tg_tag, frames, caller, touched);
     ELSIF frames LIKE '%;%' OR hihooi.runs_script(tg_tag) THEN
