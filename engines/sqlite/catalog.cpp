@@ -16,6 +16,9 @@ using routing::relation_info;
 using wire::lower_case;
 using relation_map = std::map<std::string, relation_info>;
 
+/// Stands for what every write does to the `write_counters`, which sessions treat as sequences.
+constexpr const char* counting_function = "(count writes)";
+
 /// Every word, name and string, since SQLite accepts any of them as a name.
 std::set<std::string> words_of(std::string_view sql) {
   std::set<std::string> words;
@@ -69,7 +72,6 @@ void describe_table(connection& database, const table_shape& shape, std::string_
     routing::column_info& described = table.columns.emplace_back();
     described.name = column.name;
     described.form = form_of(database, shape, column);
-    described.is_identity = column.is_key && shape.rowid_alias;
     if (column.is_key) table.key.push_back(column.name);
     for (const column_shape& source : shape.columns) {
       if (column.is_generated && !source.is_generated)
@@ -99,6 +101,7 @@ relation_info describe(connection& database, const row& entry) {
   } else {
     relation.primary_only = "virtual table";
   }
+  relation.triggers.push_back({.function = {main_schema, counting_function}});
   return relation;
 }
 
@@ -151,6 +154,7 @@ std::vector<routing::function_info> load_functions(connection& database) {
   for (const char* name : {"changes", "last_insert_rowid", "total_changes"}) {
     behaviors[name] = routing::function_behavior::reads_sequence_state;
   }
+  behaviors[counting_function] = routing::function_behavior::advances_sequence;
   std::vector<routing::function_info> functions;
   functions.reserve(behaviors.size());
   for (const auto& [name, behavior] : behaviors) functions.push_back({main_schema, name, behavior});

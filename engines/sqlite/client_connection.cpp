@@ -20,8 +20,7 @@ client_connection::client_connection(const std::filesystem::path& file, bool rea
   guard_.watch(database_);
   database_.run("PRAGMA foreign_keys = ON");
   database_.run(read_only ? "PRAGMA query_only = ON" : "PRAGMA synchronous = FULL");
-  define_counter("changes", last_changes_);
-  define_counter("total_changes", total_changes_);
+  counters_.define_functions(database_);
   initial_pragmas_ = read_pragmas();
 }
 
@@ -118,8 +117,7 @@ bool client_connection::holds_state() {
 
 void client_connection::forget_sequence_values() {
   sqlite3_set_last_insert_rowid(database_.handle(), 0);
-  last_changes_ = 0;
-  total_changes_ = 0;
+  counters_ = {};
 }
 
 void client_connection::discard_state() {
@@ -135,11 +133,6 @@ void client_connection::discard_state() {
     database_.run(fmt::format("PRAGMA {} = {}", connection_pragmas[i], initial_pragmas_[i]));
   }
   forget_sequence_values();
-}
-
-void client_connection::count_changes(std::int64_t rows) {
-  last_changes_ = rows;
-  total_changes_ += rows;
 }
 
 void client_connection::vacuum() {
@@ -178,16 +171,6 @@ supervision client_connection::supervise() {
                 }
                 return std::make_exception_ptr(client_error(code, message));
               }};
-}
-
-void client_connection::define_counter(const char* function, std::int64_t& counter) {
-  const auto read = [](sqlite3_context* call, int, sqlite3_value**) {
-    sqlite3_result_int64(call, *static_cast<std::int64_t*>(sqlite3_user_data(call)));
-  };
-  if (sqlite3_create_function(database_.handle(), function, 0, SQLITE_UTF8 | SQLITE_INNOCUOUS,
-                              &counter, read, nullptr, nullptr) != SQLITE_OK) {
-    database_.raise_last_error();
-  }
 }
 
 void client_connection::after_begin() {

@@ -2,6 +2,7 @@
 
 #include "engines/sqlite/authorizer.hpp"
 #include "engines/sqlite/recorder.hpp"
+#include "engines/sqlite/write_counters.hpp"
 #include "engines/sqlite/write_gate.hpp"
 
 namespace hihooi::engines::sqlite {
@@ -33,12 +34,11 @@ class client_connection : public wire::query_connection {
   connection& database() { return database_; }
   authorizer& guard() { return guard_; }
   recorder& changes() { return recorder_; }
-  void count_changes(std::int64_t rows);
+  write_counters& counters() { return counters_; }
   void vacuum();
 
  private:
   supervision supervise();
-  void define_counter(const char* function, std::int64_t& counter);
   void after_begin();
   std::vector<std::int64_t> read_pragmas();
 
@@ -51,9 +51,7 @@ class client_connection : public wire::query_connection {
   bool has_begun_ = false;
   std::size_t savepoints_ = 0;
   std::vector<std::int64_t> initial_pragmas_;
-  // SQLite's own counters would include the rows of the log.
-  std::int64_t last_changes_ = 0;
-  std::int64_t total_changes_ = 0;
+  write_counters counters_;
 };
 
 }  // namespace hihooi::engines::sqlite

@@ -51,6 +51,7 @@ constexpr auto states_by_wording = std::to_array<std::pair<const char*, const ch
     {"already exists", "42P07"},
     {"misuse of aggregate", "42803"},
     {"integer overflow", "22003"},
+    {"not yet defined", "55000"},
     {"malformed JSON", "22P02"},
     {"may not be modified", "42501"},
 });

@@ -121,7 +121,7 @@ class client_query : public wire::prepared_query {
     connection& database = client_.database();
     if (verb_ == "INSERT" || verb_ == "UPDATE" || verb_ == "DELETE") {
       changed_rows_ = sqlite3_changes64(database.handle());
-      client_.count_changes(changed_rows_);
+      client_.counters().count(changed_rows_);
     }
     recorder& changes = client_.changes();
     changes.end_statement();
@@ -201,7 +201,10 @@ std::unique_ptr<wire::row_source> client_query::run(const row& parameters) {
     compiled_ = compile();
   }
   for (std::size_t i = 0; i < numbers_.size(); ++i) compiled_.bind(i, parameters[numbers_[i] - 1]);
-  if (writes_) client_.changes().begin_statement();
+  if (writes_) {
+    client_.changes().begin_statement();
+    client_.counters().begin_write();
+  }
   return std::make_unique<query_rows>(*this);
 }
 

@@ -89,6 +89,8 @@ TEST_CASE_METHOD(two_clients, "a replica's clients cannot write", "[sqlite]") {
 TEST_CASE_METHOD(two_clients, "the log does not show in a client's counters", "[sqlite]") {
   ann.run("INSERT INTO t VALUES (40, 0), (41, 0)");
   CHECK(ann.rows("SELECT last_insert_rowid(), changes(), total_changes()") == "41,2,3");
+  ann.run(primary->clients()->adopt({}, false));
+  CHECK(ann.rows("SELECT last_insert_rowid()") == "55000");
 }
 
 TEST_CASE_METHOD(two_clients, "a commit that fails leaves nothing behind", "[sqlite]") {

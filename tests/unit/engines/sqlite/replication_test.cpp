@@ -1,6 +1,7 @@
 #include <catch2/catch.hpp>
 
 #include "engines/sqlite/sqlite.hpp"
+#include "routing/sql/analyzer.hpp"
 #include "tests/unit/engines/sqlite/rig.hpp"
 
 namespace hihooi::sqlite_test {
@@ -165,7 +166,7 @@ TEST_CASE_METHOD(one_table, "the catalog's keys are those of capture", "[sqlite]
   CHECK(found["pair"].columns.at(0).form == routing::key_form::text);
   CHECK(found["pair"].columns.at(1).form == routing::key_form::integer);
   CHECK(found["folded"].columns.at(0).form == routing::key_form::none);
-  CHECK(found["folded"].triggers.at(0).writes.back().name == "pair");
+  CHECK(found["folded"].triggers.back().writes.back().name == "pair");
   CHECK(found["t"].referrers.at(0).on_delete == routing::referential_action::cascade);
 
   buffer::change_list last = catch_up().at(0).content;
@@ -175,6 +176,27 @@ TEST_CASE_METHOD(one_table, "the catalog's keys are those of capture", "[sqlite]
   CHECK(written.writes.tables.at(0).table == table_id_of("main", "pair"));
   CHECK(written.writes.tables.at(0).rows ==
         std::vector{row_key_of(std::vector<std::string_view>{"b", "7"})});
+}
+
+TEST_CASE_METHOD(one_table, "the catalog lets the analysis route by row", "[sqlite]") {
+  write(
+      "CREATE VIEW w AS SELECT upper(v) FROM t; CREATE TABLE r (u UNIQUE ON CONFLICT REPLACE, v)");
+  routing::analyzer analyzer{
+      std::make_shared<routing::catalog>(primary->open_primary({})->load_catalog())};
+  const auto analyze = [&](const char* sql) { return analyzer.analyze(sql, {false, {"main"}}); };
+  const auto is_stale_after = [&](const char* read, const char* change) {
+    return overlap(read_set(analyze(read), {}), write_set(analyze(change), {}));
+  };
+  CHECK_FALSE(is_stale_after("SELECT v FROM t WHERE id = 1", "UPDATE t SET v = 0 WHERE id = 2"));
+  CHECK(is_stale_after(R"(SELECT "V" FROM "T" WHERE id = 1)", "UPDATE t SET v = 0 WHERE id = 1"));
+  CHECK(is_stale_after("SELECT v FROM t WHERE id = 1", "UPDATE t SET rowid = 1 WHERE id = 2"));
+  CHECK(is_stale_after("SELECT v FROM t WHERE id = 2", "INSERT INTO t VALUES (NULL, 0)"));
+  CHECK(is_stale_after("SELECT * FROM w", "UPDATE t SET v = 0"));
+  CHECK(is_stale_after("SELECT v FROM r", "UPDATE r SET u = 0"));
+  CHECK(analyze("SELECT * FROM w").facts->primary_reason.empty());
+  CHECK_FALSE(analyze("SELECT * FROM sqlite_schema").facts->primary_reason.empty());
+  CHECK(analyze("DELETE FROM r").facts->effects.advances_sequences);
+  CHECK(analyze("SELECT changes()").facts->effects.reads_sequence_state);
 }
 
 }  // namespace
