@@ -2,7 +2,8 @@
 
 #include <fmt/format.h>
 
-#include "engines/wire/server_values.hpp"
+#include "engines/wire/passwords.hpp"
+#include "engines/wire/query_connection.hpp"
 #include "engines/wire/sql_lexer.hpp"
 
 namespace hihooi::wire {

@@ -6,6 +6,7 @@
 #include <charconv>
 
 #include "engines/client_access.hpp"
+#include "engines/wire/passwords.hpp"
 #include "engines/wire/server_values.hpp"
 #include "engines/wire/sql_lexer.hpp"
 

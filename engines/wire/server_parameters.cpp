@@ -4,6 +4,7 @@
 #include <charconv>
 #include <cmath>
 
+#include "engines/wire/passwords.hpp"
 #include "engines/wire/server_values.hpp"
 #include "engines/wire/sql_lexer.hpp"
 
@@ -88,7 +89,13 @@ value boolean_value(std::string_view text) {
 }
 
 value bytea_value(std::string_view text) {
-  if (text.starts_with("\\x")) return {value_kind::blob, from_hex(text.substr(2))};
+  if (text.starts_with("\\x")) {
+    if (text.size() % 2 != 0 ||
+        text.find_first_not_of("0123456789abcdefABCDEF", 2) != std::string_view::npos) {
+      throw sql_error("22P02", "invalid hexadecimal data");
+    }
+    return {value_kind::blob, from_hex(text.substr(2))};
+  }
   value result{value_kind::blob, {}};
   while (!text.empty()) {
     auto part = static_cast<unsigned char>(text.front());

@@ -7,6 +7,8 @@
 #include <charconv>
 #include <cmath>
 
+#include "engines/wire/passwords.hpp"
+
 namespace hihooi::wire {
 namespace {
 
@@ -121,30 +123,6 @@ double read_real(std::string_view spelling) {
     throw sql_error("22P02", fmt::format("invalid input syntax for a number: \"{}\"", spelling));
   }
   return number;
-}
-
-std::string to_hex(std::string_view bytes) {
-  constexpr std::string_view alphabet = "0123456789abcdef";
-  std::string digits;
-  digits.reserve(bytes.size() * 2);
-  for (const char part : bytes) {
-    digits += alphabet[static_cast<unsigned char>(part) >> 4];
-    digits += alphabet[part & 0xF];
-  }
-  return digits;
-}
-
-std::string from_hex(std::string_view digits) {
-  std::string bytes;
-  for (std::size_t i = 0; i < digits.size(); i += 2) {
-    const std::string_view pair = digits.substr(i, 2);
-    unsigned char part = 0;
-    if (std::from_chars(pair.begin(), pair.end(), part, 16).ptr - pair.begin() != 2) {
-      throw sql_error("22P02", "invalid hexadecimal data");
-    }
-    bytes += static_cast<char>(part);
-  }
-  return bytes;
 }
 
 void type_finder::show(const buffer::value& item) {

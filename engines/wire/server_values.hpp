@@ -11,11 +11,6 @@ inline constexpr std::uint32_t text_oid = 25;
 std::string spell_real(double number);
 double read_real(std::string_view spelling);
 
-std::string to_hex(std::string_view bytes);
-
-/// Throws sql_error if it is not hex.
-std::string from_hex(std::string_view digits);
-
 /// Finds a type that holds all the values that it is shown.
 class type_finder {
  public:

@@ -6,6 +6,7 @@
 #include <deque>
 #include <random>
 
+#include "engines/wire/passwords.hpp"
 #include "engines/wire/spool.hpp"
 
 namespace hihooi::wire {
@@ -51,6 +52,7 @@ TEST_CASE("parameters take the form that SQLite's functions read", "[wire]") {
   CHECK(read_parameter("t", 16, false) == value{value_kind::integer, "1"});
   CHECK(read_parameter("007", 0, false) == value{value_kind::text, "007"});
   CHECK_THROWS_AS(read_parameter("1x", 23, false), sql_error);
+  CHECK_THROWS_AS(read_parameter(R"(\x0g)", 17, false), sql_error);
   CHECK_THROWS_AS(read_parameter("NaN", 701, false), sql_error);
   CHECK_THROWS_AS(read_parameter("abc", 23, true), sql_error);
 }
