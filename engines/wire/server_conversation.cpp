@@ -90,7 +90,7 @@ void server_conversation::query(std::string_view sql) {
   const std::vector<std::string_view> parts = split(sql);
   if (parts.empty()) {
     executor_.end_implicit_transaction();
-    writer{out_, 'I'};
+    send_bare('I');
   }
   for (const std::string_view& part : parts) {
     arm();
@@ -121,7 +121,7 @@ void server_conversation::parse(const parse_message& request) {
   types.resize(std::max(types.size(), request.parameter_types.size()));
   std::ranges::copy(request.parameter_types, types.begin());
   executor_.statements.emplace(request.name, std::move(statement));
-  writer{out_, '1'};
+  send_bare('1');
 }
 
 void server_conversation::bind(const bind_message& request) {
@@ -151,7 +151,7 @@ void server_conversation::bind(const bind_message& request) {
     throw sql_error("08P01", "bind message has the wrong number of result formats");
   }
   executor_.portals[std::string{request.portal}] = std::move(portal);
-  writer{out_, '2'};
+  send_bare('2');
 }
 
 void server_conversation::describe_statement(std::string_view name) {
@@ -184,7 +184,7 @@ void server_conversation::describe_portal(const std::string& name) {
 void server_conversation::execute(const execute_message& request) {
   const std::shared_ptr<server_portal> portal = find_portal(request.portal);
   if (!portal->statement->own && !portal->statement->query) {
-    writer{out_, 'I'};
+    send_bare('I');
     return;
   }
   arm();
@@ -199,14 +199,14 @@ void server_conversation::execute(const execute_message& request) {
   if (const std::optional<std::string> tag = send_rows(*portal, limit)) {
     writer{out_, 'C'}.text(*tag);
   } else {
-    writer{out_, 's'};
+    send_bare('s');
   }
 }
 
 void server_conversation::close(const target_message& request) {
   const std::string name{request.name};
   request.is_statement ? executor_.statements.erase(name) : executor_.portals.erase(name);
-  writer{out_, '3'};
+  send_bare('3');
 }
 
 void server_conversation::ready() {
@@ -256,10 +256,14 @@ void server_conversation::start(server_portal& portal, bool adopts_types) {
   }
 }
 
+void server_conversation::send_bare(char type) {
+  const writer message{out_, type};
+}
+
 void server_conversation::send_description(const std::vector<result_column>& columns,
                                            const std::vector<bool>& binary) {
   if (columns.empty()) {
-    writer{out_, 'n'};
+    send_bare('n');
     return;
   }
   std::vector<column_description> described;

@@ -30,6 +30,7 @@ class server_conversation {
   std::shared_ptr<server_portal> find_portal(std::string_view name) const;
   void arm();
   void start(server_portal& portal, bool adopts_types);
+  void send_bare(char type);
   void send_description(const std::vector<result_column>& columns, const std::vector<bool>& binary);
 
   /// Returns the command tag, or none if it stopped at `limit`. A limit of 0 is none.

@@ -87,7 +87,7 @@ std::optional<std::chrono::milliseconds> read_duration(std::string_view text) {
 
 /// The value as SHOW gives it. None if the setting does not accept it.
 std::optional<std::string> canonical(form accepts, const std::string& value) {
-  const std::string word = lower_case(value);
+  std::string word = lower_case(value);
   const auto is_any = [&](std::initializer_list<std::string_view> words) {
     return std::ranges::find(words, word) != words.end();
   };

@@ -1,3 +1,4 @@
+#include <array>
 #include <catch2/catch.hpp>
 
 #include "tests/unit/engines/sqlite/rig.hpp"
@@ -17,9 +18,9 @@ struct two_clients : cluster {
 TEST_CASE_METHOD(two_clients, "writers queue instead of failing", "[sqlite]") {
   {
     std::vector<std::unique_ptr<client>> clients;
-    std::vector<std::jthread> writers;
-    for (int i = 0; i < 4; ++i) {
-      writers.emplace_back([&writer = *clients.emplace_back(std::make_unique<client>(*primary))] {
+    std::array<std::jthread, 4> writers;
+    for (std::jthread& thread : writers) {
+      thread = std::jthread([&writer = *clients.emplace_back(std::make_unique<client>(*primary))] {
         for (int j = 0; j < 25; ++j) {
           writer.run("BEGIN; SELECT n FROM t");
           writer.run("UPDATE t SET n = n + 1");
