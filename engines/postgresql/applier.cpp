@@ -11,13 +11,11 @@
 namespace hihooi::engines::postgresql {
 namespace {
 
-// A prepared plan must stay good as its table grows, so it may only look rows up by index. The
-// search path is for functions in constraints and indexes that name others without their schema.
-constexpr std::string_view applier_settings =
-    "-c session_replication_role=replica -c synchronous_commit=off "
+// A prepared plan must stay good as its table grows, so it may only look rows up by index.
+constexpr std::string_view planner_settings =
     "-c plan_cache_mode=force_generic_plan -c enable_seqscan=off -c enable_hashjoin=off "
     "-c enable_mergejoin=off -c enable_bitmapscan=off -c enable_memoize=off "
-    "-c max_parallel_workers_per_gather=0 -c search_path=pg_catalog,public,pg_temp";
+    "-c max_parallel_workers_per_gather=0";
 
 constexpr std::size_t max_appliers = 16;
 
@@ -31,7 +29,8 @@ std::string context_value(const buffer::schema_change& change, std::string_view 
 class batch_applier final : public applier {
  public:
   batch_applier(const config::database_url& url, std::stop_token stop)
-      : database_(url, "applier", std::move(stop), protocol::sql, applier_settings),
+      : database_(url, "applier", std::move(stop), protocol::sql,
+                  fmt::format("{} {}", writer_settings, planner_settings)),
         pipeline_(database_) {}
 
   std::size_t max_parallel() const override { return max_appliers; }
@@ -180,8 +179,6 @@ class batch_applier final : public applier {
       reproduce(tag, "SELECT hihooi.replay($1, $2, $3, $4, $5)",
                 {tag, change.text, context_value(change, "caller"), context_value(change, "checks"),
                  alone_ ? "true" : "false"});
-      // Replay has reset every setting.
-      if (!alone_) pipeline_.send("SET LOCAL lock_timeout = '250ms'");
     } else {
       throw failure("the replica cannot reproduce a schema change", change.text);
     }

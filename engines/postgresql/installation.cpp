@@ -12,7 +12,9 @@ namespace {
 constexpr int oldest_version = 15;
 
 /// Users' event triggers are not to see what we install.
-constexpr std::string_view begin_quietly = "BEGIN; SET LOCAL session_replication_role = replica;";
+constexpr std::string_view begin_quietly =
+    "BEGIN; SET LOCAL session_replication_role = replica; SET LOCAL search_path = pg_catalog, "
+    "pg_temp;";
 
 std::string where(const connection& database) {
   return config::redacted(database.url());

@@ -13,6 +13,12 @@ constexpr Oid text_type = 25;
 constexpr Oid text_array_type = 1009;
 constexpr std::size_t max_prepared = 2'000;
 
+void check_rows(std::uint64_t rows, const pipeline::expectation& expected) {
+  if (rows == expected.rows) return;
+  throw failure("the replica differs from the primary",
+                fmt::format("{} found {} of its {} rows.", expected.action, rows, expected.rows));
+}
+
 }  // namespace
 
 text_array::text_array(std::size_t length) {
@@ -54,6 +60,14 @@ void pipeline::send(const std::string& sql, const std::vector<text_array>& colum
   sent(PQsendQueryPrepared(database_.native(), name.c_str(), static_cast<int>(values.size()),
                            values.data(), sizes.data(), binary.data(), 0),
        std::move(expected));
+}
+
+void pipeline::run_as_owner(const std::string& table, const std::string& sql,
+                            const expectation& expected) {
+  finish();
+  forget();
+  check_rows(database_.run("SELECT hihooi.write_as_owner($1, $2)", {table, sql}).number(),
+             expected);
 }
 
 const std::string& pipeline::prepared(const std::string& sql, const std::vector<Oid>& types) {
@@ -100,14 +114,8 @@ void pipeline::finish() {
 void pipeline::check_next(const std::optional<expectation>& expected) {
   PGresult* owned = PQgetResult(database_.native());
   PQclear(PQgetResult(database_.native()));
-  if (!expected) {
-    database_.checked(owned);
-    return;
-  }
-  const std::uint64_t rows = database_.checked(owned).rows_affected();
-  if (rows == expected->rows) return;
-  throw failure("the replica differs from the primary",
-                fmt::format("{} found {} of its {} rows.", expected->action, rows, expected->rows));
+  const result answer = database_.checked(owned);
+  if (expected) check_rows(answer.rows_affected(), *expected);
 }
 
 void pipeline::forget() {

@@ -42,6 +42,9 @@ class pipeline {
   void send(const std::string& sql, const std::vector<std::string>& parameters = {});
   void send(const std::string& sql, const std::vector<text_array>& columns, expectation expected);
 
+  /// Has the table's owner run a statement that takes no parameters. It waits for the answer.
+  void run_as_owner(const std::string& table, const std::string& sql, const expectation& expected);
+
   /// Waits for every answer, and then throws the first error or unmet expectation.
   void finish();
 

@@ -75,10 +75,7 @@ class replica_connection final : public replica {
                     "Use an empty database.");
     }
     database_.run(end_appliers);
-    // A connection of its own, since a failure may leave one in the middle of a COPY.
-    connection target(database_.url(), "seeding", database_.stop_token(), protocol::sql,
-                      "-c synchronous_commit=off");
-    copy_database(*origin, target, report);
+    copy_database(*origin, database_.url(), database_.stop_token(), report);
   }
 
   void finish_seed(const replica_position& position) override {

@@ -4,6 +4,7 @@
 
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/schema_dump.hpp"
+#include "engines/postgresql/table_writer.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -67,7 +68,7 @@ constexpr const char* create_public_schema = R"(
 
 constexpr const char* tables_query = R"(
   SELECT name, pg_table_size(oid),
-         (SELECT '(' || string_agg(quote_ident(attname), ', ' ORDER BY attnum) || ')'
+         (SELECT string_agg(quote_ident(attname), ', ' ORDER BY attnum)
           FROM hihooi.columns WHERE attrelid = oid AND NOT is_generated)
   FROM hihooi.replicated_tables ORDER BY oid)";
 
@@ -142,8 +143,12 @@ class table_copier {
  private:
   void copy(const std::string& table, const std::string& columns, std::uint64_t done_after) {
     // An extension's script may have filled its tables.
-    target_.run(fmt::format("DELETE FROM ONLY {0}; COPY {0} {1} FROM STDIN", table, columns));
-    source_.run(fmt::format("COPY {} {} TO STDOUT", table, columns));
+    target_.run("DELETE FROM ONLY " + table);
+    const std::optional<table_writer> writer = table_writer::describe(target_, table);
+    if (writer && writer->needs_owner()) return insert_as_owner(*writer, table, columns);
+    const std::string what = columns.empty() ? table : fmt::format("{} ({})", table, columns);
+    target_.run(fmt::format("COPY {} FROM STDIN", what));
+    source_.run(fmt::format("COPY {} TO STDOUT", what));
     std::uint64_t unreported = 0;
     char* row = nullptr;
     for (int size = 0; (size = PQgetCopyData(source_.native(), &row, 0)) > 0;) {
@@ -161,6 +166,31 @@ class table_copier {
     finish_copy(target_);
   }
 
+  /// COPY cannot run inside a function, which is what confines a client's code to its own rights.
+  void insert_as_owner(const table_writer& writer, const std::string& table,
+                       const std::string& columns) {
+    source_.run(fmt::format("DECLARE copied CURSOR FOR SELECT {} FROM ONLY {}", columns, table));
+    pipeline out(target_);
+    for (result rows; (rows = source_.run("FETCH 500 FROM copied")).rows() > 0;) {
+      buffer::table_layout layout;
+      std::vector<buffer::row_change> inserts(rows.rows());
+      for (int column = 0; column < PQnfields(rows.native()); ++column) {
+        layout.columns.push_back({PQfname(rows.native(), column)});
+        for (int row = 0; row < rows.rows(); ++row) {
+          const bool is_null = PQgetisnull(rows.native(), row, column) != 0;
+          inserts[row].after.push_back(
+              {is_null ? buffer::value_kind::null : buffer::value_kind::text,
+               rows.text(row, column)});
+        }
+      }
+      std::vector<const buffer::row_change*> changes;
+      changes.reserve(inserts.size());
+      for (const buffer::row_change& insert : inserts) changes.push_back(&insert);
+      writer.write(layout, changes, out);
+    }
+    source_.run("CLOSE copied");
+  }
+
   static void finish_copy(connection& side) {
     PGresult* outcome = PQgetResult(side.native());
     PQclear(PQgetResult(side.native()));
@@ -176,8 +206,10 @@ class table_copier {
 
 }  // namespace
 
-void copy_database(database_snapshot& source, connection& target,
+void copy_database(database_snapshot& source, const config::database_url& url, std::stop_token stop,
                    const std::function<void(const seed_progress&)>& report) {
+  connection target(url, "seeding", std::move(stop), protocol::sql, writer_settings);
+  target.run("SET search_path = pg_catalog, pg_temp");
   connection& reader = source.reader();
   check_alike(reader, target);
 
@@ -192,7 +224,6 @@ void copy_database(database_snapshot& source, connection& target,
   copier.announce("emptying the replica");
   const std::string cluster_id = reader.run("SELECT id FROM hihooi.cluster").text();
   const bool shares_roles = reader.run(server_query).text() == target.run(server_query).text();
-  target.run("SET session_replication_role = replica");
   run_past_readers(target, [&] {
     install_on_replica(target, cluster_id, shares_roles);
     wipe(target);
@@ -205,16 +236,16 @@ void copy_database(database_snapshot& source, connection& target,
   target.run("SELECT hihooi.apply_rights($1, whole => true)",
              {reader.run("SELECT jsonb_agg(item) FROM hihooi.rights item").text()});
   schema.restore("pre-data", target.url());
-  target.run("SELECT hihooi.mute_triggers(); SET search_path = pg_catalog, public, pg_temp");
+  target.run("SELECT hihooi.mute_triggers(); RESET search_path");
   copier.copy_all();
-  target.run("RESET search_path");
   copier.announce("creating indexes and constraints");
   schema.restore("post-data", target.url());
   target.run("SELECT hihooi.mute_triggers()");
   copier.announce("analysing");
-  const std::string tables =
-      target.run("SELECT string_agg(name, ', ') FROM hihooi.replicated_tables").text();
-  if (!tables.empty()) target.run("ANALYZE " + tables);
+  for (const std::string& table :
+       target.run("SELECT name FROM hihooi.replicated_tables").first_column()) {
+    target.run("ANALYZE " + table);
+  }
 }
 
 }  // namespace hihooi::engines::postgresql

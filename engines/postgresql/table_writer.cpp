@@ -20,42 +20,48 @@ std::string_view verb(row_operation operation) {
 
 }  // namespace
 
-/// The arrays that carry a step's values, which a statement reads as the columns of `v`.
+/// The arrays that carry a step's values, which a statement reads as the columns of `v`. They are
+/// parameters, unless the statement must stand alone.
 class table_writer::arguments {
  public:
-  explicit arguments(const row_step& step) : step_(step) {}
+  arguments(const row_step& step, bool as_literals) : step_(step), as_literals_(as_literals) {}
 
   /// Each adds an array, and returns its column's name.
   std::string before(std::size_t column) { return add(&row_step::row::before, column); }
   std::string after(std::size_t column) { return add(&row_step::row::after, column); }
 
   /// The FROM item. Call it last.
-  std::string source() {
+  std::string source() const {
     // A table may have no columns, and its rows must still be counted.
-    if (arrays_.empty()) {
-      text_array& nulls = arrays_.emplace_back(step_.rows.size());
-      for (std::size_t i = 0; i < step_.rows.size(); ++i) nulls.append({});
-    }
-    std::vector<std::string> calls;
-    std::vector<std::string> names;
-    for (std::size_t i = 1; i <= arrays_.size(); ++i) {
-      calls.push_back(fmt::format("pg_catalog.unnest(${})", i));
-      names.push_back(fmt::format("c{}", i));
-    }
-    return fmt::format("ROWS FROM ({}) v({})", joined(calls), joined(names));
+    if (calls_.empty()) return fmt::format("pg_catalog.generate_series(1, {})", step_.rows.size());
+    return fmt::format("ROWS FROM ({}) v({})", joined(calls_), joined(names_));
   }
 
-  const std::vector<text_array>& arrays() const { return arrays_; }
+  const std::vector<text_array>& parameters() const { return parameters_; }
 
  private:
   std::string add(const row_values* row_step::row::* side, std::size_t column) {
-    text_array& values = arrays_.emplace_back(step_.rows.size());
-    for (const row_step::row& row : step_.rows) values.append((row.*side)->at(column));
-    return fmt::format("c{}", arrays_.size());
+    if (as_literals_) {
+      std::vector<std::string> literals;
+      for (const row_step::row& row : step_.rows) {
+        const buffer::value& cell = (row.*side)->at(column);
+        literals.push_back(cell.kind == buffer::value_kind::null ? "NULL"
+                                                                 : quote_literal(cell.bytes));
+      }
+      calls_.push_back(fmt::format("pg_catalog.unnest(ARRAY[{}]::text[])", joined(literals)));
+    } else {
+      text_array& values = parameters_.emplace_back(step_.rows.size());
+      for (const row_step::row& row : step_.rows) values.append((row.*side)->at(column));
+      calls_.push_back(fmt::format("pg_catalog.unnest(${})", parameters_.size()));
+    }
+    return names_.emplace_back(fmt::format("c{}", calls_.size()));
   }
 
   const row_step& step_;
-  std::vector<text_array> arrays_;
+  bool as_literals_;
+  std::vector<std::string> calls_;
+  std::vector<std::string> names_;
+  std::vector<text_array> parameters_;
 };
 
 std::optional<table_writer> table_writer::describe(connection& replica, const std::string& name) {
@@ -64,6 +70,7 @@ std::optional<table_writer> table_writer::describe(connection& replica, const st
   table_writer table;
   table.name_ = name;
   table.ordered_ = found.flag(0, 5);
+  table.needs_owner_ = found.flag(0, 6);
   for (int row = 0; row < found.rows() && !found.text(row).empty(); ++row) {
     table.columns_.push_back({found.text(row), quote_name(found.text(row)), found.text(row, 1),
                               found.text(row, 2), found.flag(row, 3), found.flag(row, 4)});
@@ -77,33 +84,38 @@ void table_writer::write(const buffer::table_layout& layout,
                           &column::name)) {
     throw failure("the replica differs from the primary", name_ + " has other columns.");
   }
-  const bool has_key = std::ranges::any_of(layout.columns, &buffer::column_layout::is_key);
   const merged_rows merged = merge_rows(layout, changes, ordered_);
-  for (const row_step& step : merged.steps) {
-    arguments rows(step);
-    std::string sql;
-    bool scans = false;
-    if (step.operation == row_operation::insert) {
-      sql = insert(rows);
-    } else if (step.operation == row_operation::update) {
-      sql = update(layout, step, rows);
-    } else if (has_key) {
-      const std::string condition = same_key(layout, rows);
-      sql = fmt::format("DELETE FROM ONLY {} t USING {} WHERE {}", name_, rows.source(), condition);
-    } else {
-      sql = erase_by_value(rows);
-      scans = std::ranges::none_of(columns_, &column::in_primary_key);
-    }
-    // An applier's plans are all index lookups, but with no index one pass must find all the rows.
-    constexpr const char* allow_one_pass =
-        "SELECT pg_catalog.set_config('enable_hashjoin', $1, true), "
-        "pg_catalog.set_config('enable_seqscan', $1, true), "
-        "pg_catalog.set_config('enable_nestloop', $2, true)";
-    if (scans) out.send(allow_one_pass, {"on", "off"});
-    out.send(sql, rows.arrays(),
-             {step.rows.size(), fmt::format("{} {}", verb(step.operation), name_)});
-    if (scans) out.send(allow_one_pass, {"off", "on"});
+  for (const row_step& step : merged.steps) take(layout, step, out);
+}
+
+void table_writer::take(const buffer::table_layout& layout, const row_step& step,
+                        pipeline& out) const {
+  arguments rows(step, needs_owner_);
+  std::string sql;
+  bool scans = false;
+  if (step.operation == row_operation::insert) {
+    sql = insert(rows);
+  } else if (step.operation == row_operation::update) {
+    sql = update(layout, step, rows);
+  } else if (std::ranges::any_of(layout.columns, &buffer::column_layout::is_key)) {
+    const std::string condition = same_key(layout, rows);
+    sql = fmt::format("DELETE FROM ONLY {} t USING {} WHERE {}", name_, rows.source(), condition);
+  } else {
+    sql = erase_by_value(rows);
+    scans = std::ranges::none_of(columns_, &column::in_primary_key);
   }
+  pipeline::expectation expected{step.rows.size(),
+                                 fmt::format("{} {}", verb(step.operation), name_)};
+  if (needs_owner_) return out.run_as_owner(name_, sql, expected);
+
+  // An applier's plans are all index lookups, but with no index one pass must find all the rows.
+  constexpr const char* allow_one_pass =
+      "SELECT pg_catalog.set_config('enable_hashjoin', $1, true), "
+      "pg_catalog.set_config('enable_seqscan', $1, true), "
+      "pg_catalog.set_config('enable_nestloop', $2, true)";
+  if (scans) out.send(allow_one_pass, {"on", "off"});
+  out.send(sql, rows.parameters(), std::move(expected));
+  if (scans) out.send(allow_one_pass, {"off", "on"});
 }
 
 std::string table_writer::column_list() const {

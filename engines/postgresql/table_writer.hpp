@@ -10,11 +10,20 @@
 
 namespace hihooi::engines::postgresql {
 
+/// For a connection that writes a replica's rows. No trigger fires. The search path is for
+/// functions in constraints and indexes that name others without their schema.
+inline constexpr std::string_view writer_settings =
+    "-c session_replication_role=replica -c synchronous_commit=off "
+    "-c search_path=pg_catalog,public,pg_temp";
+
 /// Turns changes of one of a replica's tables into statements that each handle many rows.
 class table_writer {
  public:
   /// Nothing if the replica has no such table. `name` is quoted and qualified.
   static std::optional<table_writer> describe(connection& replica, const std::string& name);
+
+  /// Whether writing a row runs a client's code, which must not have our rights.
+  bool needs_owner() const { return needs_owner_; }
 
   /// Throws failure if the table does not have the layout's columns.
   void write(const buffer::table_layout& layout, std::span<const buffer::row_change* const> changes,
@@ -31,6 +40,7 @@ class table_writer {
   };
   class arguments;
 
+  void take(const buffer::table_layout& layout, const row_step& step, pipeline& out) const;
   std::string insert(arguments& rows) const;
   std::string update(const buffer::table_layout& layout, const row_step& step,
                      arguments& rows) const;
@@ -41,6 +51,7 @@ class table_writer {
   std::string name_;
   std::vector<column> columns_;  ///< All but the generated ones, as in the stream.
   bool ordered_ = false;
+  bool needs_owner_ = false;
 };
 
 }  // namespace hihooi::engines::postgresql

@@ -32,11 +32,31 @@ CREATE VIEW hihooi.ordered_tables AS
   WHERE c.oid >= 16384 AND relkind = 'r' AND (indisunique OR indisexclusion)
     AND NOT (relreplident = 'd' AND indisprimary OR relreplident = 'i' AND indisreplident);
 
+-- Whether writing a row can run code that a role other than a superuser chose: in a constraint, a
+-- domain, an index, a generated column or a partition key. A superuser must not run that.
+CREATE FUNCTION hihooi.runs_client_code(relation oid) RETURNS boolean LANGUAGE sql STABLE AS $$
+  SELECT NOT rolsuper AND EXISTS (
+    SELECT FROM (
+      SELECT conbin::text FROM pg_constraint WHERE conrelid = relation
+      UNION ALL SELECT conbin::text FROM pg_constraint WHERE contypid >= 16384 AND EXISTS (
+        SELECT FROM pg_attribute WHERE attrelid = relation AND atttypid >= 16384)
+      UNION ALL SELECT unnest(ARRAY[indexprs::text, indpred::text]) FROM pg_index
+        WHERE indrelid = relation
+      UNION ALL SELECT adbin::text FROM pg_attrdef
+        JOIN pg_attribute ON (attrelid, attnum) = (adrelid, adnum)
+        WHERE adrelid = relation AND attgenerated <> ''
+      UNION ALL SELECT partexprs::text FROM pg_partitioned_table WHERE relispartition) _(tree),
+      regexp_matches(tree, 'funcid (\d+)', 'g') called
+    JOIN pg_proc p ON p.oid = called[1]::oid JOIN pg_language l ON l.oid = prolang
+    WHERE provolatile = 'v' OR p.oid >= 16384 AND lanname NOT IN ('c', 'internal'))
+  FROM pg_class c JOIN pg_authid a ON a.oid = relowner WHERE c.oid = relation
+$$;
+
 -- A table's columns, as table_writer needs them. No rows if there is no such table; one row of
 -- NULLs if it has no columns.
 CREATE FUNCTION hihooi.describe(name text) RETURNS TABLE (
   column_name name, casts text, equals text, always_identity boolean, in_primary_key boolean,
-  is_ordered boolean)
+  is_ordered boolean, needs_owner boolean)
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
   SELECT attname,
     -- A cast from text can differ from the type's input function; one from bpchar seldom does.
@@ -57,7 +77,8 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
     attidentity = 'a',
     EXISTS (SELECT FROM pg_index WHERE indrelid = c.oid AND indisprimary
                                    AND attnum = ANY ((indkey::int2[])[0:indnkeyatts - 1])),
-    EXISTS (SELECT FROM hihooi.ordered_tables o WHERE o.oid = c.oid)
+    EXISTS (SELECT FROM hihooi.ordered_tables o WHERE o.oid = c.oid),
+    (SELECT hihooi.runs_client_code(to_regclass(name)))
   FROM pg_class c
   LEFT JOIN pg_attribute ON attrelid = c.oid AND attnum > 0 AND NOT attisdropped
                             AND attgenerated = ''
@@ -89,7 +110,8 @@ SET search_path = pg_catalog, pg_temp AS $$
 $$;
 
 -- Keeps from firing what session_replication_role does not. The primary's changes include theirs.
-CREATE FUNCTION hihooi.mute_triggers() RETURNS void LANGUAGE plpgsql AS $$
+CREATE FUNCTION hihooi.mute_triggers() RETURNS void LANGUAGE plpgsql
+SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   statement text;
 BEGIN
@@ -107,26 +129,53 @@ BEGIN
   END LOOP;
 END $$;
 
--- Runs a client's statement as its role. Inside a SECURITY DEFINER function, no code that the
--- statement calls can take our role back; what it could leave behind in the session is cleared.
-CREATE FUNCTION hihooi.run_as(caller jsonb, statement text, stand_ins jsonb, patient boolean)
-RETURNS void LANGUAGE plpgsql AS $$
+-- Makes pg_temp.run(), which runs a statement as the role. Inside a SECURITY DEFINER function, no
+-- code that the statement calls can take our role back, as it could after SET ROLE.
+CREATE FUNCTION hihooi.lend_session(role name) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
-  CREATE FUNCTION pg_temp.run(statement text, settings jsonb) RETURNS void
+  CREATE FUNCTION pg_temp.run(statement text, settings jsonb) RETURNS bigint
   LANGUAGE plpgsql SECURITY DEFINER SET check_function_bodies = off SET enable_seqscan = on
   SET enable_hashjoin = on SET enable_mergejoin = on SET plan_cache_mode = auto AS $run$
+  DECLARE
+    changed bigint;
   BEGIN
     PERFORM pg_catalog.set_config(key, value, true) FROM pg_catalog.jsonb_each_text(settings);
     EXECUTE statement;
+    GET DIAGNOSTICS changed = ROW_COUNT;
+    SET CONSTRAINTS ALL IMMEDIATE;
+    RETURN changed;
   END $run$;
-  EXECUTE format('ALTER FUNCTION pg_temp.run OWNER TO %I', caller ->> 'role');
-  PERFORM hihooi.run_patiently(format('SELECT pg_temp.run(%L, NULL)', value ->> 'definition'), true)
-  FROM jsonb_array_elements(stand_ins);
-  PERFORM hihooi.run_patiently(
-    format('SELECT pg_temp.run(%L, %L)', statement, caller -> 'settings'), patient);
+  EXECUTE format('ALTER FUNCTION pg_temp.run OWNER TO %I', role);
+END $$;
+
+-- Clears what a client's code could have left for us to run, our own prepared statements included.
+CREATE FUNCTION hihooi.reclaim_session(lock_timeout text) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
   RESET ALL;
-  SET LOCAL search_path = pg_catalog, pg_temp;
   EXECUTE 'CLOSE ALL; DEALLOCATE ALL; DISCARD TEMP';
+  PERFORM pg_catalog.set_config('lock_timeout', lock_timeout, true);
+  PERFORM hihooi.mute_triggers();
+END $$;
+
+-- Changes rows of a table for which hihooi.runs_client_code() holds, and returns how many. Row
+-- security and revoked rights are lifted for its owner meanwhile; ALTER TABLE would block readers.
+CREATE FUNCTION hihooi.write_as_owner(relation regclass, statement text) RETURNS bigint
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  lock_timeout text := current_setting('lock_timeout');
+  was pg_class := (SELECT c FROM pg_class c WHERE oid = relation);
+  hampered boolean := was.relforcerowsecurity
+                      OR was.relacl IS NOT NULL AND NOT was.relacl @> acldefault('r', was.relowner);
+  changed bigint;
+BEGIN
+  UPDATE pg_class SET relforcerowsecurity = false, relacl = NULL WHERE oid = relation AND hampered;
+  PERFORM hihooi.lend_session(pg_get_userbyid(was.relowner));
+  EXECUTE 'SELECT pg_temp.run($1, $2)' INTO changed
+  USING statement, jsonb '{"search_path": "pg_catalog, public"}';
+  PERFORM hihooi.reclaim_session(lock_timeout);
+  UPDATE pg_class SET relforcerowsecurity = was.relforcerowsecurity, relacl = was.relacl
+  WHERE oid = relation AND hampered;
+  RETURN changed;
 END $$;
 
 -- A new column's default is computed once, and rows that lack the column read it from the catalog.
@@ -158,27 +207,41 @@ CREATE FUNCTION hihooi.rows_written() RETURNS numeric LANGUAGE sql AS $$
              + pg_stat_get_xact_tuples_deleted(oid)) FROM hihooi.replicated_tables
 $$;
 
--- `caller` and `checks` come from the primary's hihooi.note_caller() and hihooi.replay_checks().
-CREATE FUNCTION hihooi.replay(tag text, statement text, caller jsonb, checks jsonb, patient boolean)
+-- `written` and `column_counts` are from before the replay.
+CREATE FUNCTION hihooi.finish_replay(relations jsonb, column_counts jsonb, written numeric)
 RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-  column_counts jsonb := (
-    SELECT jsonb_object_agg(value ->> 'name', relnatts)
-    FROM jsonb_array_elements(checks -> 'relations')
-    JOIN pg_class ON oid = to_regclass(value ->> 'name'));
-  written numeric := CASE WHEN tag = 'ALTER TABLE' THEN hihooi.rows_written() END;
   relation jsonb;
 BEGIN
-  PERFORM hihooi.run_as(caller, statement, checks -> 'temporary', patient);
-  IF written IS NOT NULL AND hihooi.rows_written() > written AND statement !~* '\mset\s+logged' THEN
+  IF written IS NOT NULL AND hihooi.rows_written() > written THEN
     RAISE 'a function that it calls writes to tables';
   END IF;
-  FOR relation IN SELECT jsonb_array_elements(checks -> 'relations') LOOP
+  FOR relation IN SELECT jsonb_array_elements(relations) LOOP
     PERFORM hihooi.set_missing_values(to_regclass(relation ->> 'name'),
       (column_counts -> (relation ->> 'name'))::int, relation -> 'missing');
     PERFORM hihooi.check_relation(relation);
   END LOOP;
-  IF statement ~* '\m(enable|extension)\M' THEN PERFORM hihooi.mute_triggers(); END IF;
+END $$;
+
+-- `caller` and `checks` come from the primary's hihooi.note_caller() and hihooi.replay_checks().
+CREATE FUNCTION hihooi.replay(tag text, statement text, caller jsonb, checks jsonb, patient boolean)
+RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  lock_timeout text := current_setting('lock_timeout');
+  relations jsonb := checks -> 'relations';
+  column_counts jsonb := (
+    SELECT jsonb_object_agg(value ->> 'name', relnatts)
+    FROM jsonb_array_elements(relations) JOIN pg_class ON oid = to_regclass(value ->> 'name'));
+  written numeric := CASE WHEN tag = 'ALTER TABLE' AND statement !~* '\mset\s+logged'
+                          THEN hihooi.rows_written() END;
+BEGIN
+  PERFORM hihooi.lend_session((caller ->> 'role')::name);
+  PERFORM hihooi.run_patiently(format('SELECT pg_temp.run(%L, NULL)', value ->> 'definition'), true)
+  FROM jsonb_array_elements(checks -> 'temporary');
+  PERFORM hihooi.run_patiently(
+    format('SELECT pg_temp.run(%L, %L)', statement, caller -> 'settings'), patient);
+  PERFORM hihooi.reclaim_session(lock_timeout);
+  PERFORM hihooi.finish_replay(relations, column_counts, written);
 END $$;
 )sql";
 
