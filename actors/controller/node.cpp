@@ -75,10 +75,6 @@ class node {
           fmt::format("the databases in {} are {}, not {}", folder_.path().native(), engine, asked),
           {}, "Leave out --engine, or start in another folder.");
     }
-    // Saved first: if we are killed while they are made, the next start must know their engine.
-    engines::make_engine({.scheme = engine});
-    state_.local.engine = engine;
-    save_state(folder_.path(), state_);
     local_ = engines::start_local_databases(engine, folder_.path() / "databases", local_replicas);
     const config::database_url url = local_->primary_url();
     settings_.primary.url = url;
