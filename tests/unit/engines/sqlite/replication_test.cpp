@@ -148,7 +148,7 @@ TEST_CASE_METHOD(one_table, "virtual tables stay on the primary", "[sqlite]") {
   CHECK(replica_digests() == primary_digests());
   for (const routing::relation_info& relation :
        primary->open_primary({})->load_catalog().relations) {
-    CHECK(relation.primary_only.empty() == (relation.name == "t"));
+    CHECK(relation.primary_only.empty() != relation.name.starts_with("texts"));
   }
 }
 
