@@ -37,6 +37,18 @@ void print_line(const table_row& cells, const std::vector<std::size_t>& widths) 
   fmt::print("{}\n", line);
 }
 
+/// Nothing for an empty text. Further lines are indented to stand under the first.
+std::string labelled(std::string_view label, std::string_view text) {
+  std::string lines;
+  while (!text.empty()) {
+    std::string_view line = text.substr(0, text.find('\n'));
+    text.remove_prefix(std::min(text.size(), line.size() + 1));
+    if (line.starts_with('\t')) line.remove_prefix(1);
+    lines += fmt::format("{:8}{}\n", std::exchange(label, ""), line);
+  }
+  return lines;
+}
+
 }  // namespace
 
 void print_json(const nlohmann::json& document) {
@@ -54,9 +66,8 @@ nlohmann::json json_of(const failure& error) {
 
 void print_error(const failure& error, bool as_json) {
   if (as_json) return print_json({{"error", json_of(error)}});
-  std::string text = fmt::format("ERROR:  {}\n", error.what());
-  if (!error.detail().empty()) text += fmt::format("DETAIL: {}\n", error.detail());
-  if (!error.hint().empty()) text += fmt::format("HINT:   {}\n", error.hint());
+  const std::string text = labelled("ERROR:", error.what()) + labelled("DETAIL:", error.detail()) +
+                           labelled("HINT:", error.hint());
   std::fflush(stdout);
   std::fputs(text.c_str(), stderr);
 }

@@ -76,8 +76,8 @@ connection_pointer connect_to(const config::address& listener, const config::dat
 
 exit_code run_sql(const invocation& call) {
   const std::string format = call.option("format").value_or(call.json ? "json" : "table");
-  if (call.json && format != "json") throw usage_failure("--json and --format disagree");
   const auto printer = make_result_printer(format);
+  if (call.json && format != "json") throw usage_failure("--json and --format disagree");
   const bool has_own_login = call.option("user") && call.option("database");
   const config::configuration loaded = call.load_configuration(
       has_own_login ? config::database_urls::optional : config::database_urls::needed);

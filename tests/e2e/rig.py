@@ -311,6 +311,8 @@ class Rig:
                         port, folder, signal.SIGQUIT, SERVER_USER)
         self.servers.append(server)
         server.start()
+        # Servers that were set up apart have one password under different salts.
+        rows(server.url, f"ALTER ROLE postgres PASSWORD '{PASSWORD}'")
         return server
 
     def configure(self, primary: Server | None, replicas: list[Server], *, listen: str = "",

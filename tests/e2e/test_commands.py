@@ -159,7 +159,7 @@ def test_the_admin_api_answers_beside_more_than_1024_sockets(shop):
     with contextlib.ExitStack() as stack:
         for _ in range(1100):
             stack.enter_context(socket.create_connection(("127.0.0.1", shop.front.port)))
-        assert rows(shop.url, "SELECT 1") == [(1,)]
+        shop.cli("sql", "-c", "SELECT 1")
         assert shop.states() == ["serving", "serving"]
 
 

@@ -36,7 +36,7 @@ def assert_refused(cluster: Cluster, code: int, *words: str, arguments: tuple = 
     servers = [server for server in (cluster.primary, *cluster.replicas) if server]
     before = [contents(server) for server in servers]
     done = cluster.cli("start", *arguments, check=False)
-    labels = [line.split(":")[0] for line in done.stderr.splitlines()]
+    labels = [line.split(":")[0] for line in done.stderr.splitlines() if line[0] != " "]
     assert (done.returncode, done.stdout) == (code, ""), done.stderr
     assert labels in (["ERROR", "DETAIL", "HINT"], ["ERROR", "HINT"]), done.stderr
     assert all(word in done.stderr for word in words), done.stderr
