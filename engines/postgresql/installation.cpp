@@ -145,11 +145,13 @@ void install_on_primary(connection& database) {
 }
 
 void install_on_replica(connection& database, const std::string& cluster_id, bool shares_roles) {
-  database.run(fmt::format(
-      "{} DROP SCHEMA IF EXISTS hihooi CASCADE; {} "
-      "INSERT INTO hihooi.progress VALUES ({}, {}); COMMIT",
-      begin_quietly, create_schema(fmt::format("{} {}", sql::replica_schema, sql::rights_replay)),
-      quote_literal(cluster_id), shares_roles));
+  database.run(
+      fmt::format("{} DROP SCHEMA IF EXISTS hihooi CASCADE; {} "
+                  "INSERT INTO hihooi.progress VALUES ({}, {}); COMMIT",
+                  begin_quietly,
+                  create_schema(fmt::format("{} {} {}", sql::replica_schema, sql::ddl_replay,
+                                            sql::rights_replay)),
+                  quote_literal(cluster_id), shares_roles));
 }
 
 source_position parse_position(const std::string& text) {

@@ -4,6 +4,7 @@
 
 #include <cstdlib>
 #include <fstream>
+#include <sstream>
 
 #include "engines/postgresql/connection.hpp"
 #include "engines/postgresql/programs.hpp"
@@ -13,11 +14,21 @@ namespace {
 
 namespace fs = std::filesystem;
 
-/// A line of pg_restore's list is three numbers, and then the kind of object.
+/// A line of pg_restore's list is its number, a catalog's OID, an object's OID, and then the kind.
 bool lists_event_trigger(const std::string& line) {
   const std::string_view kind =
       std::string_view(line).substr(std::min(line.size(), line.find_first_not_of("0123456789; ")));
   return kind.starts_with("EVENT TRIGGER ") || kind.starts_with("COMMENT - EVENT TRIGGER ");
+}
+
+/// Empty unless the line lists a table.
+std::string table_oid(const std::string& line) {
+  std::string number;
+  std::string catalog;
+  std::string oid;
+  std::string kind;
+  std::istringstream(line) >> number >> catalog >> oid >> kind;
+  return kind == "TABLE" && catalog != "0" ? oid : "";
 }
 
 }  // namespace
@@ -47,18 +58,39 @@ schema_dump::schema_dump(const config::database_url& source, int major_version,
       &source);
   run("pg_restore", {"--list", "--file", here / "all", here / "schema"}, nullptr);
   std::ifstream all(here / "all");
-  std::ofstream wanted(here / "wanted");
   for (std::string line; std::getline(all, line);) {
-    if (!lists_event_trigger(line)) wanted << line << '\n';
+    if (!lists_event_trigger(line)) entries_.push_back(line + '\n');
   }
-  if (!all.eof() || !wanted.flush())
-    throw failure(fmt::format("cannot write in {}", here.string()));
+  if (!all.eof()) throw failure(fmt::format("cannot read in {}", here.string()));
 }
 
-void schema_dump::restore(const std::string& section, const config::database_url& target) const {
+void schema_dump::restore_tables(
+    const config::database_url& target,
+    const std::map<std::string, std::function<void()>>& after_table) const {
+  std::string list;
+  for (const std::string& entry : entries_) {
+    list += entry;
+    if (const auto action = after_table.find(table_oid(entry)); action != after_table.end()) {
+      restore("pre-data", std::exchange(list, {}), target);
+      action->second();
+    }
+  }
+  restore("pre-data", list, target);
+}
+
+void schema_dump::restore_rest(const config::database_url& target) const {
+  restore("post-data", fmt::format("{}", fmt::join(entries_, "")), target);
+}
+
+void schema_dump::restore(const std::string& section, const std::string& list,
+                          const config::database_url& target) const {
+  const fs::path& here = folder_.path;
+  if (!(std::ofstream(here / "wanted") << list << std::flush)) {
+    throw failure(fmt::format("cannot write in {}", here.string()));
+  }
   run("pg_restore",
-      {"--exit-on-error", "--no-tablespaces", "--section", section, "--use-list",
-       folder_.path / "wanted", folder_.path / "schema"},
+      {"--exit-on-error", "--no-tablespaces", "--section", section, "--use-list", here / "wanted",
+       here / "schema"},
       &target);
 }
 

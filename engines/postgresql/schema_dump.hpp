@@ -1,6 +1,8 @@
 #pragma once
 
 #include <filesystem>
+#include <functional>
+#include <map>
 #include <stop_token>
 #include <string>
 #include <vector>
@@ -16,8 +18,13 @@ class schema_dump {
   schema_dump(const config::database_url& source, int major_version, const std::string& snapshot,
               std::stop_token stop);
 
-  /// `section` is `pre-data` or `post-data`.
-  void restore(const std::string& section, const config::database_url& target) const;
+  /// Creates all that must precede the rows. Right after creating a table whose OID in the source
+  /// is a key of `after_table`, it calls that entry.
+  void restore_tables(const config::database_url& target,
+                      const std::map<std::string, std::function<void()>>& after_table) const;
+
+  /// Creates indexes, constraints, triggers and the like.
+  void restore_rest(const config::database_url& target) const;
 
  private:
   struct folder {
@@ -29,12 +36,15 @@ class schema_dump {
     std::filesystem::path path;
   };
 
+  void restore(const std::string& section, const std::string& list,
+               const config::database_url& target) const;
   void run(const std::string& program, std::vector<std::string> arguments,
            const config::database_url* database) const;
 
   folder folder_;
   int major_version_;
   std::stop_token stop_;
+  std::vector<std::string> entries_;  ///< The lines of pg_restore's list.
 };
 
 }  // namespace hihooi::engines::postgresql

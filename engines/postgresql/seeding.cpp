@@ -2,9 +2,11 @@
 
 #include <fmt/format.h>
 
-#include "engines/postgresql/installation.hpp"
+#include <set>
+
 #include "engines/postgresql/schema_dump.hpp"
 #include "engines/postgresql/table_writer.hpp"
+#include "engines/postgresql/wipe.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -22,44 +24,6 @@ constexpr const char* locale_query = R"(
 constexpr const char* server_query =
     "SELECT (system_identifier, pg_postmaster_start_time())::text FROM pg_control_system()";
 
-// Tables go one by one, since a transaction can lock only so many.
-constexpr const char* drop_statements = R"(
-  SELECT statement FROM (
-    SELECT 1, format('DROP EVENT TRIGGER IF EXISTS %I', evtname) FROM pg_event_trigger
-    WHERE oid NOT IN (SELECT objid FROM pg_depend WHERE deptype = 'e')
-    UNION ALL
-    SELECT 2, format('DROP EXTENSION IF EXISTS %I CASCADE', extname) FROM pg_extension
-    WHERE oid >= 16384
-    UNION ALL
-    SELECT 3, format('DROP TABLE IF EXISTS %s CASCADE', oid::regclass) FROM pg_class
-    WHERE oid >= 16384 AND relkind = 'r' AND relpersistence <> 't'
-      AND relnamespace <> 'hihooi'::regnamespace
-    UNION ALL
-    SELECT 4, format('DROP SCHEMA IF EXISTS %I CASCADE', nspname) FROM pg_namespace
-    WHERE nspname !~ '^(pg_|(hihooi|information_schema)$)'
-    UNION ALL
-    SELECT 5, format('DROP %s IF EXISTS %s CASCADE', replace(type, '-', ' '), identity)
-    FROM (SELECT tableoid, oid FROM pg_foreign_data_wrapper
-          UNION ALL SELECT tableoid, oid FROM pg_cast UNION ALL SELECT tableoid, oid FROM pg_am
-          UNION ALL SELECT tableoid, oid FROM pg_language
-          UNION ALL SELECT tableoid, oid FROM pg_publication) _(catalog, oid),
-         pg_identify_object(catalog, oid, 0)
-    WHERE oid >= 16384
-      AND oid NOT IN (SELECT objid FROM pg_depend WHERE refobjid >= 16384 AND classid = catalog)
-  ) _(step, statement) ORDER BY step)";
-
-// Default privileges return to the built-in ones when granted exactly those.
-constexpr const char* reset_default_privileges = R"(
-  SELECT format('ALTER DEFAULT PRIVILEGES FOR ROLE %1$s REVOKE ALL ON %2$s FROM %3$s;
-                 ALTER DEFAULT PRIVILEGES FOR ROLE %1$s GRANT ALL ON %2$s TO %1$s %4$s',
-    defaclrole::regrole, objects,
-    concat_ws(', ', 'PUBLIC', (SELECT string_agg(grantee::regrole::text, ', ')
-                               FROM aclexplode(defaclacl) WHERE grantee <> 0)),
-    CASE WHEN defaclobjtype IN ('f', 'T') THEN ', PUBLIC' END)
-  FROM pg_default_acl JOIN (VALUES ('r', 'TABLES'), ('S', 'SEQUENCES'), ('f', 'FUNCTIONS'),
-                                   ('T', 'TYPES'), ('n', 'SCHEMAS')) _(letter, objects)
-    ON letter = defaclobjtype::text)";
-
 /// As in a new database, which is what pg_dump counts on.
 constexpr const char* create_public_schema = R"(
   CREATE SCHEMA public AUTHORIZATION pg_database_owner;
@@ -71,6 +35,22 @@ constexpr const char* tables_query = R"(
          (SELECT string_agg(quote_ident(attname), ', ' ORDER BY attnum)
           FROM hihooi.columns WHERE attrelid = oid AND NOT is_generated)
   FROM hihooi.replicated_tables ORDER BY oid)";
+
+// Tables whose columns are not their parents' first and then their own.
+constexpr const char* reordered_tables = R"(
+  SELECT c.oid, c.oid::regclass, array_agg(attname ORDER BY attnum)
+  FROM pg_class c JOIN hihooi.columns own ON attrelid = c.oid
+  LEFT JOIN LATERAL (SELECT min(ARRAY[inhseqno, parent.attnum]) FROM pg_inherits
+                     JOIN hihooi.columns parent ON parent.attrelid = inhparent
+                     WHERE inhrelid = c.oid AND parent.attname = own.attname) _(place) ON true
+  WHERE relkind = 'r' AND NOT relispartition AND c.oid IN (SELECT inhrelid FROM pg_inherits)
+  GROUP BY c.oid
+  HAVING array_agg(attname ORDER BY attnum) <> array_agg(attname ORDER BY place, attnum))";
+
+constexpr const char* table_columns = R"(
+  SELECT name || ARRAY(SELECT attname || ' ' || type FROM hihooi.columns WHERE attrelid = oid
+                       ORDER BY attnum)::text
+  FROM hihooi.replicated_tables)";
 
 int major_version(const connection& database) {
   return PQserverVersion(database.native()) / 10000;
@@ -93,28 +73,25 @@ void check_alike(connection& source, connection& target) {
                   quote_name(target.url().database), wanted));
 }
 
-/// Gives clients' reads some time to end, and then ends them.
-void run_past_readers(connection& target, const std::function<void()>& work) {
-  constexpr int attempts = 3;
-  target.run("SET lock_timeout = '10s'");
-  for (int attempt = 1;; ++attempt) {
-    try {
-      work();
-      break;
-    } catch (const sql_error& error) {
-      target.roll_back();
-      if (attempt == attempts || !(error.is_lock_timeout() || error.is_deadlock())) throw;
-    }
-    target.run(R"(SELECT pg_terminate_backend(pid) FROM pg_stat_activity
-                  WHERE datname = current_database() AND backend_type = 'client backend'
-                    AND xact_start IS NOT NULL AND pid <> pg_backend_pid())");
+std::map<std::string, std::function<void()>> column_reorderings(connection& source,
+                                                                connection& target) {
+  const result tables = source.run(reordered_tables);
+  std::map<std::string, std::function<void()>> actions;
+  for (int row = 0; row < tables.rows(); ++row) {
+    actions[tables.text(row)] = [&target, name = tables.text(row, 1), order = tables.text(row, 2)] {
+      target.run("SELECT hihooi.reorder_columns($1, $2)", {name, order});
+    };
   }
-  target.run("RESET lock_timeout");
+  return actions;
 }
 
-void wipe(connection& target) {
-  for (const char* query : {drop_statements, reset_default_privileges}) {
-    for (const std::string& statement : target.run(query).first_column()) target.run(statement);
+void check_columns(connection& source, connection& target) {
+  target.run("SET search_path = pg_catalog, pg_temp");
+  const std::vector<std::string> listed = target.run(table_columns).first_column();
+  const std::set<std::string> found(listed.begin(), listed.end());
+  for (const std::string& table : source.run(table_columns).first_column()) {
+    if (found.contains(table)) continue;
+    throw failure("seeding did not reproduce a table", "The primary has " + table);
   }
 }
 
@@ -224,10 +201,7 @@ void copy_database(database_snapshot& source, const config::database_url& url, s
   copier.announce("emptying the replica");
   const std::string cluster_id = reader.run("SELECT id FROM hihooi.cluster").text();
   const bool shares_roles = reader.run(server_query).text() == target.run(server_query).text();
-  run_past_readers(target, [&] {
-    install_on_replica(target, cluster_id, shares_roles);
-    wipe(target);
-  });
+  wipe(target, cluster_id, shares_roles);
   if (reader.run("SELECT FROM pg_namespace WHERE nspname = 'public'").rows() > 0) {
     target.run(create_public_schema);
   }
@@ -235,11 +209,12 @@ void copy_database(database_snapshot& source, const config::database_url& url, s
   copier.announce("creating roles and tables");
   target.run("SELECT hihooi.apply_rights($1, whole => true)",
              {reader.run("SELECT jsonb_agg(item) FROM hihooi.rights item").text()});
-  schema.restore("pre-data", target.url());
+  schema.restore_tables(target.url(), column_reorderings(reader, target));
   target.run("SELECT hihooi.mute_triggers(); RESET search_path");
   copier.copy_all();
   copier.announce("creating indexes and constraints");
-  schema.restore("post-data", target.url());
+  schema.restore_rest(target.url());
+  check_columns(reader, target);
   target.run("SELECT hihooi.mute_triggers()");
   copier.announce("analysing");
   for (const std::string& table :

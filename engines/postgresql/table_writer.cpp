@@ -69,11 +69,13 @@ std::optional<table_writer> table_writer::describe(connection& replica, const st
   if (found.rows() == 0) return std::nullopt;
   table_writer table;
   table.name_ = name;
-  table.ordered_ = found.flag(0, 5);
-  table.needs_owner_ = found.flag(0, 6);
+  table.ordered_ = found.flag(0, 6);
+  table.needs_owner_ = found.flag(0, 7);
   for (int row = 0; row < found.rows() && !found.text(row).empty(); ++row) {
-    table.columns_.push_back({found.text(row), quote_name(found.text(row)), found.text(row, 1),
-                              found.text(row, 2), found.flag(row, 3), found.flag(row, 4)});
+    const std::string to_type = found.text(row, 1);
+    table.columns_.push_back({found.text(row), quote_name(found.text(row)), to_type,
+                              (found.flag(row, 2) ? "::pg_catalog.bpchar" : "") + to_type,
+                              found.text(row, 3), found.flag(row, 4), found.flag(row, 5)});
   }
   return table;
 }
@@ -144,8 +146,8 @@ std::string table_writer::same_key(const buffer::table_layout& layout, arguments
     if (key.equals.empty()) {
       throw failure("the replica differs from the primary", name_ + " has another key.");
     }
-    conditions.push_back(
-        fmt::format("t.{} {} v.{}{}", key.quoted_name, key.equals, rows.before(i), key.casts));
+    conditions.push_back(fmt::format("t.{}{} {} v.{}{}", key.quoted_name, key.to_type, key.equals,
+                                     rows.before(i), key.casts));
   }
   return joined(conditions, " AND ");
 }
@@ -189,8 +191,8 @@ std::string table_writer::erase_by_value(arguments& rows) const {
     given.push_back(argument + each.casts);
     if (!each.in_primary_key) continue;
     keys += fmt::format(", pg_catalog.min({0}) AS {0}", argument);
-    same_primary_key +=
-        fmt::format(" AND {} {} v.{}{}", stored.back(), each.equals, argument, each.casts);
+    same_primary_key += fmt::format(" AND {}{} {} v.{}{}", stored.back(), each.to_type, each.equals,
+                                    argument, each.casts);
   }
   return fmt::format(
       "DELETE FROM ONLY {0} WHERE ctid = ANY (ARRAY(SELECT place FROM ("

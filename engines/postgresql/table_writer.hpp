@@ -33,8 +33,9 @@ class table_writer {
   struct column {
     std::string name;
     std::string quoted_name;
-    std::string casts;   ///< From text to its type.
-    std::string equals;  ///< Its unique index's operator, if it has one.
+    std::string to_type;  ///< The cast to its type, or to the base of its domain.
+    std::string casts;    ///< From text to that type.
+    std::string equals;   ///< Its unique index's operator, if it has one.
     bool always_identity = false;
     bool in_primary_key = false;
   };

@@ -52,20 +52,25 @@ CREATE FUNCTION hihooi.runs_client_code(relation oid) RETURNS boolean LANGUAGE s
   FROM pg_class c JOIN pg_authid a ON a.oid = relowner WHERE c.oid = relation
 $$;
 
+-- Rows are matched in base types: an old value may break a domain's NOT VALID constraint.
+CREATE FUNCTION hihooi.base_type(type oid) RETURNS oid LANGUAGE plpgsql STABLE STRICT AS $$
+BEGIN
+  RETURN coalesce(hihooi.base_type((SELECT nullif(typbasetype, 0) FROM pg_type WHERE oid = type)),
+                  type);
+END $$;
+
 -- A table's columns, as table_writer needs them. No rows if there is no such table; one row of
 -- NULLs if it has no columns.
 CREATE FUNCTION hihooi.describe(name text) RETURNS TABLE (
-  column_name name, casts text, equals text, always_identity boolean, in_primary_key boolean,
+  column_name name, to_type text, via_bpchar boolean, equals text, always_identity boolean, in_primary_key boolean,
   is_ordered boolean, needs_owner boolean)
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
   SELECT attname,
+    format('::%s.', typnamespace::regnamespace) || quote_ident(typname),
     -- A cast from text can differ from the type's input function; one from bpchar seldom does.
-    concat(CASE WHEN ARRAY['text'::regtype::oid] = ARRAY(
-                  SELECT castsource FROM pg_cast WHERE castmethod = 'f'
-                    AND castsource IN ('text'::regtype, 'bpchar'::regtype)
-                    AND casttarget = coalesce(nullif(typbasetype, 0), atttypid))
-                THEN '::pg_catalog.bpchar' END,
-           format('::%s.', typnamespace::regnamespace), quote_ident(typname)),
+    ARRAY['text'::regtype::oid] = ARRAY(
+      SELECT castsource FROM pg_cast WHERE castmethod = 'f' AND casttarget = t.oid
+        AND castsource IN ('text'::regtype, 'bpchar'::regtype)),
     (SELECT format('OPERATOR(%s.%s)', oprnamespace::regnamespace, oprname)
      FROM pg_index, unnest(indkey::int2[], indclass::oid[]) k(number, class)
      JOIN pg_opclass oc ON oc.oid = class
@@ -82,7 +87,7 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
   FROM pg_class c
   LEFT JOIN pg_attribute ON attrelid = c.oid AND attnum > 0 AND NOT attisdropped
                             AND attgenerated = ''
-  LEFT JOIN pg_type t ON t.oid = atttypid
+  LEFT JOIN pg_type t ON t.oid = hihooi.base_type(atttypid)
   WHERE c.oid = to_regclass(name) AND relkind = 'r' ORDER BY attnum
 $$;
 
@@ -176,72 +181,6 @@ BEGIN
   UPDATE pg_class SET relforcerowsecurity = was.relforcerowsecurity, relacl = was.relacl
   WHERE oid = relation AND hampered;
   RETURN changed;
-END $$;
-
--- A new column's default is computed once, and rows that lack the column read it from the catalog.
--- SQL has no other way to make it the value that the primary computed.
-CREATE FUNCTION hihooi.set_missing_values(relation oid, old_count int, missing jsonb) RETURNS void
-LANGUAGE sql AS $$
-  UPDATE pg_attribute
-  SET atthasmissing = missing ->> attname IS NOT NULL,
-      attmissingval = array_in((missing ->> attname)::cstring, atttypid, atttypmod)
-  WHERE attrelid = relation AND attnum > old_count AND NOT attisdropped
-    AND attmissingval::text IS DISTINCT FROM missing ->> attname
-$$;
-
-CREATE FUNCTION hihooi.check_relation(expected jsonb) RETURNS void LANGUAGE plpgsql AS $$
-DECLARE
-  relation oid := to_regclass(expected ->> 'name');
-BEGIN
-  IF hihooi.shape(relation) IS DISTINCT FROM (expected -> 'shape')::bigint
-     OR expected ? 'view' AND hashtext(pg_get_viewdef(relation)) <> (expected -> 'view')::int THEN
-    RAISE '% is not defined as on the primary', expected ->> 'name';
-  END IF;
-  IF expected ? 'digest' AND hihooi.digest(relation)::text <> expected ->> 'digest' THEN
-    RAISE '% holds other rows than on the primary', expected ->> 'name';
-  END IF;
-END $$;
-
-CREATE FUNCTION hihooi.rows_written() RETURNS numeric LANGUAGE sql AS $$
-  SELECT sum(pg_stat_get_xact_tuples_inserted(oid) + pg_stat_get_xact_tuples_updated(oid)
-             + pg_stat_get_xact_tuples_deleted(oid)) FROM hihooi.replicated_tables
-$$;
-
--- `written` and `column_counts` are from before the replay.
-CREATE FUNCTION hihooi.finish_replay(relations jsonb, column_counts jsonb, written numeric)
-RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
-DECLARE
-  relation jsonb;
-BEGIN
-  IF written IS NOT NULL AND hihooi.rows_written() > written THEN
-    RAISE 'a function that it calls writes to tables';
-  END IF;
-  FOR relation IN SELECT jsonb_array_elements(relations) LOOP
-    PERFORM hihooi.set_missing_values(to_regclass(relation ->> 'name'),
-      (column_counts -> (relation ->> 'name'))::int, relation -> 'missing');
-    PERFORM hihooi.check_relation(relation);
-  END LOOP;
-END $$;
-
--- `caller` and `checks` come from the primary's hihooi.note_caller() and hihooi.replay_checks().
-CREATE FUNCTION hihooi.replay(tag text, statement text, caller jsonb, checks jsonb, patient boolean)
-RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
-DECLARE
-  lock_timeout text := current_setting('lock_timeout');
-  relations jsonb := checks -> 'relations';
-  column_counts jsonb := (
-    SELECT jsonb_object_agg(value ->> 'name', relnatts)
-    FROM jsonb_array_elements(relations) JOIN pg_class ON oid = to_regclass(value ->> 'name'));
-  written numeric := CASE WHEN tag = 'ALTER TABLE' AND statement !~* '\mset\s+logged'
-                          THEN hihooi.rows_written() END;
-BEGIN
-  PERFORM hihooi.lend_session((caller ->> 'role')::name);
-  PERFORM hihooi.run_patiently(format('SELECT pg_temp.run(%L, NULL)', value ->> 'definition'), true)
-  FROM jsonb_array_elements(checks -> 'temporary');
-  PERFORM hihooi.run_patiently(
-    format('SELECT pg_temp.run(%L, %L)', statement, caller -> 'settings'), patient);
-  PERFORM hihooi.reclaim_session(lock_timeout);
-  PERFORM hihooi.finish_replay(relations, column_counts, written);
 END $$;
 )sql";
 

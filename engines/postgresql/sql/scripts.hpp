@@ -26,8 +26,11 @@ extern const std::string_view rights_capture;
 /// The publication and the event triggers, in place of any that exist.
 extern const std::string_view hooks;
 
-/// The progress row, and the functions that apply rows and replay DDL.
+/// The progress row, and the functions that apply rows and confine clients' code.
 extern const std::string_view replica_schema;
+
+/// Replays what `ddl_capture` logs, and checks the result.
+extern const std::string_view ddl_replay;
 
 /// Applies what `rights_capture` logs.
 extern const std::string_view rights_replay;
