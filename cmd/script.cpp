@@ -18,9 +18,8 @@ char lowered(unsigned char letter) {
 
 /// The words are in lower case.
 bool is_one_of(std::string_view token, std::initializer_list<std::string_view> words) {
-  return std::ranges::any_of(words, [&](std::string_view word) {
-    return std::ranges::equal(token, word, {}, lowered);
-  });
+  return std::ranges::any_of(
+      words, [&](std::string_view word) { return std::ranges::equal(token, word, {}, lowered); });
 }
 
 /// The length of the comment that `text` begins with, or npos if it is not closed.

@@ -1,7 +1,6 @@
 #include "actors/controller/admin_api.hpp"
 
 #include <fmt/format.h>
-#include <spdlog/spdlog.h>
 
 #include <nlohmann/json.hpp>
 
@@ -177,7 +176,6 @@ json admin_api::change_paused(const std::string& name, bool paused) {
   if (const extractor_actor& extractor = running.replicas[index].extractor) {
     client_.pause(extractor, paused);
   }
-  spdlog::info("replica \"{}\" is {}", name, paused ? "paused" : "resumed");
   const auto former = paused ? routing::replica_state::serving : routing::replica_state::paused;
   cluster_report report;
   eventually(10s, client_.stop(), [&] {

@@ -25,6 +25,13 @@ constexpr std::size_t local_replicas = 2;
 /// After a crash, the primary takes a moment to notice that our predecessor is gone.
 constexpr auto capture_grace = 3s;
 
+/// It is never destroyed. That would wait until the last handle of every detached actor is gone,
+/// and ended actors that hold each other's handles can put that off for ever.
+caf::actor_system& process_system() {
+  static auto* const system = new caf::actor_system{*new system_config};
+  return *system;
+}
+
 /// One start of hihooi. Members are in the order of their making, and end in reverse.
 class node {
  public:
@@ -40,8 +47,11 @@ class node {
   ~node() {
     stop_.request_stop();
     admin_.stop();
-    if (controller_) caf::anon_send_exit(controller_, caf::exit_reason::user_shutdown);
-    controller_ = nullptr;
+    if (!controller_) return;
+    caf::anon_send_exit(controller_, caf::exit_reason::user_shutdown);
+    process_system().await_all_actors_done();
+    // A timer holds its actor, and with it such things as the listener's socket file.
+    process_system().clock().cancel_all();
   }
 
   node(const node&) = delete;
@@ -84,14 +94,13 @@ class node {
 
   role_client start_controller() {
     buffer_.emplace(folder_, settings_.buffer);
-    system_.emplace(system_config_);
     controller_ =
-        spawn_controller(*system_, {.settings = settings_,
-                                    .state = state_,
-                                    .archive_folder = folder_.private_subfolder("archive"),
-                                    .buffer_servers = {buffer_->address()},
-                                    .sockets = sockets_});
-    return {*system_, controller_, stop_.get_token()};
+        spawn_controller(process_system(), {.settings = settings_,
+                                            .state = state_,
+                                            .archive_folder = folder_.private_subfolder("archive"),
+                                            .buffer_servers = {buffer_->address()},
+                                            .sockets = sockets_});
+    return {process_system(), controller_, stop_.get_token()};
   }
 
   void await_capture(const role_client& client) {
@@ -137,8 +146,6 @@ class node {
   saved_state state_;
   std::unique_ptr<engines::local_databases> local_;
   std::optional<buffer_server> buffer_;
-  system_config system_config_;
-  std::optional<caf::actor_system> system_;  ///< Its end waits for every actor's.
   supervisor_actor controller_;
   std::optional<admin_api> api_;
 };

@@ -20,7 +20,7 @@ struct node_options {
 };
 
 /// Runs every role in this process until a stop is requested. If the start is refused it throws a
-/// failure, having changed nothing. Call it on the main thread: local servers end with it.
+/// failure, having changed nothing. Call it once, on the main thread: local servers end with it.
 void run_node(const node_options& options, const std::stop_source& stop);
 
 }  // namespace hihooi::actors
