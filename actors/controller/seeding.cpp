@@ -27,8 +27,11 @@ class progress_reporter {
       next_report_ = now + 100ms;
     }
     if (now >= next_log_) {
-      spdlog::info("seeding replica \"{}\": {}, {} of about {} MB", name_, progress.step,
-                   progress.bytes_done >> 20, progress.bytes_total >> 20);
+      const std::uint64_t total_mb = progress.bytes_total >> 20;
+      const std::string amount =
+          fmt::format(", {} of about {} MB", progress.bytes_done >> 20, total_mb);
+      spdlog::info("seeding replica \"{}\": {}{}", name_, progress.step,
+                   total_mb > 0 ? amount : "");
       next_log_ = now + 2s;
     }
   }
