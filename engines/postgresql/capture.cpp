@@ -38,7 +38,7 @@ class logical_stream final : public change_stream {
     leader_ =
         epoch{server_.run("UPDATE hihooi.cluster SET epoch = epoch + 1 RETURNING epoch").number()};
     if (const std::optional<std::string> gap = find_gap(archived)) {
-      spdlog::info("capture starts a new history: {}", *gap);
+      spdlog::info("capture starts a new history once open write transactions end: {}", *gap);
       start_history();
     } else {
       history_ = archived.history;
@@ -159,9 +159,16 @@ class logical_stream final : public change_stream {
 
   /// Returns false if nothing arrived by the deadline.
   bool receive(steady_clock::time_point deadline) {
+    // TLS may hold back bytes that the socket has already given up, so read once before waiting.
+    if (std::exchange(tls_may_hold_bytes_, false)) return read_input();
     const auto left = std::chrono::ceil<milliseconds>(deadline - steady_clock::now()).count();
     pollfd socket{.fd = PQsocket(server_.native()), .events = POLLIN};
     if (::poll(&socket, 1, static_cast<int>(std::max<std::int64_t>(left, 0))) <= 0) return false;
+    tls_may_hold_bytes_ = PQsslInUse(server_.native()) != 0;
+    return read_input();
+  }
+
+  bool read_input() {
     if (PQconsumeInput(server_.native()) == 0) server_.throw_lost();
     return true;
   }
@@ -172,6 +179,7 @@ class logical_stream final : public change_stream {
   source_position start_{};
   source_position confirmed_{};
   epoch leader_{};
+  bool tls_may_hold_bytes_ = false;
   std::optional<stream_decoder> decoder_;
 };
 

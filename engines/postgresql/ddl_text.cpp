@@ -110,9 +110,33 @@ bool sql_statement::fits(std::string_view tag) const {
   return is(0, first_word(tag));
 }
 
+/// TABLESPACE is not a reserved word, so it may name a column elsewhere in the statement.
+bool sql_statement::starts_tablespace_clause(std::size_t index, std::string_view tag) const {
+  if (!is(index, "tablespace") || index + 1 == tokens_.size()) return false;
+  if (is(index - 2, "using") && is(index - 1, "index")) return tag.ends_with(" TABLE");
+  if (tokens_[index].depth > 0) return false;
+  if (tag == "CREATE MATERIALIZED VIEW") return is(index + 2, "as") && index < find_outermost("as");
+  return (tag == "CREATE TABLE" || tag == "CREATE INDEX") && index < find_outermost("where") &&
+         (is(index - 1, ") default distinct") || is(index - 2, "using"));
+}
+
+std::optional<std::string> sql_statement::tablespace_replacement(std::size_t index,
+                                                                 std::string_view tag) const {
+  if (is(0, "alter") && is(index - 1, "tablespace") && is(index - 2, "set in")) return "pg_default";
+  const bool leads_clause =
+      (is(index, "using") && is(index + 1, "index") && starts_tablespace_clause(index + 2, tag)) ||
+      (is(index - 1, "using") && is(index, "index") && starts_tablespace_clause(index + 1, tag));
+  if (leads_clause || starts_tablespace_clause(index, tag) ||
+      starts_tablespace_clause(index - 1, tag)) {
+    return "";
+  }
+  return std::nullopt;
+}
+
 std::optional<std::string> sql_statement::replacement(std::size_t index, std::string_view tag,
                                                       std::string_view login) const {
   const std::size_t last = tokens_.size() - 1;
+  if (auto placed = tablespace_replacement(index, tag)) return placed;
   if (tokens_[index].depth > 0) return std::nullopt;
   if (is(index, "concurrently") && (is(index - 1, "index") || tag == "ALTER TABLE")) return "";
   if (index == last && is(index, "finalize") && find_outermost("detach") + 3 <= last) return "";

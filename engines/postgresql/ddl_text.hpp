@@ -27,8 +27,8 @@ class sql_statement {
   /// Whether it can have this command tag.
   bool fits(std::string_view tag) const;
 
-  /// The statement as a replica runs it: inside a transaction, filling no materialized view, and
-  /// with `login` for the role SESSION_USER.
+  /// The statement as a replica runs it: inside a transaction, in the default tablespace,
+  /// filling no materialized view, and with `login` for the role SESSION_USER.
   std::string for_replay(std::string_view tag, std::string_view login) const;
 
  private:
@@ -36,6 +36,8 @@ class sql_statement {
   bool is(std::size_t index, std::string_view words) const;
   std::size_t find_outermost(std::string_view word) const;
   bool names_shared_object(std::size_t index) const;
+  bool starts_tablespace_clause(std::size_t index, std::string_view tag) const;
+  std::optional<std::string> tablespace_replacement(std::size_t index, std::string_view tag) const;
   std::optional<std::string> replacement(std::size_t index, std::string_view tag,
                                          std::string_view login) const;
 

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cstdlib>
 #include <fstream>
 #include <sstream>
@@ -21,14 +22,13 @@ bool lists_event_trigger(const std::string& line) {
   return kind.starts_with("EVENT TRIGGER ") || kind.starts_with("COMMENT - EVENT TRIGGER ");
 }
 
-/// Empty unless the line lists a table.
-std::string table_oid(const std::string& line) {
+/// The two OIDs of a line, with a space between them.
+std::string object_of(const std::string& line) {
   std::string number;
   std::string catalog;
   std::string oid;
-  std::string kind;
-  std::istringstream(line) >> number >> catalog >> oid >> kind;
-  return kind == "TABLE" && catalog != "0" ? oid : "";
+  std::istringstream(line) >> number >> catalog >> oid;
+  return catalog + ' ' + oid;
 }
 
 }  // namespace
@@ -48,7 +48,8 @@ schema_dump::folder::~folder() {
 }
 
 schema_dump::schema_dump(const config::database_url& source, int major_version,
-                         const std::string& snapshot, std::stop_token stop)
+                         const std::string& snapshot, const std::vector<std::string>& left_out,
+                         std::stop_token stop)
     : major_version_(major_version), stop_(std::move(stop)) {
   const fs::path& here = folder_.path;
   run("pg_dump",
@@ -59,7 +60,10 @@ schema_dump::schema_dump(const config::database_url& source, int major_version,
   run("pg_restore", {"--list", "--file", here / "all", here / "schema"}, nullptr);
   std::ifstream all(here / "all");
   for (std::string line; std::getline(all, line);) {
-    if (!lists_event_trigger(line)) entries_.push_back(line + '\n');
+    if (lists_event_trigger(line) || std::ranges::count(left_out, object_of(line)) > 0) continue;
+    // Grants and comments have no OIDs, but name their function's arguments.
+    if (object_of(line) == "0 0" && line.find("pg_temp_") != std::string::npos) continue;
+    entries_.push_back(line + '\n');
   }
   if (!all.eof()) throw failure(fmt::format("cannot read in {}", here.string()));
 }
@@ -70,7 +74,7 @@ void schema_dump::restore_tables(
   std::string list;
   for (const std::string& entry : entries_) {
     list += entry;
-    if (const auto action = after_table.find(table_oid(entry)); action != after_table.end()) {
+    if (const auto action = after_table.find(object_of(entry)); action != after_table.end()) {
       restore("pre-data", std::exchange(list, {}), target);
       action->second();
     }

@@ -15,11 +15,12 @@ namespace hihooi::engines::postgresql {
 /// schema `hihooi`, event triggers, publications, subscriptions and tablespaces.
 class schema_dump {
  public:
+  /// `left_out` names more objects to leave out, each by its catalog's OID, a space and its own.
   schema_dump(const config::database_url& source, int major_version, const std::string& snapshot,
-              std::stop_token stop);
+              const std::vector<std::string>& left_out, std::stop_token stop);
 
-  /// Creates all that must precede the rows. Right after creating a table whose OID in the source
-  /// is a key of `after_table`, it calls that entry.
+  /// Creates all that must precede the rows. Right after creating a table that is named, as above,
+  /// in `after_table`, it calls its function.
   void restore_tables(const config::database_url& target,
                       const std::map<std::string, std::function<void()>>& after_table) const;
 

@@ -36,9 +36,18 @@ constexpr const char* tables_query = R"(
           FROM hihooi.columns WHERE attrelid = oid AND NOT is_generated)
   FROM hihooi.replicated_tables ORDER BY oid)";
 
+// What depends on a temporary object, as a function on its argument's type, ends with its session.
+constexpr const char* passing_objects = R"(
+  WITH RECURSIVE passing(catalog, object) AS (
+    SELECT tableoid, oid FROM pg_namespace WHERE starts_with(nspname, 'pg_temp_')
+    UNION SELECT classid, objid FROM passing
+    JOIN pg_depend ON (refclassid, refobjid, objsubid) = (catalog, object, 0))
+  SELECT catalog || ' ' || object FROM passing)";
+
 // Tables whose columns are not their parents' first and then their own.
 constexpr const char* reordered_tables = R"(
-  SELECT c.oid, c.oid::regclass, array_agg(attname ORDER BY attnum)
+  SELECT 'pg_class'::regclass::oid || ' ' || c.oid, c.oid::regclass,
+         array_agg(attname ORDER BY attnum)
   FROM pg_class c JOIN hihooi.columns own ON attrelid = c.oid
   LEFT JOIN LATERAL (SELECT min(ARRAY[inhseqno, parent.attnum]) FROM pg_inherits
                      JOIN hihooi.columns parent ON parent.attrelid = inhparent
@@ -193,7 +202,7 @@ void copy_database(database_snapshot& source, const config::database_url& url, s
   // pg_dump goes first: behind our locks it could wait for a client that waits for us.
   report({"reading the schema"});
   const schema_dump schema(reader.url(), major_version(reader), source.export_name(),
-                           target.stop_token());
+                           reader.run(passing_objects).first_column(), target.stop_token());
   source.freeze_tables();
   source.check_definitions();
 

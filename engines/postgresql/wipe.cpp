@@ -21,10 +21,13 @@ constexpr const char* drop_statements = R"(
     SELECT 4, format('DROP SCHEMA IF EXISTS %I CASCADE', nspname) FROM pg_namespace
     WHERE nspname !~ '^(pg_|(hihooi|information_schema)$)'
     UNION ALL
-    SELECT 5, format('DROP %s IF EXISTS %s CASCADE', replace(type, '-', ' '), identity)
+    SELECT 5, format('DROP %s IF EXISTS %s CASCADE', replace(type, '-', ' '),
+      CASE type WHEN 'transform' THEN replace(identity, ' on language ', ' language ')
+                ELSE identity END)
     FROM (SELECT tableoid, oid FROM pg_foreign_data_wrapper
           UNION ALL SELECT tableoid, oid FROM pg_cast UNION ALL SELECT tableoid, oid FROM pg_am
           UNION ALL SELECT tableoid, oid FROM pg_language
+          UNION ALL SELECT tableoid, oid FROM pg_transform
           UNION ALL SELECT tableoid, oid FROM pg_publication) _(catalog, oid),
          pg_identify_object(catalog, oid, 0)
     WHERE oid >= 16384

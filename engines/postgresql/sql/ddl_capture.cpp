@@ -141,7 +141,8 @@ BEGIN
   FROM pg_event_trigger_ddl_commands();
 END $$;
 
--- The relations whose columns or keys the statement that is ending may have changed.
+-- The relations whose columns or keys the statement that is ending may have changed. It has
+-- locked the descendants that it recursed to, and to look at others could make it wait.
 CREATE FUNCTION hihooi.touched_relations(tag text) RETURNS oid[] LANGUAGE plpgsql AS $$
 BEGIN
   IF hihooi.runs_script(tag) THEN
@@ -154,7 +155,8 @@ BEGIN
   RETURN ARRAY(
     WITH RECURSIVE family(oid) AS (
       SELECT objid FROM pg_event_trigger_ddl_commands() WHERE classid = 'pg_class'::regclass
-      UNION SELECT inhrelid FROM family JOIN pg_inherits ON inhparent = family.oid)
+      UNION SELECT inhrelid FROM family JOIN pg_inherits ON inhparent = family.oid
+      WHERE inhrelid = ANY (ARRAY(SELECT relation FROM pg_locks WHERE pid = pg_backend_pid())))
     SELECT oid FROM family WHERE (SELECT relkind IN ('r', 'p', 'v') AND relpersistence <> 't'
                                   FROM pg_class c WHERE c.oid = family.oid));
 END $$;

@@ -20,12 +20,13 @@ using lines = std::multiset<std::string>;
 
 lines definitions_of(const config::database_url& url) {
   const scratch_folder folder;
-  run_program("pg_dump",
-              {.command = {find_program("pg_dump"), "--schema-only", "--exclude-schema=hihooi",
-                           "--no-publications", connection_uri(url, "test", "")},
-               .environment = {{"PGPASSWORD", url.password}},
-               .output = folder.path() / "dump"},
-              {});
+  run_program(
+      "pg_dump",
+      {.command = {find_program("pg_dump"), "--schema-only", "--exclude-schema=hihooi",
+                   "--no-publications", "--no-tablespaces", connection_uri(url, "test", "")},
+       .environment = {{"PGPASSWORD", url.password}},
+       .output = folder.path() / "dump"},
+      {});
   std::ifstream dump(folder.path() / "dump");
   lines found;
   for (std::string line; std::getline(dump, line);) {
