@@ -4,6 +4,7 @@
 
 #include <map>
 #include <set>
+#include <utility>
 
 #include "engines/postgresql/ddl_log.hpp"
 #include "engines/postgresql/table_writer.hpp"

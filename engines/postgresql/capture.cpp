@@ -7,6 +7,7 @@
 
 #include <random>
 #include <thread>
+#include <utility>
 
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/stream_decoder.hpp"

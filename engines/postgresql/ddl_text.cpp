@@ -2,10 +2,11 @@
 
 #include <pg_query.h>
 #include <pg_query/pg_query.pb-c.h>
-#include <strings.h>
 
 #include <algorithm>
+#include <cctype>
 #include <charconv>
+#include <utility>
 
 #include "engines/postgresql/connection.hpp"
 
@@ -15,7 +16,8 @@ namespace {
 using token = sql_statement::token;
 
 bool same_word(std::string_view text, std::string_view word) {
-  return text.size() == word.size() && strncasecmp(text.data(), word.data(), word.size()) == 0;
+  const auto lower = [](unsigned char letter) { return std::tolower(letter); };
+  return std::ranges::equal(text, word, {}, lower, lower);
 }
 
 std::string_view first_word(std::string_view words) {
@@ -157,12 +159,12 @@ std::optional<std::string> sql_statement::replacement(std::size_t index, std::st
 
 std::string sql_statement::for_replay(std::string_view tag, std::string_view login) const {
   std::string text;
-  const char* copied = tokens_.front().text.data();
+  auto copied = tokens_.front().text.begin();
   for (std::size_t i = 0; i < tokens_.size(); ++i) {
     const std::string_view original = tokens_[i].text;
-    text.append(copied, original.data());
+    text.append(copied, original.begin());
     text += replacement(i, tag, login).value_or(std::string(original));
-    copied = original.data() + original.size();
+    copied = original.end();
   }
   return tag == "CREATE MATERIALIZED VIEW" ? text + " WITH NO DATA" : text;
 }

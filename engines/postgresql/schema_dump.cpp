@@ -6,6 +6,7 @@
 #include <cstdlib>
 #include <fstream>
 #include <sstream>
+#include <utility>
 
 #include "engines/postgresql/connection.hpp"
 #include "engines/postgresql/programs.hpp"

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <set>
+#include <utility>
 
 #include "engines/postgresql/schema_dump.hpp"
 #include "engines/postgresql/table_writer.hpp"

@@ -36,7 +36,8 @@ constexpr const char* changed_table = R"(
      OR oid IS DISTINCT FROM to_regclass(name)
      OR EXISTS (SELECT FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped
                 AND attname::text IS DISTINCT FROM (
-                  pg_identify_object_as_address('pg_class'::regclass, c.oid, attnum)).object_names[3])
+                  pg_identify_object_as_address('pg_class'::regclass, c.oid, attnum)
+                ).object_names[3])
   LIMIT 1)";
 
 failure overtaken(const std::string& detail) {

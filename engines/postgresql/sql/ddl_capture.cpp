@@ -130,14 +130,16 @@ END $$;
 
 -- Whether the statement that is ending changed something that replicas hold. REFRESH
 -- MATERIALIZED VIEW CONCURRENTLY alters a temporary table, and reports no command for that.
-CREATE FUNCTION hihooi.concerns_replicas(tag text, frames text) RETURNS boolean LANGUAGE plpgsql AS $$
+CREATE FUNCTION hihooi.concerns_replicas(tag text, frames text) RETURNS boolean
+LANGUAGE plpgsql AS $$
 BEGIN
   IF tag ~ 'PUBLICATION|SUBSCRIPTION|^REFRESH|^REINDEX' THEN RETURN false; END IF;
   RETURN coalesce(
     bool_or(NOT (hihooi.is_temporary(object_identity)
                  OR coalesce(schema_name, '') ~ '^(hihooi|pg_temp(_\d+)?)$'
                  OR lower(object_type) IN ('large object', 'publication', 'subscription'))),
-    tag !~ '^(CREATE|SELECT)' AND frames !~ '^SQL statement "ALTER TABLE pg_temp')
+    tag !~ '^(CREATE|SELECT)'
+    AND frames !~ '^SQL statement "ALTER TABLE pg_temp')
   FROM pg_event_trigger_ddl_commands();
 END $$;
 
@@ -308,7 +310,8 @@ CREATE VIEW hihooi.tidy_version AS
     SELECT xmin FROM pg_authid UNION ALL SELECT xmin FROM pg_auth_members
     UNION ALL SELECT xmin FROM pg_db_role_setting UNION ALL SELECT xmin FROM pg_database
     UNION ALL SELECT xmin FROM pg_parameter_acl
-    UNION ALL SELECT xmin FROM pg_shdepend WHERE deptype = 'o' AND classid <> 'pg_largeobject'::regclass
+    UNION ALL SELECT xmin FROM pg_shdepend
+      WHERE deptype = 'o' AND classid <> 'pg_largeobject'::regclass
     UNION ALL SELECT xmin FROM pg_class WHERE relkind = 'r' AND relpersistence = 'p'
     UNION ALL SELECT xmin FROM hihooi.logged_rights
     UNION ALL SELECT xmin FROM hihooi.doubtful_rights) _(version);

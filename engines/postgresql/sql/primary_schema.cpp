@@ -12,7 +12,8 @@ INSERT INTO hihooi.cluster DEFAULT VALUES;
 -- Always empty: its rows matter only as changes in the stream. See log_entry.
 CREATE TABLE hihooi.log (
   kind text NOT NULL, body text, tag text, frames text, query text, ordinal int, login text,
-  backslash_escapes boolean, caller text, checks text, id uuid PRIMARY KEY DEFAULT gen_random_uuid());
+  backslash_escapes boolean, caller text, checks text,
+  id uuid PRIMARY KEY DEFAULT gen_random_uuid());
 
 -- The tables that hihooi gave REPLICA IDENTITY FULL, with what they had before.
 CREATE TABLE hihooi.identities (relation oid PRIMARY KEY, original "char" NOT NULL);

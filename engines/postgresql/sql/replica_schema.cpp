@@ -62,8 +62,8 @@ END $$;
 -- A table's columns, as table_writer needs them. No rows if there is no such table; one row of
 -- NULLs if it has no columns.
 CREATE FUNCTION hihooi.describe(name text) RETURNS TABLE (
-  column_name name, to_type text, via_bpchar boolean, equals text, always_identity boolean, in_primary_key boolean,
-  is_ordered boolean, needs_owner boolean)
+  column_name name, to_type text, via_bpchar boolean, equals text, always_identity boolean,
+  in_primary_key boolean, is_ordered boolean, needs_owner boolean)
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
   SELECT attname,
     format('::%s.', typnamespace::regnamespace) || quote_ident(typname),

@@ -156,7 +156,8 @@ BEGIN
       (SELECT string_agg(CASE WHEN (role -> field)::boolean THEN word ELSE 'NO' || word END, ' ')
        FROM (VALUES ('rolsuper', 'SUPERUSER'), ('rolinherit', 'INHERIT'), ('rolcanlogin', 'LOGIN'),
                     ('rolcreaterole', 'CREATEROLE'), ('rolcreatedb', 'CREATEDB'),
-                    ('rolreplication', 'REPLICATION'), ('rolbypassrls', 'BYPASSRLS')) _(field, word)),
+                    ('rolreplication', 'REPLICATION'), ('rolbypassrls', 'BYPASSRLS')
+       ) _(field, word)),
       (role -> 'rolconnlimit')::int, role ->> 'rolpassword',
       coalesce(role ->> 'rolvaliduntil', 'infinity'));
   END IF;

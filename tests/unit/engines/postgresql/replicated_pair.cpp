@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <fstream>
 #include <set>
+#include <utility>
 
 #include "engines/postgresql/postgresql.hpp"
 #include "engines/postgresql/programs.hpp"
@@ -126,8 +127,10 @@ void replicated_pair::require_exact() {
   lines found = definitions_of(replica_database.url());
   expected.merge(contents_of(*primary_engine->open_replica_snapshot({})));
   found.merge(contents_of(*replica_engine->open_replica_snapshot({})));
-  CHECK(missing_from(found, expected) == std::vector<std::string>{});
-  REQUIRE(missing_from(expected, found) == std::vector<std::string>{});
+  const std::vector<std::string> lacking = missing_from(found, expected);
+  const std::vector<std::string> extra = missing_from(expected, found);
+  CAPTURE(lacking, extra);
+  REQUIRE((lacking.empty() && extra.empty()));
 }
 
 }  // namespace hihooi::engines::postgresql::testing
