@@ -89,6 +89,8 @@ class router {
 
   /// False if the schema has changed again, so that what was loaded must be dropped.
   bool catalog_loaded(catalog_version begun_under);
+  /// Has it loaded again, as after a schema change.
+  void outdate_catalog();
   void catalog_load_failed() { loading_catalog_ = false; }
 
   /// It changes both with the schema and with the reload, so that no analysis made in between
@@ -111,7 +113,6 @@ class router {
   std::optional<verdict> refusal(const read_request& read) const;
   void sequence(logged_commit& commit, time_point now);
   void narrow_to_predicted_columns(logged_commit& commit) const;
-  void outdate_catalog();
   void set_catalog_current(bool current);
   void check_fence();
 

@@ -47,7 +47,7 @@ struct client {
   fiber& runner;
   channel& socket;
   client_output output;
-  const credentials login;
+  credentials login;
   std::uint64_t sharing_key = 0;
 
   session_settings settings;

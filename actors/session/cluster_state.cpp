@@ -3,6 +3,19 @@
 #include <spdlog/spdlog.h>
 
 namespace hihooi::actors {
+namespace {
+
+std::shared_ptr<const routing::catalog> builtins_of(const routing::catalog& whole) {
+  auto builtins = std::make_shared<routing::catalog>();
+  builtins->system_schema = whole.system_schema;
+  builtins->dialect = whole.dialect;
+  const auto is_builtin = [&](const auto& object) { return object.schema == whole.system_schema; };
+  std::ranges::copy_if(whole.functions, std::back_inserter(builtins->functions), is_builtin);
+  std::ranges::copy_if(whole.types, std::back_inserter(builtins->types), is_builtin);
+  return builtins;
+}
+
+}  // namespace
 
 void replica_target::set_objects(std::shared_ptr<const routing::object_ids> primary,
                                  std::shared_ptr<const routing::object_ids> replica) {
@@ -29,7 +42,7 @@ cluster_state::cluster_state(event_loop& loop, role_services& services,
     : loop_(loop),
       services_(services),
       pool_size_(settings.pool.size),
-      blind_analyzer_(std::make_shared<routing::catalog>()),
+      blind_analyzer_(std::in_place, std::make_shared<routing::catalog>()),
       primary_(loop, services, {}, settings.primary.url, pool_size_) {}
 
 bool cluster_state::apply(update next) {
@@ -37,6 +50,9 @@ bool cluster_state::apply(update next) {
     analyzer_.reset();
   }
   view_ = std::move(next);
+  if (view_.catalog_is_current && !std::exchange(knows_builtins_, true)) {
+    blind_analyzer_.emplace(builtins_of(*view_.catalog));
+  }
   replicas_.resize(std::max(replicas_.size(), view_.replicas.size()));
   bool withdrew = false;
   for (routing::replica_slot slot = 0; slot < replicas_.size(); ++slot) {
@@ -59,7 +75,7 @@ bool cluster_state::apply(update next) {
 }
 
 routing::analyzer& cluster_state::analyzer() {
-  if (!view_.catalog_is_current) return blind_analyzer_;
+  if (!view_.catalog_is_current) return *blind_analyzer_;
   if (!analyzer_) analyzer_.emplace(view_.catalog);
   return *analyzer_;
 }

@@ -68,8 +68,9 @@ class cluster_state {
   /// Under the current catalog.
   routing::analyzer& analyzer();
 
-  /// Under no catalog, for a client whose names may mean something else than the catalog says.
-  routing::analyzer& blind_analyzer() { return blind_analyzer_; }
+  /// Knows only what is built in, for a client whose names may mean something else than the catalog
+  /// says.
+  routing::analyzer& blind_analyzer() { return *blind_analyzer_; }
 
   database& primary() { return primary_; }
 
@@ -83,7 +84,8 @@ class cluster_state {
   std::size_t pool_size_;
   update view_;
   std::optional<routing::analyzer> analyzer_;
-  routing::analyzer blind_analyzer_;
+  std::optional<routing::analyzer> blind_analyzer_;
+  bool knows_builtins_ = false;
   database primary_;
   std::vector<std::shared_ptr<replica_target>> replicas_;
   routing::balancer balancer_;

@@ -71,6 +71,7 @@ task<> conversation::log_in() {
     if (message.type() == 'S') client_.output.note_parameter(message.body());
     rest.remove_prefix(message.raw.size());
   }
+  client_.login.is_superuser = client_.output.parameters["is_superuser"] == "on";
   do {
     cancel_key_ = {primary_->server().process_id, wire::reader{wire::random_bytes(4)}.uint32()};
   } while (!client_.host.clients.emplace(cancel_key_, static_cast<cancellable*>(this)).second);

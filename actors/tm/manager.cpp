@@ -14,6 +14,8 @@ using ack_level = config::commit_ack::level;
 constexpr auto housekeeping_interval = 1s;
 /// How often timeouts are checked while any commit or catalog load is pending.
 constexpr auto busy_interval = 100ms;
+/// Locks that hid some definitions from a load may be gone by then.
+constexpr auto incomplete_catalog_lifetime = 5s;
 constexpr auto fence_timeout = 5min;
 constexpr std::size_t max_fence_requests = 1'024;
 
@@ -244,11 +246,12 @@ void manager::on(const catalog_loaded& loaded) {
   if (!router_.catalog_loaded(loaded.version)) return;
   catalog_ = loaded.catalog;
   objects_ = loaded.objects;
+  reload_at_ = catalog_->incomplete ? clock_now() + incomplete_catalog_lifetime : time_point::max();
 }
 
 void manager::start_jobs(time_point now) {
   if (const auto fence = router_.begin_fence()) {
-    caf::anon_send(control_, take_fence{*fence, !fences_.empty()});
+    caf::anon_send(control_, take_fence{*fence});
   }
   if (const auto version = router_.begin_catalog_load(now)) {
     caf::anon_send(catalog_loader_, load_catalog{*version});
@@ -310,6 +313,10 @@ tm_status manager::status() const {
 void manager::on(housekeeping) {
   self_->delayed_send(self_, housekeeping_interval, housekeeping{});
   inspect(true);
+  if (clock_now() >= reload_at_) {
+    reload_at_ = time_point::max();
+    router_.outdate_catalog();
+  }
   if (!router_.has_seen_end()) return;
   const std::optional<tsid> point = router_.replicas().trim_point(router_.released());
   if (point && std::exchange(trimmed_, *point) != *point) {

@@ -98,6 +98,7 @@ class manager {
   std::uint64_t published_view_ = 0;
   log_head published_head_;
   tsid trimmed_{};
+  routing::time_point reload_at_ = routing::time_point::max();
   bool inspecting_ = false;
   routing::time_point timer_ = routing::time_point::max();
 };

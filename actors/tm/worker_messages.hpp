@@ -29,7 +29,6 @@ struct capture_stopped {
 
 struct take_fence {
   routing::fence_number fence{};
-  bool with_untriggered_changes = false;
 };
 
 struct fence_taken {

@@ -174,7 +174,8 @@ class primary_worker {
 
  private:
   fence_taken answer(const take_fence& job) {
-    if (job.with_untriggered_changes) capture_untriggered_changes();
+    // A statement that committed without a marker may have changed roles.
+    capture_untriggered_changes();
     fence_taken result{job.fence};
     attempt(fences_, [&](engines::primary& primary) { result.position = primary.fence(); });
     return result;

@@ -15,6 +15,7 @@ namespace {
 
 constexpr std::size_t key_bytes = 32;
 constexpr std::size_t nonce_bytes = 18;
+constexpr int max_iterations = 1'000'000;
 
 const unsigned char* in(std::string_view bytes) {
   return reinterpret_cast<const unsigned char*>(bytes.data());
@@ -163,14 +164,36 @@ std::optional<std::string> scram_server::answer_final(std::string_view client_fi
   return "v=" + to_base64(hmac(keys_.server_key, transcript_));
 }
 
-scram_client::scram_client(scram_keys keys)
-    : keys_(std::move(keys)), nonce_(to_base64(random_bytes(nonce_bytes))) {}
+std::string known_password::md5_verifier(std::string_view user) const {
+  return "md5" + to_hex(digest(EVP_md5(), password_ + std::string{user}));
+}
+
+const scram_keys& known_password::keys_for(std::string_view server_first) {
+  take_attribute(server_first, "r=");
+  if (server_first == derived_for_) return keys_;
+  const std::string wanted{server_first};
+  const std::string salt = from_base64(take_attribute(server_first, "s="));
+  const std::string_view count = take_attribute(server_first, "i=");
+  int iterations = 0;
+  std::from_chars(count.begin(), count.end(), iterations);
+  if (iterations < 1 || iterations > max_iterations) throw malformed();
+  std::string salted(key_bytes, '\0');
+  PKCS5_PBKDF2_HMAC(password_.data(), static_cast<int>(password_.size()), in(salt),
+                    static_cast<int>(salt.size()), iterations, EVP_sha256(), key_bytes,
+                    out(salted));
+  keys_ = {hmac(salted, "Client Key"), hmac(salted, "Server Key")};
+  derived_for_ = wanted;
+  return keys_;
+}
+
+scram_client::scram_client() : nonce_(to_base64(random_bytes(nonce_bytes))) {}
 
 std::string scram_client::first() const {
   return "n,,n=,r=" + nonce_;
 }
 
-std::string scram_client::answer_first(std::string_view server_first) {
+std::string scram_client::answer_first(std::string_view server_first, scram_keys keys) {
+  keys_ = std::move(keys);
   std::string_view rest = server_first;
   const std::string_view nonce = take_attribute(rest, "r=");
   if (!nonce.starts_with(nonce_)) throw malformed();

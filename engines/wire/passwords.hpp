@@ -4,8 +4,8 @@
 #include <string>
 #include <string_view>
 
-// SCRAM-SHA-256 (RFC 5802 and 7677) and md5, as PostgreSQL uses them, without ever knowing a
-// password. Malformed messages throw protocol_error.
+// SCRAM-SHA-256 (RFC 5802 and 7677) and md5, as PostgreSQL uses them, without knowing a
+// client's password. Malformed messages throw protocol_error.
 namespace hihooi::wire {
 
 std::string random_bytes(std::size_t count);
@@ -50,13 +50,29 @@ class scram_server {
   scram_keys keys_;
 };
 
+/// A password that hihooi does know: that of its own login to a replica.
+class known_password {
+ public:
+  explicit known_password(std::string password) : password_(std::move(password)) {}
+
+  std::string md5_verifier(std::string_view user) const;
+
+  /// For the salt in a server's first message. Deriving them is slow, so the last are kept.
+  const scram_keys& keys_for(std::string_view server_first);
+
+ private:
+  std::string password_;
+  std::string derived_for_;
+  scram_keys keys_;
+};
+
 /// Logs in with the keys.
 class scram_client {
  public:
-  explicit scram_client(scram_keys keys);
+  scram_client();
 
   std::string first() const;
-  std::string answer_first(std::string_view server_first);
+  std::string answer_first(std::string_view server_first, scram_keys keys);
 
   /// Whether the server proved that it holds the verifier.
   bool accepts_final(std::string_view server_final) const;

@@ -35,7 +35,9 @@ std::vector<const Object*> catalog_index::find(const by_name<Object>& objects, n
                                                const name_scope& scope) const {
   const auto is_visible = [&](const std::string& schema) {
     if (!name.schema.empty()) return schema == name.schema;
-    return scope.any_schema || schema == content_->system_schema || contains(scope.schemas, schema);
+    // hihooi's own schema is on no client's path, and must not taint its tables' namesakes.
+    return (scope.any_schema && schema != "hihooi") || schema == content_->system_schema ||
+           contains(scope.schemas, schema);
   };
   std::vector<const Object*> matches;
   for (const auto& [hash, object] :

@@ -32,20 +32,27 @@ std::unique_ptr<channel> start_connecting(fiber& client, const socket_address& a
 /// Answers a database's authentication requests.
 class password_prover {
  public:
-  explicit password_prover(const credentials& login) : login_(login) {}
+  /// `password`, if given, stands in for what the client proved.
+  password_prover(const credentials& login, wire::known_password* password)
+      : login_(login),
+        password_(password),
+        md5_verifier_(password != nullptr ? password->md5_verifier(login.startup.at("user"))
+                                          : login.md5_verifier) {}
 
   void answer(std::string_view body, std::string& out) {
     using namespace wire::authentication;
     wire::reader request{body};
     const std::uint32_t kind = request.uint32();
     if (kind == accepted && !scram_) return;
-    if (kind == md5_challenge && !login_.md5_verifier.empty()) {
-      wire::writer{out, 'p'}.text(wire::md5_response(login_.md5_verifier, request.rest()));
-    } else if (kind == sasl_offer && login_.scram) {
-      scram_.emplace(*login_.scram);
+    if (kind == md5_challenge && !md5_verifier_.empty()) {
+      wire::writer{out, 'p'}.text(wire::md5_response(md5_verifier_, request.rest()));
+    } else if (kind == sasl_offer && (login_.scram || password_ != nullptr)) {
+      scram_.emplace();
       wire::writer{out, 'p'}.text("SCRAM-SHA-256").value(scram_->first());
     } else if (kind == sasl_continue && scram_) {
-      wire::writer{out, 'p'}.bytes(scram_->answer_first(request.rest()));
+      const wire::scram_keys& keys =
+          password_ != nullptr ? password_->keys_for(request.rest()) : *login_.scram;
+      wire::writer{out, 'p'}.bytes(scram_->answer_first(request.rest(), keys));
     } else if (kind == sasl_final && scram_ && scram_->accepts_final(request.rest())) {
       scram_.reset();
     } else if (login_.is_unproven) {
@@ -62,6 +69,8 @@ class password_prover {
 
  private:
   const credentials& login_;
+  wire::known_password* password_;
+  std::string md5_verifier_;
   std::optional<wire::scram_client> scram_;
 };
 
@@ -81,6 +90,8 @@ database::database(event_loop& loop, role_services& services, std::string replic
       name_(is_replica_ ? std::move(replica_name) : "primary"),
       access_(engines::make_engine(url)->clients()),
       pool_(std::make_shared<pool>(loop, pool_size)) {
+  if (is_replica_) own_user_ = url.user;
+  if (is_replica_ && !url.password.empty()) own_password_.emplace(url.password);
   for (std::size_t kind = 0; kind < commit_markers_.size(); ++kind) {
     commit_markers_.at(kind) =
         access_->commit_marker(static_cast<engines::client_access::commit_kind>(kind));
@@ -90,6 +101,13 @@ database::database(event_loop& loop, role_services& services, std::string replic
 task<std::string> database::open(fiber& client, backend& target, const credentials& login) {
   const steady_time deadline =
       time_after(is_replica_ ? replica_connect_timeout : primary_connect_timeout);
+  // Our own login to a replica does not follow the primary's role of that name: it keeps its own
+  // verifier, and stays a superuser.
+  const bool is_own_login = login.startup.at("user") == own_user_;
+  if (is_own_login && !login.is_superuser) {
+    unreachable(
+        fmt::format("Role \"{}\" is a superuser there, and not on the primary.", own_user_));
+  }
   try {
     co_await connect(client, target, deadline);
     if (target.address) co_await secure(client, *target.socket, login, deadline);
@@ -104,7 +122,7 @@ task<std::string> database::open(fiber& client, backend& target, const credentia
   }
   wire::write_startup(socket.output(), startup);
 
-  password_prover prover{login};
+  password_prover prover{login, is_own_login && own_password_ ? &*own_password_ : nullptr};
   std::string greeting;
   for (char type = 0; type != 'Z';) {
     socket.flush();

@@ -22,6 +22,7 @@ struct credentials {
   std::string md5_verifier;
   /// Nobody vouches for the client, so the database must: it may lend it nothing of hihooi's own.
   bool is_unproven = false;
+  bool is_superuser = false;  ///< As the primary reported at the login.
 };
 
 /// The primary or a replica, as clients reach it.
@@ -58,6 +59,8 @@ class database {
   std::array<std::string, 3> commit_markers_;
   std::shared_ptr<pool> pool_;
   std::optional<database_tls> tls_;
+  std::string own_user_;
+  std::optional<wire::known_password> own_password_;
 };
 
 }  // namespace hihooi::actors

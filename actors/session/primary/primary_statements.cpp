@@ -75,6 +75,13 @@ task<> primary_path::announce(const bound_statement& next) {
   transaction_state& transaction = client_.transaction;
   session_settings& settings = client_.settings;
   show_own_settings(next);
+  const bool ends_block = facts.control == transaction_control::commit ||
+                          facts.control == transaction_control::rollback;
+  if (transaction.owes_snapshot() && facts.is_utility && !ends_block) {
+    primary_->run("hihooi:snapshot", client_.host.cluster.primary().access().snapshot_statement(),
+                  sender::hidden);
+    transaction.on_snapshot_taken();
+  }
   if (facts.effects.uses_prepared_statements) prepared_.reveal_to(*next.query);
   if (std::ranges::count(facts.setting_names, last_route_setting) == 0) {
     route_note note = why_;

@@ -144,6 +144,7 @@ task<route_note> replica_path::run(const request& next, const read_plan& plan, r
   if (!link_->is_usable()) link_.reset();
   if (may_retry) co_return route_note{route_reason::replica_error};
 
+  client_.transaction.on_read_elsewhere();
   for (const request::step& step : next.steps()) {
     if (step.message.type() == 'Q') client_.statements.erase("");
     if (step.message.type() == 'P') client_.statements[""] = step.parsed;

@@ -26,6 +26,12 @@ class transaction_state {
   /// The primary has parsed or run something that fixes the transaction's snapshot.
   void on_snapshot_taken() { progress_.has_snapshot = true; }
 
+  /// A replica has run one of its statements, which the primary has not seen.
+  void on_read_elsewhere() { progress_.has_read_elsewhere = in_block_; }
+
+  /// Whether the primary would wrongly allow a change of isolation, believing no query has run.
+  bool owes_snapshot() const { return progress_.has_read_elsewhere && !has_snapshot() && !failed_; }
+
   /// The primary has confirmed a COMMIT in the middle of a batch.
   void on_committed() { progress_ = {}; }
 
@@ -73,6 +79,7 @@ class transaction_state {
     std::optional<twin_snapshots> twins;
     bool has_written = false;
     bool has_snapshot = false;
+    bool has_read_elsewhere = false;
     bool changed_schema = false;
     bool writes_during_commit = false;
     bool waits_for_all_replicas = false;
