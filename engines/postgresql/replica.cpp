@@ -24,6 +24,11 @@ constexpr const char* foreign_object = R"(
   WHERE (oid >= 16384 OR rank = 0) AND coalesce(schema, '') !~ '^pg_(toast|temp)'
   ORDER BY rank, oid LIMIT 1)";
 
+// Before its first capture, only our own connection tells a primary from an empty database.
+constexpr const char* primary_connections = R"(
+  SELECT FROM pg_stat_activity
+  WHERE datname = current_database() AND application_name = 'hihooi primary')";
+
 // An applier locks the progress table as its transaction begins.
 constexpr const char* end_appliers = R"(
   SELECT pg_terminate_backend(pid) FROM pg_locks
@@ -45,9 +50,10 @@ class replica_connection final : public replica {
     using kind = replica_contents::kind;
     check_server(database_, "replica");
     const installed_as installed = find_installation(database_);
-    if (installed == installed_as::primary) {
+    if (installed == installed_as::primary ||
+        (installed == installed_as::nothing && database_.run(primary_connections).rows() > 0)) {
       throw failure(fmt::format("the replica {} is a primary", where()),
-                    "hihooi captures its changes, or did.",
+                    "hihooi uses it as one, or did.",
                     "Give each replica an empty database of its own.");
     }
     if (installed != installed_as::replica) {

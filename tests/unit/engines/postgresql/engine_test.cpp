@@ -110,6 +110,9 @@ TEST_CASE("a replica that is not ours to fill is refused untouched", "[postgresq
     CHECK_THROWS_WITH(pair.attach(), Contains("did not put there"));
     CHECK(pair.replica_database.run("TABLE acct").rows() == 1);
   }
+  SECTION("it is the primary, before any capture") {
+    CHECK_THROWS_WITH(pair.primary_engine->open_replica({})->inspect(), Contains("is a primary"));
+  }
   SECTION("it is the primary, or another primary's replica") {
     pair.attach();
     CHECK_THROWS_WITH(pair.primary_engine->open_replica({})->inspect(), Contains("is a primary"));
