@@ -30,8 +30,8 @@ constexpr std::size_t poll_bytes = 4 * buffer::part_target_bytes;
 class logical_stream final : public change_stream {
  public:
   logical_stream(const config::database_url& url, const resume_point& archived,
-                 std::stop_token stop)
-      : server_(url, "capture", std::move(stop), protocol::replication) {
+                 std::shared_ptr<schema_commits> seen, std::stop_token stop)
+      : server_(url, "capture", std::move(stop), protocol::replication), seen_(std::move(seen)) {
     check_primary(server_);
     slot_ = slot_name(server_);
     take_lead();
@@ -66,6 +66,7 @@ class logical_stream final : public change_stream {
         break;
       }
     }
+    for (const std::uint32_t xid : decoder_->take_schema_xids()) seen_->add(xid);
     return decoder_->take_output();
   }
 
@@ -175,6 +176,7 @@ class logical_stream final : public change_stream {
   }
 
   connection server_;
+  std::shared_ptr<schema_commits> seen_;
   std::string slot_;
   history_id history_{};
   source_position start_{};
@@ -187,8 +189,10 @@ class logical_stream final : public change_stream {
 }  // namespace
 
 std::unique_ptr<change_stream> open_capture(const config::database_url& url,
-                                            const resume_point& archived, std::stop_token stop) {
-  return std::make_unique<logical_stream>(url, archived, std::move(stop));
+                                            const resume_point& archived,
+                                            std::shared_ptr<schema_commits> seen,
+                                            std::stop_token stop) {
+  return std::make_unique<logical_stream>(url, archived, std::move(seen), std::move(stop));
 }
 
 }  // namespace hihooi::engines::postgresql

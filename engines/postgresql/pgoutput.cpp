@@ -117,7 +117,7 @@ note read_note(reader& in) {
 
 message read_change(reader& in) {
   switch (const char kind = in.letter()) {
-    case 'B': in.take(20); return begin{};
+    case 'B': in.take(16); return begin{in.integer<std::uint32_t>()};
     case 'C': return read_commit(in);
     case 'R': return read_relation(in);
     case 'Y': return read_type(in);

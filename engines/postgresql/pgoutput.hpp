@@ -18,7 +18,9 @@ struct keepalive {
   bool wants_reply = false;
 };
 
-struct begin {};
+struct begin {
+  std::uint32_t xid = 0;
+};
 
 struct commit {
   source_position end{};

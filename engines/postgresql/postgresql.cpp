@@ -15,12 +15,12 @@ class postgresql_engine final : public engine {
   explicit postgresql_engine(config::database_url url) : url_(std::move(url)) {}
 
   std::unique_ptr<primary> open_primary(std::stop_token stop) const override {
-    return postgresql::open_primary(url_, std::move(stop));
+    return postgresql::open_primary(url_, schema_commits_, std::move(stop));
   }
 
   std::unique_ptr<change_stream> open_capture(const resume_point& archived,
                                               std::stop_token stop) const override {
-    return postgresql::open_capture(url_, archived, std::move(stop));
+    return postgresql::open_capture(url_, archived, schema_commits_, std::move(stop));
   }
 
   std::unique_ptr<snapshot> open_primary_snapshot(std::stop_token stop) const override {
@@ -43,6 +43,7 @@ class postgresql_engine final : public engine {
 
  private:
   config::database_url url_;
+  std::shared_ptr<schema_commits> schema_commits_ = std::make_shared<schema_commits>();
 };
 
 }  // namespace

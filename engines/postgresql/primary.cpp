@@ -10,8 +10,9 @@ namespace {
 
 class primary_connection final : public primary {
  public:
-  primary_connection(const config::database_url& url, std::stop_token stop)
-      : database_(url, "primary", std::move(stop)) {}
+  primary_connection(const config::database_url& url, std::shared_ptr<const schema_commits> seen,
+                     std::stop_token stop)
+      : database_(url, "primary", std::move(stop)), seen_(std::move(seen)) {}
 
   void check() override { check_primary(database_); }
 
@@ -20,7 +21,10 @@ class primary_connection final : public primary {
     return database_.run("SELECT id FROM hihooi.cluster").text();
   }
 
-  routing::catalog load_catalog() override { return postgresql::load_catalog(database_.native()); }
+  routing::catalog load_catalog() override {
+    seen_->await_visible(database_);
+    return postgresql::load_catalog(database_.native());
+  }
 
   routing::object_ids load_object_ids() override {
     return postgresql::load_object_ids(database_.native());
@@ -64,13 +68,16 @@ class primary_connection final : public primary {
 
  private:
   connection database_;
+  std::shared_ptr<const schema_commits> seen_;
   std::string tidied_version_;
 };
 
 }  // namespace
 
-std::unique_ptr<primary> open_primary(const config::database_url& url, std::stop_token stop) {
-  return std::make_unique<primary_connection>(url, std::move(stop));
+std::unique_ptr<primary> open_primary(const config::database_url& url,
+                                      std::shared_ptr<const schema_commits> seen,
+                                      std::stop_token stop) {
+  return std::make_unique<primary_connection>(url, std::move(seen), std::move(stop));
 }
 
 }  // namespace hihooi::engines::postgresql

@@ -57,9 +57,10 @@ void stream_decoder::on(const pgoutput::keepalive& alive) {
   output_.push_back({.position = position_});
 }
 
-void stream_decoder::on(const pgoutput::begin&) {
+void stream_decoder::on(const pgoutput::begin& begin) {
   if (ddl_) throw senseless("A transaction begins inside another.");
   ddl_.emplace();
+  unreported_xid_ = begin.xid;
 }
 
 void stream_decoder::on(const pgoutput::commit& commit) {
@@ -131,6 +132,7 @@ void stream_decoder::on_log_entry(const log_entry& entry) {
       add_row(copied_, {.after = std::move(values)});
     }
   } else if (std::optional<buffer::schema_change> change = ddl_->read(entry)) {
+    if (const auto xid = std::exchange(unreported_xid_, {})) schema_xids_.push_back(*xid);
     make_room(change->text.size() + entry.caller.size() + entry.checks.size());
     part_.content.changes.emplace_back(std::move(*change));
   }

@@ -27,6 +27,9 @@ class stream_decoder {
   bool has_output() const { return !output_.empty(); }
   std::vector<captured> take_output() { return std::exchange(output_, {}); }
 
+  /// The transactions that have been found to change the schema since the last call.
+  std::vector<std::uint32_t> take_schema_xids() { return std::exchange(schema_xids_, {}); }
+
  private:
   /// A table, and its index in the part with that serial number.
   struct known_table {
@@ -36,7 +39,7 @@ class stream_decoder {
   };
 
   void on(const pgoutput::keepalive& alive);
-  void on(const pgoutput::begin&);
+  void on(const pgoutput::begin& begin);
   void on(const pgoutput::commit& commit);
   void on(const pgoutput::relation& relation);
   void on(const pgoutput::type_name& type);
@@ -58,6 +61,9 @@ class stream_decoder {
   std::unordered_map<std::uint32_t, known_table> tables_;
   known_table copied_;          ///< The table whose contents the log is giving.
   std::optional<ddl_log> ddl_;  ///< Present inside a transaction.
+  std::optional<std::uint32_t>
+      unreported_xid_;  ///< The open transaction's, until it changes the schema.
+  std::vector<std::uint32_t> schema_xids_;
   captured part_;
   std::uint64_t part_serial_ = 1;
   std::size_t part_bytes_ = 0;
