@@ -17,3 +17,8 @@ endforeach()
 
 set_source_files_properties(unit/engines/postgresql/replication_test.cpp PROPERTIES
   COMPILE_DEFINITIONS HIHOOI_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+
+# The fuzzer has ASan, which cannot be combined with TSan.
+if(NOT HIHOOI_SANITIZE MATCHES thread)
+  add_subdirectory(fuzz)
+endif()
