@@ -1,7 +1,5 @@
 // Runs seeded rounds of each target, or of the one named. See docs/contributing.md.
 
-#include <sanitizer/common_interface_defs.h>
-
 #include <algorithm>
 #include <array>
 #include <charconv>
@@ -10,6 +8,9 @@
 #include <cstdlib>
 
 #include "tests/fuzz/fuzzing.hpp"
+
+// Its header comes with GCC, where clang-tidy does not look.
+extern "C" void __sanitizer_set_death_callback(void (*callback)());
 
 // Every kind of failure ends in ASan, which prints the stack and calls `say_how_to_repeat`.
 extern "C" const char* __asan_default_options() {
