@@ -76,7 +76,7 @@ def test_route_setting_and_its_reason(cluster):
     with connect(cluster.url) as db:
         assert db.execute("SHOW hihooi.route").fetchall() == [("auto",)]
         assert db.execute("SHOW hihooi.consistency").fetchall() == [("strong",)]
-        db.execute("SET hihooi.route = primary")
+        db.execute("SET hihooi.route = 'primary'")
         assert read(db, 1) == (0, False)
         assert db.execute("SHOW hihooi.last_route").fetchall() == [
             ("primary: hihooi.route is primary",)]

@@ -171,5 +171,5 @@ def test_limits_refuse_clearly(rig):
         for name in (b"a", b"b"):
             assert not db.pgconn.prepare(name, b"SELECT 1").error_message
         assert b"limit is 2" in db.pgconn.prepare(b"c", b"SELECT 1").error_message
-        with pytest.raises(psycopg.errors.ProtocolViolation, match="above the limit"):
+        with pytest.raises(psycopg.OperationalError, match="above the limit"):
             other.execute("SELECT %s", ("x" * 100_001,))

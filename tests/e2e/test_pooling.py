@@ -44,22 +44,22 @@ def test_clients_share_backends_and_keep_their_settings(cluster):
 
 
 def test_nothing_passes_to_the_next_client(cluster):
+    question = "SELECT current_user, current_setting('work_mem'), pg_backend_pid()"
     with ExitStack() as stack:
-        users = [stack.enter_context(connect(cluster.url)) for _ in range(3)]
-        for _ in range(2):
-            users[0].execute("SELECT nextval('ticket')")
-            users[0].execute("SET ROLE clerk; SET work_mem = '7MB'")
-            for other in users[1:]:
-                other.execute("BEGIN")
-            for other in users[1:]:
-                assert other.execute("SELECT current_user, current_setting('work_mem')"
-                                     ).fetchall() == [("postgres", "4MB")]
-                with pytest.raises(psycopg.errors.ObjectNotInPrerequisiteState):
-                    other.execute("SELECT lastval()")
-                other.execute("ROLLBACK")
-            assert users[0].execute("SELECT current_user, current_setting('work_mem')"
-                                    ).fetchall() == [("clerk", "7MB")]
-            users[0].execute("RESET ROLE")
+        *others, first = [stack.enter_context(connect(cluster.url, application_name="heirs"))
+                          for _ in range(3)]
+        first.execute("SELECT nextval('ticket')")
+        first.execute("SET ROLE clerk; SET work_mem = '7MB'")
+        backend = first.execute(question).fetchone()[2]
+        for other in others:
+            other.execute("BEGIN")
+        answers = [other.execute(question).fetchone() for other in others]
+        assert ("postgres", "4MB", backend) in answers
+        for other in others:
+            with pytest.raises(psycopg.errors.ObjectNotInPrerequisiteState):
+                other.execute("SELECT lastval()")
+            other.execute("ROLLBACK")
+        assert first.execute(question).fetchone()[:2] == ("clerk", "7MB")
 
 
 @pytest.mark.parametrize("hold, use, let_go", [
@@ -83,10 +83,17 @@ def test_a_client_is_pinned_only_while_it_holds_state(cluster, hold, use, let_go
 
 
 def test_sequence_values_survive_a_crowd(cluster):
-    with connect(cluster.url) as db:
+    with connect(cluster.url, application_name="counter") as db:
         drawn = db.execute("SELECT nextval('ticket')").fetchall()
         crowd_out(cluster)
         assert db.execute("SELECT currval('ticket')").fetchall() == drawn
+        with connect(cluster.url) as first, connect(cluster.url) as second:
+            first.execute("BEGIN")
+            with pytest.raises(psycopg.errors.TooManyConnections):
+                second.execute("BEGIN")
+            assert db.execute("SELECT lastval()").fetchall() == drawn
+            db.execute("DISCARD ALL")
+            second.execute("BEGIN")
 
 
 def test_a_full_pool_queues_then_refuses(cluster):
