@@ -71,7 +71,10 @@ class supervisor {
   void on(const seed_needed& request) {
     replica_record* replica = find_replica(request.name);
     if (replica == nullptr || !replica->extractor) return;
-    if (!request.reason.empty()) replica->last_repair = request.reason;
+    if (!request.reason.empty()) {
+      replica->last_repair = options_.state.repairs[request.name] = request.reason;
+      save_repairs();
+    }
     const auto [job, is_new] = seed_jobs_.try_emplace(request.name);
     job->second.asked_again = static_cast<bool>(job->second.worker);
     if (is_new) replica->seeding = {"waiting for its turn"};
@@ -80,6 +83,7 @@ class supervisor {
 
   void on(const seed_report& report) {
     if (seed_jobs_.contains(report.name)) find_replica(report.name)->seeding = report.progress;
+    if (report.is_seeded && options_.state.repairs.erase(report.name) > 0) save_repairs();
   }
 
   void on(backoff_ended) {
@@ -111,6 +115,15 @@ class supervisor {
   }
 
  private:
+  /// So that a restart does not put a replica that differs back into service.
+  void save_repairs() const {
+    try {
+      save_state(options_.settings.data_dir, options_.state);
+    } catch (const std::exception& error) {
+      spdlog::error("cannot record which replicas await repair: {}", describe(error));
+    }
+  }
+
   void carry_on() {
     try {
       reconcile();
@@ -199,6 +212,10 @@ class supervisor {
                                       options_.buffer_servers, replica.paused};
       replica.extractor = watch(spawn_extractor(self_->system(), options, roles_.tm,
                                                 roles_.archiver, supervisor_actor{self_}));
+      if (const auto due = options_.state.repairs.find(replica.settings.name);
+          due != options_.state.repairs.end()) {
+        self_->send(replica.extractor, repair_replica{due->second});
+      }
     } else if (!job->second.worker && running_seeders() < most_seeders) {
       start_seeder(replica, job->second);
     }

@@ -51,6 +51,7 @@ struct remember_paused {
 struct seed_report {
   std::string name;
   engines::seed_progress progress;
+  bool is_seeded = false;
 };
 
 struct backoff_ended {};

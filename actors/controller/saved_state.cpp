@@ -17,7 +17,7 @@ constexpr const char* state_file = "state.json";
 }  // namespace
 
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(local_login, engine, user, password, database)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(saved_state, paused, seen, local)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(saved_state, paused, repairs, seen, local)
 
 saved_state load_state(const std::filesystem::path& data_dir) {
   const std::filesystem::path path = data_dir / state_file;

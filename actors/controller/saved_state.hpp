@@ -20,6 +20,8 @@ struct saved_state {
   std::set<std::string> paused;
   /// Each replica that a start has reached, with its URL then, redacted.
   std::map<std::string, std::string> seen;
+  /// Each replica that is known to differ and is not yet seeded again, with the reason.
+  std::map<std::string, std::string> repairs;
   local_login local;
 };
 

@@ -52,6 +52,7 @@ void seed_once(const role_client& client, const roles& running, const config::da
   const placed_snapshot snapshot = take_placed_snapshot(client, running, *source, client.stop());
   replica->seed(*snapshot.contents, progress_reporter{client, settings.name});
   replica->finish_seed(snapshot.position);
+  client.tell(seed_report{settings.name, {"finishing"}, true});
   spdlog::info("replica \"{}\" is seeded at TSID {}", settings.name,
                number(snapshot.position.applied));
 }

@@ -22,19 +22,16 @@ bool is_loopback_address(const addrinfo& entry) {
   return ntohl(address.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
 }
 
-/// Returns the primary's cluster id.
-std::string check_primary(const config::settings& settings, const std::stop_token& stop) {
+void check_primary(engines::primary& primary, const config::settings& settings) {
   const config::database_url& url = settings.primary.url;
-  const auto primary = engines::make_engine(url)->open_primary(stop);
-  primary->check();
+  primary.check();
   if (!is_loopback(settings.listen.sql.host) &&
-      primary->find_login(url.user).kind == engines::login_secret::method::none) {
+      primary.find_login(url.user).kind == engines::login_secret::method::none) {
     throw usage_failure(
         fmt::format("cannot listen on {} without logins", to_string(settings.listen.sql)),
         fmt::format("A {} database has no passwords, so anyone could use it.", url.scheme),
         "Set sql under [listen] to a loopback address such as 127.0.0.1.");
   }
-  return primary->cluster_id();
 }
 
 void check_contents(const config::replica_settings& replica,
@@ -68,7 +65,10 @@ bool is_loopback(const std::string& host) {
 
 void check_databases(const config::settings& settings, saved_state& state,
                      const std::stop_token& stop) {
-  const std::string cluster_id = check_primary(settings, stop);
+  // It stays open, since that is how an inspection tells the primary under another name.
+  const auto primary = engines::make_engine(settings.primary.url)->open_primary(stop);
+  check_primary(*primary, settings);
+  const std::string cluster_id = primary->cluster_id();
   // All at once, so that several silent hosts cost one timeout.
   std::map<std::string, std::future<engines::replica_contents>> inspections;
   for (const config::replica_settings& replica : settings.replicas) {

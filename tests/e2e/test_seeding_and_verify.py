@@ -79,3 +79,19 @@ def test_verify_exits_with_1_on_a_difference(loaded):
     assert done.returncode == 1
     assert "r1 differs" in done.stdout and "public.counter" in done.stdout
     loaded.settle()
+
+
+def test_a_replica_that_differs_stays_out_across_a_restart(loaded):
+    loaded.settle()
+    rows(loaded.replicas[0].url, "UPDATE counter SET total = -1")
+    with connect(loaded.replicas[0].url) as blocker:
+        # This holds up the repair before it has changed anything.
+        blocker.execute("BEGIN; LOCK hihooi.progress IN SHARE MODE")
+        assert loaded.cli("verify", check=False).returncode == 1
+        wait_for("the repair to begin", lambda: loaded.status()["replicas"][0]["last_repair"])
+        loaded.front.kill()
+    loaded.front.start()
+    for _ in range(10):
+        assert rows(loaded.url, "SELECT count(*) FROM counter WHERE total < 0") == [(0,)]
+    loaded.settle()
+    assert loaded.differences() == []

@@ -105,6 +105,7 @@ class relay {
     bool bad_description = false;
     std::size_t deallocated = 0;
     bool deallocated_all = false;
+    bool discarded_all = false;
   };
   const notes& noted() const { return notes_; }
   notes take_notes() { return std::exchange(notes_, {}); }

@@ -201,7 +201,8 @@ void relay::handle_tag(const wire::message& reply, const expected& request) {
   if (request.from != sender::client) return;
   const std::string_view tag = wire::reader{reply.body()}.text();
   if (tag == "DEALLOCATE") ++notes_.deallocated;
-  if (tag == "DEALLOCATE ALL" || tag == "DISCARD ALL") notes_.deallocated_all = true;
+  if (tag == "DEALLOCATE ALL") notes_.deallocated_all = true;
+  if (tag == "DISCARD ALL") notes_.discarded_all = true;
   std::string& out = shown();
   (defers_tags_ && request.type == 'Q' ? deferred_tag_ : out) += reply.raw;
 }

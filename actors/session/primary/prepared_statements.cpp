@@ -113,7 +113,8 @@ void prepared_statements::reveal_to(const statement& query) {
 
 void prepared_statements::after(const statement& query, const relay::notes& replies) {
   const auto is_named = [](const auto& entry) { return !entry.first.empty(); };
-  if (replies.deallocated_all) {
+  if (replies.discarded_all) primary_.forget_sequence_values();
+  if (replies.deallocated_all || replies.discarded_all) {
     absl::erase_if(client_.statements, is_named);
     absl::erase_if(primary_->server().statements, is_named);
   }

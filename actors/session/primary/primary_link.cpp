@@ -62,8 +62,8 @@ task<std::optional<wire::report>> primary_link::attach() {
 }
 
 void primary_link::park() {
-  const bool needs_sequence_values =
-      has_sequence_values_ && client_.host.sequence_readers.contains(client_.sharing_key);
+  const bool needs_sequence_values = sequence_values_ == presence::likely &&
+                                     client_.host.sequence_readers.contains(client_.sharing_key);
   if (is_parked_ || needs_sequence_values || client_.settings.pins_backend() ||
       client_.settings.in_doubt() != session_settings::doubt::none) {
     return;
@@ -75,7 +75,8 @@ void primary_link::park() {
 
 lease primary_link::evict() {
   relay_.reset();
-  is_parked_ = has_sequence_values_ = false;
+  is_parked_ = false;
+  forget_sequence_values();
   return std::move(backend_);
 }
 
@@ -119,9 +120,12 @@ task<std::string> primary_link::refresh_settings() {
 void primary_link::expect(const routing::statement_facts& facts) {
   const routing::session_effects& effects = facts.effects;
   client_.settings.expect(facts);
-  has_sequence_values_ = has_sequence_values_ || effects.advances_sequences;
   backend_->is_soiled = backend_->is_soiled || effects.advances_sequences || effects.may_hold_state;
   // Code that we cannot see is suspected of everything, which proves nothing of the application.
+  if (effects.advances_sequences) {
+    sequence_values_ =
+        std::max(sequence_values_, effects.may_hold_state ? presence::possible : presence::likely);
+  }
   if (effects.reads_sequence_state && !effects.may_hold_state) {
     client_.host.sequence_readers.insert(client_.sharing_key);
   }

@@ -43,12 +43,15 @@ class primary_link : private pool::tenant {
   /// returns the ErrorResponse.
   task<std::string> refresh_settings();
 
+  /// After DISCARD ALL.
+  void forget_sequence_values() { sequence_values_ = presence::none; }
+
   /// Notes what a statement will leave on the backend.
   void expect(const routing::statement_facts& facts);
 
  private:
   const backend& parked_backend() const override { return *backend_; }
-  bool is_reluctant() const override { return has_sequence_values_; }
+  bool is_reluctant() const override { return sequence_values_ != presence::none; }
   lease evict() override;
 
   task<lease> acquire(backend_wish wish);
@@ -58,7 +61,7 @@ class primary_link : private pool::tenant {
   client& client_;
   lease backend_;
   std::optional<relay> relay_;
-  bool has_sequence_values_ = false;
+  enum class presence { none, possible, likely } sequence_values_ = presence::none;
   bool is_parked_ = false;
 };
 
