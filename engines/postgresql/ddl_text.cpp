@@ -135,11 +135,28 @@ std::optional<std::string> sql_statement::tablespace_replacement(std::size_t ind
   return std::nullopt;
 }
 
+/// A replica's sequence does not advance, so new bounds may leave its value out. RESTART goes
+/// before the first option that moves one, which for an identity column begins with SET.
+bool sql_statement::needs_restart(std::size_t index, std::string_view tag) const {
+  const bool is_sequence = tag == "ALTER SEQUENCE";
+  if (!is_sequence && !(tag == "ALTER TABLE" && is(index, "set"))) return false;
+  const auto moves_bound = [&](std::size_t at) {
+    const std::string_view next = at + 1 < tokens_.size() ? tokens_[at + 1].text : " ";
+    return is(at, "minvalue maxvalue") && next.find_first_of("+-0123456789") == 0;
+  };
+  const std::size_t bound = is_sequence ? index : index + 1;
+  if (!moves_bound(bound) || is(find_outermost("restart"), "restart")) return false;
+  std::size_t first = 0;
+  while (!moves_bound(first)) ++first;
+  return first == bound;
+}
+
 std::optional<std::string> sql_statement::replacement(std::size_t index, std::string_view tag,
                                                       std::string_view login) const {
   const std::size_t last = tokens_.size() - 1;
   if (auto placed = tablespace_replacement(index, tag)) return placed;
   if (tokens_[index].depth > 0) return std::nullopt;
+  if (needs_restart(index, tag)) return "RESTART " + std::string(tokens_[index].text);
   if (is(index, "concurrently") && (is(index - 1, "index") || tag == "ALTER TABLE")) return "";
   if (index == last && is(index, "finalize") && find_outermost("detach") + 3 <= last) return "";
   // A failed CREATE INDEX CONCURRENTLY leaves an index on the primary alone.

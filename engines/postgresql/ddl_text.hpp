@@ -28,7 +28,8 @@ class sql_statement {
   bool fits(std::string_view tag) const;
 
   /// The statement as a replica runs it: inside a transaction, in the default tablespace,
-  /// filling no materialized view, and with `login` for the role SESSION_USER.
+  /// filling no materialized view, restarting a sequence whose bounds move, and with `login` for
+  /// the role SESSION_USER.
   std::string for_replay(std::string_view tag, std::string_view login) const;
 
  private:
@@ -38,6 +39,7 @@ class sql_statement {
   bool names_shared_object(std::size_t index) const;
   bool starts_tablespace_clause(std::size_t index, std::string_view tag) const;
   std::optional<std::string> tablespace_replacement(std::size_t index, std::string_view tag) const;
+  bool needs_restart(std::size_t index, std::string_view tag) const;
   std::optional<std::string> replacement(std::size_t index, std::string_view tag,
                                          std::string_view login) const;
 
