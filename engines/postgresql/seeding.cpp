@@ -220,12 +220,13 @@ void copy_database(database_snapshot& source, const config::database_url& url, s
   target.run("SELECT hihooi.apply_rights($1, whole => true)",
              {reader.run("SELECT jsonb_agg(item) FROM hihooi.rights item").text()});
   schema.restore_tables(target.url(), column_reorderings(reader, target));
-  target.run("SELECT hihooi.mute_triggers(); RESET search_path");
+  target.run(
+      "SELECT hihooi.mute_triggers(), hihooi.mute_checks(only_new => false); RESET search_path");
   copier.copy_all();
   copier.announce("creating indexes and constraints");
   schema.restore_rest(target.url());
   check_columns(reader, target);
-  target.run("SELECT hihooi.mute_triggers()");
+  target.run("SELECT hihooi.mute_triggers(), hihooi.mute_checks(only_new => false)");
   copier.announce("analysing");
   for (const std::string& table :
        target.run("SELECT name FROM hihooi.replicated_tables").first_column()) {

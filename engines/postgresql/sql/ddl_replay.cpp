@@ -66,6 +66,7 @@ BEGIN
   PERFORM hihooi.run_patiently(
     format('SELECT pg_temp.run(%L, %L)', statement, caller -> 'settings'), patient);
   PERFORM hihooi.reclaim_session(lock_timeout);
+  PERFORM hihooi.mute_checks(only_new => true);
   PERFORM hihooi.finish_replay(relations, column_counts, written);
 END $$;
 

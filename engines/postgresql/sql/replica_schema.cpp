@@ -6,7 +6,8 @@ const std::string_view replica_schema = R"sql(
 -- One row. Its position is NULL until seeding ends.
 CREATE TABLE hihooi.progress (
   cluster_id text NOT NULL, shares_roles boolean NOT NULL,
-  history numeric, epoch bigint, applied bigint);
+  history numeric, epoch bigint, applied bigint,
+  CONSTRAINT muted_check CHECK (true));
 
 CREATE UNLOGGED TABLE hihooi.claim (incarnation text NOT NULL);
 
@@ -133,6 +134,25 @@ BEGIN
     EXECUTE statement;
   END LOOP;
 END $$;
+
+-- Makes true each CHECK of a table that could judge a row otherwise than the primary once did: by
+-- the time, a setting or another table. It stays under its name, for later DDL. The expression is
+-- copied, since SQL cannot replace one in place across an inheritance tree.
+CREATE FUNCTION hihooi.mute_checks(only_new boolean) RETURNS void LANGUAGE sql
+SET search_path = pg_catalog, pg_temp AS $$
+  WITH muted AS (
+    UPDATE pg_constraint c
+    SET conbin = (SELECT conbin FROM pg_constraint
+                  WHERE conrelid = 'hihooi.progress'::regclass AND conname = 'muted_check')
+    WHERE contype = 'c' AND conrelid >= 16384 AND connamespace <> 'hihooi'::regnamespace
+      AND CASE WHEN NOT only_new OR age(c.xmin) <= 0 THEN
+        conbin::text ~ '\{(SQLVALUEFUNCTION|COERCEVIAIO) ' OR EXISTS (
+          SELECT FROM regexp_matches(conbin::text, 'funcid (\d+)', 'g') called
+          JOIN pg_proc p ON p.oid = called[1]::oid WHERE provolatile <> 'i' OR p.oid >= 16384) END
+    RETURNING conrelid)
+  -- Backends read a table's constraints again when its own row changes.
+  UPDATE pg_class SET relchecks = relchecks WHERE oid IN (SELECT conrelid FROM muted)
+$$;
 
 -- Makes pg_temp.run(), which runs a statement as the role. Inside a SECURITY DEFINER function, no
 -- code that the statement calls can take our role back, as it could after SET ROLE.

@@ -44,6 +44,19 @@ lines definitions_of(const config::database_url& url) {
   return found;
 }
 
+/// Takes out of both the constraints that hihooi.mute_checks() has made true on the replica.
+void forget_muted_checks(lines& primary, lines& replica) {
+  for (const std::string& line : lines(replica)) {
+    const std::size_t muted = line.find(" CHECK (true)");
+    if (muted == std::string::npos) continue;
+    const std::string start = line.substr(0, muted) + " CHECK (";
+    const auto original = primary.lower_bound(start);
+    if (original == primary.end() || !original->starts_with(start)) continue;
+    primary.erase(original);
+    replica.erase(replica.find(line));
+  }
+}
+
 std::vector<std::string> missing_from(const lines& these, const lines& those) {
   std::vector<std::string> missing;
   std::ranges::set_difference(those, these, std::back_inserter(missing));
@@ -125,6 +138,7 @@ void replicated_pair::catch_up() {
 void replicated_pair::require_exact() {
   lines expected = definitions_of(primary_database.url());
   lines found = definitions_of(replica_database.url());
+  forget_muted_checks(expected, found);
   expected.merge(contents_of(*primary_engine->open_replica_snapshot({})));
   found.merge(contents_of(*replica_engine->open_replica_snapshot({})));
   const std::vector<std::string> lacking = missing_from(found, expected);
