@@ -89,18 +89,23 @@ BEGIN
 END $$;
 
 -- The only trigger that runs with the caller's role and settings, which is how it learns them.
+-- Custom settings cannot be listed, so it takes those that a new column's default may name.
 CREATE FUNCTION hihooi.note_caller() RETURNS event_trigger LANGUAGE plpgsql AS $$
 BEGIN
   PERFORM pg_catalog.set_config('hihooi_capture.caller', pg_catalog.json_build_object(
     'role', current_user,
     'settings', pg_catalog.json_object_agg(name, pg_catalog.current_setting(name))
   )::pg_catalog.text, true)
-  FROM pg_catalog.unnest(ARRAY[
+  FROM pg_catalog.unnest(pg_catalog.array_cat(ARRAY[
     'search_path', 'DateStyle', 'IntervalStyle', 'TimeZone', 'timezone_abbreviations',
     'standard_conforming_strings', 'backslash_quote', 'array_nulls', 'transform_null_equals',
     'xmloption', 'xmlbinary', 'bytea_output', 'extra_float_digits', 'lc_monetary', 'lc_numeric',
     'lc_time', 'default_text_search_config', 'default_table_access_method',
-    'default_toast_compression', 'row_security']) name;
+    'default_toast_compression', 'row_security'], ARRAY(
+      SELECT named[1] FROM pg_catalog.regexp_matches(pg_catalog.current_query(),
+        'current_setting *[(] *''+([[:alnum:]_]+[.][[:alnum:]_.]+)''', 'gi') named
+      WHERE tg_tag OPERATOR(pg_catalog.=) 'ALTER TABLE'
+        AND pg_catalog.current_setting(named[1], true) IS NOT NULL))) name;
 END $$;
 
 -- Reads and clears a note that an earlier trigger left.
@@ -187,6 +192,27 @@ RETURNS text LANGUAGE sql AS $$
       FROM unnest(touched || recomputed) relation)))::text
 $$;
 
+-- The stream names a row's table as it was when written, and does not notice that a schema has been
+-- renamed. So no write may span the rename, and a change to the publication makes the stream look
+-- the names up again. In a deadlock it is this side that notices and gives way.
+CREATE FUNCTION hihooi.announce_schema_rename() RETURNS void LANGUAGE plpgsql
+SET session_replication_role = replica SET lock_timeout = '900ms' SET deadlock_timeout = '50ms'
+AS $$
+DECLARE
+  tables text := (
+    SELECT string_agg('ONLY ' || name, ', ' ORDER BY oid)
+    FROM hihooi.replicated_tables JOIN pg_class USING (oid)
+    WHERE relnamespace IN (SELECT objid FROM pg_event_trigger_ddl_commands()));
+BEGIN
+  IF tables IS NULL THEN RETURN; END IF;
+  ALTER PUBLICATION hihooi SET (publish_via_partition_root = false);
+  BEGIN
+    EXECUTE format('LOCK %s IN SHARE MODE', tables);
+  EXCEPTION WHEN lock_not_available OR deadlock_detected THEN
+    PERFORM hihooi.write_log('unknown', 'A write to its tables was open.', 'ALTER SCHEMA');
+  END;
+END $$;
+
 -- Logs the statement that is ending, and then the rows that a replica could compute differently.
 CREATE FUNCTION hihooi.log_statement(tag text, frames text, caller jsonb, touched oid[])
 RETURNS void LANGUAGE plpgsql AS $$
@@ -218,6 +244,9 @@ BEGIN
     hihooi.recall('hihooi.statement_count')::int, caller,
     hihooi.replay_checks(tag, source, touched, recomputed));
   PERFORM hihooi.log_contents(relation) FROM unnest(copied) relation;
+  IF tag = 'ALTER SCHEMA' AND source ~* '\mrename\M|^SQL function' THEN
+    PERFORM hihooi.announce_schema_rename();
+  END IF;
   IF tag = 'ALTER TABLE' AND source ~* 'replica\s+identity\s+full' THEN
     DELETE FROM hihooi.identities WHERE relation = touched[1];
   END IF;

@@ -222,6 +222,22 @@ TEST_CASE("a migration waits for a client's read", "[postgresql]") {
   CHECK(pair.replica_side->ordered_tables() == std::vector{table_id_of("public", "acct")});
 }
 
+TEST_CASE("a write that spans a schema's rename reaches no other table", "[postgresql]") {
+  replicated_pair pair;
+  pair.primary_database.run("CREATE SCHEMA live CREATE TABLE t (n int)");
+  pair.attach();
+  connection writer(pair.primary_database.url(), "test", {});
+  writer.run("BEGIN; INSERT INTO live.t VALUES (1)");
+  pair.primary_database.run("ALTER SCHEMA live RENAME TO old; CREATE SCHEMA live");
+  pair.primary_database.run("CREATE TABLE live.t (n int)");
+  writer.run("COMMIT");
+  CHECK_THROWS_WITH(pair.catch_up(), Contains("cannot reproduce"));
+  pair.seed();
+  pair.primary_database.run("INSERT INTO old.t VALUES (2)");
+  pair.catch_up();
+  pair.require_exact();
+}
+
 TEST_CASE("concurrent changes of roles neither block nor undo each other", "[postgresql]") {
   const std::string level = GENERATE("READ COMMITTED", "SERIALIZABLE");
   const std::string one = quote_name("one " + level);
