@@ -13,7 +13,7 @@ from dataclasses import dataclass
 CONNECTIONS = 3
 
 SCHEMA = """
-DROP SCHEMA IF EXISTS public, alt CASCADE; CREATE SCHEMA public; CREATE SCHEMA alt;
+DROP SCHEMA IF EXISTS public, alt, aside CASCADE; CREATE SCHEMA public; CREATE SCHEMA alt;
 CREATE TYPE mood AS ENUM ('m0');
 CREATE TABLE keyed (id int PRIMARY KEY, n int, s text);
 CREATE TABLE alt.keyed (LIKE keyed INCLUDING ALL);
@@ -52,8 +52,8 @@ TABLES = PLAIN + ["public.keyed", "ranked", "child", "grandchild", "split_high",
 CHOICES = {
     "plain": PLAIN,
     "table": TABLES,
-    "target": TABLES + ["even"],
-    "source": TABLES + ["even", "joined", "copied"],
+    "target": TABLES + ["even", "aside.keyed"],
+    "source": TABLES + ["even", "joined", "copied", "aside.keyed"],
     "column": ["c1", "c2", "c3"],
     "digit": list("0123456789"),
     "few": list("123"),
@@ -130,6 +130,8 @@ SCHEMA_CHANGES = [
     "ALTER TABLE split ATTACH PARTITION split_high FOR VALUES FROM (6) TO (MAXVALUE)",
     "ALTER TABLE heir NO INHERIT bare",
     "ALTER TABLE heir INHERIT bare",
+    "ALTER SCHEMA alt RENAME TO aside",
+    "ALTER SCHEMA aside RENAME TO alt",
     "ALTER TYPE mood ADD VALUE IF NOT EXISTS 'm<digit>' BEFORE 'm0'",
     "CREATE INDEX i<few> ON <table> (n)",
     "CREATE UNIQUE INDEX i<few> ON <plain> (id, n)",
