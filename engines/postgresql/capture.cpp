@@ -46,10 +46,10 @@ class logical_stream final : public change_stream {
       start_ = archived.position;
     }
     decoder_.emplace(start_, built_in_types());
-    server_.run(
-        fmt::format("START_REPLICATION SLOT {} LOGICAL {} "
-                    "(proto_version '1', publication_names 'hihooi', messages 'true')",
-                    slot_, format_position(start_)));
+    server_.run(fmt::format(
+        "START_REPLICATION SLOT {} LOGICAL {} "
+        "(proto_version '1', publication_names '{}', messages 'true')",
+        slot_, format_position(start_), server_.run("SELECT hihooi.publication()").text()));
   }
 
   history_id history() const override { return history_; }

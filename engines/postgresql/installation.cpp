@@ -43,8 +43,8 @@ void check_room(connection& database, const std::string& setting,
 bool has_hooks(connection& database) {
   return database
       .run(R"(SELECT EXISTS (SELECT FROM pg_publication
-                             WHERE pubname = 'hihooi' AND puballtables AND pubinsert AND pubupdate
-                               AND pubdelete AND pubtruncate AND NOT pubviaroot)
+                             WHERE pubname = hihooi.publication() AND puballtables AND pubinsert
+                               AND pubupdate AND pubdelete AND pubtruncate AND NOT pubviaroot)
                      AND 5 = (SELECT count(*) FROM pg_event_trigger
                               WHERE starts_with(evtname, '0_hihooi_') AND evtenabled = 'A'))")
       .flag();

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from rig import BINARY, PASSWORD, ROOT, Cluster, connect, rows, run_hihooi
+from rig import BINARY, PASSWORD, ROOT, Cluster, connect, pg_tool, rows, run_hihooi, wait_for
 
 COMMANDS = ["start", "status", "sql", "explain", "wait", "verify", "replica list", "replica pause",
             "replica resume"]
@@ -215,3 +215,20 @@ def test_sql_copies_from_standard_input_and_reports_a_full_disk(shop):
     with open("/dev/full", "w") as full:
         assert subprocess.run([BINARY, "sql", "-c", "SELECT 1", "--config", shop.config],
                               stdout=full, stderr=subprocess.DEVNULL).returncode == 1
+
+
+def test_the_documented_removal_leaves_the_primary_as_it_was(rig):
+    primary = rig.postgres()
+    rows(primary.url, "CREATE TABLE kept (id int PRIMARY KEY)")
+    objects = ("SELECT (SELECT count(*) FROM pg_depend), (SELECT count(*) FROM pg_publication), "
+               "(SELECT count(*) FROM pg_replication_slots)")
+    before = rows(primary.url, objects)
+    cluster = rig.cluster(replicas=0, primary=primary)
+    assert "hihooi" not in pg_tool("pg_dump", "--no-publications", primary.url)
+    cluster.front.stop()
+    wait_for("the slot", lambda: rows(primary.url, "SELECT 1 FROM pg_replication_slots "
+                                                   "WHERE NOT active"))
+    script = (ROOT / "docs/postgresql.md").read_text().split("```sql")[1].split("```")[0]
+    for statement in script.strip().splitlines():
+        rows(primary.url, statement)
+    assert rows(primary.url, objects) == before

@@ -98,20 +98,49 @@ BEGIN
     IF FOUND THEN PERFORM hihooi.set_identity(target, 'DEFAULT'); END IF;
   END IF;
 END $$;
+
+-- Named after the cluster, so that another cluster's dump can be restored here.
+CREATE FUNCTION hihooi.publication() RETURNS text LANGUAGE sql STABLE
+RETURN (SELECT 'hihooi_' || replace(id, '-', '') FROM hihooi.cluster);
+
+-- pg_dump leaves out the members of a built-in extension. Otherwise a dump would fail for a role
+-- that cannot read this schema, and plant our triggers wherever it was restored.
+CREATE FUNCTION hihooi.hide_from_dumps(hidden boolean) RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+  own record;
+BEGIN
+  FOR own IN
+    SELECT type, identity FROM (
+      SELECT classid, objid FROM pg_depend
+      WHERE refclassid = 'pg_namespace'::regclass AND refobjid = 'hihooi'::regnamespace
+      UNION SELECT tableoid, oid FROM pg_namespace WHERE nspname = 'hihooi'
+      UNION SELECT tableoid, oid FROM pg_event_trigger WHERE starts_with(evtname, '0_hihooi_')) o,
+      pg_identify_object(classid, objid, 0)
+    WHERE hidden <> EXISTS (SELECT FROM pg_depend d
+                            WHERE (d.classid, d.objid, deptype) = (o.classid, o.objid, 'e'))
+  LOOP
+    EXECUTE format('ALTER EXTENSION plpgsql %s %s %s', CASE WHEN hidden THEN 'ADD' ELSE 'DROP' END,
+                   replace(own.type, 'composite ', ''), own.identity);
+  END LOOP;
+END $$;
 )sql";
 
 // Event triggers fire in the order of their names. Ours come first, so that a statement is logged
 // before whatever users' triggers do about it, and nothing runs between the last two.
 const std::string_view hooks = R"sql(
+SELECT hihooi.hide_from_dumps(false);
 DROP EVENT TRIGGER IF EXISTS "0_hihooi_start", "0_hihooi_drop", "0_hihooi_rewrite",
                              "0_hihooi_caller", "0_hihooi_end";
-DROP PUBLICATION IF EXISTS hihooi;
-CREATE PUBLICATION hihooi FOR ALL TABLES;
+DO $$ BEGIN
+  EXECUTE format('DROP PUBLICATION IF EXISTS %1$I; CREATE PUBLICATION %1$I FOR ALL TABLES',
+                 hihooi.publication());
+END $$;
 CREATE EVENT TRIGGER "0_hihooi_start" ON ddl_command_start EXECUTE FUNCTION hihooi.on_start();
 CREATE EVENT TRIGGER "0_hihooi_drop" ON sql_drop EXECUTE FUNCTION hihooi.on_drop();
 CREATE EVENT TRIGGER "0_hihooi_rewrite" ON table_rewrite EXECUTE FUNCTION hihooi.on_rewrite();
 CREATE EVENT TRIGGER "0_hihooi_caller" ON ddl_command_end EXECUTE FUNCTION hihooi.note_caller();
 CREATE EVENT TRIGGER "0_hihooi_end" ON ddl_command_end EXECUTE FUNCTION hihooi.on_end();
+SELECT hihooi.hide_from_dumps(true);
 ALTER EVENT TRIGGER "0_hihooi_start" ENABLE ALWAYS;
 ALTER EVENT TRIGGER "0_hihooi_drop" ENABLE ALWAYS;
 ALTER EVENT TRIGGER "0_hihooi_rewrite" ENABLE ALWAYS;
