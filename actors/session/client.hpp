@@ -55,9 +55,6 @@ struct client {
   absl::flat_hash_map<std::string, statement_ptr> statements;
   route_note last_route;
 
-  /// A snapshot on a replica has failed this client before.
-  bool keeps_snapshots_on_primary = false;
-
   /// A cancel request came during the present request.
   bool cancel_requested = false;
 

@@ -32,14 +32,18 @@ class client_output {
   }
 
   /// Whether backends should wait for the client to read.
-  bool is_congested() const { return !holding_ && socket_.is_congested(); }
+  bool is_congested() const { return !holding_ && !is_urgent && socket_.is_congested(); }
 
-  /// Keeps the body of a ParameterStatus that the client is sent.
-  void note_parameter(std::string_view body) {
+  /// Keeps the body of a ParameterStatus that the client is sent. Returns whether it is news.
+  bool note_parameter(std::string_view body) {
     wire::reader status{body};
     const std::string_view name = status.text();
-    parameters.insert_or_assign(std::string{name}, status.text());
+    const std::string_view value = status.text();
+    return std::exchange(parameters[std::string{name}], value) != value;
   }
+
+  /// A commit's answer is among the coming replies, and others wait for it.
+  bool is_urgent = false;
 
   /// Part of a message has been sent, so that nothing else can be.
   bool is_mid_message = false;

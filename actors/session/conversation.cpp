@@ -1,8 +1,10 @@
 #include "actors/session/conversation.hpp"
 
+#include <fmt/format.h>
+
 #include "actors/session/connection_ended.hpp"
-#include "actors/session/hash.hpp"
 #include "actors/session/login/startup_settings.hpp"
+#include "actors/session/pass_through.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -15,10 +17,14 @@ bool flush_to(const relay* server) {
   return socket.unsent() != before;
 }
 
-void move_bytes(channel& from, channel& to) {
-  if (to.is_congested()) return;
-  to.output() += from.input();
-  from.consume(from.input().size());
+/// Clients with equal keys share backends, so no client may be able to choose its own.
+std::uint64_t sharing_key_of(const client& user) {
+  static const std::string secret = wire::random_bytes(16);
+  std::string text =
+      fmt::format("{} {} {} {} {}", secret, user.settings.id(), user.settings.login(),
+                  user.login.is_superuser, user.login.is_unproven);
+  wire::write_startup(text, user.login.startup);
+  return wire::reader{wire::sha256(text)}.uint64() | 1U;
 }
 
 }  // namespace
@@ -36,7 +42,7 @@ conversation::~conversation() {
 
 task<> conversation::run() {
   co_await log_in();
-  if (passes_through_) co_await pass_through();
+  if (passes_through_) co_await pass_through(client_, primary_);
   for (;;) {
     co_await client_.runner.until([this] {
       return (request_.input_is_ready() && !client_.socket.is_congested()) ||
@@ -45,16 +51,25 @@ task<> conversation::run() {
     primary_.check_alive();
     client_.cancel_requested = false;
     co_await request_.read();
-    if (request_.steps().empty()) continue;
-
-    route_note note{route_reason::protocol};
-    if (!primary_path_.is_mid_turn()) {
-      note = co_await replica_path_.serve(request_, primary_path_.last_write());
-    }
-    if (note.reason != route_reason::fresh_replica)
-      co_await primary_path_.run(request_, std::move(note));
-    if (replica_path_.has_stale_snapshot()) co_await replica_path_.end_snapshot();
+    if (!request_.steps().empty()) co_await answer();
+    request_.clear();
   }
+}
+
+task<> conversation::answer() {
+  route_note note{route_reason::protocol};
+  client_.transaction.on_catalog(client_.host.cluster.version());
+  if (!primary_path_.is_mid_turn() && request_.narrow_to_leading_begin()) {
+    co_await primary_path_.run_leading_begin(request_);
+    request_.skip_leading_begin();
+  }
+  if (!primary_path_.is_mid_turn()) {
+    note = co_await replica_path_.serve(request_, primary_path_.last_write());
+  }
+  if (note.reason != route_reason::fresh_replica) {
+    co_await primary_path_.run(request_, std::move(note));
+  }
+  if (replica_path_.has_stale_snapshot()) co_await replica_path_.end_snapshot();
 }
 
 task<> conversation::log_in() {
@@ -86,27 +101,8 @@ task<> conversation::log_in() {
   passes_through_ = !replicated.empty() && replicated != startup.at("database");
   if (passes_through_) co_return;
   co_await primary_.refresh_settings();
-  client_.sharing_key = hash_of(client_.settings.id(), client_.login.is_unproven);
-  for (const auto& [name, value] : startup)
-    client_.sharing_key = hash_of(client_.sharing_key, name, value);
-  client_.sharing_key |= 1U;
+  client_.sharing_key = sharing_key_of(client_);
   primary_.park();
-}
-
-/// Another database of the primary's server is not replicated, so its bytes just pass.
-task<> conversation::pass_through() {
-  channel& server = *primary_->server().socket;
-  channel& user = client_.socket;
-  const auto has_news = [](const channel& from, const channel& to) {
-    return from.input().empty() ? from.has_ended() : !to.is_congested();
-  };
-  const auto is_done = [](const channel& from) { return from.has_ended() && from.input().empty(); };
-  while (!is_done(server) && !is_done(user)) {
-    co_await client_.runner.until([&] { return has_news(user, server) || has_news(server, user); });
-    move_bytes(user, server);
-    move_bytes(server, user);
-  }
-  throw connection_ended{};
 }
 
 void conversation::pump() {

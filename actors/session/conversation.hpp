@@ -29,7 +29,7 @@ class conversation : private cancellable {
  private:
   task<> cancel(fiber& caller) override;
   task<> log_in();
-  task<> pass_through();
+  task<> answer();
 
   client client_;
   primary_link primary_;

@@ -16,6 +16,10 @@ constexpr std::size_t max_short_message_bytes = 10'000;
 /// How long the start of a batch waits for its Sync before it goes to the primary alone.
 constexpr std::chrono::milliseconds batch_patience{10};
 
+/// node-postgres ends each query with these, and sends its Sync a moment later.
+constexpr std::string_view run_then_flush{"E\0\0\0\x09\0\0\0\0\0H\0\0\0\4", 15};
+constexpr std::chrono::milliseconds flush_patience{3};
+
 /// 0 for a type that clients do not send.
 std::size_t size_limit(char type, const config::limit_settings& limits) {
   if (std::string_view{"QPBFd"}.find(type) != std::string_view::npos) return limits.message_bytes;
@@ -73,16 +77,55 @@ std::optional<wire::message> request::next_message() const {
 }
 
 task<> request::read() {
-  steps_.clear();
-  bytes_.clear();
-  if (bytes_.capacity() > 2 * max_request_bytes) bytes_.shrink_to_fit();
-  wants_replies_ = false;
-  while (!gather() && !bytes_.empty() && !wants_replies_) {
-    const bool has_more = co_await client_.runner.until([this] { return input_is_ready(); },
-                                                        time_after(batch_patience));
+  while (!gather() && !bytes_.empty()) {
+    if (last_type_ == 'H' && !bytes_.ends_with(run_then_flush)) break;
+    const steady_time deadline = time_after(last_type_ == 'H' ? flush_patience : batch_patience);
+    const bool has_more =
+        co_await client_.runner.until([this] { return input_is_ready(); }, deadline);
     if (!has_more) break;
   }
   split();
+  window_ = steps_;
+}
+
+void request::clear() {
+  window_ = {};
+  steps_.clear();
+  bytes_.clear();
+  if (bytes_.capacity() > 2 * max_request_bytes) bytes_.shrink_to_fit();
+}
+
+/// What the Parse or Bind at this step names.
+const statement* request::statement_at(std::size_t index) const {
+  const step& named = steps_[index];
+  if (named.message.type() == 'P') return named.parsed.get();
+  if (named.message.type() != 'B') return nullptr;
+  wire::reader bind{named.message.body()};
+  bind.text();
+  const auto held = client_.statements.find(std::string{bind.text()});
+  return held == client_.statements.end() ? nullptr : held->second.get();
+}
+
+bool request::narrow_to_leading_begin() {
+  constexpr std::size_t shortest = 5;  // Two Binds, two Executes and the Sync.
+  if (steps_.size() < shortest || client_.transaction.in_block() ||
+      steps_.back().message.type() != 'S') {
+    return false;
+  }
+  const statement* first = statement_at(0);
+  if (first == nullptr || first->facts().control != routing::transaction_control::begin)
+    return false;
+  std::size_t count = steps_[0].parsed ? 1 : 0;
+  if (steps_[count].message.type() != 'B' ||
+      wire::read_bind(steps_[count++].message.body()).statement != first->name) {
+    return false;
+  }
+  if (steps_[count].message.type() == 'D') ++count;
+  if (steps_[count++].message.type() != 'E') return false;
+  const statement* second = statement_at(count);
+  if (second == nullptr || reason_for(second->facts()) != route_reason::fresh_replica) return false;
+  window_ = std::span{steps_}.first(count);
+  return true;
 }
 
 /// Returns whether the request is complete.
@@ -93,7 +136,7 @@ bool request::gather() {
     // PostgreSQL, too, ignores what a client still sends after its COPY has failed.
     if (!is_copy_message(type)) bytes_ += message->raw;
     client_.socket.consume(message->raw.size());
-    wants_replies_ = wants_replies_ || type == 'H';
+    last_type_ = type;
     if (type == 'S' || type == 'Q' || type == 'F' || bytes_.size() >= max_request_bytes)
       return true;
   }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -29,16 +30,26 @@ class request {
   /// Takes the next request from the input. It is empty if there were only messages to ignore.
   task<> read();
 
-  const std::vector<step>& steps() const { return steps_; }
+  /// Frees what a large request took.
+  void clear();
+
+  std::span<const step> steps() const { return window_; }
+
+  /// JDBC sends BEGIN in one batch with a transaction's first statement. If that is a read, this
+  /// leaves just the BEGIN in `steps`, until `skip_leading_begin` leaves just the rest.
+  bool narrow_to_leading_begin();
+  void skip_leading_begin() { window_ = std::span{steps_}.subspan(window_.size()); }
 
  private:
   bool gather();
   void split();
+  const statement* statement_at(std::size_t index) const;
 
   client& client_;
   std::string bytes_;
   std::vector<step> steps_;
-  bool wants_replies_ = false;
+  std::span<const step> window_;
+  char last_type_ = 0;
 };
 
 inline bool is_copy_message(char type) {

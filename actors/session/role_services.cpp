@@ -59,14 +59,14 @@ role_services::role_services(const config::database_url& primary,
     : router_(std::move(router)), logins_(std::make_shared<login_source>(primary)) {}
 
 task<routing::route> role_services::route(fiber& client, const routing::read_request& read,
-                                          read_wait wait) {
+                                          read_wait wait, const bool* give_up) {
   if (router_) {
     const routing::route known = router_->route(read);
     if (wait == read_wait::none || known.why == routing::verdict::fresh) co_return known;
   }
   awaited reply{*this, ++last_id_, client};
   send_route_request(last_id_, read, wait);
-  co_await reply.arrival();
+  co_await client.until([&] { return reply.has_arrived || (give_up != nullptr && *give_up); });
   co_return reply.route;
 }
 

@@ -34,7 +34,9 @@ class role_services {
   virtual ~role_services() = default;
 
   /// Asks the router itself if the TM is in this process, and the TM otherwise or to wait.
-  task<routing::route> route(fiber& client, const routing::read_request& read, read_wait wait);
+  /// Once `give_up` is set, the verdict is `not_ready`.
+  task<routing::route> route(fiber& client, const routing::read_request& read, read_wait wait,
+                             const bool* give_up = nullptr);
 
   /// Marks a write set as committing. A `report` must follow, whatever happens.
   task<> mark(fiber& client, commit_token token, routing::predicted_writes predicted);

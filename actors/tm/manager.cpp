@@ -113,7 +113,10 @@ void manager::on(const commit_report& report) {
   if (report.outcome != routing::commit_outcome::nothing) {
     waiter.all_serving = report.wait == commit_wait::all_replicas;
     if (primary_.ack.wait_for == ack_level::replicas) waiter.replicas = primary_.ack.replicas;
-    if (primary_.ack.wait_for == ack_level::primary && !waiter.all_serving) {
+    // Until a schema change has been captured, sessions would analyse SQL under the old schema.
+    const routing::access_set* predicted = router_.ledger().prediction(report.token);
+    const bool may_change_schema = predicted != nullptr && predicted->everything;
+    if (primary_.ack.wait_for == ack_level::primary && !waiter.all_serving && !may_change_schema) {
       return answer({waiter.session, waiter.token});
     }
   }

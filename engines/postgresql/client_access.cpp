@@ -35,6 +35,7 @@ constexpr std::string_view changed_settings = R"(
 
 // Whatever is in the temporary schema depends on it. pg_locks is costly, so it comes last.
 constexpr std::string_view held_state = R"(;
+  SELECT ':login', pg_catalog.to_regrole(pg_catalog.quote_ident(session_user))::pg_catalog.oid;
   SELECT '{temporary}', '' WHERE EXISTS (SELECT FROM pg_catalog.pg_depend
     WHERE refclassid = 'pg_catalog.pg_namespace'::pg_catalog.regclass
       AND refobjid = pg_catalog.pg_my_temp_schema());
@@ -77,10 +78,15 @@ class postgresql_access final : public client_access {
   }
 
   std::string commit_marker(commit_kind kind) const override {
+    // Opaque code may have changed the schema, which the TM must know before the client does.
     return fmt::format(
-        "SELECT pg_catalog.current_setting('synchronous_commit'), {}"
+        "SELECT {}, "
         "pg_catalog.pg_logical_emit_message(true, 'hihooi', $1::pg_catalog.text){}",
-        kind == commit_kind::analysed ? "" : "hihooi.before_commit(), ",
+        kind == commit_kind::analysed
+            ? "pg_catalog.current_setting('synchronous_commit')"
+            : "CASE pg_catalog.current_setting('synchronous_commit') WHEN 'off' THEN "
+              "pg_catalog.set_config('synchronous_commit', 'local', true) END, "
+              "hihooi.before_commit()",
         kind == commit_kind::forced
             ? ""
             : " WHERE pg_catalog.pg_current_xact_id_if_assigned() IS NOT NULL");

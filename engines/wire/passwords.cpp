@@ -79,6 +79,10 @@ std::string_view take_attribute(std::string_view& rest, std::string_view prefix)
 
 }  // namespace
 
+std::string sha256(std::string_view bytes) {
+  return digest(EVP_sha256(), bytes);
+}
+
 std::string random_bytes(std::size_t count) {
   std::string bytes(count, '\0');
   if (RAND_bytes(out(bytes), static_cast<int>(count)) != 1) {
@@ -158,7 +162,7 @@ std::optional<std::string> scram_server::answer_final(std::string_view client_fi
   if (take_attribute(rest, "r=") != nonce_) throw malformed();
   keys_.client_key =
       exclusive_or(from_base64(client_final.substr(proof_at + 3)), hmac(stored_key_, transcript_));
-  if (!equal_in_constant_time(digest(EVP_sha256(), keys_.client_key), stored_key_)) {
+  if (!equal_in_constant_time(sha256(keys_.client_key), stored_key_)) {
     return std::nullopt;
   }
   return "v=" + to_base64(hmac(keys_.server_key, transcript_));
@@ -199,7 +203,7 @@ std::string scram_client::answer_first(std::string_view server_first, scram_keys
   if (!nonce.starts_with(nonce_)) throw malformed();
   const std::string unsigned_final = fmt::format("c={},r={}", to_base64("n,,"), nonce);
   transcript_ = fmt::format("{},{},{}", first().substr(3), server_first, unsigned_final);
-  const std::string signature = hmac(digest(EVP_sha256(), keys_.client_key), transcript_);
+  const std::string signature = hmac(sha256(keys_.client_key), transcript_);
   return fmt::format("{},p={}", unsigned_final,
                      to_base64(exclusive_or(keys_.client_key, signature)));
 }

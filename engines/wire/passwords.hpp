@@ -9,6 +9,7 @@
 namespace hihooi::wire {
 
 std::string random_bytes(std::size_t count);
+std::string sha256(std::string_view bytes);
 std::string to_hex(std::string_view bytes);
 std::string from_hex(std::string_view hex);
 bool equal_in_constant_time(std::string_view left, std::string_view right);

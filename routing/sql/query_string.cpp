@@ -9,18 +9,23 @@ namespace {
 
 /// Walks each statement, and leaves in `facts` how they bear on the transaction together.
 void walk_all(const walk_context& context, node statements, statement_facts& facts) {
-  bool has_control = false;
+  auto together = transaction_control::none;
   bool commits_by_itself = false;
   for (const node& statement : statements) {
     facts.control = transaction_control::none;
     facts.commits = commit_style::with_transaction;
     walk_statement(context, statement["stmt"], facts);
-    has_control = has_control || facts.control != transaction_control::none;
+    if (facts.control == transaction_control::savepoint &&
+        together != transaction_control::unknown) {
+      together = transaction_control::savepoint;
+    } else if (facts.control != transaction_control::none) {
+      together = transaction_control::unknown;
+    }
     commits_by_itself = commits_by_itself || ends_transaction(facts.control) ||
                         facts.commits == commit_style::by_itself;
   }
   if (statements.size() < 2) return;
-  facts.control = has_control ? transaction_control::unknown : transaction_control::none;
+  facts.control = together;
   facts.chain = false;
   // Several statements share a block, in which those that refuse one fail as they would in ours.
   facts.commits = commits_by_itself ? commit_style::by_itself : commit_style::with_transaction;

@@ -152,7 +152,7 @@ def test_no_stale_or_backward_read_under_load(cluster):
             while not done.is_set():
                 key = dice.randint(1, 20)
                 at_least = max(acknowledged[key], seen[key])
-                found = db.execute("SELECT n AS probe FROM item WHERE id = %s", (key,)).fetchone()[0]
+                found, = db.execute("SELECT n AS probe FROM item WHERE id = %s", (key,)).fetchone()
                 assert found >= at_least
                 seen[key] = max(seen[key], found)
 

@@ -57,7 +57,7 @@ def test_a_revoked_membership_is_fresh(cluster, revoke):
 
 
 def test_no_client_can_touch_our_tables(cluster):
-    tables = rows(cluster.primary.url, "SELECT tablename FROM pg_tables WHERE schemaname = 'hihooi'")
+    tables = rows(cluster.url, "SELECT tablename FROM pg_tables WHERE schemaname = 'hihooi'")
     assert tables
     with connect(make_role(cluster, "eve")) as db:
         for table, in tables:

@@ -47,7 +47,13 @@ CASES = {
         parse(READ, "pay") + SYNC, call("pay", b"1") + SYNC, close("pay") + SYNC,
         query("EXECUTE pay (1)")],
     "batch-is-atomic": [run(READ, b"1") + run(PAY, b"1") + FAIL + run(PAY, b"3") + SYNC, ALL],
-    "query-ends-an-open-batch": [run(PAY, b"1") + query("SELECT 1"), run(READ, b"1") + SYNC],
+    "query-ends-an-open-batch": [
+        query("SET synchronous_commit = off"), run(PAY, b"1") + query("SELECT 1"),
+        run(READ, b"1") + SYNC, run(PAY, b"2") + query("SET TRANSACTION READ WRITE"),
+        run(READ, b"2") + SYNC],
+    "unnamed-portal-is-replaced": [
+        query("BEGIN"), parse("TABLE acct ORDER BY id") + bind() + execute(limit=1) + SYNC,
+        run(READ, b"2") + SYNC, execute() + SYNC, query("COMMIT")],
     "pipelined-writes-then-reads": [((run(PAY, b"1") + SYNC + run(READ, b"1") + SYNC
                                       + run(READ, b"2") + SYNC) * 200, "Z" * 600)],
     "long-batch": [run(PAY, b"1") * 5000 + run(READ, b"1") + SYNC, run(READ, b"1") + SYNC],
@@ -180,8 +186,8 @@ def test_cancel_reaches_only_the_callers_statement(cluster, route):
 
 
 @pytest.mark.parametrize("garbage", [
-    message("?"), b"Q" + struct.pack("!i", 2), b"Q" + struct.pack("!i", -1), message("Q", b"no end"),
-    message("B", b"\0\0\xff\xff") + SYNC, message("D", b"X\0") + SYNC,
+    message("?"), b"Q" + struct.pack("!i", 2), b"Q" + struct.pack("!i", -1),
+    message("Q", b"no end"), message("B", b"\0\0\xff\xff") + SYNC, message("D", b"X\0") + SYNC,
     b"S" + struct.pack("!i", 20_000), message("P", text("", "SELECT 1") + b"\0\5") + SYNC])
 def test_malformed_message_ends_only_its_connection(cluster, garbage):
     with connect(cluster.url) as bystander, Wire(cluster.url) as wire:

@@ -39,8 +39,9 @@ struct backend {
   std::set<std::string> custom_settings;
   /// A client may have left sequence values or settings of its own.
   bool is_soiled = false;
-  /// A cancel request may still be on its way, so that no other client may have it.
-  bool was_cancelled = false;
+  /// No other client may have it: a cancel request may still be on its way, or it has had
+  /// temporary tables, which fixes `temp_buffers`.
+  bool is_private = false;
 };
 
 }  // namespace hihooi::actors

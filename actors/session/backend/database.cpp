@@ -203,7 +203,7 @@ task<> database::secure(fiber& client, channel& socket, const credentials& login
 }
 
 task<> database::cancel(fiber& caller, backend& target) {
-  target.was_cancelled = true;
+  target.is_private = true;
   if (target.local_server) target.local_server->cancel();
   if (!target.address) co_return;
   const std::unique_ptr<channel> socket = start_connecting(caller, *target.address);

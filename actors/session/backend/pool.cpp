@@ -16,7 +16,7 @@ bool has_died(const backend& idle) {
 
 bool fits(const backend& candidate, const backend_wish& wish) {
   return wish.sharing_key != 0 && candidate.sharing_key == wish.sharing_key &&
-         !candidate.was_cancelled && !has_died(candidate) &&
+         !candidate.is_private && !has_died(candidate) &&
          std::ranges::includes(*wish.custom_settings, candidate.custom_settings);
 }
 
@@ -43,7 +43,7 @@ void lease::close() {
 }
 
 void lease::give_back() {
-  if (backend_->was_cancelled || has_died(*backend_)) return close();
+  if (backend_->is_private || has_died(*backend_)) return close();
   backend_->socket->hand_to(*pool_);
   pool_->idle_.push_back(std::move(backend_));
   if (!pool_->waiters_.empty()) pool_->wake();

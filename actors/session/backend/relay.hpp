@@ -93,6 +93,12 @@ class relay {
   bool is_lost() const { return lost_; }
   const std::string& fatal_error() const { return fatal_error_; }
 
+  /// Whether a ParameterStatus has come since the last call.
+  bool take_changed_parameter() { return std::exchange(has_changed_parameter_, false); }
+
+  /// After code that may have deallocated statements unseen.
+  void doubt_own_statements();
+
   /// Of the last ReadyForQuery.
   char status() const { return status_; }
 
@@ -157,6 +163,7 @@ class relay {
   bool defers_tags_ = false;
   bool skipping_ = false;
   bool copying_in_ = false;
+  bool has_changed_parameter_ = false;
   bool lost_ = false;
 };
 

@@ -118,8 +118,9 @@ void relay::handle_unprompted(const wire::message& reply) {
   }
   if (translation_) return;
   if (reply.type() == 'S') {
-    if (is_ours) return;
-    client_.note_parameter(reply.body());
+    const bool is_news = client_.note_parameter(reply.body());
+    if (is_ours && !is_news) return;
+    has_changed_parameter_ = true;
   }
   client_.buffer() += reply.raw;
 }

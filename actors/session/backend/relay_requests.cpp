@@ -61,9 +61,18 @@ void relay::parse(const std::string& name, std::uint64_t identity, std::string_v
 void relay::run(const std::string& name, std::string_view sql, sender from,
                 std::span<const std::string_view> parameters) {
   prepare(name, hash_of(0, sql), sql, {}, from);
-  wire::write_bind(send('B', from), own_portal, name, parameters);
+  const undo may_be_gone = [this](bool skipped) {
+    if (!skipped) doubt_own_statements();
+  };
+  wire::write_bind(send('B', from, may_be_gone), own_portal, name, parameters);
   wire::writer{send('E', from), 'E'}.text(own_portal).uint32(0);
   wire::writer{send('C', sender::hidden), 'C'}.byte('P').text(own_portal);
+}
+
+void relay::doubt_own_statements() {
+  for (auto& [name, identity] : server_.statements) {
+    if (name.starts_with("hihooi:")) identity = backend::unknown_statement;
+  }
 }
 
 void relay::describe(const std::string& name, statement_ptr prepared, std::uint64_t schema_id) {

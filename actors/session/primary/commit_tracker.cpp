@@ -34,19 +34,20 @@ commit_tracker::~commit_tracker() {
   }
 }
 
-task<> commit_tracker::before_commit() {
+task<> commit_tracker::before_commit(bool awaits_rows) {
   const transaction_state& transaction = client_.transaction;
   const routing::access_set& writes = transaction.predicted().writes;
   // A wide mark keeps many reads from the replicas. It must not stand while the statement runs, nor
-  // for opaque code that has written nothing. A mark of a few rows is not worth a round trip.
-  const bool asks_first = writes.everything || (!primary_->is_idle() && !names_only_rows(writes));
+  // for opaque code that has written nothing. A mark of a few rows is not worth a round trip,
+  // unless a slow client could hold up the commit's answer, and with it every replica.
+  const bool asks_first =
+      writes.everything || (!primary_->is_idle() && (awaits_rows || !names_only_rows(writes)));
   const commit_token token = new_token();
   const std::string token_text = std::to_string(number(token));
   const std::array<std::string_view, 1> parameters{token_text};
   const engines::client_access::commit_kind kind = transaction.marker_kind();
   const std::string name = fmt::format("hihooi:mark{}", number(kind));
-  // Opaque code may have deallocated it.
-  if (transaction.changed_schema()) primary_->send_close(name);
+  if (transaction.changed_schema()) primary_->doubt_own_statements();
   primary_->run(name, client_.host.cluster.primary().commit_marker(kind), sender::marker,
                 parameters);
   if (asks_first) {
@@ -54,6 +55,7 @@ task<> commit_tracker::before_commit() {
     if (!primary_->marker().was_emitted) co_return;
   }
   marked_ = token;
+  client_.output.is_urgent = true;
   backend_id_ = primary_->server().process_id;
   co_await client_.host.services.mark(client_.runner, token, transaction.predicted());
 }
@@ -69,6 +71,7 @@ task<> commit_tracker::before_unguarded(bool hides_writes) {
 task<bool> commit_tracker::settle_marked(bool has_committed) {
   const relay::marker_result marker = primary_->take_marker();
   const bool is_committed = marked_ && has_committed && marker.was_emitted && !marker.commit_failed;
+  client_.output.is_urgent = false;
   if (marked_) {
     const commit_token token = *std::exchange(marked_, std::nullopt);
     co_await settle(token, is_committed ? commit_outcome::committed : commit_outcome::nothing,

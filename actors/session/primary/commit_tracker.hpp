@@ -17,7 +17,8 @@ class commit_tracker {
   ~commit_tracker();
 
   /// Sends the marker and marks the transaction's writes. The caller sends the commit next.
-  task<> before_commit();
+  /// `awaits_rows` says that rows for the client may come before the marker's answer.
+  task<> before_commit(bool awaits_rows);
 
   /// Marks the transaction's writes for as long as a statement that may commit by itself runs.
   task<> before_unguarded(bool hides_writes);

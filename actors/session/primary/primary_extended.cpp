@@ -41,7 +41,7 @@ task<> primary_path::bind(const wire::message& message) {
   const std::vector<routing::parameter> parameters = client_.parameters_of(*query, bind);
   bound_statement next = understand(query, parameters);
 
-  std::optional<wire::report> error = co_await objection(*query, parameters);
+  std::optional<wire::report> error = objection(*query);
   if (!error && prepared_.recheck(query)) {
     co_await drain();
     if (primary_->noted().bad_description) {
@@ -51,12 +51,15 @@ task<> primary_path::bind(const wire::message& message) {
   }
   if (error) co_return raise(*error);
   if (!next.facts->is_utility) client_.transaction.on_snapshot_taken();
+  if (bind.portal.empty()) client_.transaction.set_unfinished_portal(true);
   portals_.insert_or_assign(std::string{bind.portal}, std::move(next));
   primary_->forward(message);
 }
 
 task<> primary_path::execute(const wire::message& message, bool sync_follows) {
-  const auto portal = portals_.find(std::string{wire::read_execute(message.body()).portal});
+  const wire::execute_message execute = wire::read_execute(message.body());
+  if (execute.portal.empty()) client_.transaction.set_unfinished_portal(execute.max_rows != 0);
+  const auto portal = portals_.find(std::string{execute.portal});
   const bound_statement next = portal != portals_.end()
                                    ? portal->second
                                    : understand(client_.make_statement({}, unknown_portal), {});
@@ -64,24 +67,28 @@ task<> primary_path::execute(const wire::message& message, bool sync_follows) {
   co_await announce(next);
   primary_->forward(message);
 
-  const bool is_commit = facts.control == routing::transaction_control::commit;
+  awaits_rows_ = awaits_rows_ || next.query->may_return_rows();
+
+  const bool ends_block = facts.control == routing::transaction_control::commit ||
+                          facts.control == routing::transaction_control::rollback;
   // What we send next depends on the outcome of these.
-  if ((is_commit && !sync_follows) || facts.effects.may_copy_in ||
+  if ((ends_block && !sync_follows) || facts.effects.may_copy_in ||
       facts.effects.uses_prepared_statements) {
     co_await drain();
     prepared_.after(*next.query, primary_->take_notes());
-    if (!is_commit) co_return;
+    if (!ends_block) co_return;
     marker_failed_ = primary_->marker().has_failed;
     co_await commits_.settle_marked(true);
-    if (!primary_->is_skipping()) client_.transaction.on_committed();
+    if (!primary_->is_skipping()) client_.transaction.on_ended();
   }
 }
 
 task<> primary_path::sync(const wire::message& message) {
-  const transaction_state& transaction = client_.transaction;
+  transaction_state& transaction = client_.transaction;
+  transaction.on_catalog(client_.host.cluster.version());
   commits_at_sync_ =
       !transaction.in_block() && transaction.needs_marker() && !primary_->is_skipping();
-  if (commits_at_sync_) co_await commits_.before_commit();
+  if (commits_at_sync_) co_await commits_.before_commit(awaits_rows_);
   primary_->forward(message);
   co_await end_turn(false);
 }

@@ -64,7 +64,14 @@ task<std::optional<wire::report>> primary_link::attach() {
 void primary_link::park() {
   const bool needs_sequence_values = sequence_values_ == presence::likely &&
                                      client_.host.sequence_readers.contains(client_.sharing_key);
-  if (is_parked_ || needs_sequence_values || client_.settings.pins_backend() ||
+  may_parse_otherwise_ =
+      may_parse_otherwise_ && std::ranges::any_of(client_.statements, [this](const auto& entry) {
+        const statement& prepared = *entry.second;
+        return !prepared.name.empty() && !prepared.analysis.literals.empty() &&
+               prepared.parsing_id != client_.settings.parsing_id();
+      });
+  if (is_parked_ || may_parse_otherwise_ || needs_sequence_values ||
+      client_.settings.pins_backend() ||
       client_.settings.in_doubt() != session_settings::doubt::none) {
     return;
   }
@@ -111,7 +118,10 @@ task<std::string> primary_link::refresh_settings() {
   const bool thorough = doubt == session_settings::doubt::thorough;
   relay::notes answer = co_await ask(server().access().probe(settings.names(), thorough));
   if (!answer.error.empty()) co_return std::move(answer.error);
+  const std::uint64_t parsing_before = settings.parsing_id();
   settings.learn(std::move(answer.rows), relay_->status() != 'I');
+  may_parse_otherwise_ = may_parse_otherwise_ || parsing_before != settings.parsing_id();
+  backend_->is_private = backend_->is_private || settings.has_temporary_objects();
   backend_->settings_id = settings.id();
   backend_->custom_settings = settings.custom_names();
   co_return std::string{};

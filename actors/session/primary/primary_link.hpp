@@ -62,6 +62,8 @@ class primary_link : private pool::tenant {
   lease backend_;
   std::optional<relay> relay_;
   enum class presence { none, possible, likely } sequence_values_ = presence::none;
+  /// A statement's literals might mean something else if it were prepared again.
+  bool may_parse_otherwise_ = false;
   bool is_parked_ = false;
 };
 

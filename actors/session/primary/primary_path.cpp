@@ -24,7 +24,7 @@ task<> primary_path::run(const request& next, route_note why) {
   request_ = &next;
   why_ = std::move(why);
   has_copied_ = false;
-  const std::vector<request::step>& steps = next.steps();
+  const std::span<const request::step> steps = next.steps();
   for (std::size_t i = 0; i < steps.size(); ++i) {
     const char type = steps[i].message.type();
     if (has_copied_) {
@@ -39,6 +39,17 @@ task<> primary_path::run(const request& next, route_note why) {
   if (!mid_turn_) co_return;
   const channel& server = *primary_->server().socket;
   co_await client_.runner.until([&] { return !server.is_congested() || primary_->is_lost(); });
+}
+
+task<> primary_path::run_leading_begin(const request& begin) {
+  const route_note utility;
+  co_await run(begin, utility);
+  if (is_refusing_) co_return;
+  primary_->send_sync();
+  co_await drain();
+  client_.transaction.on_ready(primary_->status());
+  mid_turn_ = is_refusing_ = !primary_->take_notes().error.empty();
+  awaits_rows_ = false;
 }
 
 void primary_path::refuse(const request& next) {
@@ -56,35 +67,54 @@ task<> primary_path::query(const request::step& step) {
   portals_.erase("");
 
   const bound_statement next = understand(query, {});
-  const std::optional<wire::report> error = co_await objection(*query, {});
-  if (error) {
+  if (const std::optional<wire::report> error = objection(*query)) {
     raise(*error);
     primary_->send_sync();
     co_return co_await end_turn(false);
   }
-  const routing::statement_facts& facts = *next.facts;
   const bool was_in_block = client_.transaction.in_block();
   co_await announce(next);
-  // An implicit transaction would commit before we could add the marker, so we make it a block.
-  const bool opens_block = !was_in_block && facts.control == transaction_control::none &&
-                           facts.commits == routing::commit_style::with_transaction &&
-                           client_.transaction.needs_marker();
-  if (opens_block) {
-    primary_->run("hihooi:begin", "BEGIN", sender::hidden);
-    primary_->defer_last_tag();
-  }
+  const bool opens_block = !was_in_block && may_open_block(next);
+  if (opens_block) open_block();
   primary_->forward(step.message);
   co_await drain();
+  prepared_.after(*query, primary_->noted());
   if (primary_->is_skipping()) {
     // One of our own messages failed, and the primary skipped the client's.
     primary_->send_sync();
   } else if (opens_block && primary_->status() == 'T') {
-    co_await commits_.before_commit();
+    client_.transaction.on_catalog(client_.host.cluster.version());
+    co_await commits_.before_commit(false);
     primary_->run("hihooi:commit", "COMMIT", sender::closing);
     primary_->send_sync();
   }
-  prepared_.after(*query, primary_->noted());
   co_await end_turn(opens_block);
+}
+
+/// An implicit transaction would commit before we could add the marker, so we make it a block.
+bool primary_path::may_open_block(const bound_statement& next) const {
+  const routing::statement_facts& facts = *next.facts;
+  if (!client_.transaction.needs_marker() ||
+      facts.commits != routing::commit_style::with_transaction ||
+      facts.control != transaction_control::none) {
+    return false;
+  }
+  // Outside a block this must fail, and then commits nothing.
+  const std::string& sql = next.query->sql;
+  return facts.statement_count != 1 || !starts_with_word(sql, "declare") || mentions(sql, "hold");
+}
+
+void primary_path::open_block() {
+  primary_->run("hihooi:begin", "BEGIN", sender::hidden);
+  if (client_.settings.has_idle_timeout(true)) {
+    primary_->run("hihooi:set", "SET LOCAL idle_in_transaction_session_timeout = 0",
+                  sender::hidden);
+  }
+  if (hides_own_statements_) {
+    primary_->send_close("hihooi:begin");
+    primary_->send_close("hihooi:set");
+  }
+  primary_->defer_last_tag();
 }
 
 task<> primary_path::end_turn(bool opened_block) {
@@ -104,7 +134,8 @@ task<> primary_path::end_turn(bool opened_block) {
   primary_->take_notes();
   client_.transaction.on_ready(primary_->status());
   client_.send_ready();
-  mid_turn_ = commits_at_sync_ = marker_failed_ = may_commit_unseen_ = false;
+  mid_turn_ = awaits_rows_ = commits_at_sync_ = marker_failed_ = may_commit_unseen_ = false;
+  if (primary_->take_changed_parameter()) client_.settings.expect_unexplained_change();
   if (client_.transaction.in_block()) co_return;
 
   portals_.clear();

@@ -19,6 +19,9 @@ class primary_path {
   /// `why` is the reason that reads among it did not go to a replica.
   task<> run(const request& next, route_note why);
 
+  /// Runs a batch's leading BEGIN as a turn of its own, of which the client sees no end.
+  task<> run_leading_begin(const request& begin);
+
   bool is_mid_turn() const { return mid_turn_; }
   std::optional<tsid> last_write() const { return commits_.last_write(); }
 
@@ -48,9 +51,12 @@ class primary_path {
   // primary_statements.cpp: what both do for each statement.
   bound_statement understand(const statement_ptr& query,
                              std::span<const routing::parameter> parameters);
-  task<std::optional<wire::report>> objection(const statement& query,
-                                              std::span<const routing::parameter> parameters);
+  std::optional<wire::report> objection(const statement& query) const;
   void raise(const wire::report& error);
+  bool may_open_block(const bound_statement& next) const;
+  void open_block();
+  void catch_up_before(const bound_statement& next);
+  void record(const bound_statement& next);
   void show_own_settings(const bound_statement& next);
   task<> announce(const bound_statement& next);
 
@@ -62,7 +68,11 @@ class primary_path {
   const request* request_ = nullptr;
   route_note why_;
   bool mid_turn_ = false;
-  bool is_refusing_ = false;        ///< No backend came free, so all is skipped until the Sync.
+  bool awaits_rows_ = false;  ///< In this turn, a portal that may return rows has been run.
+  bool follows_explain_ = false;
+  bool hides_own_statements_ = false;  ///< The present statement may list prepared statements.
+  bool is_refusing_ =
+      false;  ///< No backend came free or BEGIN failed, so all is skipped until the Sync.
   bool has_copied_ = false;         ///< In the present request.
   bool commits_at_sync_ = false;    ///< The marker was sent for an implicit transaction.
   bool marker_failed_ = false;      ///< In this turn, so that a COMMIT was skipped.

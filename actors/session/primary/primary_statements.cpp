@@ -8,12 +8,6 @@ namespace {
 using routing::commit_style;
 using routing::transaction_control;
 
-const wire::report snapshot_conflict{
-    "40001", "could not serialize access due to a concurrent commit",
-    "A replica has answered this read-only transaction so far. This statement needs the primary, "
-    "where what it reads may differ.",
-    "Retry the transaction; this connection now keeps its snapshots on the primary."};
-
 }  // namespace
 
 primary_path::bound_statement primary_path::understand(
@@ -28,21 +22,12 @@ primary_path::bound_statement primary_path::understand(
 }
 
 /// Why the statement must fail instead of running, if it must.
-task<std::optional<wire::report>> primary_path::objection(
-    const statement& query, std::span<const routing::parameter> parameters) {
-  if (client_.transaction.is_failed()) co_return std::nullopt;
+std::optional<wire::report> primary_path::objection(const statement& query) const {
+  if (client_.transaction.is_failed()) return std::nullopt;
   for (const routing::setting_assignment& assignment : query.facts().assignments) {
-    if (auto error = check_own_setting(assignment.name, assignment.value)) co_return error;
+    if (auto error = check_own_setting(assignment.name, assignment.value)) return error;
   }
-  const std::optional<transaction_state::twin_snapshots> twins = client_.transaction.twins();
-  if (!twins || twins->are_equal || query.facts().is_utility) co_return std::nullopt;
-
-  const routing::read_request read{routing::read_set(query.analysis, parameters), twins->version};
-  const routing::route route =
-      co_await client_.host.services.route(client_.runner, read, role_services::read_wait::none);
-  if (routing::is_unchanged_since(route, twins->shared)) co_return std::nullopt;
-  client_.keeps_snapshots_on_primary = true;
-  co_return snapshot_conflict;
+  return std::nullopt;
 }
 
 /// Fails the request as an error on the primary would, transaction and all.
@@ -69,28 +54,52 @@ void primary_path::show_own_settings(const bound_statement& next) {
   }
 }
 
+/// Does on the primary what earlier statements have left undone, where this one could tell.
+void primary_path::catch_up_before(const bound_statement& next) {
+  const routing::statement_facts& facts = *next.facts;
+  const std::string& sql = next.query->sql;
+  transaction_state& transaction = client_.transaction;
+  const database& server = client_.host.cluster.primary();
+  const bool ends_block = facts.control == transaction_control::commit ||
+                          facts.control == transaction_control::rollback;
+  if (transaction.owes_snapshot() && facts.is_utility && !ends_block) {
+    primary_->run("hihooi:snapshot", server.access().snapshot_statement(), sender::hidden);
+    transaction.on_snapshot_taken();
+  }
+  // No trigger sees the table that EXPLAIN ANALYZE creates. A marker with no token finds it.
+  if (follows_explain_ && transaction.needs_marker() && !facts.is_utility) {
+    const std::array<std::string_view, 1> no_token{"-"};
+    primary_->run("hihooi:adopt", server.commit_marker(engines::client_access::commit_kind::opaque),
+                  sender::hidden, no_token);
+    follows_explain_ = false;
+  }
+  follows_explain_ = (follows_explain_ && transaction.needs_marker()) ||
+                     (facts.may_change_schema && starts_with_word(sql, "explain"));
+  hides_own_statements_ = facts.effects.uses_prepared_statements ||
+                          (next.was_blind && mentions(sql, "pg_prepared_statements"));
+  if (hides_own_statements_) prepared_.reveal_to(*next.query);
+}
+
+void primary_path::record(const bound_statement& next) {
+  const routing::statement_facts& facts = *next.facts;
+  if (std::ranges::count(facts.setting_names, last_route_setting) > 0) return;
+  route_note note = why_;
+  note.facts = next.facts;
+  // With no catalog, every statement that names a table looks like a write.
+  const bool is_sure = !next.was_blind || facts.is_utility || !next.query->may_return_rows();
+  const route_reason own = reason_for(facts);
+  if (own != route_reason::fresh_replica && is_sure) note.reason = own;
+  client_.record(std::move(note));
+}
+
 /// Notes all that the statement does, and marks the commit if it makes one. The caller sends it.
 task<> primary_path::announce(const bound_statement& next) {
   const routing::statement_facts& facts = *next.facts;
   transaction_state& transaction = client_.transaction;
   session_settings& settings = client_.settings;
   show_own_settings(next);
-  const bool ends_block = facts.control == transaction_control::commit ||
-                          facts.control == transaction_control::rollback;
-  if (transaction.owes_snapshot() && facts.is_utility && !ends_block) {
-    primary_->run("hihooi:snapshot", client_.host.cluster.primary().access().snapshot_statement(),
-                  sender::hidden);
-    transaction.on_snapshot_taken();
-  }
-  if (facts.effects.uses_prepared_statements) prepared_.reveal_to(*next.query);
-  if (std::ranges::count(facts.setting_names, last_route_setting) == 0) {
-    route_note note = why_;
-    note.facts = next.facts;
-    const route_reason own = reason_for(facts);
-    if (own != route_reason::fresh_replica && (!next.was_blind || facts.is_utility))
-      note.reason = own;
-    client_.record(std::move(note));
-  }
+  catch_up_before(next);
+  record(next);
   for (const routing::setting_assignment& assignment : facts.assignments) {
     if (assignment.name == "hihooi.consistency" &&
         parse_consistency(assignment.value.value_or("")) ==
@@ -100,7 +109,7 @@ task<> primary_path::announce(const bound_statement& next) {
   }
 
   if (facts.control == transaction_control::commit && transaction.needs_marker()) {
-    co_await commits_.before_commit();
+    co_await commits_.before_commit(awaits_rows_);
   }
   const bool was_in_block = transaction.in_block();
   const bool had_written = transaction.has_written();
@@ -112,11 +121,13 @@ task<> primary_path::announce(const bound_statement& next) {
     settings.expect_rollback();
   }
 
-  // Within a block, only transaction control can commit.
+  // Within a block, only transaction control can commit. Outside one, a Query commits what a batch
+  // has left open, and these would behave otherwise in a block of ours.
   const bool is_unknown = facts.control == transaction_control::unknown;
-  const bool may_commit = was_in_block
-                              ? is_unknown && facts.commits == commit_style::by_itself
-                              : is_unknown || facts.commits != commit_style::with_transaction;
+  const bool cannot_be_wrapped = is_unknown || facts.control == transaction_control::set_modes ||
+                                 facts.commits != commit_style::with_transaction;
+  const bool may_commit =
+      was_in_block ? is_unknown && facts.commits == commit_style::by_itself : cannot_be_wrapped;
   if (!may_commit || !transaction.has_written()) co_return;
   may_commit_unseen_ = may_commit_unseen_ || facts.commits != commit_style::with_transaction;
   co_await commits_.before_unguarded(had_written ||

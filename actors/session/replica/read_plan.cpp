@@ -16,6 +16,7 @@ class planner {
   read_plan plan(const request& next) {
     const char last = next.steps().back().message.type();
     if (last != 'S' && (last != 'Q' || next.steps().size() > 1)) refuse(route_reason::protocol);
+    require(!client_.transaction.has_unfinished_portal());
     for (const request::step& step : next.steps()) {
       if (plan_.verdict != route_reason::fresh_replica) break;
       add(step);
@@ -130,7 +131,7 @@ route_reason transaction_obstacle(const client& reader) {
   }
   const bool may_open_snapshot = modes.isolation == routing::isolation::repeatable_read &&
                                  modes.read_only && !transaction.has_snapshot() &&
-                                 !reader.keeps_snapshots_on_primary &&
+
                                  reader.settings.in_doubt() == session_settings::doubt::none;
   return may_open_snapshot ? route_reason::fresh_replica : route_reason::transaction;
 }
@@ -166,11 +167,8 @@ read_plan plan_read(const client& reader, const request& next) {
   if (routing::overlap(plan.reads, transaction.predicted().writes)) {
     plan.verdict = route_reason::own_writes;
   }
-  // Only the primary knows when the transaction began. Where its snapshot may differ from the
-  // replica's, the replica's own start, a moment later, is the lesser difference.
-  if (plan.reads_transaction_time && (!transaction.twins() || transaction.twins()->are_equal)) {
-    plan.verdict = route_reason::transaction;
-  }
+  // Only the primary knows when the transaction began.
+  if (plan.reads_transaction_time) plan.verdict = route_reason::transaction;
   return plan;
 }
 

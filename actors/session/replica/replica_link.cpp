@@ -44,12 +44,13 @@ replica_link::~replica_link() {
 }
 
 auto replica_link::await_replies(steady_time deadline) {
-  // A replica that is withdrawn may never answer. Once rows have gone out, it may as well finish.
+  // A replica may never answer, not even a cancel request. Once rows have gone out, it may as well
+  // finish.
   return client_.runner.until(
       [this] {
         const bool can_leave = client_.output.is_holding() || !relay_->is_working_for_client();
         return relay_->is_idle() || relay_->is_lost() || client_.socket.is_broken() ||
-               (target_->is_withdrawn && can_leave);
+               ((target_->is_withdrawn || client_.cancel_requested) && can_leave);
       },
       deadline);
 }

@@ -20,6 +20,12 @@ bool is_final(const std::string& error) {
   return code == "57014";
 }
 
+std::string cancellation() {
+  std::string raw;
+  wire::write_report(raw, {"57014", "canceling statement due to user request"});
+  return raw;
+}
+
 }  // namespace
 
 task<route_note> replica_path::serve(const request& next, std::optional<tsid> last_write) {
@@ -38,22 +44,38 @@ task<route_note> replica_path::serve(const request& next, std::optional<tsid> la
   if (!may_go_on(note)) co_return note;
 
   const transaction_state& transaction = client_.transaction;
-  if (const auto& twins = transaction.twins()) {
-    const bool holds =
-        link_ && link_->is_usable() && twins->version == client_.host.cluster.version();
-    note = {holds ? route_reason::fresh_replica : route_reason::transaction, twins->shared};
-  } else if (transaction.in_block() &&
-             transaction.current_modes().isolation != routing::isolation::read_committed) {
-    note = co_await open_snapshot(last_write);
-  } else {
+  const bool is_snapshot = transaction.in_block() && transaction.current_modes().isolation !=
+                                                         routing::isolation::read_committed;
+  if (!is_snapshot) {
     note = co_await attach(std::move(plan.reads), last_write, false);
+  } else {
+    if (!transaction.twins()) note = co_await open_snapshot(last_write);
+    if (may_go_on(note)) note = co_await check_twin(std::move(plan.reads));
   }
   if (may_go_on(note)) note = co_await run(next, plan, std::move(note));
   if (link_ && !transaction.twins()) {
     link_->give_back();
     link_.reset();
   }
+  if (!may_go_on(note) && client_.cancel_requested) {
+    co_await fail(cancellation());
+    co_return route_note{route_reason::fresh_replica};
+  }
   co_return note;
+}
+
+/// Whether the replica's snapshot agrees with the primary's on what is read.
+task<route_note> replica_path::check_twin(routing::access_set reads) {
+  const transaction_state::twin_snapshots twins = *client_.transaction.twins();
+  bool agrees = link_ && link_->is_usable() && twins.version == client_.host.cluster.version();
+  if (agrees && !twins.are_equal) {
+    const routing::read_request read{std::move(reads), twins.version};
+    const routing::route route =
+        co_await client_.host.services.route(client_.runner, read, read_wait::none);
+    agrees = routing::is_unchanged_since(route, twins.shared);
+  }
+  co_return route_note{agrees ? route_reason::fresh_replica : route_reason::transaction,
+                       twins.shared};
 }
 
 task<route_note> replica_path::attach(routing::access_set reads, std::optional<tsid> last_write,
@@ -66,7 +88,8 @@ task<route_note> replica_path::attach(routing::access_set reads, std::optional<t
   const read_wait wait = level == consistency::rsi_pc ? read_wait::rsi_pc
                          : is_snapshot                ? read_wait::snapshot
                                                       : read_wait::none;
-  const routing::route route = co_await client_.host.services.route(client_.runner, read, wait);
+  const routing::route route =
+      co_await client_.host.services.route(client_.runner, read, wait, &client_.cancel_requested);
   route_note note{reason_for(route.why), route.needed};
   if (!may_go_on(note)) co_return note;
   if (route.view != cluster.view_number()) co_return route_note{route_reason::not_ready};
@@ -90,7 +113,7 @@ route_note replica_path::give_up(route_reason reason) {
   return {reason};
 }
 
-/// Takes the snapshot on the primary as well, for later statements that only the primary can run.
+/// The primary takes the snapshot too, since a later statement may need it.
 task<route_note> replica_path::open_snapshot(std::optional<tsid> last_write) {
   const catalog_version version = client_.host.cluster.version();
   const route_note note = co_await attach(routing::everything(), last_write, true);
@@ -128,9 +151,7 @@ task<route_note> replica_path::run(const request& next, const read_plan& plan, r
   is_answering_ = false;
   if (client_.socket.is_broken()) throw connection_ended{};
   note.replica = link_->server().name();
-  const std::optional<transaction_state::twin_snapshots> twins = client_.transaction.twins();
-  const bool may_retry =
-      !error.empty() && output.is_holding() && !is_final(error) && (!twins || twins->are_equal);
+  const bool may_retry = !error.empty() && output.is_holding() && !is_final(error);
   if (may_retry) {
     output.discard();
     output.is_mid_message = false;
@@ -138,7 +159,7 @@ task<route_note> replica_path::run(const request& next, const read_plan& plan, r
     output.release();
   }
   if (output.is_mid_message) throw connection_ended{};
-  if (!error.empty() && twins && link_->is_usable()) {
+  if (!error.empty() && client_.transaction.twins() && link_->is_usable()) {
     co_await link_->run_own("ROLLBACK TO hihooi");
   }
   if (!link_->is_usable()) link_.reset();

@@ -32,6 +32,7 @@ class replica_path {
   task<route_note> attach(routing::access_set reads, std::optional<tsid> last_write,
                           bool is_snapshot);
   task<route_note> open_snapshot(std::optional<tsid> last_write);
+  task<route_note> check_twin(routing::access_set reads);
   task<route_note> run(const request& next, const read_plan& plan, route_note note);
   task<> fail(std::string error);
   route_note give_up(route_reason reason);

@@ -106,10 +106,12 @@ void session_settings::expect(const routing::statement_facts& facts) {
     scope_in_doubt_ = scope_in_doubt_ || facts.setting_names.empty() || facts.statement_count > 1 ||
                       std::ranges::any_of(facts.setting_names, affects_scope);
   }
-  if (effects.may_hold_state || effects.changes_unnamed_setting) doubt_ = doubt::thorough;
-  undoable_ = std::max(undoable_, doubt_);
-  holds_hidden_state_ = holds_hidden_state_ || effects.holds_hidden_state;
-  is_untracked_ = is_untracked_ || effects.changes_unnamed_setting;
+  if ((effects.may_hold_state && facts.may_change_schema) || effects.changes_unnamed_setting) {
+    doubt_ = doubt::thorough;
+  }
+  // A lock, a cursor or a LISTEN matters only once the transaction ends and the backend could go.
+  undoable_ = effects.may_hold_state ? doubt::thorough : std::max(undoable_, doubt_);
+  is_untracked_ = is_untracked_ || effects.changes_unnamed_setting || effects.holds_hidden_state;
 }
 
 void session_settings::learn(engines::setting_values rows, bool in_transaction) {
@@ -117,6 +119,7 @@ void session_settings::learn(engines::setting_values rows, bool in_transaction) 
     holds_state_ = rows.erase(std::string{engines::probe_holds_state}) > 0;
     has_temporary_objects_ = rows.erase(std::string{engines::probe_has_temporary_objects}) > 0;
   }
+  if (auto login = rows.extract(":login")) login_ = std::move(login.mapped());
   rows.erase(std::string{last_route_setting});
   values_ = std::move(rows);
   for (const auto& [name, value] : values_) names_.insert(name);

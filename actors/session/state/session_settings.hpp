@@ -77,20 +77,27 @@ class session_settings {
   }
 
   /// State that no other backend can be given.
-  bool pins_backend() const {
-    return holds_state_ || has_temporary_objects_ || holds_hidden_state_ || is_untracked_;
-  }
+  bool pins_backend() const { return holds_state_ || has_temporary_objects_ || is_untracked_; }
 
   /// Whether names may mean objects that the catalog does not hold.
   bool may_shadow_names() const { return has_temporary_objects_ || doubt_ == doubt::thorough; }
 
-  /// It has set something whose name we do not know.
+  /// It has state that can change a read and that we cannot read back, such as a random seed.
   bool is_untracked() const { return is_untracked_; }
+
+  bool has_temporary_objects() const { return has_temporary_objects_; }
+
+  /// Tells the client's role from an earlier one of the same name.
+  const std::string& login() const { return login_; }
+
+  /// The server has reported a change that no statement may explain, as after a reload.
+  void expect_unexplained_change() { doubt_ = std::max(doubt_, doubt::named); }
 
  private:
   void derive();
 
   engines::setting_values values_;
+  std::string login_;
   std::set<std::string> names_;
   std::set<std::string> custom_names_;
   std::set<std::string> set_in_transaction_;
@@ -110,7 +117,6 @@ class session_settings {
   bool idle_transaction_timeout_ = false;
   bool holds_state_ = false;
   bool has_temporary_objects_ = false;
-  bool holds_hidden_state_ = false;
   bool is_untracked_ = false;
 };
 

@@ -41,12 +41,18 @@ struct statement {
 
   const routing::statement_facts& facts() const { return *analysis.facts; }
 
+  bool may_return_rows() const;
+
   std::span<const std::uint32_t> parameter_types() const {
     return described ? described->parameter_types : declared_types;
   }
 };
 
 using statement_ptr = std::shared_ptr<statement>;
+
+/// These two ignore case, and take the word in lower case. They know nothing of quotes or comments.
+bool mentions(std::string_view text, std::string_view word);
+bool starts_with_word(std::string_view sql, std::string_view word);
 
 /// Whether a literal or a parameter could be read as a time relative to the transaction's start.
 bool may_name_the_present(std::string_view text);

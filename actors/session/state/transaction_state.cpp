@@ -9,19 +9,25 @@ void transaction_state::on_statement(const routing::statement_facts& facts,
                                      catalog_version analysed_under, modes defaults) {
   just_ended_ = false;
   on_control(facts, defaults);
+  if (facts.is_utility && !facts.may_write) return;
   if (!facts.is_utility) on_snapshot_taken();
+  on_catalog(analysed_under);
+  progress_.has_run_on_primary = true;
+  progress_.predicted.analysed_under = analysed_under;
   if (!facts.may_write) return;
 
-  routing::predicted_writes& predicted = progress_.predicted;
-  if (progress_.has_written && predicted.analysed_under != analysed_under) {
-    predicted.writes = routing::everything();
-  }
-  predicted.analysed_under = analysed_under;
-  routing::add(predicted.writes, writes);
+  routing::add(progress_.predicted.writes, writes);
   progress_.has_written = uncommitted_ = true;
   progress_.changed_schema = progress_.changed_schema || facts.may_change_schema;
   progress_.writes_during_commit =
       progress_.writes_during_commit || facts.effects.writes_during_commit;
+}
+
+void transaction_state::on_catalog(catalog_version current) {
+  if (!progress_.has_run_on_primary || progress_.predicted.analysed_under == current) return;
+  progress_.predicted = {routing::everything(), current};
+  progress_.has_written = progress_.changed_schema = true;
+  uncommitted_ = !just_ended_;
 }
 
 void transaction_state::on_control(const routing::statement_facts& facts, modes defaults) {
@@ -39,6 +45,7 @@ void transaction_state::on_control(const routing::statement_facts& facts, modes 
       in_block_ = in_block_ && facts.chain;
       failed_ = uncommitted_ = false;
       just_ended_ = true;
+      progress_.twins.reset();
       break;
     case transaction_control::rollback_to: failed_ = false; break;
     case transaction_control::unknown: progress_.uncertain = true; break;

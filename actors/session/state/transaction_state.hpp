@@ -26,14 +26,18 @@ class transaction_state {
   /// The primary has parsed or run something that fixes the transaction's snapshot.
   void on_snapshot_taken() { progress_.has_snapshot = true; }
 
+  /// With the catalog's version before each request and commit. If the schema has changed since a
+  /// statement was analysed, that statement may have done anything.
+  void on_catalog(catalog_version current);
+
   /// A replica has run one of its statements, which the primary has not seen.
   void on_read_elsewhere() { progress_.has_read_elsewhere = in_block_; }
 
   /// Whether the primary would wrongly allow a change of isolation, believing no query has run.
   bool owes_snapshot() const { return progress_.has_read_elsewhere && !has_snapshot() && !failed_; }
 
-  /// The primary has confirmed a COMMIT in the middle of a batch.
-  void on_committed() { progress_ = {}; }
+  /// The primary has confirmed a COMMIT or a ROLLBACK in the middle of a batch.
+  void on_ended() { progress_ = {}; }
 
   /// With the status of a ReadyForQuery.
   void on_ready(char status);
@@ -61,8 +65,8 @@ class transaction_state {
   bool waits_for_all_replicas() const { return progress_.waits_for_all_replicas; }
   void wait_for_all_replicas() { progress_.waits_for_all_replicas = true; }
 
-  /// Set while a replica holds this read-only transaction's snapshot, and after. The replica's and
-  /// the primary's snapshots both hold every commit up to `shared`.
+  /// Set once a replica has taken a snapshot beside the primary's, which is the transaction's true
+  /// one. Both hold every commit up to `shared`.
   struct twin_snapshots {
     tsid shared{};
     catalog_version version{};
@@ -71,18 +75,24 @@ class transaction_state {
   const std::optional<twin_snapshots>& twins() const { return progress_.twins; }
   void set_twins(twin_snapshots twins) { progress_.twins = twins; }
 
+  /// The primary holds an unnamed portal that has not run to its end.
+  bool has_unfinished_portal() const { return progress_.has_unfinished_portal; }
+  void set_unfinished_portal(bool is_there) { progress_.has_unfinished_portal = is_there; }
+
  private:
   void on_control(const routing::statement_facts& facts, modes defaults);
 
   struct progress {
     routing::predicted_writes predicted;
     std::optional<twin_snapshots> twins;
+    bool has_run_on_primary = false;
     bool has_written = false;
     bool has_snapshot = false;
     bool has_read_elsewhere = false;
     bool changed_schema = false;
     bool writes_during_commit = false;
     bool waits_for_all_replicas = false;
+    bool has_unfinished_portal = false;
     bool uncertain = false;
   };
 
