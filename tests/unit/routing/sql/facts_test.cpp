@@ -18,6 +18,8 @@ TEST_CASE("transaction control is told apart") {
                                      {"SET transaction_isolation = 'serializable'", set_modes},
                                      {"COMMIT PREPARED 'a'", none},
                                      {"BEGIN; SELECT 1", unknown},
+                                     {"SAVEPOINT p; DEALLOCATE s; RELEASE p", savepoint},
+                                     {"ROLLBACK TO p; RELEASE p", unknown},
                                      {"SELECT 1; SELECT 2", none}}) {
     INFO(sql);
     CHECK(facts(sql).control == control);
