@@ -205,7 +205,8 @@ DECLARE
     WHERE relnamespace IN (SELECT objid FROM pg_event_trigger_ddl_commands()));
 BEGIN
   IF tables IS NULL THEN RETURN; END IF;
-  ALTER PUBLICATION hihooi SET (publish_via_partition_root = false);
+  EXECUTE format('ALTER PUBLICATION %I SET (publish_via_partition_root = false)',
+                 hihooi.publication());
   BEGIN
     EXECUTE format('LOCK %s IN SHARE MODE', tables);
   EXCEPTION WHEN lock_not_available OR deadlock_detected THEN
