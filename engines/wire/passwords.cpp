@@ -99,7 +99,7 @@ std::string from_hex(std::string_view hex) {
   std::string bytes;
   for (; hex.size() >= 2; hex.remove_prefix(2)) {
     unsigned byte = 0;
-    std::from_chars(hex.data(), hex.data() + 2, byte, 16);
+    std::from_chars(hex.begin(), hex.begin() + 2, byte, 16);
     bytes += static_cast<char>(byte);
   }
   return bytes;

@@ -102,7 +102,8 @@ void relay::handle(const wire::message& reply) {
 }
 
 void relay::finish_request() {
-  if (++next_ < expected_.size() && next_ < 1024) return;
+  ++next_;
+  if (next_ < expected_.size() && next_ < 1024) return;
   expected_.erase(expected_.begin(), expected_.begin() + static_cast<std::ptrdiff_t>(next_));
   next_ = 0;
 }

@@ -9,12 +9,14 @@ namespace {
 /// Words end at white space, unless a backslash comes before it.
 std::vector<std::string> split_options(std::string_view options) {
   std::vector<std::string> words{""};
-  for (std::size_t i = 0; i < options.size(); ++i) {
-    if (std::isspace(static_cast<unsigned char>(options[i])) != 0) {
+  bool is_escaped = false;
+  for (const char letter : options) {
+    if (!is_escaped && std::isspace(static_cast<unsigned char>(letter)) != 0) {
       words.emplace_back();
-    } else if (options[i] != '\\' || ++i < options.size()) {
-      words.back() += options[i];
+    } else if (is_escaped || letter != '\\') {
+      words.back() += letter;
     }
+    is_escaped = !is_escaped && letter == '\\';
   }
   return words;
 }

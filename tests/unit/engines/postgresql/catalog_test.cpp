@@ -210,8 +210,8 @@ TEST_CASE("what only the primary knows stays there, with no needless effects") {
         "SELECT regtype('int')",
         "TABLE information_schema.tables",
         "SELECT lo_get(1)",
-        "SELECT c.oid, c.relname, pg_catalog.pg_get_userbyid(c.relowner) FROM pg_class c "
-        "WHERE c.relname OPERATOR(pg_catalog.~) 'a' COLLATE pg_catalog.default",
+        ("SELECT c.oid, c.relname, pg_catalog.pg_get_userbyid(c.relowner) FROM pg_class c "
+         "WHERE c.relname OPERATOR(pg_catalog.~) 'a' COLLATE pg_catalog.default"),
         "SELECT version()",
         "SELECT pg_backend_pid()",
         "SELECT txid_current()",
