@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "actors/session/connection_ended.hpp"
+#include "actors/session/error_response.hpp"
 
 namespace hihooi::actors {
 
@@ -17,7 +18,7 @@ task<lease> primary_link::acquire(backend_wish wish) {
 }
 
 wire::report primary_link::pool_error() const {
-  if (client_.cancel_requested) return {"57014", "canceling statement due to user request"};
+  if (client_.cancel_requested) return cancellation();
   const config::pool_settings& pool = client_.host.settings.pool;
   return {"53300", "no connection to the primary came free",
           fmt::format(
@@ -50,9 +51,9 @@ task<std::optional<wire::report>> primary_link::attach() {
   if (backend_->is_soiled || backend_->settings_id != settings.id()) {
     const relay::notes answer = co_await ask(server().access().adopt(settings.values(), false));
     if (!answer.error.empty()) {
-      throw connection_ended{
-          wire::report{"08006", "hihooi cannot restore this connection's settings",
-                       wire::read_report(wire::message{answer.error}.body()).message}};
+      throw connection_ended{wire::report{"08006",
+                                          "hihooi cannot restore this connection's settings",
+                                          report_in(answer.error).message}};
     }
     backend_->settings_id = settings.id();
     backend_->custom_settings = settings.custom_names();

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "actors/session/connection_ended.hpp"
+#include "actors/session/error_response.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -26,10 +27,9 @@ std::string shared_name(const statement& prepared) {
   return name;
 }
 
-std::string error_message(std::string_view code, std::string message) {
-  std::string raw;
-  wire::write_report(raw, {std::string{code}, std::move(message)});
-  return raw;
+/// An error after which the client may try its transaction again.
+std::string retryable(std::string message) {
+  return error_response({"40001", std::move(message)});
 }
 
 }  // namespace
@@ -103,7 +103,7 @@ task<bool> replica_link::run_own(std::string sql) {
   relay_->send_query(sql, sender::own);
   co_await await_replies(time_after(own_query_timeout));
   const std::string error = relay_->take_notes().error;
-  if (!error.empty()) target_->complain(wire::read_report(wire::message{error}.body()).message);
+  if (!error.empty()) target_->complain(report_in(error).message);
   co_return is_usable() && error.empty();
 }
 
@@ -134,8 +134,7 @@ task<std::string> replica_link::run(const request& next, const read_plan& plan) 
   }
   co_await await_replies();
   if (!relay_->is_idle()) {
-    co_return error_message(
-        "40001", fmt::format("replica \"{}\" went away during the read", server().name()));
+    co_return retryable(fmt::format("replica \"{}\" went away during the read", server().name()));
   }
   relay::notes notes = relay_->take_notes();
   if (notes.bad_description || !notes.error.empty()) {
@@ -145,8 +144,7 @@ task<std::string> replica_link::run(const request& next, const read_plan& plan) 
     }
   }
   if (notes.bad_description) {
-    co_return error_message(
-        "40001", fmt::format("replica \"{}\" cannot describe this result", server().name()));
+    co_return retryable(fmt::format("replica \"{}\" cannot describe this result", server().name()));
   }
   co_return std::move(notes.error);
 }

@@ -1,6 +1,7 @@
 #include "actors/session/replica/replica_path.hpp"
 
 #include "actors/session/connection_ended.hpp"
+#include "actors/session/error_response.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -16,14 +17,7 @@ bool may_go_on(const route_note& note) {
 
 /// A cancelled or timed-out read must not start again elsewhere.
 bool is_final(const std::string& error) {
-  const std::string code = wire::read_report(wire::message{error}.body()).code;
-  return code == "57014";
-}
-
-std::string cancellation() {
-  std::string raw;
-  wire::write_report(raw, {"57014", "canceling statement due to user request"});
-  return raw;
+  return report_in(error).code == cancellation().code;
 }
 
 }  // namespace
@@ -58,7 +52,8 @@ task<route_note> replica_path::serve(const request& next, std::optional<tsid> la
     link_.reset();
   }
   if (!may_go_on(note) && client_.cancel_requested) {
-    co_await fail(cancellation());
+    const std::string cancelled = error_response(cancellation());
+    co_await fail(cancelled);
     co_return route_note{route_reason::fresh_replica};
   }
   co_return note;
