@@ -43,9 +43,9 @@ std::string make_item(std::string_view key, std::size_t chunks, std::string_view
 
 }  // namespace
 
-transactions_buffer::transactions_buffer(const std::vector<std::string>& servers,
+transactions_buffer::transactions_buffer(const buffer_access& access,
                                          std::chrono::milliseconds timeout)
-    : client_(servers, timeout) {}
+    : client_(access.servers, timeout) {}
 
 void transactions_buffer::put(history_id history, std::span<const encoded_part> parts) {
   for (const encoded_part& part : parts) {

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "buffer/buffer_access.hpp"
 #include "buffer/memcached_client.hpp"
 #include "buffer/tstate.hpp"
 
@@ -19,8 +20,8 @@ namespace hihooi::buffer {
 /// again, and a cache cannot promise to have forgotten the parts of the first attempt.
 class transactions_buffer {
  public:
-  /// Each server is a socket's path or HOST:PORT. `timeout` bounds each wait for one.
-  transactions_buffer(const std::vector<std::string>& servers, std::chrono::milliseconds timeout);
+  /// `timeout` bounds each wait for a server.
+  transactions_buffer(const buffer_access& access, std::chrono::milliseconds timeout);
 
   /// Sends the parts without waiting for a reply.
   void put(history_id history, std::span<const encoded_part> parts);

@@ -51,6 +51,14 @@ command verify_command();
 command replica_list_command();
 command replica_pause_command();
 command replica_resume_command();
+command replica_add_command();
+command replica_remove_command();
+command replica_rebuild_command();
+command promote_command();
+command checkpoint_command();
+command restore_command();
+command certificates_command();
+command node_forget_command();
 
 /// Runs the command that `words` name, and reports any error.
 exit_code run_command_line(const std::vector<command>& commands, std::vector<std::string> words);

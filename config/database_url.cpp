@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cctype>
 #include <charconv>
+#include <filesystem>
 
 #include "config/failure.hpp"
 #include "config/values.hpp"
@@ -137,6 +138,18 @@ database_url parse_database_url(std::string_view text) {
   }
   read_query(text, url);
   return url;
+}
+
+std::string place_of(const database_url& url) {
+  if (names_a_file(url)) {
+    std::error_code unreadable;
+    const auto path = std::filesystem::weakly_canonical(url.database, unreadable);
+    return unreadable ? url.database : path.native();
+  }
+  constexpr int usual_port = 5432;
+  return fmt::format("{}:{}/{}", url.host == "localhost" ? "127.0.0.1" : url.host,
+                     url.port == 0 ? usual_port : url.port,
+                     url.database.empty() ? url.user : url.database);
 }
 
 std::string redacted(const database_url& url) {

@@ -26,6 +26,9 @@ database_url parse_database_url(std::string_view text);
 /// Whether `database` is a file's path, and there is no server.
 bool names_a_file(const database_url& url);
 
+/// Equal for the usual spellings of one database. Others are found by what the database holds.
+std::string place_of(const database_url& url);
+
 /// The URL without its password, for messages.
 std::string redacted(const database_url& url);
 

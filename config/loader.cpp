@@ -3,8 +3,8 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cctype>
 
+#include "config/cluster_sections.hpp"
 #include "config/section.hpp"
 #include "config/text_file.hpp"
 #include "config/values.hpp"
@@ -14,7 +14,6 @@ namespace hihooi::config {
 namespace {
 
 constexpr std::size_t most_replicas = 64;
-constexpr std::size_t longest_replica_name = 63;
 constexpr milliseconds shortest_timeout{1};
 
 std::string_view line_of(std::string_view text, std::size_t number) {
@@ -41,10 +40,11 @@ toml::table parse_toml(std::string_view text, const std::filesystem::path& file)
 
 void read_listen(const section& root, listen_settings& listen) {
   const auto from =
-      root.child("listen", {"sql", "admin", "socket_dir", "tls_certificate", "tls_key"});
+      root.child("listen", {"sql", "admin", "cluster", "socket_dir", "tls_certificate", "tls_key"});
   if (!from) return;
   from->read("sql", listen.sql);
   from->read("admin", listen.admin);
+  from->read("cluster", listen.cluster);
   from->read("socket_dir", listen.socket_dir);
   from->read("tls_certificate", listen.tls_certificate);
   from->read("tls_key", listen.tls_key);
@@ -87,32 +87,18 @@ void read_primary(const section& from, database_urls urls, primary_settings& pri
   if (!parsed) throw from.wrong_value("commit_ack", "primary, log or replicas:N, with N above 0");
   primary.ack = *parsed;
   from.read("commit_ack_timeout", primary.commit_ack_timeout, shortest_timeout);
-}
-
-/// Equal for the usual spellings of one database. Starting finds the others, by what they hold.
-std::string place_of(const database_url& url) {
-  if (names_a_file(url)) {
-    std::error_code unreadable;
-    const auto path = std::filesystem::weakly_canonical(url.database, unreadable);
-    return unreadable ? url.database : path.native();
+  from.read_name("name", primary.name);
+  if (primary.name == "primary") {
+    throw from.mistake("name", R"(a database cannot be named "primary")",
+                       "It keeps its name when it becomes a replica.", "Rename it.");
   }
-  constexpr int usual_port = 5432;
-  return fmt::format("{}:{}/{}", url.host == "localhost" ? "127.0.0.1" : url.host,
-                     url.port == 0 ? usual_port : url.port,
-                     url.database.empty() ? url.user : url.database);
+  from.read_name("node", primary.node);
 }
 
 std::string read_replica_name(const section& from, const std::vector<replica_settings>& earlier) {
   std::string name;
   from.require("name", fmt::format("r{}", earlier.size() + 1));
-  from.read("name", name);
-  const auto belongs = [](unsigned char letter) {
-    return std::isalnum(letter) != 0 || letter == '_' || letter == '-';
-  };
-  if (name.size() > longest_replica_name || name.starts_with('-') ||
-      !std::ranges::all_of(name, belongs)) {
-    throw from.wrong_value("name", "up to 63 letters, digits, _ and -, with no - in front");
-  }
+  from.read_name("name", name);
   if (name == "primary") {
     throw from.mistake("name", R"(a replica cannot be named "primary")", {}, "Rename it.");
   }
@@ -124,14 +110,17 @@ std::string read_replica_name(const section& from, const std::vector<replica_set
 }
 
 void check_replica_url(const section& from, const replica_settings& replica, const settings& all) {
-  const auto refuse_same = [&](const database_url& other, std::string_view whose) {
+  const auto refuse_same = [&](const database_url& other, const std::string& node,
+                               std::string_view whose) {
+    if (names_a_file(other) && node != replica.node) return;
     if (other.scheme != replica.url.scheme || place_of(other) != place_of(replica.url)) return;
     throw from.mistake(
         "url", fmt::format("replica \"{}\" is the same database as {}", replica.name, whose),
         fmt::format("Both are {}.", redacted(other)), "Give it an empty database of its own.");
   };
-  refuse_same(all.primary.url, "the primary");
-  for (const replica_settings& other : all.replicas) refuse_same(other.url, quote(other.name));
+  refuse_same(all.primary.url, all.primary.node, "the primary");
+  for (const replica_settings& other : all.replicas)
+    refuse_same(other.url, other.node, quote(other.name));
   if (!all.primary.url.scheme.empty() && replica.url.scheme != all.primary.url.scheme) {
     throw from.mistake(
         "url", "a replica of another engine than the primary's is not available in this version",
@@ -146,6 +135,7 @@ void read_replica(const section& from, database_urls urls, settings& all) {
     throw from.mistake("name", fmt::format("there are more than {} replicas", most_replicas));
   }
   replica_settings replica{.name = read_replica_name(from, all.replicas)};
+  from.read_name("node", replica.node);
   if (const auto url = from.url("url", urls == database_urls::needed)) {
     replica.url = *url;
     check_replica_url(from, replica, all);
@@ -155,8 +145,8 @@ void read_replica(const section& from, database_urls urls, settings& all) {
 
 void read_databases(const section& root, database_urls urls, settings& all) {
   const auto primary =
-      root.child("primary", {"url", "capture", "commit_ack", "commit_ack_timeout"});
-  const std::vector<section> replicas = root.children("replica", {"name", "url"});
+      root.child("primary", {"url", "capture", "commit_ack", "commit_ack_timeout", "name", "node"});
+  const std::vector<section> replicas = root.children("replica", {"name", "url", "node"});
   if (!primary) {
     if (replicas.empty()) return;
     throw replicas.front().mistake("url", "there are replicas but no primary", {},
@@ -164,6 +154,13 @@ void read_databases(const section& root, database_urls urls, settings& all) {
   }
   read_primary(*primary, urls, all.primary);
   for (const section& replica : replicas) read_replica(replica, urls, all);
+  const auto is_taken = [&] {
+    return std::ranges::count(all.replicas, all.primary.name, &replica_settings::name) > 0;
+  };
+  if (primary->has("name") && is_taken()) {
+    throw primary->mistake("name", "a replica has the primary's name", {}, "Give each its own.");
+  }
+  while (is_taken()) all.primary.name += '_';
   if (all.primary.ack.replicas > all.replicas.size()) {
     throw primary->mistake("commit_ack", "commit_ack waits for more replicas than there are",
                            fmt::format("The file names {}.", all.replicas.size()),
@@ -192,8 +189,17 @@ void read_tuning(const section& root, settings& all) {
     from->read("connections", all.apply.connections, 1, 64);
     from->read("batch_transactions", all.apply.batch_transactions, 1, 1'000'000);
   }
-  if (const auto from = root.child("buffer", {"memory_mb"})) {
+  if (const auto from = root.child("buffer", {"memory_mb", "servers"})) {
+    from->read("servers", all.buffer.servers);
+    for (const std::string& server : all.buffer.servers) {
+      if (server.starts_with('/') || parse_address(server)) continue;
+      throw from->wrong_value("servers", "a list of HOST:PORT or of sockets' absolute paths");
+    }
     from->read("memory_mb", all.buffer.memory_mb, 8, 1'000'000);
+  }
+  if (const auto from = root.child("archive", {"max_mb", "checkpoint_interval"})) {
+    from->read("max_mb", all.archive.max_mb, 32, 1'000'000'000);
+    from->read("checkpoint_interval", all.archive.checkpoint_interval, milliseconds{0});
   }
 }
 
@@ -206,9 +212,10 @@ configuration parse_configuration(std::string_view text, const std::filesystem::
                      file,
                      "",
                      {"data_dir", "listen", "host_rule", "primary", "replica", "pool", "limits",
-                      "routing", "apply", "buffer"}};
+                      "routing", "apply", "buffer", "archive", "cluster", "failover", "scaling"}};
   settings all;
   all.data_dir = (std::filesystem::absolute(file).parent_path() / all.data_dir).lexically_normal();
+  all.cluster.certificates = all.data_dir.parent_path() / "hihooi-certificates";
   root.read("data_dir", all.data_dir);
   read_listen(root, all.listen);
   for (const section& rule :
@@ -217,6 +224,9 @@ configuration parse_configuration(std::string_view text, const std::filesystem::
   }
   read_databases(root, urls, all);
   read_tuning(root, all);
+  read_cluster(root, all.cluster);
+  read_failover(root, all.failover);
+  all.scaling = read_scaling(root, urls);
   return {.values = std::move(all), .local_databases = !root.has("primary")};
 }
 

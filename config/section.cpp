@@ -87,6 +87,24 @@ void section::read(std::string_view key, std::string& target) const {
   if (target.empty()) throw mistake(key, fmt::format("{} is empty", key), {}, "Give it a value.");
 }
 
+void section::read(std::string_view key, std::vector<std::string>& target) const {
+  if (!has(key)) return;
+  const toml::array* list = table_->get(key)->as_array();
+  if (list == nullptr || (!list->empty() && !list->is_homogeneous<std::string>())) {
+    // Not wrong_value, which would quote any password in the list.
+    throw mistake(key, fmt::format("{} must be a list of strings", key), {},
+                  R"(Write it like ["one", "two"].)");
+  }
+  target.clear();
+  try {
+    for (const toml::node& entry : *list) {
+      target.push_back(expand_variables(entry.as_string()->get()));
+    }
+  } catch (const usage_failure& error) {
+    throw mistake(key, error.what(), error.detail(), error.hint());
+  }
+}
+
 void section::read(std::string_view key, std::filesystem::path& target) const {
   if (!has(key)) return;
   std::string text;
@@ -134,6 +152,11 @@ void section::read(std::string_view key, milliseconds& target, milliseconds leas
                       R"(Write a number and a unit in quotes, like "500ms", "10s" or "5min".)");
   }
   target = *parsed;
+}
+
+void section::read_name(std::string_view key, std::string& target) const {
+  read(key, target);
+  if (has(key) && !is_name(target)) throw wrong_value(key, name_rule);
 }
 
 std::optional<std::size_t> section::choice(std::string_view key, const key_list& choices) const {

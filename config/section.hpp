@@ -34,10 +34,14 @@ class section {
 
   void read(std::string_view key, bool& target) const;
   void read(std::string_view key, std::string& target) const;
+  void read(std::string_view key, std::vector<std::string>& target) const;
   void read(std::string_view key, std::filesystem::path& target) const;
   void read(std::string_view key, address& target) const;
   void read(std::string_view key, std::size_t& target, std::size_t least, std::size_t most) const;
   void read(std::string_view key, milliseconds& target, milliseconds least) const;
+
+  /// As `is_name` has it.
+  void read_name(std::string_view key, std::string& target) const;
 
   /// The value's place in `choices`, if the key is present.
   std::optional<std::size_t> choice(std::string_view key, const key_list& choices) const;

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <filesystem>
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -16,12 +17,15 @@ using std::chrono::milliseconds;
 struct address {
   std::string host;
   std::uint16_t port = 0;
+
+  auto operator<=>(const address&) const = default;
 };
 
 /// `[listen]`
 struct listen_settings {
   address sql{"127.0.0.1", 7432};
   address admin{"127.0.0.1", 7480};
+  address cluster{"0.0.0.0", 7490};  ///< Opened only by a node of a cluster.
   std::filesystem::path socket_dir;  ///< Also listen on `.s.PGSQL.<port>` here, unless empty.
   std::filesystem::path tls_certificate;
   std::filesystem::path tls_key;
@@ -43,6 +47,8 @@ struct commit_ack {
   enum class level { primary, log, replicas };
   level wait_for = level::log;
   std::size_t replicas = 0;
+
+  bool operator==(const commit_ack&) const = default;
 };
 
 /// `[primary]`
@@ -50,12 +56,18 @@ struct primary_settings {
   database_url url;
   commit_ack ack;
   milliseconds commit_ack_timeout{10'000};
+  std::string name = "original";  ///< What it is called as a replica, after another's promotion.
+  std::string node;               ///< As for a replica.
 };
 
 /// `[[replica]]`
 struct replica_settings {
   std::string name;
   database_url url;
+  /// The node that runs its extractor, or empty for any. Only that node opens a database file.
+  std::string node;
+
+  bool operator==(const replica_settings&) const = default;
 };
 
 /// `[pool]`
@@ -88,7 +100,36 @@ struct apply_settings {
 /// `[buffer]`
 struct buffer_settings {
   std::size_t memory_mb = 64;
+  std::vector<std::string> servers;  ///< Each HOST:PORT or a socket's path. With none, our own.
 };
+
+/// `[archive]`
+struct archive_settings {
+  std::size_t max_mb = 10'240;          ///< Past this, it drops even what a replica still needs.
+  milliseconds checkpoint_interval{0};  ///< 0 for none.
+};
+
+/// `[cluster]`
+struct cluster_settings {
+  std::string name = "hihooi";         ///< Tells this cluster's keys in etcd from another's.
+  std::filesystem::path certificates;  ///< The folder that `hihooi certificates` fills.
+  std::vector<std::string> etcd;       ///< URLs. With none, there is one TM and one controller.
+  std::filesystem::path etcd_ca;       ///< These three are for https.
+  std::filesystem::path etcd_certificate;
+  std::filesystem::path etcd_key;
+  milliseconds lease{3'000};
+};
+
+/// `[failover]`
+struct failover_settings {
+  bool automatic = false;
+  milliseconds after{2'000};         ///< Of silence from the primary.
+  bool accept_unreplicated = false;  ///< Whether it may leave behind what replicas do not hold.
+  bool rebuild_old_primary = false;  ///< Whether one that returns is emptied and seeded unasked.
+  milliseconds switchover_grace{5'000};  ///< For open transactions to end.
+};
+
+struct scaling_settings;
 
 struct settings {
   std::filesystem::path data_dir = "hihooi-data";
@@ -101,6 +142,10 @@ struct settings {
   routing_settings routing;
   apply_settings apply;
   buffer_settings buffer;
+  archive_settings archive;
+  cluster_settings cluster;
+  failover_settings failover;
+  std::shared_ptr<const scaling_settings> scaling;  ///< Null without a `[scaling]` section.
 };
 
 }  // namespace hihooi::config

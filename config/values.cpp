@@ -74,6 +74,15 @@ std::optional<commit_ack> parse_commit_ack(std::string_view text) {
   return commit_ack{commit_ack::level::replicas, count};
 }
 
+bool is_name(std::string_view text) {
+  constexpr std::size_t longest_name = 63;
+  const auto belongs = [](unsigned char letter) {
+    return std::isalnum(letter) != 0 || letter == '_' || letter == '-';
+  };
+  return !text.empty() && text.size() <= longest_name && !text.starts_with('-') &&
+         std::ranges::all_of(text, belongs);
+}
+
 bool is_address_range(std::string_view text) {
   const std::size_t slash = text.find('/');
   const std::string host{text.substr(0, slash)};

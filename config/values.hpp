@@ -25,6 +25,11 @@ std::string to_string(const address& where);
 /// `primary`, `log` or `replicas:N`.
 std::optional<commit_ack> parse_commit_ack(std::string_view text);
 
+/// Whether it can name a replica, a node or a cluster.
+bool is_name(std::string_view text);
+inline constexpr std::string_view name_rule =
+    "up to 63 letters, digits, _ and -, with no - in front";
+
 /// Whether it is an IPv4 or IPv6 address, alone or with a prefix length.
 bool is_address_range(std::string_view text);
 

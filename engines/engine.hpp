@@ -9,6 +9,7 @@
 #include "engines/local_databases.hpp"
 #include "engines/primary.hpp"
 #include "engines/replica.hpp"
+#include "engines/succession.hpp"
 
 namespace hihooi::engines {
 
@@ -42,6 +43,8 @@ class engine {
 
   /// A replica's state at this moment.
   virtual std::unique_ptr<snapshot> open_replica_snapshot(std::stop_token stop) const = 0;
+
+  virtual std::unique_ptr<succession> open_succession(std::stop_token stop) const = 0;
 
   /// How sessions reach this database. It does not block.
   virtual std::shared_ptr<const client_access> clients() const = 0;

@@ -2,6 +2,7 @@
 
 #include <chrono>
 #include <cstdint>
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -44,6 +45,10 @@ class primary {
   /// Whether the backend that a session knew by this id has ended, so that it commits no more.
   virtual bool has_ended(std::uint32_t backend_id) = 0;
 
+  /// Ends the capture of a TM that has lost its lease and may be frozen, so that ours can begin.
+  /// It finds that capture, then asks `still_leads`, and ends only the one that it found.
+  virtual void evict_leader(const std::function<bool()>& still_leads) = 0;
+
   /// Puts into the log those changes made directly on the primary that no trigger sees, such as
   /// changes of roles. The TM calls it about once a second.
   virtual void capture_untriggered_changes() = 0;
@@ -53,6 +58,7 @@ class primary {
 struct resume_point {
   history_id history{};
   source_position position{};
+  epoch leader{};  ///< The highest that the archive has seen. The stream's is higher.
 };
 
 /// A transaction or a piece of one. With no changes, it only carries tokens or the position.
@@ -106,6 +112,10 @@ class snapshot {
 
   /// Of every table that is replicated.
   virtual std::vector<table_digest> digests() = 0;
+
+  /// On a primary: the next bytes, about a megabyte at most, of a seed, which is all that
+  /// `replica::seed` needs. Empty after the last.
+  virtual std::string read_seed() = 0;
 };
 
 }  // namespace hihooi::engines

@@ -37,6 +37,10 @@ struct seed_progress {
   std::uint64_t bytes_total = 0;  ///< An estimate.
 };
 
+/// Gives the next bytes of a seed, cut anywhere, and none after the last. It may throw failure.
+using seed_source = std::function<std::string()>;
+using seed_listener = std::function<void(const seed_progress&)>;
+
 /// hihooi's own connection to a replica, for all but applying.
 class replica {
  public:
@@ -46,9 +50,10 @@ class replica {
   /// be a replica, whatever it holds.
   virtual replica_contents inspect() = 0;
 
-  /// Replaces all that it holds by `source`, a snapshot of the primary, and leaves it
-  /// `unfinished`. Refuses, untouched, one that is `foreign` or belongs to another cluster.
-  virtual void seed(snapshot& source, const std::function<void(const seed_progress&)>& report) = 0;
+  /// Replaces all that it holds by a seed, and leaves it `unfinished`. Refuses, untouched, one
+  /// that is `foreign` or belongs to another cluster. It calls `report` just before its first
+  /// change, and gives up if that throws.
+  virtual void seed(const seed_source& source, const seed_listener& report) = 0;
 
   /// Makes it `seeded`, durably.
   virtual void finish_seed(const replica_position& position) = 0;

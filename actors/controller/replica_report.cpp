@@ -11,7 +11,7 @@ using routing::replica_state;
 
 replica_report report_replica(const role_client& client, const replica_record& record,
                               const tm_status& tm) {
-  replica_report report{.record = record, .status = {.name = record.settings.name}};
+  replica_report report{.record = record, .status = {.name = record.name()}};
   replica_status& status = report.status;
   try {
     status = client.status_of(record.extractor);
@@ -53,7 +53,7 @@ std::vector<replica_report> report_replicas(const role_client& client, const rol
 bool is_awaited(const replica_report& replica, const located& target) {
   const replica_status& status = replica.status;
   if (replica.starting) return true;
-  if (replica.record.paused || status.state == replica_state::down) return false;
+  if (replica.record.entry.paused || status.state == replica_state::down) return false;
   return status.state != replica_state::serving || status.history != target.history ||
          status.applied < target.id;
 }

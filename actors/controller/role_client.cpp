@@ -14,10 +14,6 @@ using namespace std::chrono_literals;
 constexpr auto status_timeout = 3s;
 constexpr auto work_timeout = 5min;
 
-void throw_unless_done(const outcome& result) {
-  if (!result.error.empty()) throw failure(result.error, result.detail, result.hint);
-}
-
 std::string words_of(const caf::error& error, const caf::actor_system& system) {
   const caf::message& context = error.context();
   return context.match_elements<std::string>() ? context.get_as<std::string>(0)
@@ -28,16 +24,17 @@ std::string words_of(const caf::error& error, const caf::actor_system& system) {
 
 // A plain send, because a CAF request can be cut short neither by a stop nor by the role's end.
 // The mailbox is new each time, so a late answer cannot be taken for another's.
-caf::message role_client::exchange(std::string_view role, const caf::actor& target,
-                                   caf::message request, std::chrono::milliseconds timeout) const {
+caf::message role_client::exchange(caf::actor_system& system, std::string_view role,
+                                   const caf::actor& target, caf::message request,
+                                   std::chrono::milliseconds timeout, const std::stop_token& stop) {
   const auto not_running = [&] {
     return failure(fmt::format("the {} is not running", role), "It is starting or stopping.",
                    "Try again, and see the log if this lasts.");
   };
   if (!target) throw not_running();
-  const caf::scoped_actor self{*system_};
+  const caf::scoped_actor self{system};
   const std::stop_callback interrupt{
-      stop_, [&] { caf::anon_send(caf::actor_cast<caf::actor>(self), caf::down_msg{}); }};
+      stop, [&] { caf::anon_send(caf::actor_cast<caf::actor>(self), caf::down_msg{}); }};
   self->monitor(target);
   self->send(target, std::move(request));
   caf::message reply;
@@ -50,7 +47,7 @@ caf::message role_client::exchange(std::string_view role, const caf::actor& targ
   self->demonitor(target);
   if (reply.match_elements<caf::down_msg>()) throw not_running();
   if (reply.match_elements<caf::error>()) {
-    throw failure(words_of(reply.get_as<caf::error>(0), *system_));
+    throw failure(words_of(reply.get_as<caf::error>(0), system));
   }
   if (reply.empty()) {
     throw failure(fmt::format("the {} did not answer within {:g} s", role,
@@ -58,33 +55,6 @@ caf::message role_client::exchange(std::string_view role, const caf::actor& targ
                   {}, "See hihooi status and the log.");
   }
   return reply;
-}
-
-template <class Reply, class Role, class Request>
-Reply role_client::ask(std::string_view role, const Role& target, Request request,
-                       std::chrono::milliseconds timeout) const {
-  static_assert(std::is_same_v<caf::response_type_t<typename Role::signatures, Request>,
-                               caf::detail::type_list<Reply>>);
-  const caf::message reply = exchange(role, caf::actor_cast<caf::actor>(target),
-                                      caf::make_message(std::move(request)), timeout);
-  if (!reply.match_elements<Reply>()) throw failure(fmt::format("the {} answered wrongly", role));
-  return reply.get_as<Reply>(0);
-}
-
-roles role_client::current_roles() const {
-  return ask<roles>("controller", controller_, get_roles{}, work_timeout);
-}
-
-void role_client::raise(run_level level) const {
-  throw_unless_done(ask<outcome>("controller", controller_, raise_run_level{level}, work_timeout));
-}
-
-void role_client::remember(const remember_paused& choice) const {
-  throw_unless_done(ask<outcome>("controller", controller_, choice, work_timeout));
-}
-
-void role_client::tell(const seed_report& report) const {
-  caf::anon_send(controller_, report);
 }
 
 tm_status role_client::status_of(const tm_actor& tm) const {
@@ -127,12 +97,8 @@ void role_client::tell(const extractor_actor& extractor, release_hold message) c
   caf::anon_send(extractor, message);
 }
 
-void role_client::tell(const extractor_actor& extractor, const seed_ended& message) const {
-  caf::anon_send(extractor, message);
-}
-
-void role_client::tell(const extractor_actor& extractor, const repair_replica& message) const {
-  caf::anon_send(extractor, message);
+void role_client::tell(const tm_actor& tm, raise_epoch message) const {
+  caf::anon_send(tm, message);
 }
 
 }  // namespace hihooi::actors

@@ -1,27 +1,52 @@
 #pragma once
 
 #include <chrono>
+#include <functional>
+#include <memory>
 #include <stop_token>
 #include <string>
 
 #include "actors/controller/roles.hpp"
+#include "engines/engine.hpp"
 
 namespace hihooi::actors {
+
+/// What the controller shares with its threads. Thread-safe.
+class controller_state {
+ public:
+  virtual ~controller_state() = default;
+
+  virtual roles current_roles() const = 0;
+
+  /// Edits the record, stores it, and tells the nodes. One edit runs at a time; if it throws,
+  /// nothing changes. Returns the result. Throws failure if it cannot be stored.
+  virtual cluster_record change(const std::function<void(cluster_record&)>& edit) = 0;
+
+  /// Throws failure unless this node is still the controller.
+  virtual void require_lead() const = 0;
+
+  virtual void note_progress(const std::string& replica, const seeding_progress& progress) = 0;
+
+  virtual std::shared_ptr<const engines::engine> reach(
+      const config::replica_settings& database) const = 0;
+};
 
 /// The roles' messages as blocking calls, for threads outside CAF's scheduler. Thread-safe.
 /// A call throws failure if its role refuses, is not running, ends or takes too long, and as soon
 /// as a stop is requested.
 class role_client {
  public:
-  role_client(caf::actor_system& system, supervisor_actor controller, std::stop_token stop)
-      : system_(&system), controller_(std::move(controller)), stop_(std::move(stop)) {}
+  role_client(caf::actor_system& system, controller_state& controller, std::stop_token stop)
+      : system_(&system), controller_(&controller), stop_(std::move(stop)) {}
+
+  /// The same client, with another stop.
+  role_client until(std::stop_token stop) const {
+    return {*system_, *controller_, std::move(stop)};
+  }
 
   const std::stop_token& stop() const { return stop_; }
-
-  roles current_roles() const;
-  void raise(run_level level) const;
-  void remember(const remember_paused& choice) const;
-  void tell(const seed_report& report) const;
+  controller_state& controller() const { return *controller_; }
+  roles current_roles() const { return controller_->current_roles(); }
 
   tm_status status_of(const tm_actor& tm) const;
   session_status status_of(const session_actor& session) const;
@@ -35,19 +60,27 @@ class role_client {
   replica_status pause(const extractor_actor& extractor, bool paused) const;
   replica_status hold(const extractor_actor& extractor, tsid limit) const;
   void tell(const extractor_actor& extractor, release_hold message) const;
-  void tell(const extractor_actor& extractor, const seed_ended& message) const;
-  void tell(const extractor_actor& extractor, const repair_replica& message) const;
+  void tell(const tm_actor& tm, raise_epoch message) const;
 
- private:
-  caf::message exchange(std::string_view role, const caf::actor& target, caf::message request,
-                        std::chrono::milliseconds timeout) const;
-
+  /// Any other request. `role` names the target in errors.
   template <class Reply, class Role, class Request>
   Reply ask(std::string_view role, const Role& target, Request request,
-            std::chrono::milliseconds timeout) const;
+            std::chrono::milliseconds timeout) const {
+    const caf::message reply = exchange(*system_, role, caf::actor_cast<caf::actor>(target),
+                                        caf::make_message(std::move(request)), timeout, stop_);
+    if (!reply.match_elements<Reply>())
+      throw failure("the " + std::string{role} + " answered wrongly");
+    return reply.get_as<Reply>(0);
+  }
 
+  /// The same with no types, and for code outside the controller.
+  static caf::message exchange(caf::actor_system& system, std::string_view role,
+                               const caf::actor& target, caf::message request,
+                               std::chrono::milliseconds timeout, const std::stop_token& stop);
+
+ private:
   caf::actor_system* system_;
-  supervisor_actor controller_;
+  controller_state* controller_;
   std::stop_token stop_;
 };
 

@@ -4,9 +4,9 @@
 
 namespace hihooi::actors {
 
-/// Copies the primary into a replica while the primary takes writes, reports the progress to the
-/// controller, and tells the replica's extractor how it ended. It blocks, and never throws.
-void seed_replica(const role_client& client, const roles& running,
-                  const config::database_url& primary, const replica_record& replica);
+/// Fills a replica while the primary takes writes: from the stored seed if it may and the archive
+/// goes on from there, else from the primary. It notes its progress with the controller, and
+/// blocks. Returns the error, if any.
+std::string seed_replica(const role_client& client, const member& replica);
 
 }  // namespace hihooi::actors

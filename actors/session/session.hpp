@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "actors/engine_directory.hpp"
 #include "actors/messages.hpp"
 #include "actors/session/listening_sockets.hpp"
 
@@ -9,10 +10,14 @@ namespace hihooi::actors {
 
 class shared_router;
 
-/// Starts serving clients. `router` is the TM's own if the TM is in this process, else null.
-/// The role ends, closing every connection, on an exit message or when the TM ends.
+/// Serves clients once a TM has sent its view, and keeps them while TMs and primaries change. The
+/// role ends, closing every connection, on an exit message.
 session_actor spawn_session(caf::actor_system& system, const config::settings& settings,
-                            std::shared_ptr<const listening_sockets> sockets, tm_actor tm,
-                            std::shared_ptr<shared_router> router);
+                            std::shared_ptr<const listening_sockets> sockets,
+                            std::shared_ptr<const engine_directory> engines);
+
+/// Has the session leave its TM, if it has one, and follow this one, which may be null. `router` is
+/// the TM's own if the TM is in this process, else null.
+void introduce_tm(const session_actor& session, tm_actor tm, std::shared_ptr<shared_router> router);
 
 }  // namespace hihooi::actors

@@ -14,8 +14,13 @@ class shared_router {
 
   virtual routing::route route(const routing::read_request& read) const = 0;
 
-  /// Call it before the commit is sent, and follow it with a `commit_report`.
-  virtual void mark(commit_token token, routing::predicted_writes predicted) = 0;
+  /// Whether the TM runs and holds its lease. It stands in for a permit.
+  virtual bool leads() const = 0;
+
+  /// Call it before the commit is sent, and follow it with a `commit_report`. Returns false, having
+  /// marked nothing, unless the TM leads.
+  virtual bool mark(commit_token token, routing::predicted_writes predicted,
+                    std::uint32_t backend_id) = 0;
 };
 
 }  // namespace hihooi::actors

@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "actors/lease.hpp"
 #include "actors/messages.hpp"
 #include "actors/tm/shared_router.hpp"
 #include "engines/engine.hpp"
@@ -13,16 +14,18 @@ struct spawned_tm {
   std::shared_ptr<shared_router> router;
 };
 
-/// Starts capture and routing. While the primary is away it keeps trying, and says why in its
-/// status. It ends, with its workers, on an exit message or when the archiver ends.
-spawned_tm spawn_tm(caf::actor_system& system, const config::settings& settings,
-                    archiver_actor archiver, std::shared_ptr<const engines::engine> primary);
+struct tm_options {
+  config::routing_settings routing;
+  cluster_record record;  ///< Later revisions come as messages.
+  archiver_actor archiver;
+  std::shared_ptr<const engines::engine> primary;
+  std::shared_ptr<const lease> proof;  ///< Null if the primary's own lock decides who leads.
+  bool has_peers = false;              ///< Whether sessions may run on other nodes.
+};
 
-/// The same on the primary that the settings name.
-inline spawned_tm spawn_tm(caf::actor_system& system, const config::settings& settings,
-                           archiver_actor archiver) {
-  return spawn_tm(system, settings, std::move(archiver),
-                  engines::make_engine(settings.primary.url));
-}
+/// Starts capture and routing for one primary. While that or the archiver is away it keeps trying,
+/// and says why in its status. It ends, with its workers, on an exit message, on a record with
+/// another primary, and on one that calls off a sealed handover.
+spawned_tm spawn_tm(caf::actor_system& system, tm_options options);
 
 }  // namespace hihooi::actors

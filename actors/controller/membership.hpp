@@ -1,0 +1,22 @@
+#pragma once
+
+#include "actors/controller/role_client.hpp"
+
+// Changes of the set of replicas, under load. Each blocks. It throws usage_failure for a wrong
+// request, and failure if it cannot be done.
+namespace hihooi::actors {
+
+/// Checks the database as a start would, and records it. Seeding goes on afterwards.
+void add_replica(const role_client& client, const config::replica_settings& replica,
+                 member_origin origin);
+
+/// Sends it no more reads, waits up to `patience` for those that it has, and forgets it. Its data
+/// stays.
+void remove_replica(const role_client& client, const std::string& name,
+                    std::chrono::milliseconds patience);
+
+/// Drains it likewise and has it seeded again. A former primary becomes a replica this way.
+void rebuild_replica(const role_client& client, const std::string& name,
+                     std::chrono::milliseconds patience);
+
+}  // namespace hihooi::actors
