@@ -45,7 +45,7 @@ section::section(const toml::table& table, const std::filesystem::path& file, st
 
 std::optional<section> section::child(std::string_view key, const key_list& keys) const {
   if (!has(key)) return std::nullopt;
-  const std::string title = fmt::format("[{}]", key);
+  const std::string title = fmt::format("[{}]", dotted(key));
   const toml::table* table = table_->get(key)->as_table();
   if (table == nullptr) throw wrong_value(key, "a section", "Begin it with the line " + title);
   return section{*table, *file_, title, keys};
@@ -54,7 +54,7 @@ std::optional<section> section::child(std::string_view key, const key_list& keys
 std::vector<section> section::children(std::string_view key, const key_list& keys) const {
   std::vector<section> found;
   if (!has(key)) return found;
-  const std::string title = fmt::format("[[{}]]", key);
+  const std::string title = fmt::format("[[{}]]", dotted(key));
   const toml::array* list = table_->get(key)->as_array();
   if (list == nullptr || !(list->empty() || list->is_array_of_tables())) {
     throw wrong_value(key, "a list of sections", "Begin each with the line " + title);
@@ -210,6 +210,12 @@ const std::string& section::unexpanded(std::string_view key) const {
     throw mistake(key, fmt::format("{} holds a NUL character", key));
   }
   return text->get();
+}
+
+std::string section::dotted(std::string_view key) const {
+  std::string parent = title_;
+  std::erase_if(parent, [](char letter) { return letter == '[' || letter == ']'; });
+  return parent.empty() ? std::string{key} : fmt::format("{}.{}", parent, key);
 }
 
 std::filesystem::path section::beside_file(const std::filesystem::path& path) const {

@@ -57,9 +57,12 @@ class section {
   usage_failure wrong_value(std::string_view key, std::string_view expected,
                             std::string hint = {}) const;
 
+  /// The path, taken from the file's folder if it is relative.
+  std::filesystem::path beside_file(const std::filesystem::path& path) const;
+
  private:
   const std::string& unexpanded(std::string_view key) const;
-  std::filesystem::path beside_file(const std::filesystem::path& path) const;
+  std::string dotted(std::string_view key) const;
 
   const toml::table* table_;
   const std::filesystem::path* file_;
