@@ -40,6 +40,8 @@ struct member {
   std::string repair;        ///< If not empty, why it must be seeded again before it serves.
   bool is_seeding = false;   ///< The controller may be filling it, so no extractor may start.
   bool may_use_seed = true;  ///< As in `seed_needed`.
+  std::uint64_t seed_answered = 0;  ///< The last request for a seeding that has ended,
+  std::string seed_error;           ///< and its error, if any.
 
   bool operator==(const member&) const = default;
 };
