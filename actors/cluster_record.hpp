@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <set>
 #include <string>
 #include <vector>
@@ -71,6 +72,9 @@ struct cluster_record {
   std::string archiver_node;
   std::string buffer_key;
   std::set<std::string> nodes;  ///< Each that has joined and has not been forgotten.
+  /// By name, each database that the scaler may have made, with its provisioner. The scaler deletes
+  /// one that is no member, so a successor leaves this before it is promoted.
+  std::map<std::string, std::string> provisioned;
 
   bool operator==(const cluster_record&) const = default;
 

@@ -64,8 +64,10 @@ bool prepare_child(const child_options& options, std::optional<account> become, 
   setsid();
   const int input = open("/dev/null", O_RDONLY | O_CLOEXEC);
   const char* log = options.output.empty() ? "/dev/null" : options.output.c_str();
-  const int output = open(log, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600);
-  if (dup2(input, 0) < 0 || dup2(output, 1) < 0 || dup2(output, 2) < 0) return false;
+  constexpr int append = O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC;
+  const int output = open(log, append, 0600);
+  const int errors = options.errors.empty() ? output : open(options.errors.c_str(), append, 0600);
+  if (dup2(input, 0) < 0 || dup2(output, 1) < 0 || dup2(errors, 2) < 0) return false;
   close_range(3, ~0U, CLOSE_RANGE_CLOEXEC);
   if (!options.working_dir.empty() && chdir(options.working_dir.c_str()) != 0) return false;
   if (become &&

@@ -18,6 +18,7 @@ struct child_options {
   std::filesystem::path working_dir;               ///< Ours if empty.
   std::string user;                                ///< Whom to run as, if we are root.
   int stop_signal = SIGTERM;
+  std::filesystem::path errors;  ///< If set, standard error is appended here instead.
 };
 
 /// A program that never outlives us: it gets its stop signal on destruction, and from the kernel

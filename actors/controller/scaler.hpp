@@ -4,6 +4,7 @@
 #include <nlohmann/json_fwd.hpp>
 
 #include "actors/controller/role_client.hpp"
+#include "engines/added_databases.hpp"
 
 namespace hihooi::actors {
 
@@ -11,8 +12,8 @@ namespace hihooi::actors {
 /// thread of its own, which ends once the client's stop is requested.
 class scaler {
  public:
-  /// `settings.scaling` must be set.
-  scaler(role_client client, const config::settings& settings,
+  /// `settings.scaling` must be set, and `local` must outlive it.
+  scaler(role_client client, const config::settings& settings, engines::added_databases& local,
          std::function<std::chrono::milliseconds()> time_to_serve);
   ~scaler();
 
