@@ -66,11 +66,7 @@ struct mark_reply {
   commit_token token{};
 };
 
-enum class commit_fate {
-  committed,
-  rolled_back,  ///< It is not in the log and never will be, or the next primary lacks it.
-  unknown,
-};
+using routing::commit_fate;
 
 /// The client may now have its answer.
 struct commit_reply {
@@ -201,6 +197,9 @@ struct log_head {
   epoch leader{};
   tsid released{};
   tsid head{};
+  /// A handover has stopped capture. `head` is then only the archive's end, and a replica that is
+  /// past it may be the best copy that is left, so none is seeded.
+  bool is_sealed = false;
 };
 
 /// Answered once nothing more is being applied, or at once when it resumes.

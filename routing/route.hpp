@@ -68,4 +68,11 @@ enum class commit_outcome {
   in_doubt,       ///< The connection broke before the answer; the backend may still commit.
 };
 
+/// What the TM knows of a commit when it answers.
+enum class commit_fate {
+  committed,
+  rolled_back,  ///< It is not in the log and never will be, or the next primary lacks it.
+  unknown,
+};
+
 }  // namespace hihooi::routing
