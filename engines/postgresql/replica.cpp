@@ -5,6 +5,7 @@
 #include "engines/postgresql/catalog.hpp"
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/seeding.hpp"
+#include "engines/postgresql/wipe.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -28,13 +29,6 @@ constexpr const char* foreign_object = R"(
 constexpr const char* primary_connections = R"(
   SELECT FROM pg_stat_activity
   WHERE datname = current_database() AND application_name = 'hihooi primary')";
-
-// An applier locks the progress table as its transaction begins.
-constexpr const char* end_appliers = R"(
-  SELECT pg_terminate_backend(pid) FROM pg_locks
-  WHERE database = (SELECT oid FROM pg_database WHERE datname = current_database())
-    AND relation = to_regclass('hihooi.progress') AND mode = 'RowExclusiveLock'
-    AND pid IN (SELECT pid FROM pg_stat_activity WHERE backend_type = 'client backend'))";
 
 replica_position position_in(const result& progress) {
   return {history_id{progress.number(0, 0)}, epoch{progress.number(0, 1)},
@@ -67,21 +61,19 @@ class replica_connection final : public replica {
             .position = position_in(progress)};
   }
 
-  void seed(snapshot& source, const std::function<void(const seed_progress&)>& report) override {
-    auto* origin = dynamic_cast<database_snapshot*>(&source);
-    if (origin == nullptr) throw failure("a PostgreSQL replica needs a PostgreSQL primary");
+  void seed(const seed_source& source, const seed_listener& report) override {
     const replica_contents contents = inspect();
     if (contents.what == replica_contents::kind::foreign) {
       throw failure(fmt::format("the replica {} holds data that hihooi did not put there", where()),
                     fmt::format("It has the {}.", contents.example), "Use an empty database.");
     }
-    if (contents.what != replica_contents::kind::empty &&
-        contents.cluster_id != origin->reader().run("SELECT id FROM hihooi.cluster").text()) {
+    seed_reader seed(source, seed_engine_name);
+    const seed_facts facts = seed_facts::read(seed);
+    if (contents.what != replica_contents::kind::empty && contents.cluster_id != facts.cluster_id) {
       throw failure(fmt::format("the replica {} belongs to another primary", where()), {},
                     "Use an empty database.");
     }
-    database_.run(end_appliers);
-    copy_database(*origin, database_.url(), database_.stop_token(), report);
+    load_seed(facts, seed, database_.url(), database_.stop_token(), report);
   }
 
   void finish_seed(const replica_position& position) override {
@@ -93,7 +85,7 @@ class replica_connection final : public replica {
   replica_position claim(incarnation mine) override {
     claim_ = std::to_string(number(mine));
     durable_.reset();
-    database_.run(end_appliers);
+    end_appliers(database_);
     const result progress = database_.run(
         fmt::format("LOCK hihooi.progress IN EXCLUSIVE MODE; "
                     "DELETE FROM hihooi.claim; INSERT INTO hihooi.claim VALUES ('{}'); "

@@ -48,16 +48,25 @@ schema_dump::folder::~folder() {
   fs::remove_all(path, ignored);
 }
 
-schema_dump::schema_dump(const config::database_url& source, int major_version,
-                         const std::string& snapshot, const std::vector<std::string>& left_out,
-                         std::stop_token stop)
-    : major_version_(major_version), stop_(std::move(stop)) {
-  const fs::path& here = folder_.path;
+schema_dump::schema_dump(int major_version, std::stop_token stop)
+    : major_version_(major_version), stop_(std::move(stop)) {}
+
+fs::path schema_dump::take(const config::database_url& source, const std::string& snapshot) const {
+  fs::path file = folder_.path / "schema";
   run("pg_dump",
       {"--format=custom", "--schema-only", "--no-sync", "--exclude-schema=hihooi",
        "--no-publications", "--no-subscriptions", "--no-security-labels", "--lock-wait-timeout=700",
-       "--snapshot", snapshot, "--file", here / "schema"},
+       "--snapshot", snapshot, "--file", file},
       &source);
+  return file;
+}
+
+void schema_dump::receive(const std::function<std::string()>& next,
+                          const std::vector<std::string>& left_out) {
+  const fs::path& here = folder_.path;
+  std::ofstream file(here / "schema", std::ios::binary);
+  for (std::string bytes; !(bytes = next()).empty();) file << bytes;
+  if (!file.flush()) throw failure(fmt::format("cannot write in {}", here.string()));
   run("pg_restore", {"--list", "--file", here / "all", here / "schema"}, nullptr);
   std::ifstream all(here / "all");
   for (std::string line; std::getline(all, line);) {

@@ -15,9 +15,14 @@ namespace hihooi::engines::postgresql {
 /// schema `hihooi`, event triggers, publications, subscriptions and tablespaces.
 class schema_dump {
  public:
-  /// `left_out` names more objects to leave out, each by its catalog's OID, a space and its own.
-  schema_dump(const config::database_url& source, int major_version, const std::string& snapshot,
-              const std::vector<std::string>& left_out, std::stop_token stop);
+  schema_dump(int major_version, std::stop_token stop);
+
+  /// Reads the definitions under an exported snapshot, and returns the file that holds them.
+  std::filesystem::path take(const config::database_url& source, const std::string& snapshot) const;
+
+  /// Takes in such a file from `next`, which gives its bytes and then none. `left_out` names more
+  /// objects to leave out, each by its catalog's OID, a space and its own.
+  void receive(const std::function<std::string()>& next, const std::vector<std::string>& left_out);
 
   /// Creates all that must precede the rows. Right after creating a table that is named, as above,
   /// in `after_table`, it calls its function.

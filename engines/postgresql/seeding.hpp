@@ -1,15 +1,14 @@
 #pragma once
 
-#include <functional>
-
-#include "engines/postgresql/snapshot.hpp"
+#include "engines/postgresql/seed_facts.hpp"
 #include "engines/replica.hpp"
 
 namespace hihooi::engines::postgresql {
 
-/// Replaces all that the database at `url` holds by `source`, and leaves it unfinished. Throws
-/// failure, before it changes anything, if the two databases would not give the same answers.
-void copy_database(database_snapshot& source, const config::database_url& url, std::stop_token stop,
-                   const std::function<void(const seed_progress&)>& report);
+/// Replaces all that the database at `url` holds by the seed that began with `facts`, and leaves it
+/// unfinished. Throws failure, before it changes anything, if it would not give the same answers
+/// as the primary.
+void load_seed(const seed_facts& facts, seed_reader& seed, const config::database_url& url,
+               std::stop_token stop, const seed_listener& report);
 
 }  // namespace hihooi::engines::postgresql

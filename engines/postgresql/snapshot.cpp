@@ -78,8 +78,14 @@ std::vector<table_digest> database_snapshot::digests() {
   return found;
 }
 
-std::string database_snapshot::export_name() {
-  return reader_.run("SELECT pg_export_snapshot()").text();
+std::string database_snapshot::read_seed() {
+  if (!seed_) {
+    seed_.emplace(reader_, [this] {
+      freeze_tables();
+      check_definitions();
+    });
+  }
+  return seed_->next();
 }
 
 void database_snapshot::freeze_tables() {

@@ -1,8 +1,10 @@
 #pragma once
 
+#include <optional>
 #include <string>
 
 #include "engines/postgresql/connection.hpp"
+#include "engines/postgresql/seed_export.hpp"
 #include "engines/primary.hpp"
 
 namespace hihooi::engines::postgresql {
@@ -17,12 +19,9 @@ class database_snapshot final : public snapshot {
 
   source_position position() const override { return position_; }
   std::vector<table_digest> digests() override;
+  std::string read_seed() override;
 
-  connection& reader() { return reader_; }
-
-  /// The name by which another connection can share this snapshot.
-  std::string export_name();
-
+ private:
   /// Keeps all replicated tables from being altered or truncated from now on. A snapshot does not
   /// shield its reader from those, so this throws failure if one has been since it was taken.
   void freeze_tables();
@@ -31,9 +30,9 @@ class database_snapshot final : public snapshot {
   /// then have mixed old and new.
   void check_definitions();
 
- private:
   connection reader_;
   source_position position_{};
+  std::optional<seed_export> seed_;
 };
 
 }  // namespace hihooi::engines::postgresql

@@ -46,6 +46,13 @@ constexpr const char* reset_default_privileges = R"(
                                    ('T', 'TYPES'), ('n', 'SCHEMAS')) _(letter, objects)
     ON letter = defaclobjtype::text)";
 
+// An applier locks the progress table as its transaction begins.
+constexpr const char* end_appliers_query = R"(
+  SELECT pg_terminate_backend(pid) FROM pg_locks
+  WHERE database = (SELECT oid FROM pg_database WHERE datname = current_database())
+    AND relation = to_regclass('hihooi.progress') AND mode = 'RowExclusiveLock'
+    AND pid IN (SELECT pid FROM pg_stat_activity WHERE backend_type = 'client backend'))";
+
 /// Gives clients' reads some time to end, and then ends them.
 void run_past_readers(connection& target, const std::function<void()>& work) {
   constexpr int attempts = 3;
@@ -67,7 +74,12 @@ void run_past_readers(connection& target, const std::function<void()>& work) {
 
 }  // namespace
 
+void end_appliers(connection& target) {
+  target.run(end_appliers_query);
+}
+
 void wipe(connection& target, const std::string& cluster_id, bool shares_roles) {
+  end_appliers(target);
   run_past_readers(target, [&] {
     install_on_replica(target, cluster_id, shares_roles);
     for (const char* query : {drop_statements, reset_default_privileges}) {

@@ -4,32 +4,12 @@
 #include "engines/engine.hpp"
 #include "engines/sqlite/own_tables.hpp"
 #include "engines/sqlite/roles.hpp"
-#include "engines/sqlite/snapshot.hpp"
+#include "engines/sqlite/seed_file.hpp"
 
 namespace hihooi::engines::sqlite {
 namespace {
 
 namespace fs = std::filesystem;
-using progress_report = std::function<void(const seed_progress&)>;
-
-constexpr int pages_per_step = 1024;
-
-/// Replaces all of `target` in one transaction. Its readers keep their snapshots.
-void copy_pages(connection& source, connection& target, const char* step,
-                const progress_report& report) {
-  const auto page_bytes = static_cast<std::uint64_t>(source.integer("PRAGMA main.page_size"));
-  const std::unique_ptr<sqlite3_backup, decltype(&sqlite3_backup_finish)> backup{
-      sqlite3_backup_init(target.handle(), "main", source.handle(), "main"), sqlite3_backup_finish};
-  if (!backup) target.raise_last_error();
-  for (int code = SQLITE_OK; code != SQLITE_DONE;) {
-    code = target.owner().gives_up({}) ? SQLITE_INTERRUPT
-                                       : sqlite3_backup_step(backup.get(), pages_per_step);
-    if (code != SQLITE_OK && code != SQLITE_DONE) target.raise(code, sqlite3_errstr(code));
-    const auto total = static_cast<std::uint64_t>(sqlite3_backup_pagecount(backup.get()));
-    const auto left = static_cast<std::uint64_t>(sqlite3_backup_remaining(backup.get()));
-    report({step, (total - left) * page_bytes, total * page_bytes});
-  }
-}
 
 /// A database file that is removed before and after its use.
 class scratch_file {
@@ -62,6 +42,10 @@ class sqlite_replica : public replica {
     }
     if (database_ && database_->has_moved()) database_.reset();
     if (!exists()) return {};
+    if (read_primary_record(database())) {
+      throw failure(fmt::format("the replica \"{}\" is a primary", file_.string()),
+                    "hihooi uses it as one, or did.", "Give each replica a file of its own.");
+    }
     if (const std::optional<replica_record> record = read_replica_record(database())) {
       using kind = replica_contents::kind;
       return {.what = record->position ? kind::seeded : kind::unfinished,
@@ -77,17 +61,14 @@ class sqlite_replica : public replica {
 
   /// The copy becomes a replica in a scratch file, so that a crash never leaves this one looking
   /// like a primary.
-  void seed(snapshot& source, const progress_report& report) override {
-    auto* origin = dynamic_cast<read_snapshot*>(&source);
-    const auto record = origin != nullptr ? read_primary_record(origin->database()) : std::nullopt;
-    if (!record) throw failure("a SQLite replica can be seeded only from a SQLite primary");
-    refuse_unless_ours(record->cluster_id);
+  void seed(const seed_source& source, const seed_listener& report) override {
+    seed_reader seed{source, seed_engine_name};
+    refuse_unless_ours(seed.item());
 
     const scratch_file scratch{file_.string() + "-hihooi-seed"};
-    connection staged{scratch.path(), own_supervision(scratch.path(), stop_),
-                      connection::if_missing::create};
+    receive_file(seed, scratch.path(), report);
+    connection staged{scratch.path(), own_supervision(scratch.path(), stop_)};
     staged.run("PRAGMA synchronous = OFF");
-    copy_pages(origin->database(), staged, "copying the primary", report);
     convert_to_replica(staged);
     copy_pages(staged, database(connection::if_missing::create), "writing the replica", report);
     database().use_write_ahead_log();

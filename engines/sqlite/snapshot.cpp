@@ -49,4 +49,9 @@ std::vector<table_digest> read_snapshot::digests() {
   return result;
 }
 
+std::string read_snapshot::read_seed() {
+  if (!seed_) seed_.emplace(database_);
+  return seed_->next();
+}
+
 }  // namespace hihooi::engines::sqlite

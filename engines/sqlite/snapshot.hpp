@@ -1,7 +1,10 @@
 #pragma once
 
+#include <optional>
+
 #include "engines/primary.hpp"
 #include "engines/sqlite/connection.hpp"
+#include "engines/sqlite/seed_file.hpp"
 
 namespace hihooi::engines::sqlite {
 
@@ -12,12 +15,12 @@ class read_snapshot : public snapshot {
 
   source_position position() const override { return position_; }
   std::vector<table_digest> digests() override;
-
-  connection& database() { return database_; }
+  std::string read_seed() override;
 
  private:
   connection database_;
   source_position position_{};
+  std::optional<seed_export> seed_;
 };
 
 }  // namespace hihooi::engines::sqlite

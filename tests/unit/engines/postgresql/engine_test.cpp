@@ -168,7 +168,7 @@ TEST_CASE("a snapshot that DDL has overtaken seeds nothing", "[postgresql]") {
   const std::unique_ptr<snapshot> source = pair.primary_engine->open_primary_snapshot({});
   pair.primary_database.run(GENERATE("TRUNCATE acct", "ALTER TABLE acct ALTER bal TYPE bigint",
                                      "CREATE OR REPLACE VIEW v AS SELECT 2 AS a"));
-  CHECK_THROWS_AS(pair.replica_side->seed(*source, [](const seed_progress&) {}), failure);
+  CHECK_THROWS_AS(pair.replica_side->seed(seed_of(*source), [](const seed_progress&) {}), failure);
   CHECK(pair.replica_side->inspect().what == kind::empty);
 }
 

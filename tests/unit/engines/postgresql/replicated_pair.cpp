@@ -96,7 +96,7 @@ void replicated_pair::attach() {
 
 void replicated_pair::seed() {
   const std::unique_ptr<snapshot> source = primary_engine->open_primary_snapshot({});
-  replica_side->seed(*source, [](const seed_progress&) {});
+  replica_side->seed(seed_of(*source), [](const seed_progress&) {});
   seeded_to_ = source->position();
   position = {stream->history(), stream->leader(), position.applied};
   replica_side->finish_seed(position);

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "engines/engine.hpp"
+#include "engines/seed_stream.hpp"
 #include "tests/unit/engines/postgresql/servers.hpp"
 
 namespace hihooi::engines::postgresql::testing {

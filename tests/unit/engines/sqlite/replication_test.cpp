@@ -126,10 +126,12 @@ TEST_CASE_METHOD(one_table, "seeding refuses a file that holds other data", "[sq
   CHECK_FALSE(std::filesystem::exists(folder / "new.db"));
   run_directly(folder / "mine.db", "CREATE TABLE precious (a)");
   const cluster other;
-  const auto source = primary->open_primary_snapshot({});
-  for (const auto& file : {folder / "mine.db", folder / "primary.db", other.folder / "r1.db"}) {
-    CHECK_THROWS_WITH(open(file)->seed(*source, [](const auto&) {}), Contains("holds other data"));
+  for (const auto& file : {folder / "mine.db", other.folder / "r1.db"}) {
+    const auto source = primary->open_primary_snapshot({});
+    CHECK_THROWS_WITH(open(file)->seed(engines::seed_of(*source), [](const auto&) {}),
+                      Contains("holds other data"));
   }
+  CHECK_THROWS_WITH(open(folder / "primary.db")->inspect(), Contains("is a primary"));
   CHECK(open(folder / "mine.db")->inspect().example == "table precious");
   CHECK_THROWS_WITH(replica->open_primary({})->check(), Contains("is a replica"));
 }

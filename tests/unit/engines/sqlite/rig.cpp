@@ -147,7 +147,7 @@ cluster::~cluster() {
 void cluster::seed() {
   const auto source = primary->open_primary_snapshot({});
   const auto target = replica->open_replica({});
-  target->seed(*source, [](const engines::seed_progress&) {});
+  target->seed(engines::seed_of(*source), [](const engines::seed_progress&) {});
   position = source->position();
   applied = {stream->history(), stream->leader(), applied.applied};
   target->finish_seed(applied);

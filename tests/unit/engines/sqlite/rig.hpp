@@ -4,6 +4,7 @@
 #include <thread>
 
 #include "engines/engine.hpp"
+#include "engines/seed_stream.hpp"
 #include "engines/wire/messages.hpp"
 
 namespace hihooi::sqlite_test {
