@@ -7,10 +7,11 @@ import datetime
 import json
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from measuring import Run, Scenario
+from recovery import Recovery
 from rig import pg_tool, run_hihooi
 
 # Linear work gives 10. The rest allows for indexes, caches and noise.
@@ -40,6 +41,23 @@ class Result:
         return found
 
 
+@dataclass
+class RecoveryResult:
+    scenario: Recovery
+    turns: list[float] = field(default_factory=list)
+    error: str = ""
+
+    @property
+    def figure(self) -> float | None:
+        return self.scenario.combine(self.turns) if self.turns else None
+
+    def misses(self) -> list[str]:
+        if self.error:
+            return [self.error]
+        bound, unit = self.scenario.bound, self.scenario.unit
+        return [f"{self.figure:.2f} {unit}, not under {bound}"] if self.figure >= bound else []
+
+
 def machine() -> dict[str, object]:
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     return {"processor": model[1] if model else os.uname().machine,
@@ -55,7 +73,7 @@ def number(value: float | None) -> str:
     return f"{value:,.0f}" if value >= 100 or isinstance(value, int) else f"{value:.1f}"
 
 
-def table(results: list[Result]) -> str:
+def size_table(results: list[Result]) -> str:
     lines = [["Scenario", "Size", "Seconds", "Ratio", "hihooi MB", "Bound MB", "memcached MB",
               "Other figures"]]
     for result in results:
@@ -64,12 +82,27 @@ def table(results: list[Result]) -> str:
                        run.memcached_mb)
             figures = ", ".join(f"{name} {number(value)}" for name, value in run.figures.items())
             lines.append([result.scenario.name, run.size, *map(number, numbers), figures])
+    return markdown(lines)
+
+
+def recovery_table(results: list[RecoveryResult]) -> str:
+    lines = [["Scenario", "Figure", "Bound", "Turns"]]
+    for result in results:
+        each = result.scenario
+        figure = "" if result.figure is None else f"{result.figure:.2f} {each.unit}"
+        lines.append([each.name, figure, f"{each.bound} {each.unit}",
+                      ", ".join(f"{turn:.2f}" for turn in result.turns)])
+    return markdown(lines)
+
+
+def markdown(lines: list[list[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*lines)]
     lines.insert(1, ["-" * width for width in widths])
     return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
 
 
-def write_json(path: Path, results: list[Result], scale: float) -> None:
+def write_json(path: Path, results: list[Result], recoveries: list[RecoveryResult],
+               scale: float) -> None:
     document = {
         "format": 1,
         "time": datetime.datetime.now(datetime.timezone.utc).isoformat(timespec="seconds"),
@@ -80,6 +113,12 @@ def write_json(path: Path, results: list[Result], scale: float) -> None:
             "full": dataclasses.asdict(result.full),
             "ratio": result.ratio,
             "memory_bound_mb": result.scenario.memory_bound_mb,
-            "misses": result.misses()} for result in results}}
+            "misses": result.misses()} for result in results},
+        "recovery": {result.scenario.name: {
+            "figure": result.figure,
+            "bound": result.scenario.bound,
+            "unit": result.scenario.unit,
+            "turns": result.turns,
+            "misses": result.misses()} for result in recoveries}}
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(json.dumps(document, indent=2) + "\n")

@@ -37,6 +37,13 @@ def frozen(server: Server) -> Iterator[None]:
         send_signal(server, signal.SIGCONT)
 
 
+@contextlib.contextmanager
+def killed(server: Server) -> Iterator[None]:
+    """For use in place of `frozen`. The server stays down afterwards."""
+    server.kill()
+    yield
+
+
 def start_listener(server: Server) -> None:
     """Start, or start again, a server that does not speak SQL, such as etcd or memcached."""
     server.launch()

@@ -1,11 +1,9 @@
 """One cluster of several processes."""
 
-import contextlib
-
 import pytest
 
 import consistency
-from nodes import configure, frozen, runners
+from nodes import configure, frozen, killed, runners
 from rig import connect, rows, wait_for
 
 APART = {"s1": "session", "s2": "session", "tm": "tm", "store": "archiver,extractor",
@@ -102,12 +100,6 @@ def test_nodes_start_in_any_order(rig):
             assert read_from_a_replica(db, "SELECT count(*) FROM start") == [(number + 1,)]
         assert not nodes["s"].status()["replicas"][0]["last_repair"]
         assert [nodes[name].front.stop() for name in order] == [0] * len(order)
-
-
-@contextlib.contextmanager
-def killed(server):
-    server.kill()
-    yield
 
 
 def test_standbys_take_over_while_clients_stay_connected(rig):
