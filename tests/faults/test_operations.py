@@ -1,0 +1,77 @@
+"""docs/operations.md's set-up works as written, and survives the loss of a whole machine."""
+
+import contextlib
+import json
+import re
+import tempfile
+import time
+from pathlib import Path
+
+import pytest
+
+import checker
+import workload
+from machines import Machine
+from network import Network
+from rig import ROOT, digests, rows, wait_for
+
+STEP = re.compile(r"On \*\*(each machine|a)\*\*.*?```sh\n(.*?)```", re.DOTALL)
+
+
+def set_up_steps():
+    """Each block of commands, and where it is to run."""
+    text = (ROOT / "docs/operations.md").read_text()
+    section = text.partition("\n## Set up three machines\n")[2].partition("\n## ")[0]
+    steps = STEP.findall(section)
+    assert len(steps) == section.count("```sh") > 0
+    return steps
+
+
+@pytest.fixture
+def machines():
+    with contextlib.ExitStack() as stack:
+        root = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hihooi-test-")))
+        network = stack.enter_context(contextlib.closing(Network()))
+        made = {name: stack.enter_context(contextlib.closing(Machine(name, network, root)))
+                for name in "abc"}
+        yield made
+        for log in sorted(root.glob("?/var/log/hihooi.log")):
+            print(f"{log}:\n{log.read_text()[-8000:]}")
+
+
+def test_three_machines_survive_the_loss_of_the_primarys(machines):
+    for where, commands in set_up_steps():
+        chosen = list(machines.values()) if where == "each machine" else [machines[where]]
+        for machine in chosen:
+            machine.begin(commands)
+        for machine in chosen:
+            machine.finish()
+    survivor = machines["b"]
+    password = survivor.run('printf %s "$PASSWORD"')
+
+    def url(name, port):
+        return f"postgresql://postgres:{password}@{machines[name].address}:{port}/app"
+
+    def go_on(but=()):
+        for _ in range(20):
+            since = time.monotonic()
+            wait_for("every client", lambda: not clients.stalled(since, but))
+
+    rows(url("c", 7432), workload.SCHEMA)
+    clients = workload.Workload({name: url(name, 7432) for name in machines}, seed=1)
+    clients.start()
+    try:
+        go_on()
+        machines["a"].lose_power()
+        go_on(but=("a",))
+    finally:
+        clients.stop(patience_seconds=2)
+
+    survivor.run("hihooi replica remove a && hihooi node forget a\nhihooi wait --timeout 60")
+    status = json.loads(survivor.run("hihooi status --json"))
+    [replica] = status["replicas"]
+    assert {status["primary"]["name"], replica["name"]} == {"b", "c"}
+    assert replica["state"] == "serving"
+    assert [node["name"] for node in status["nodes"]] == ["b", "c"]
+    assert checker.check(clients.writes, clients.reads, workload.entries(url("b", 5432))) == []
+    assert digests(url("b", 5432)) == digests(url("c", 5432))
