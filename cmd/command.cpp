@@ -57,7 +57,7 @@ std::string overview(const std::vector<command>& commands, const std::string& pr
   std::string example;
   for (const command& listed : commands) {
     if (!listed.name.starts_with(prefix)) continue;
-    text += fmt::format("  {:<20} {}\n", call_form(listed), listed.summary);
+    text += fmt::format("  {:<22} {}\n", call_form(listed), listed.summary);
     if (example.empty()) example = listed.example;
   }
   return text + fmt::format(
@@ -142,7 +142,8 @@ exit_code run(const command& chosen, const word_list& words) {
         fmt::format("{} needs {}", chosen.name, chosen.arguments[call.arguments.size()]), {},
         "For example: " + chosen.example);
   }
-  if (call.arguments.size() > chosen.arguments.size()) {
+  const bool takes_more = !chosen.arguments.empty() && chosen.arguments.back().ends_with("...");
+  if (call.arguments.size() > chosen.arguments.size() && !takes_more) {
     throw usage_failure(fmt::format("unexpected argument {}",
                                     config::quote(call.arguments[chosen.arguments.size()])),
                         {}, "For example: " + chosen.example);

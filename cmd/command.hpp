@@ -34,8 +34,9 @@ struct option_spec {
 
 /// A command as data, from which its parser and its help are made. `run` may throw any failure.
 struct command {
-  std::string name;                    ///< One word, or a group and a word.
-  std::vector<std::string> arguments;  ///< What the help calls each; all are required.
+  std::string name;  ///< One word, or a group and a word.
+  /// What the help calls each. All are required, and a last one that ends in "..." may repeat.
+  std::vector<std::string> arguments;
   std::string summary;
   std::string example;
   std::vector<option_spec> options;  ///< Besides --config, --json and --help.

@@ -23,8 +23,13 @@ std::string progress_text(const json& seeding) {
 std::string note_on(const json& replica) {
   std::vector<std::string> notes;
   if (replica.at("paused") == true && replica.at("state") != "paused") notes.emplace_back("paused");
+  if (replica.at("draining") == true) notes.emplace_back("draining");
   if (!replica.at("reason").is_null()) notes.push_back(text_of(replica.at("reason")));
-  if (!replica.at("seeding").is_null()) notes.push_back(progress_text(replica.at("seeding")));
+  if (const json& seeding = replica.at("seeding"); !seeding.is_null()) {
+    notes.push_back(progress_text(seeding));
+    const json& left = seeding.at("seconds_to_serve");
+    if (!left.is_null()) notes.push_back(fmt::format("serving in about {} s", text_of(left)));
+  }
   return fmt::format("{}", fmt::join(notes, "; "));
 }
 

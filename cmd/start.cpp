@@ -1,26 +1,91 @@
 #include <fmt/format.h>
 #include <spdlog/spdlog.h>
+#include <unistd.h>
 
+#include <array>
+#include <climits>
 #include <nlohmann/json.hpp>
 
-#include "actors/controller/node.hpp"
+#include "actors/node/node.hpp"
 #include "cmd/command.hpp"
 #include "cmd/output.hpp"
 #include "cmd/server_process.hpp"
 #include "config/values.hpp"
+#include "config/wording.hpp"
 
 namespace hihooi::cmd {
 namespace {
 
-void announce(const config::settings& settings, const std::string& connect_command, bool as_json) {
+std::vector<std::string> split_at_commas(const std::string& list) {
+  std::vector<std::string> words(1);
+  for (const char letter : list)
+    letter == ',' ? void(words.emplace_back()) : words.back().push_back(letter);
+  return words;
+}
+
+actors::role_set roles_of(const invocation& call) {
+  actors::role_set roles;
+  for (const std::string& word : split_at_commas(call.option("role").value_or("all"))) {
+    const auto* named = std::ranges::find(actors::role_names, word);
+    if (word == "all") {
+      roles = actors::all_roles();
+    } else if (named != actors::role_names.end()) {
+      roles.insert(static_cast<actors::role>(named - actors::role_names.begin()));
+    } else {
+      throw usage_failure(
+          fmt::format("there is no role {}", config::quote(word)),
+          fmt::format("The roles are {}, and all.", fmt::join(actors::role_names, ", ")),
+          config::suggest(word, {actors::role_names.begin(), actors::role_names.end()}));
+    }
+  }
+  return roles;
+}
+
+std::vector<config::address> addresses_to_join(const invocation& call) {
+  std::vector<config::address> addresses;
+  const std::optional<std::string> list = call.option("join");
+  if (!list) return addresses;
+  for (const std::string& word : split_at_commas(*list)) {
+    const std::optional<config::address> address = config::parse_address(word);
+    if (!address) {
+      throw usage_failure(fmt::format("cannot join {}", config::quote(word)),
+                          "It is not HOST:PORT.",
+                          "Give another node's cluster address, such as 10.0.0.1:7490.");
+    }
+    addresses.push_back(*address);
+  }
+  return addresses;
+}
+
+/// The machine's name up to its first dot, unless one is given.
+std::string node_name(const invocation& call) {
+  if (const std::optional<std::string> given = call.option("name")) {
+    if (config::is_name(*given)) return *given;
+    throw usage_failure(fmt::format("--name must be {}", config::name_rule));
+  }
+  std::array<char, HOST_NAME_MAX + 1> host{};
+  gethostname(host.data(), HOST_NAME_MAX);
+  std::string name{host.data()};
+  name = name.substr(0, name.find('.'));
+  return config::is_name(name) ? name : "local";
+}
+
+void announce(const actors::node_options& node, const config::settings& settings,
+              const std::string& connect_command, bool as_json) {
   const std::string sql = to_string(settings.listen.sql);
   const std::string admin = to_string(settings.listen.admin);
-  spdlog::info("serving SQL on {} and the admin API on {}", sql, admin);
+  const bool serves_sql = node.roles.contains(actors::role::session);
+  if (node.has_peers) {
+    spdlog::info("node \"{}\" listens for others on {}", node.name,
+                 to_string(settings.listen.cluster));
+  }
+  spdlog::info("serving {}the admin API on {}", serves_sql ? "SQL on " + sql + " and " : "", admin);
   if (as_json) {
-    nlohmann::json document{{"sql", sql}, {"admin", admin}, {"data_dir", settings.data_dir}};
+    nlohmann::json document{{"sql", nullptr}, {"admin", admin}, {"data_dir", settings.data_dir}};
+    if (serves_sql) document["sql"] = sql;
     if (!connect_command.empty()) document["connect"] = connect_command;
     print_json(document);
-  } else if (!connect_command.empty()) {
+  } else if (serves_sql && !connect_command.empty()) {
     const std::string text = fmt::format(
         "\nhihooi is serving a {} primary and {} replicas from {}\nConnect with:\n\n    {}\n\n"
         "Ctrl-C stops it.\n",
@@ -36,11 +101,16 @@ exit_code run_start(const invocation& call) {
   server_log log{call.option("verbose").has_value()};
   const actors::node_options options{
       .configuration = call.load_configuration(config::database_urls::needed),
+      .name = node_name(call),
+      .roles = roles_of(call),
+      .has_peers =
+          call.option("name") || call.option("join") || roles_of(call) != actors::all_roles(),
+      .join = addresses_to_join(call),
       .local_engine = call.option("engine").value_or(""),
       .on_under_way = [&] { log.release(); },
       .on_ready =
           [&](const config::settings& settings, const std::string& connect_command) {
-            announce(settings, connect_command, call.json);
+            announce(options, settings, connect_command, call.json);
           }};
   const server_process process;
   actors::run_node(options, process.stop());
@@ -51,14 +121,21 @@ exit_code run_start(const invocation& call) {
 }  // namespace
 
 command start_command() {
-  return {.name = "start",
-          .summary = "Run in the foreground until SIGTERM or SIGINT",
-          .example = "hihooi start --config hihooi.toml",
-          .options = {{"", "engine", "NAME",
-                       "With no primary configured, make local databases of this engine: sqlite "
-                       "(default) or postgresql"},
-                      {"v", "verbose", "", "Log more"}},
-          .run = run_start};
+  return {
+      .name = "start",
+      .summary = "Run in the foreground until SIGTERM or SIGINT",
+      .example = "hihooi start --config hihooi.toml",
+      .options = {{"", "engine", "NAME",
+                   "With no primary configured, make local databases of this engine: sqlite "
+                   "(default) or postgresql"},
+                  {"", "role", "ROLES",
+                   "Run only these, with commas between: session, tm, extractor, archiver, "
+                   "controller (default: all)"},
+                  {"", "name", "NAME", "Be this node of a cluster (default: the machine's name)"},
+                  {"", "join", "HOST:PORT",
+                   "Another node's cluster address, or several with commas between"},
+                  {"v", "verbose", "", "Log more"}},
+      .run = run_start};
 }
 
 }  // namespace hihooi::cmd

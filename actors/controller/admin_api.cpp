@@ -5,6 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "actors/controller/admin_json.hpp"
+#include "actors/controller/membership.hpp"
 #include "actors/controller/waiting.hpp"
 #include "config/wording.hpp"
 
@@ -22,6 +23,7 @@ constexpr std::size_t most_long_calls = admin_server::threads - 4;
 /// caller who has gone holds no thread.
 constexpr milliseconds wait_round = 500ms;
 constexpr milliseconds longest_fence = 10min;
+constexpr milliseconds drain_patience = 60s;
 
 class http_failure : public failure {
  public:
@@ -49,26 +51,56 @@ auto status_if_answered(const role_client& client, const Role& role)
 }
 
 cluster_report report_replication(const role_client& client, const roles& running) {
-  cluster_report report;
+  cluster_report report{running};
   report.tm = status_if_answered(client, running.tm)
-                  .value_or(tm_status{.reason = "the TM is not answering"});
+                  .value_or(tm_status{.reason = running.tm ? "the TM is not answering"
+                                                           : "no TM is within reach"});
   report.replicas = report_replicas(client, running, report.tm);
   return report;
 }
 
 located fenced_target(const role_client& client, milliseconds timeout) {
+  // After a promotion or a takeover, the next TM is moments away.
+  eventually(std::min<milliseconds>(timeout, 10s), client.stop(),
+             [&] { return !!client.current_roles().tm; });
   const log_head head = client.fence(client.current_roles().tm, timeout);
   return {head.history, head.released};
 }
 
-std::size_t index_of_replica(const roles& running, const std::string& name) {
+[[noreturn]] void refuse_name(std::string_view kind, const std::string& name,
+                              const std::vector<std::string>& known) {
+  throw http_failure(404, fmt::format("there is no {} named {}", kind, config::quote(name)),
+                     config::suggest(name, known));
+}
+
+replica_record find_replica(const roles& running, const std::string& name) {
   std::vector<std::string> names;
   for (const replica_record& replica : running.replicas) {
-    if (replica.settings.name == name) return names.size();
-    names.push_back(replica.settings.name);
+    if (replica.name() == name) return replica;
+    names.push_back(replica.name());
   }
-  throw http_failure(404, fmt::format("there is no replica named {}", config::quote(name)),
-                     config::suggest(name, names));
+  if (name == running.record.primary.settings.name) {
+    throw usage_failure(fmt::format("{} is the primary, not a replica", config::quote(name)));
+  }
+  refuse_name("replica", name, names);
+}
+
+/// The replica as in `status`, once `is_settled` holds for it or a while has passed.
+template <class Condition>
+json settled_replica(const role_client& client, const std::string& name, Condition is_settled) {
+  json document;
+  eventually(10s, client.stop(), [&] {
+    roles running = client.current_roles();
+    running.replicas = {find_replica(running, name)};
+    const cluster_report report = report_replication(client, running);
+    document = json_of(report.replicas.front(), report.tm.head);
+    return is_settled(report.replicas.front());
+  });
+  return document;
+}
+
+bool has_started(const replica_report& replica) {
+  return !replica.starting;
 }
 
 }  // namespace
@@ -78,17 +110,28 @@ admin_reply error_reply(int status, const failure& error) {
   return {status, text_of({{"error", parts}})};
 }
 
+admin_api::admin_api(const role_client& client, const config::settings& settings)
+    : client_(client),
+      listener_(settings.listen.sql),
+      checkpoints_(client, settings.archive),
+      primary_(client, settings) {
+  if (settings.scaling)
+    scaler_.emplace(client, settings, [this] { return checkpoints_.time_to_serve(); });
+}
+
 admin_reply admin_api::handle(const admin_request& request) {
   try {
     return {.body = text_of(dispatch(request))};
   } catch (const http_failure& error) {
     return error_reply(error.status(), error);
+  } catch (const usage_failure& error) {
+    return error_reply(400, error);
   } catch (const json::exception& error) {
     return error_reply(400,
                        failure("the request's body is not what this call takes", error.what()));
   } catch (const failure& error) {
-    return error_reply(503,
-                       client_.stop().stop_requested() ? failure("hihooi is stopping") : error);
+    return error_reply(
+        503, client_.stop().stop_requested() ? failure("the controller is stopping") : error);
   } catch (const std::exception& error) {
     return error_reply(500, failure(error.what()));
   }
@@ -100,7 +143,13 @@ json admin_api::dispatch(const admin_request& request) {
       {"/api/v1/wait", &admin_api::wait},
       {"/api/v1/verify", &admin_api::verify},
       {"/api/v1/replica/pause", &admin_api::pause},
-      {"/api/v1/replica/resume", &admin_api::resume}};
+      {"/api/v1/replica/resume", &admin_api::resume},
+      {"/api/v1/replica/add", &admin_api::add},
+      {"/api/v1/replica/remove", &admin_api::remove},
+      {"/api/v1/replica/rebuild", &admin_api::rebuild},
+      {"/api/v1/promote", &admin_api::promote},
+      {"/api/v1/checkpoint", &admin_api::checkpoint},
+      {"/api/v1/node/forget", &admin_api::forget_node}};
   if (request.method == "GET" && request.path == "/api/v1/status") return status();
   if (request.method != "POST" || !long_calls.contains(request.path)) {
     throw http_failure(404, fmt::format("there is no call {} {}", request.method, request.path));
@@ -110,20 +159,31 @@ json admin_api::dispatch(const admin_request& request) {
   if (++long_calls_ > most_long_calls) {
     throw http_failure(429, "too many admin calls are running", "Try again shortly.");
   }
-  const json body = request.body.empty() ? json::object() : json::parse(request.body);
+  // The parser's own message may quote a password.
+  const json body =
+      request.body.empty() ? json::object() : json::parse(request.body, nullptr, false);
+  if (body.is_discarded()) throw http_failure(400, "the request's body is not JSON");
   return (this->*long_calls.at(request.path))(body);
 }
 
 json admin_api::status() const {
   const roles running = client_.current_roles();
   cluster_report report = report_replication(client_, running);
-  report.session = status_if_answered(client_, running.session);
+  for (const auto& [node, session] : running.sessions) {
+    if (const auto status = status_if_answered(client_, session))
+      report.sessions.push_back(*status);
+  }
   report.archive = status_if_answered(client_, running.archiver);
-  return json_of(report, settings_);
+  json document = json_of(report, listener_);
+  document["seed"] = checkpoints_.status();
+  document["scaling"] = scaler_ ? scaler_->status() : json{};
+  return document;
 }
 
 json admin_api::explain(const json& body) {
-  return json_of(client_.explain(client_.current_roles().session, body.at("sql")));
+  const roles running = client_.current_roles();
+  const session_actor any = running.sessions.empty() ? nullptr : running.sessions.begin()->second;
+  return json_of(client_.explain(any, body.at("sql")));
 }
 
 json admin_api::wait(const json& body) {
@@ -156,7 +216,7 @@ json admin_api::wait(const json& body) {
 
 json admin_api::verify(const json& /*body*/) {
   const std::scoped_lock turn{verifying_};
-  return json_of(verify_replicas(client_, settings_.primary.url));
+  return json_of(verify_replicas(client_));
 }
 
 json admin_api::pause(const json& body) {
@@ -169,20 +229,65 @@ json admin_api::resume(const json& body) {
 
 json admin_api::change_paused(const std::string& name, bool paused) {
   const std::scoped_lock turn{pausing_};
-  const std::size_t index = index_of_replica(client_.current_roles(), name);
-  client_.remember({name, paused});
-  const roles running = client_.current_roles();
-  // An extractor that starts later reads the choice from the controller.
-  if (const extractor_actor& extractor = running.replicas[index].extractor) {
+  find_replica(client_.current_roles(), name);
+  client_.controller().change([&](cluster_record& record) {
+    if (member* replica = record.find(name)) replica->paused = paused;
+  });
+  // Its node tells it too, but only this waits for what is being applied.
+  if (const extractor_actor extractor = find_replica(client_.current_roles(), name).extractor) {
     client_.pause(extractor, paused);
   }
   const auto former = paused ? routing::replica_state::serving : routing::replica_state::paused;
-  cluster_report report;
-  eventually(10s, client_.stop(), [&] {
-    report = report_replication(client_, running);
-    return report.replicas[index].status.state != former;
+  return settled_replica(client_, name,
+                         [&](const replica_report& now) { return now.status.state != former; });
+}
+
+json admin_api::add(const json& body) {
+  const config::replica_settings replica{
+      body.at("name"), config::parse_database_url(body.at("url").get<std::string>()),
+      body.value("node", json{}).is_null() ? "" : body["node"]};
+  add_replica(client_, replica, member_origin::command);
+  return settled_replica(client_, replica.name, has_started);
+}
+
+json admin_api::remove(const json& body) {
+  const std::string name = find_replica(client_.current_roles(), body.at("name")).name();
+  remove_replica(client_, name, drain_patience);
+  return {{"name", name}, {"removed", true}};
+}
+
+json admin_api::rebuild(const json& body) {
+  const std::string name = find_replica(client_.current_roles(), body.at("name")).name();
+  rebuild_replica(client_, name, drain_patience);
+  return settled_replica(client_, name, has_started);
+}
+
+json admin_api::promote(const json& body) {
+  const std::string name = find_replica(client_.current_roles(), body.at("name")).name();
+  const promotion done = primary_.promote(name, body.value("accept_loss", false));
+  return {{"primary", name},
+          {"former_primary", done.former_primary},
+          {"kind", done.is_switchover ? "switchover" : "failover"},
+          {"tsid", number(done.at)},
+          {"former_primary_follows", done.former_primary_follows},
+          {"losses", done.losses}};
+}
+
+json admin_api::checkpoint(const json& /*body*/) {
+  return checkpoints_.take();
+}
+
+json admin_api::forget_node(const json& body) {
+  const std::string name = body.at("name");
+  if (std::ranges::count(client_.current_roles().nodes, name, &node_record::name) > 0) {
+    throw failure(fmt::format("node {} is running", config::quote(name)), {}, "Stop it first.");
+  }
+  client_.controller().change([&](cluster_record& record) {
+    if (record.nodes.erase(name) == 0) {
+      refuse_name("node", name, {record.nodes.begin(), record.nodes.end()});
+    }
   });
-  return json_of(report.replicas[index], report.tm.head);
+  return {{"name", name}, {"forgotten", true}};
 }
 
 }  // namespace hihooi::actors

@@ -3,9 +3,12 @@
 #include <atomic>
 #include <mutex>
 #include <nlohmann/json_fwd.hpp>
+#include <optional>
 
 #include "actors/controller/admin_server.hpp"
-#include "actors/controller/role_client.hpp"
+#include "actors/controller/checkpoints.hpp"
+#include "actors/controller/failover.hpp"
+#include "actors/controller/scaler.hpp"
 
 namespace hihooi::actors {
 
@@ -13,8 +16,8 @@ namespace hihooi::actors {
 /// with an error as soon as the client's stop is requested.
 class admin_api {
  public:
-  admin_api(role_client client, config::settings settings)
-      : client_(std::move(client)), settings_(std::move(settings)) {}
+  /// Starts the controller's duties, which the calls ask about and direct.
+  admin_api(const role_client& client, const config::settings& settings);
 
   admin_reply handle(const admin_request& request);
 
@@ -27,12 +30,21 @@ class admin_api {
   nlohmann::json pause(const nlohmann::json& body);
   nlohmann::json resume(const nlohmann::json& body);
   nlohmann::json change_paused(const std::string& name, bool paused);
+  nlohmann::json add(const nlohmann::json& body);
+  nlohmann::json remove(const nlohmann::json& body);
+  nlohmann::json rebuild(const nlohmann::json& body);
+  nlohmann::json promote(const nlohmann::json& body);
+  nlohmann::json checkpoint(const nlohmann::json& body);
+  nlohmann::json forget_node(const nlohmann::json& body);
 
   role_client client_;
-  config::settings settings_;
+  config::address listener_;
+  checkpoints checkpoints_;
+  primary_keeper primary_;
+  std::optional<scaler> scaler_;
   std::atomic<std::size_t> long_calls_ = 0;
   std::mutex verifying_;
-  std::mutex pausing_;  ///< So that the state file and the extractor get choices in one order.
+  std::mutex pausing_;  ///< So that the record and the extractor get choices in one order.
 };
 
 }  // namespace hihooi::actors

@@ -20,6 +20,50 @@ std::uint64_t sum_of(const std::map<std::string, std::uint64_t>& counts) {
   return total;
 }
 
+session_status sum_of(const std::vector<session_status>& sessions) {
+  session_status total;
+  for (const session_status& session : sessions) {
+    total.clients += session.clients;
+    total.writes += session.writes;
+    for (const auto counts : {&session_status::replica_reads, &session_status::primary_reads,
+                              &session_status::backends}) {
+      for (const auto& [name, count] : session.*counts) (total.*counts)[name] += count;
+    }
+  }
+  return total;
+}
+
+json nodes_json(const roles& running) {
+  json nodes = json::array();
+  for (const node_record& node : running.nodes) {
+    nodes.push_back({{"name", node.name},
+                     {"state", "up"},
+                     {"address", text_or_null(node.address)},
+                     {"offers", node.offers},
+                     {"runs", node.runs},
+                     {"sql", text_or_null(node.sql_address)},
+                     {"troubles", node.troubles}});
+  }
+  for (const std::string& name : running.record.nodes) {
+    if (std::ranges::count(running.nodes, name, &node_record::name) > 0) continue;
+    const json none = json::array();
+    nodes.push_back({{"name", name},
+                     {"state", "down"},
+                     {"address", nullptr},
+                     {"offers", none},
+                     {"runs", none},
+                     {"sql", nullptr},
+                     {"troubles", none}});
+  }
+  return nodes;
+}
+
+json handover_json(const handover_plan& plan) {
+  constexpr std::array stage_names{"none", "draining", "closed", "sealed"};
+  if (plan.stage == handover_stage::none) return nullptr;
+  return {{"stage", stage_names.at(number(plan.stage))}, {"successor", plan.successor}};
+}
+
 json set_json(const std::vector<routing::described_access>& set) {
   json tables = json::array();
   for (const routing::described_access& access : set) {
@@ -47,11 +91,16 @@ json verdict_json(const replica_verdict& verdict) {
 
 json json_of(const replica_report& replica, tsid head) {
   const replica_status& status = replica.status;
-  const engines::seed_progress& seeding = replica.record.seeding;
-  json document{{"name", replica.record.settings.name},
-                {"url", redacted(replica.record.settings.url)},
+  constexpr std::array origin_names{"file", "command", "policy"};
+  const member& entry = replica.record.entry;
+  const seeding_progress& seeding = replica.record.seeding;
+  json document{{"name", entry.settings.name},
+                {"url", redacted(entry.settings.url)},
+                {"node", text_or_null(entry.placed_on)},
+                {"origin", origin_names.at(number(entry.origin))},
+                {"draining", entry.standing == member_standing::draining},
                 {"state", name_of(status.state)},
-                {"paused", replica.record.paused},
+                {"paused", entry.paused},
                 {"reason", text_or_null(status.reason)},
                 {"last_repair", text_or_null(replica.record.last_repair)},
                 {"applied_tsid", number(status.applied)},
@@ -59,47 +108,56 @@ json json_of(const replica_report& replica, tsid head) {
                 {"buffer_hits", status.buffer_hits},
                 {"archive_reads", status.archive_reads},
                 {"seeding", nullptr}};
-  if (!seeding.step.empty() && !takes_reads(status.state)) {
-    document["seeding"] = {{"step", seeding.step},
-                           {"bytes_done", seeding.bytes_done},
-                           {"bytes_total", seeding.bytes_total}};
+  if (!seeding.copy.step.empty() && !takes_reads(status.state)) {
+    document["seeding"] = {
+        {"step", seeding.copy.step},
+        {"bytes_done", seeding.copy.bytes_done},
+        {"bytes_total", seeding.copy.bytes_total},
+        {"from_seed", seeding.from_seed},
+        {"seconds_to_serve",
+         seeding.seconds_to_serve == 0 ? json{} : json(seeding.seconds_to_serve)}};
   }
   return document;
 }
 
-json json_of(const cluster_report& report, const config::settings& settings) {
+json json_of(const cluster_report& report, const config::address& listener) {
   const tm_status& tm = report.tm;
-  session_status session = report.session.value_or(session_status{});
-  json document{
-      {"tsid", number(tm.head)},
-      {"listen", to_string(settings.listen.sql)},
-      {"accepting_clients", report.session.has_value()},
-      {"clients", session.clients},
-      {"writes", session.writes},
-      {"reads",
-       {{"on_replicas", sum_of(session.replica_reads)},
-        {"on_primary", sum_of(session.primary_reads)},
-        {"by_replica", session.replica_reads},
-        {"primary_by_reason", session.primary_reads}}},
-      {"primary",
-       {{"url", redacted(settings.primary.url)}, {"backends", session.backends["primary"]}}},
-      {"capture",
-       {{"state", tm.capturing ? "capturing" : "stopped"},
-        {"reason", text_or_null(tm.reason)},
-        {"committing", tm.committing},
-        {"indexed_rows", tm.indexed_rows}}},
-      {"primary_only", tm.primary_only},
-      {"archive", nullptr},
-      {"replicas", json::array()}};
+  session_status session = sum_of(report.sessions);
+  const cluster_record& record = report.running.record;
+  json document{{"tsid", number(tm.head)},
+                {"listen", to_string(listener)},
+                {"accepting_clients", !report.sessions.empty()},
+                {"clients", session.clients},
+                {"writes", session.writes},
+                {"reads",
+                 {{"on_replicas", sum_of(session.replica_reads)},
+                  {"on_primary", sum_of(session.primary_reads)},
+                  {"by_replica", session.replica_reads},
+                  {"primary_by_reason", session.primary_reads}}},
+                {"primary",
+                 {{"name", record.primary.settings.name},
+                  {"url", redacted(record.primary.settings.url)},
+                  {"backends", session.backends["primary"]}}},
+                {"capture",
+                 {{"state", tm.capturing ? "capturing" : "stopped"},
+                  {"reason", text_or_null(tm.reason)},
+                  {"committing", tm.committing},
+                  {"indexed_rows", tm.indexed_rows}}},
+                {"handover", handover_json(record.handover)},
+                {"nodes", nodes_json(report.running)},
+                {"primary_only", tm.primary_only},
+                {"archive", nullptr},
+                {"replicas", json::array()}};
   if (report.archive) {
     document["archive"] = {{"trimmed_tsid", number(report.archive->trimmed)},
                            {"last_tsid", number(report.archive->last)},
-                           {"bytes", report.archive->bytes}};
+                           {"bytes", report.archive->bytes},
+                           {"alarm", text_or_null(report.archive->alarm)}};
   }
   for (const replica_report& replica : report.replicas) {
     json& entry = document["replicas"].emplace_back(json_of(replica, tm.head));
-    entry["reads"] = session.replica_reads[replica.record.settings.name];
-    entry["backends"] = session.backends[replica.record.settings.name];
+    entry["reads"] = session.replica_reads[replica.record.name()];
+    entry["backends"] = session.backends[replica.record.name()];
   }
   return document;
 }

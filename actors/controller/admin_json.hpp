@@ -12,13 +12,14 @@ namespace hihooi::actors {
 
 /// Each role's part of `status`. A role that did not answer leaves its part out.
 struct cluster_report {
+  roles running;
   tm_status tm;
-  std::optional<session_status> session;
+  std::vector<session_status> sessions;
   std::optional<archive_status> archive;
   std::vector<replica_report> replicas;
 };
 
-nlohmann::json json_of(const cluster_report& report, const config::settings& settings);
+nlohmann::json json_of(const cluster_report& report, const config::address& listener);
 nlohmann::json json_of(const replica_report& replica, tsid head);
 nlohmann::json json_of(const explanation& explained);
 nlohmann::json json_of(const verification& result);

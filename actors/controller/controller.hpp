@@ -1,26 +1,27 @@
 #pragma once
 
-#include <filesystem>
 #include <memory>
-#include <string>
-#include <vector>
 
-#include "actors/controller/roles.hpp"
 #include "actors/controller/saved_state.hpp"
-#include "actors/session/listening_sockets.hpp"
+#include "actors/engine_directory.hpp"
+#include "actors/etcd/election.hpp"
+#include "actors/survey.hpp"
 
 namespace hihooi::actors {
 
 struct controller_options {
+  caf::actor node;  ///< It is sent each `record_stored`.
   config::settings settings;
   saved_state state;
-  std::filesystem::path archive_folder;
-  std::vector<std::string> buffer_servers;
-  std::shared_ptr<const listening_sockets> sockets;
+  std::shared_ptr<const engine_directory> engines;
+  term office;  ///< It has no proof without etcd.
+  bool has_peers = false;
+  survey seen;  ///< Later ones come as messages.
 };
 
-/// Runs the roles that the run level calls for, starts again any that ends, and seeds replicas.
-/// On an exit message it ends them, each before those that it depends on, and then itself.
-supervisor_actor spawn_controller(caf::actor_system& system, controller_options options);
+/// Keeps the cluster's record, places roles, seeds replicas, watches the primary, and answers each
+/// `admin_request`. It ends on an exit message. Without peers it throws failure if the record
+/// cannot be stored; with them it keeps trying.
+caf::actor spawn_controller(caf::actor_system& system, controller_options options);
 
 }  // namespace hihooi::actors

@@ -13,6 +13,10 @@ replica_report report_replica(const role_client& client, const replica_record& r
                               const tm_status& tm) {
   replica_report report{.record = record, .status = {.name = record.name()}};
   replica_status& status = report.status;
+  if (const auto idle = status_without_extractor(record)) {
+    status = *idle;
+    return report;
+  }
   try {
     status = client.status_of(record.extractor);
   } catch (const failure& error) {
@@ -29,10 +33,40 @@ replica_report report_replica(const role_client& client, const replica_record& r
     status.history = routed.history;
     status.applied = routed.applied;
   }
+  const bool awaits_repair = !record.entry.repair.empty() &&
+                             status.state != replica_state::failed &&
+                             (status.state != replica_state::down || report.starting);
+  if (awaits_repair) {
+    status.state = replica_state::repairing;
+    status.reason = record.entry.repair;
+  }
   return report;
 }
 
 }  // namespace
+
+std::optional<replica_status> status_without_extractor(const replica_record& replica) {
+  const member& entry = replica.entry;
+  const auto as = [&](replica_state state, std::string reason) {
+    return replica_status{.name = replica.name(), .state = state, .reason = std::move(reason)};
+  };
+  if (entry.standing == member_standing::deposed) {
+    return as(replica_state::down, "it is a former primary, and is fenced as soon as it answers");
+  }
+  if (entry.standing == member_standing::fenced) {
+    return as(replica_state::failed,
+              "it is a former primary, now read-only. To empty it and make it a replica, run: "
+              "hihooi replica rebuild " +
+                  replica.name());
+  }
+  if (replica.extractor) return std::nullopt;
+  if (entry.is_seeding) {
+    return as(entry.repair.empty() ? replica_state::seeding : replica_state::repairing,
+              entry.repair);
+  }
+  if (replica.absence.empty()) return std::nullopt;
+  return as(replica_state::down, replica.absence);
+}
 
 replica_status routed_status(const tm_status& tm, const std::string& name) {
   const auto found = std::ranges::find(tm.replicas, name, &replica_status::name);
@@ -52,6 +86,7 @@ std::vector<replica_report> report_replicas(const role_client& client, const rol
 
 bool is_awaited(const replica_report& replica, const located& target) {
   const replica_status& status = replica.status;
+  if (replica.record.entry.standing != member_standing::active) return false;
   if (replica.starting) return true;
   if (replica.record.entry.paused || status.state == replica_state::down) return false;
   return status.state != replica_state::serving || status.history != target.history ||

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -13,6 +14,9 @@ constexpr bool takes_reads(routing::replica_state state) {
 
 /// A replica as the router sees it: down, if the TM has not heard of it.
 replica_status routed_status(const tm_status& tm, const std::string& name);
+
+/// The state of one that is meant to have no extractor now. Nothing for any other.
+std::optional<replica_status> status_without_extractor(const replica_record& replica);
 
 /// A replica as the operator sees it.
 struct replica_report {

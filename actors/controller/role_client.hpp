@@ -25,6 +25,9 @@ class controller_state {
   /// Throws failure unless this node is still the controller.
   virtual void require_lead() const = 0;
 
+  /// Has the TM leave its office to a standby, if there is one.
+  virtual void replace_tm(const std::string& reason) const = 0;
+
   virtual void note_progress(const std::string& replica, const seeding_progress& progress) = 0;
 
   virtual std::shared_ptr<const engines::engine> reach(

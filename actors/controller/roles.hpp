@@ -19,6 +19,7 @@ struct seeding_progress {
 struct replica_record {
   member entry;
   extractor_actor extractor;  ///< Null while none runs.
+  std::string absence;        ///< Why none can run, if none can.
   seeding_progress seeding;
   std::string last_repair;  ///< Why it was last seeded again.
 

@@ -8,45 +8,108 @@
 #include "config/failure.hpp"
 #include "config/text_file.hpp"
 
+// Enumerators are stored by their numbers, so new ones go last.
+namespace hihooi::config {
+
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(database_url, scheme, user, password, host, port, database,
+                                   options)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(replica_settings, name, url, node)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(commit_ack, wait_for, replicas)
+
+}  // namespace hihooi::config
+
 namespace hihooi::actors {
+
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(member, settings, origin, standing, placed_on, paused, repair,
+                                   is_seeding, may_use_seed, seed_answered, seed_error)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(handover_plan, stage, successor, is_switchover, accepts_loss)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(cluster_record, id, revision, primary, generation, handover,
+                                   replicas, removed, ack, ack_timeout_ms, tm_node, archiver_node,
+                                   buffer_key, nodes)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(local_login, engine, user, password, database)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(saved_state, record, seen, local)
+
 namespace {
 
-constexpr int state_format = 1;
+using nlohmann::json;
+
+constexpr int state_format = 2;
 constexpr const char* state_file = "state.json";
 
-}  // namespace
+// Keys are written in order, so the format comes first.
+std::string with_format(json document) {
+  document["format"] = state_format;
+  return document.dump(2, ' ', false, json::error_handler_t::replace) + "\n";
+}
 
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(local_login, engine, user, password, database)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(saved_state, paused, repairs, seen, local)
+template <class Reader>
+auto read_document(const std::string& text, const std::string& source, Reader read) {
+  try {
+    const json document = json::parse(text);
+    const int format = document.at("format");
+    if (format > state_format) {
+      throw failure(
+          fmt::format("{} is from a newer hihooi", source),
+          fmt::format("Its format is {}, and this version reads {}.", format, state_format),
+          "Run the newer version.");
+    }
+    return read(document, format);
+  } catch (const json::exception&) {
+    // The parser's own message may quote a password.
+    throw failure(fmt::format("{} is damaged", source),
+                  "It records which database is the primary, and which replicas were added, "
+                  "removed or paused.",
+                  "Restore it, or remove it once the configuration names the present primary.");
+  }
+}
+
+/// Format 1 has no record, and knows replicas only by name. The configuration gives the rest.
+saved_state from_first_format(const json& document) {
+  saved_state state{.seen = document.at("seen"), .local = document.at("local")};
+  std::map<std::string, member> named;
+  for (const std::string name : document.at("paused")) named[name].paused = true;
+  for (const auto& [name, reason] : document.at("repairs").items()) {
+    named[name].repair = reason;
+    named[name].may_use_seed = false;
+  }
+  for (auto& [name, replica] : named) {
+    replica.settings.name = name;
+    state.record.replicas.push_back(replica);
+  }
+  return state;
+}
+
+void forget_password(member& database) {
+  if (database.origin != member_origin::file) return;
+  database.settings.url.password.clear();
+  database.settings.url.options.erase("sslpassword");
+}
+
+}  // namespace
 
 saved_state load_state(const std::filesystem::path& data_dir) {
   const std::filesystem::path path = data_dir / state_file;
   std::error_code error;
   if (!std::filesystem::exists(path, error) && !error) return {};
-  try {
-    const auto document = nlohmann::json::parse(config::read_text_file(path));
-    const int format = document.at("format");
-    if (format > state_format) {
-      throw failure(
-          fmt::format("{} is from a newer hihooi", path.native()),
-          fmt::format("Its format is {}, and this version reads {}.", format, state_format),
-          "Run the newer version.");
-    }
-    return document.get<saved_state>();
-  } catch (const nlohmann::json::exception&) {
-    // The parser's own message may quote the password.
-    throw failure(fmt::format("{} is damaged", path.native()),
-                  "It records which replicas are paused, and the engine of local databases.",
-                  "Restore it or remove it.");
-  }
+  return read_document(config::read_text_file(path), path, [](const json& document, int format) {
+    return format == 1 ? from_first_format(document) : document.get<saved_state>();
+  });
 }
 
-void save_state(const std::filesystem::path& data_dir, const saved_state& state) {
-  // Keys are written in order, so the format comes first.
-  nlohmann::json document = state;
-  document["format"] = state_format;
-  write_private_file(data_dir / state_file,
-                     document.dump(2, ' ', false, nlohmann::json::error_handler_t::replace) + "\n");
+void save_state(const std::filesystem::path& data_dir, saved_state state) {
+  forget_password(state.record.primary);
+  for (member& replica : state.record.replicas) forget_password(replica);
+  write_private_file(data_dir / state_file, with_format(state));
+}
+
+std::string text_of(const cluster_record& record) {
+  return with_format({{"record", record}});
+}
+
+cluster_record record_from(const std::string& text, const std::string& source) {
+  return read_document(text, source, [](const json& document, int /*format*/) {
+    return document.at("record").get<cluster_record>();
+  });
 }
 
 }  // namespace hihooi::actors

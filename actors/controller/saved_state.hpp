@@ -2,8 +2,9 @@
 
 #include <filesystem>
 #include <map>
-#include <set>
 #include <string>
+
+#include "actors/cluster_record.hpp"
 
 namespace hihooi::actors {
 
@@ -17,18 +18,20 @@ struct local_login {
 
 /// What the controller remembers across restarts, in `data_dir/state.json`.
 struct saved_state {
-  std::set<std::string> paused;
-  /// Each replica that a start has reached, with its URL then, redacted.
+  cluster_record record;  ///< Its revision is 0 if there is none.
+  /// Each database that a start has reached, with its URL then, redacted.
   std::map<std::string, std::string> seen;
-  /// Each replica that is known to differ and is not yet seeded again, with the reason.
-  std::map<std::string, std::string> repairs;
   local_login local;
 };
 
 /// The empty state if there is no file. Throws failure if it is damaged or of a newer format.
 saved_state load_state(const std::filesystem::path& data_dir);
 
-/// Atomic and durable. Throws failure.
-void save_state(const std::filesystem::path& data_dir, const saved_state& state);
+/// Atomic and durable. It leaves out the passwords that the configuration has. Throws failure.
+void save_state(const std::filesystem::path& data_dir, saved_state state);
+
+/// A record alone, with its format. Reading throws a failure that names `source`.
+std::string text_of(const cluster_record& record);
+cluster_record record_from(const std::string& text, const std::string& source);
 
 }  // namespace hihooi::actors

@@ -22,8 +22,8 @@ bool is_loopback_address(const addrinfo& entry) {
   return ntohl(address.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
 }
 
-void check_primary(engines::primary& primary, const config::settings& settings) {
-  const config::database_url& url = settings.primary.url;
+void check_primary(engines::primary& primary, const config::database_url& url,
+                   const config::settings& settings) {
   primary.check();
   if (!is_loopback(settings.listen.sql.host) &&
       primary.find_login(url.user).kind == engines::login_secret::method::none) {
@@ -32,6 +32,54 @@ void check_primary(engines::primary& primary, const config::settings& settings) 
         fmt::format("A {} database has no passwords, so anyone could use it.", url.scheme),
         "Set sql under [listen] to a loopback address such as 127.0.0.1.");
   }
+}
+
+bool was_seen(const saved_state& state, const config::replica_settings& database) {
+  const auto found = state.seen.find(database.name);
+  return found != state.seen.end() && found->second == redacted(database.url);
+}
+
+void check_replicas(const cluster_record& record, const std::string& cluster_id, saved_state& state,
+                    const std::stop_token& stop) {
+  // All at once, so that several silent hosts cost one timeout.
+  std::vector<std::pair<config::replica_settings, std::future<engines::replica_contents>>> asked;
+  for (const member& replica : record.replicas) {
+    // Only a running hihooi can remove or rebuild the others, so they must not keep it from
+    // starting.
+    if (replica.origin != member_origin::file || replica.standing != member_standing::active ||
+        !replica.repair.empty()) {
+      continue;
+    }
+    asked.emplace_back(
+        replica.settings, std::async(std::launch::async, [&] {
+          return engines::make_engine(replica.settings.url)->open_replica(stop)->inspect();
+        }));
+  }
+  for (auto& [replica, contents] : asked) {
+    try {
+      check_contents(replica, contents.get(), cluster_id);
+      state.seen[replica.name] = redacted(replica.url);
+    } catch (const engines::unreachable& error) {
+      if (!was_seen(state, replica)) {
+        throw failure(fmt::format("replica \"{}\": {}", replica.name, error.what()), error.detail(),
+                      error.hint());
+      }
+      spdlog::warn("replica \"{}\" starts as down: {}", replica.name, error.one_line());
+    }
+  }
+}
+
+}  // namespace
+
+bool is_loopback(const std::string& host) {
+  addrinfo* found = nullptr;
+  if (getaddrinfo(host.c_str(), nullptr, nullptr, &found) != 0) return false;
+  bool all = true;
+  for (const addrinfo* entry = found; entry != nullptr; entry = entry->ai_next) {
+    all = all && is_loopback_address(*entry);
+  }
+  freeaddrinfo(found);
+  return all;
 }
 
 void check_contents(const config::replica_settings& replica,
@@ -50,45 +98,24 @@ void check_contents(const config::replica_settings& replica,
   }
 }
 
-}  // namespace
-
-bool is_loopback(const std::string& host) {
-  addrinfo* found = nullptr;
-  if (getaddrinfo(host.c_str(), nullptr, nullptr, &found) != 0) return false;
-  bool all = true;
-  for (const addrinfo* entry = found; entry != nullptr; entry = entry->ai_next) {
-    all = all && is_loopback_address(*entry);
-  }
-  freeaddrinfo(found);
-  return all;
-}
-
-void check_databases(const config::settings& settings, saved_state& state,
-                     const std::stop_token& stop) {
+bool check_databases(const cluster_record& record, const config::settings& settings,
+                     saved_state& state, const std::stop_token& stop) {
+  if (record.handover.stage != handover_stage::none) return false;
+  const config::replica_settings& named = record.primary.settings;
   // It stays open, since that is how an inspection tells the primary under another name.
-  const auto primary = engines::make_engine(settings.primary.url)->open_primary(stop);
-  check_primary(*primary, settings);
-  const std::string cluster_id = primary->cluster_id();
-  // All at once, so that several silent hosts cost one timeout.
-  std::map<std::string, std::future<engines::replica_contents>> inspections;
-  for (const config::replica_settings& replica : settings.replicas) {
-    inspections[replica.name] = std::async(std::launch::async, [&] {
-      return engines::make_engine(replica.url)->open_replica(stop)->inspect();
-    });
+  std::unique_ptr<engines::primary> primary;
+  try {
+    primary = engines::make_engine(named.url)->open_primary(stop);
+  } catch (const engines::unreachable& error) {
+    const bool has_led = record.primary.origin != member_origin::file || was_seen(state, named);
+    if (!has_led || record.replicas.empty()) throw;
+    spdlog::warn("the primary is down; to replace it, run hihooi promote: {}", error.one_line());
+    return false;
   }
-  for (const config::replica_settings& replica : settings.replicas) {
-    const std::string place = redacted(replica.url);
-    try {
-      check_contents(replica, inspections.at(replica.name).get(), cluster_id);
-      state.seen[replica.name] = place;
-    } catch (const engines::unreachable& error) {
-      if (!state.seen.contains(replica.name) || state.seen.at(replica.name) != place) {
-        throw failure(fmt::format("replica \"{}\": {}", replica.name, error.what()), error.detail(),
-                      error.hint());
-      }
-      spdlog::warn("replica \"{}\" starts as down: {}", replica.name, error.one_line());
-    }
-  }
+  check_primary(*primary, named.url, settings);
+  check_replicas(record, primary->cluster_id(), state, stop);
+  state.seen[named.name] = redacted(named.url);
+  return true;
 }
 
 }  // namespace hihooi::actors

@@ -5,15 +5,21 @@
 
 #include "actors/controller/saved_state.hpp"
 #include "config/settings.hpp"
+#include "engines/replica.hpp"
 
 namespace hihooi::actors {
 
 /// Whether only this machine can reach every address that the name stands for.
 bool is_loopback(const std::string& host);
 
+/// Throws a failure unless hihooi may use a database with these contents as this replica.
+void check_contents(const config::replica_settings& replica,
+                    const engines::replica_contents& contents, const std::string& cluster_id);
+
 /// Throws a failure with the cause and the fix unless the databases are fit to start on. It changes
-/// nothing in them, and adds the replicas that it reaches to `state.seen`.
-void check_databases(const config::settings& settings, saved_state& state,
-                     const std::stop_token& stop);
+/// nothing in them, and adds those that it reaches to `state.seen`. Returns false if capture cannot
+/// start yet: the primary is away, and a replica could be promoted, or is being.
+bool check_databases(const cluster_record& record, const config::settings& settings,
+                     saved_state& state, const std::stop_token& stop);
 
 }  // namespace hihooi::actors

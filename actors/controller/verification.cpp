@@ -5,7 +5,6 @@
 
 #include <future>
 #include <list>
-#include <thread>
 
 #include "actors/controller/placed_snapshot.hpp"
 #include "actors/controller/replica_report.hpp"
@@ -26,8 +25,9 @@ constexpr auto longest_snapshot_wait = 30s;
 class replica_check {
  public:
   replica_check(const role_client& client, const replica_record& replica)
-      : client_(client), replica_(replica), verdict_{.name = replica.settings.name} {
+      : client_(client), replica_(replica), verdict_{.name = replica.name()} {
     attempt([&] {
+      if (const auto idle = status_without_extractor(replica_)) require_readable(*idle);
       require_readable(client_.status_of(replica_.extractor));
       held_ = true;
       client_.hold(replica_.extractor, tsid{0});
@@ -41,7 +41,7 @@ class replica_check {
     attempt([&] {
       const replica_status stopped = client_.hold(replica_.extractor, position.applied);
       require_at(stopped, position);
-      const auto engine = engines::make_engine(replica_.settings.url);
+      const auto engine = client_.controller().reach(replica_.entry.settings);
       const auto snapshot = engine->open_replica_snapshot(client_.stop());
       if (client_.status_of(replica_.extractor).current != stopped.current) {
         throw failure("it restarted meanwhile");
@@ -97,7 +97,12 @@ class replica_check {
                     others == 0 ? "" : fmt::format(" and {} more", others));
     spdlog::error("replica \"{}\": {}", verdict_.name, reason);
     const incarnation faulty = client_.status_of(replica_.extractor).current;
-    client_.tell(replica_.extractor, repair_replica{reason});
+    client_.controller().change([&](cluster_record& record) {
+      member* replica = record.find(verdict_.name);
+      if (replica == nullptr) return;
+      replica->repair = reason;
+      replica->may_use_seed = false;
+    });
     const tm_actor tm = client_.current_roles().tm;
     eventually(10s, client_.stop(), [&] {
       const replica_status routed = routed_status(client_.status_of(tm), verdict_.name);
@@ -113,14 +118,13 @@ class replica_check {
 };
 
 placed_snapshot snapshot_in_time(const role_client& client, const roles& running,
-                                 const engines::engine& primary, std::stop_source& interrupt) {
-  const std::jthread alarm{[&](const std::stop_token& disarmed) {
-    if (rest(longest_snapshot_wait, disarmed)) interrupt.request_stop();
-  }};
+                                 const engines::engine& primary, time_limit& limit) {
   try {
-    return take_placed_snapshot(client, running, primary, interrupt.get_token());
+    placed_snapshot snapshot = take_placed_snapshot(client, running, primary, limit.token());
+    limit.lift();
+    return snapshot;
   } catch (const engines::unreachable&) {
-    if (!interrupt.stop_requested() || client.stop().stop_requested()) throw;
+    if (!limit.token().stop_requested() || client.stop().stop_requested()) throw;
     throw failure(
         fmt::format("the primary gave no snapshot within {} s", longest_snapshot_wait.count()),
         "A snapshot waits for the write transactions that are open.",
@@ -155,16 +159,15 @@ std::vector<table_difference> compare_digests(const digest_list& primary,
   return found;
 }
 
-verification verify_replicas(const role_client& client, const config::database_url& primary) {
+verification verify_replicas(const role_client& client) {
   const roles running = client.current_roles();
   // Held before the snapshot is taken, no replica can pass it.
   std::list<replica_check> checks;
   for (const replica_record& replica : running.replicas) checks.emplace_back(client, replica);
 
-  std::stop_source interrupt;
-  const std::stop_callback on_stop{client.stop(), [&] { interrupt.request_stop(); }};
-  const auto engine = engines::make_engine(primary);
-  const placed_snapshot snapshot = snapshot_in_time(client, running, *engine, interrupt);
+  time_limit limit{longest_snapshot_wait, client.stop()};
+  const auto engine = client.controller().reach(running.record.primary.settings);
+  const placed_snapshot snapshot = snapshot_in_time(client, running, *engine, limit);
 
   std::list<std::future<void>> readings;
   for (replica_check& check : checks) {

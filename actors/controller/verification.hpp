@@ -34,6 +34,6 @@ struct verification {
 /// Compares each replica with the primary at one TSID, under any load. Replicas stop applying only
 /// until their snapshots are open. One that differs serves no more when this returns, and is
 /// seeded again. It blocks; run one at a time. Throws failure if the primary cannot be read.
-verification verify_replicas(const role_client& client, const config::database_url& primary);
+verification verify_replicas(const role_client& client);
 
 }  // namespace hihooi::actors

@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <chrono>
 #include <condition_variable>
+#include <functional>
 #include <mutex>
 #include <stop_token>
+#include <thread>
 
 namespace hihooi::actors {
 
@@ -27,5 +29,31 @@ bool eventually(std::chrono::milliseconds limit, const std::stop_token& stop, Co
   }
   return true;
 }
+
+/// A stop that is requested after `limit`, or as soon as `outer` is.
+class time_limit {
+ public:
+  time_limit(std::chrono::milliseconds limit, const std::stop_token& outer)
+      : relay_(outer, [this] { source_.request_stop(); }) {
+    extend(limit);
+  }
+
+  /// Counts from now instead, unless it has run out.
+  void extend(std::chrono::milliseconds limit) {
+    alarm_ = std::jthread{[this, limit](const std::stop_token& disarmed) {
+      if (rest(limit, disarmed)) source_.request_stop();
+    }};
+  }
+
+  std::stop_token token() const { return source_.get_token(); }
+
+  /// From now on only `outer` stops it.
+  void lift() { alarm_.request_stop(); }
+
+ private:
+  std::stop_source source_;
+  std::stop_callback<std::function<void()>> relay_;
+  std::jthread alarm_;
+};
 
 }  // namespace hihooi::actors

@@ -1,4 +1,4 @@
-#include "actors/controller/buffer_server.hpp"
+#include "actors/node/buffer_server.hpp"
 
 #include <unistd.h>
 

@@ -1,0 +1,232 @@
+#include "actors/controller/failover.hpp"
+
+#include <fmt/format.h>
+#include <spdlog/spdlog.h>
+
+#include "actors/controller/membership.hpp"
+#include "actors/controller/replica_report.hpp"
+#include "actors/controller/waiting.hpp"
+
+namespace hihooi::actors {
+namespace {
+
+using namespace std::chrono_literals;
+using std::chrono::milliseconds;
+
+constexpr milliseconds probe_interval = 200ms;
+constexpr milliseconds fence_patience = 5s;
+
+/// Runs `duty` again and again, and logs each cause of failure once.
+template <class Duty>
+void repeat(std::string_view title, milliseconds interval, const std::stop_token& stop, Duty duty) {
+  std::string last_error;
+  while (rest(interval, stop)) {
+    try {
+      duty();
+      last_error.clear();
+    } catch (const std::exception& error) {
+      if (stop.stop_requested() || std::exchange(last_error, describe(error)) == describe(error))
+        continue;
+      spdlog::error("{}: {}", title, last_error);
+    }
+  }
+}
+
+void set_standing(const role_client& client, const std::string& name, member_standing standing) {
+  client.controller().change([&](cluster_record& record) {
+    member* former = record.find(name);
+    if (former != nullptr && former->standing == member_standing::deposed)
+      former->standing = standing;
+  });
+}
+
+milliseconds silence_at_tm(const role_client& client) {
+  return milliseconds{client.status_of(client.current_roles().tm).primary_silent_ms};
+}
+
+/// Those that serve, the furthest first. A policy's own come last, as it may have them on loan.
+std::vector<std::string> candidates(const role_client& client) {
+  const roles running = client.current_roles();
+  std::vector<replica_report> replicas =
+      report_replicas(client, running, client.status_of(running.tm));
+  std::erase_if(replicas, [](const replica_report& replica) {
+    return replica.status.state != routing::replica_state::serving && !replica.starting;
+  });
+  std::ranges::stable_sort(replicas, std::greater{}, [](const replica_report& replica) {
+    return std::pair{replica.record.entry.origin != member_origin::policy, replica.status.applied};
+  });
+  std::vector<std::string> names;
+  names.reserve(replicas.size());
+  for (const replica_report& replica : replicas) names.push_back(replica.record.name());
+  return names;
+}
+
+}  // namespace
+
+primary_keeper::primary_keeper(const role_client& client, const config::settings& settings)
+    : client_(client),
+      settings_(settings.failover),
+      has_standby_tms_(!settings.cluster.etcd.empty()),
+      probe_(client) {
+  const bool probes = settings_.automatic || has_standby_tms_;
+  watcher_ = std::jthread{[this, probes] {
+    repeat("the primary cannot be replaced", probes ? probe_interval : 1s, client_.stop(),
+           [this] { watch(); });
+  }};
+  fencer_ = std::jthread{[this] {
+    repeat("a former primary is not yet fenced", 250ms, client_.stop(),
+           [this] { fence_former_primaries(); });
+  }};
+}
+
+// Promotion ---------------------------------------------------------------------------------------
+
+bool primary_keeper::is_alive() {
+  const bool answers = probe_.answers(settings_.after);
+  (answers ? answered_at_ : silent_at_) = clock::now();
+  return answers;
+}
+
+promotion primary_keeper::promote(const std::string& name, bool accepts_loss) {
+  const std::scoped_lock turn{promoting_};
+  const bool is_sealed = client_.current_roles().record.handover.stage == handover_stage::sealed;
+  // The first attempt may only have found that a kept connection is gone.
+  const bool is_switchover = !is_sealed && (is_alive() || probe_.answers(500ms));
+  if (!is_switchover && !is_sealed && !eventually(settings_.after * 2, client_.stop(), [&] {
+        return silence_at_tm(client_) >= settings_.after;
+      })) {
+    throw failure("the controller cannot reach the primary, but the TM can", {},
+                  "Mend that, or stop the primary, and try again.");
+  }
+  return promote_now(name, is_switchover, {accepts_loss, accepts_loss});
+}
+
+promotion primary_keeper::promote_now(const std::string& name, bool is_switchover,
+                                      tolerance allowed) {
+  promotion done{.former_primary = client_.current_roles().record.primary.settings.name,
+                 .is_switchover = is_switchover,
+                 .losses = check_successor(client_, name, is_switchover, allowed)};
+  spdlog::warn("promoting \"{}\" in place of \"{}\", by a {}", name, done.former_primary,
+               is_switchover ? "switchover" : "failover");
+  const handover_plan plan{
+      .successor = name, .is_switchover = is_switchover, .accepts_loss = allowed.commits};
+  const auto unset = [](std::atomic<bool>* flag) { *flag = false; };
+  const std::unique_ptr<std::atomic<bool>, decltype(unset)> demoting{&may_demote_};
+  may_demote_ = is_switchover;
+  engines::replica_position position;
+  try {
+    if (is_switchover) quiet_primary(client_, plan, settings_.switchover_grace);
+    position = hand_over(client_, plan, done.losses);
+  } catch (const failure& error) {
+    spdlog::error("promoting \"{}\" failed: {}", name, error.one_line());
+    if (is_switchover && is_alive()) call_off(client_);
+    throw;
+  }
+  done.at = position.applied;
+  answered_at_ = clock::now();
+  spdlog::warn("\"{}\" is the primary from TSID {}{}{}", name, number(done.at),
+               done.losses.empty() ? "" : ", without: ", fmt::join(done.losses, "; "));
+  // As a replica it would lose what only it has.
+  done.former_primary_follows =
+      is_switchover && done.losses.empty() && demote(done.former_primary, position);
+  return done;
+}
+
+bool primary_keeper::demote(const std::string& name, const engines::replica_position& position) {
+  try {
+    const cluster_record record = client_.current_roles().record;
+    const member* former = record.find(name);
+    if (former == nullptr) return false;
+    const time_limit limit{1min, client_.stop()};
+    const auto database =
+        client_.controller().reach(former->settings)->open_succession(limit.token());
+    database->retire();
+    database->demote(position);
+    set_standing(client_, name, member_standing::active);
+    return true;
+  } catch (const failure& error) {
+    spdlog::error("the former primary \"{}\" cannot follow: {}", name, error.one_line());
+    return false;
+  }
+}
+
+// Watching ----------------------------------------------------------------------------------------
+
+void primary_keeper::watch() {
+  const std::scoped_lock turn{promoting_};
+  const handover_plan plan = client_.current_roles().record.handover;
+  if (plan.stage != handover_stage::none) return end_interrupted(plan);
+  if (!settings_.automatic && !has_standby_tms_) return;
+  if (is_alive()) return relieve_cut_off_tm();
+  // Both must have lost it, so that a controller that is cut off does not depose a sound primary.
+  if (settings_.automatic && clock::now() - answered_at_ >= settings_.after &&
+      client_.current_roles().tm && silence_at_tm(client_) >= settings_.after) {
+    fail_over();
+  }
+}
+
+void primary_keeper::relieve_cut_off_tm() {
+  const milliseconds patience = 2 * settings_.after;
+  const tm_actor tm = client_.current_roles().tm;
+  if (!has_standby_tms_ || !tm || clock::now() - silent_at_ < patience) return;
+  try {
+    if (silence_at_tm(client_) < patience) return;
+  } catch (const failure&) {
+    return;  // Its lease decides.
+  }
+  silent_at_ = clock::now();
+  client_.controller().replace_tm("it cannot reach the primary, and the controller can");
+}
+
+void primary_keeper::end_interrupted(const handover_plan& plan) {
+  const bool may_go_on = is_alive();
+  if (plan.stage == handover_stage::draining ||
+      (may_go_on && plan.stage != handover_stage::sealed)) {
+    return call_off(client_);
+  }
+  try {
+    // What replicas do not hold was accepted when it began.
+    promote_now(plan.successor, false, {true, plan.accepts_loss});
+  } catch (const failure&) {
+    if (may_go_on) return call_off(client_);
+    if (!settings_.automatic) throw;
+    fail_over();
+  }
+}
+
+void primary_keeper::fail_over() {
+  std::vector<std::string> refusals;
+  for (const std::string& name : candidates(client_)) {
+    try {
+      promote_now(name, false, {.unreplicated = settings_.accept_unreplicated});
+      return;
+    } catch (const failure& error) {
+      refusals.push_back(error.one_line());
+    }
+  }
+  throw failure("automatic failover is refused",
+                refusals.empty() ? "No replica is serving." : refusals.front());
+}
+
+void primary_keeper::fence_former_primaries() {
+  const cluster_record record = client_.current_roles().record;
+  if (may_demote_) return;
+  for (const member& former : record.replicas) {
+    const std::string& name = former.settings.name;
+    if (former.standing == member_standing::fenced && settings_.rebuild_old_primary) {
+      rebuild_replica(client_, name, 0ms);
+    }
+    if (former.standing != member_standing::deposed) continue;
+    try {
+      const time_limit limit{fence_patience, client_.stop()};
+      client_.controller().require_lead();
+      client_.controller().reach(former.settings)->open_succession(limit.token())->retire();
+    } catch (const engines::unreachable&) {
+      continue;
+    }
+    set_standing(client_, name, member_standing::fenced);
+    spdlog::warn("the former primary \"{}\" is fenced", name);
+  }
+}
+
+}  // namespace hihooi::actors

@@ -1,0 +1,26 @@
+#pragma once
+
+#include <chrono>
+#include <memory>
+#include <stop_token>
+
+#include "actors/controller/role_client.hpp"
+
+namespace hihooi::actors {
+
+/// Asks whether the primary lives, on a connection that it keeps. For one thread.
+class primary_probe {
+ public:
+  explicit primary_probe(role_client client) : client_(std::move(client)) {}
+
+  /// Whether the record's primary answers within `limit`.
+  bool answers(std::chrono::milliseconds limit);
+
+ private:
+  role_client client_;
+  config::replica_settings target_;
+  std::stop_source interrupt_;
+  std::unique_ptr<engines::primary> connection_;
+};
+
+}  // namespace hihooi::actors

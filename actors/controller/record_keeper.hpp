@@ -1,0 +1,57 @@
+#pragma once
+
+#include <condition_variable>
+#include <mutex>
+
+#include "actors/controller/controller.hpp"
+#include "actors/controller/record_store.hpp"
+#include "actors/controller/role_client.hpp"
+
+namespace hihooi::actors {
+
+/// The cluster's record and the latest survey, as all of the controller's threads share them.
+class record_keeper final : public controller_state {
+ public:
+  explicit record_keeper(controller_options options);
+
+  /// Loads the record, brings it in line with the configuration, and stores it. Call it, until it
+  /// succeeds, before `change`. Throws failure.
+  void open(const std::stop_token& stop);
+
+  roles current_roles() const override;
+  cluster_record change(const std::function<void(cluster_record&)>& edit) override;
+  void require_lead() const override;
+  void replace_tm(const std::string& reason) const override;
+  void note_progress(const std::string& replica, const seeding_progress& progress) override;
+  std::shared_ptr<const engines::engine> reach(
+      const config::replica_settings& database) const override;
+
+  const controller_options& options() const { return options_; }
+  cluster_record record() const;
+  survey seen() const;
+  void see(survey latest);
+
+  /// Ends an `await_news` now or in future, as a new survey or record does.
+  void announce();
+  void await_news(std::chrono::milliseconds limit, const std::stop_token& stop);
+
+ private:
+  cluster_record newest_record(const std::stop_token& stop);
+  replica_record describe_replica(const member& replica) const;
+
+  const controller_options options_;
+
+  std::mutex changing_;  ///< Guards these two.
+  std::unique_ptr<record_store> store_;
+  bool is_stored_ = false;
+
+  mutable std::mutex mutex_;
+  std::condition_variable_any news_;
+  bool has_news_ = false;
+  cluster_record record_;
+  survey seen_;
+  std::map<std::string, seeding_progress> progress_;
+  std::map<std::string, std::string> last_repairs_;
+};
+
+}  // namespace hihooi::actors

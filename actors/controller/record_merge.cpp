@@ -1,0 +1,108 @@
+#include "actors/controller/record_merge.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "config/failure.hpp"
+#include "engines/wire/passwords.hpp"
+
+namespace hihooi::actors {
+namespace {
+
+using config::replica_settings;
+
+bool is_same_database(const replica_settings& known, const replica_settings& named) {
+  return known.url.scheme == named.url.scheme && place_of(known.url) == place_of(named.url) &&
+         (!names_a_file(named.url) || named.node.empty() || named.node == known.node);
+}
+
+/// A file that the configuration gives no node stays on the one where it was first used.
+void take_over(member& known, replica_settings named) {
+  if (named.node.empty() && names_a_file(named.url)) named.node = known.settings.node;
+  known.settings = std::move(named);
+  known.origin = member_origin::file;
+}
+
+void rename_by_url(cluster_record& record, const replica_settings& primary,
+                   const std::vector<replica_settings>& replicas) {
+  record.primary.settings.name = primary.name;
+  std::vector<member> renamed;
+  for (member& known : record.replicas) {
+    const auto named = std::ranges::find_if(
+        replicas, [&](const auto& each) { return is_same_database(known.settings, each); });
+    if (named == replicas.end() && known.origin == member_origin::file) continue;
+    if (named != replicas.end()) known.settings.name = named->name;
+    if (known.settings.name == primary.name) known.settings.name += '_';
+    renamed.push_back(std::move(known));
+  }
+  record.replicas = std::move(renamed);
+}
+
+void merge_primary(cluster_record& record, const std::vector<replica_settings>& databases) {
+  const replica_settings known = record.primary.settings;
+  const auto named = std::ranges::find(databases, known.name, &replica_settings::name);
+  if (named != databases.end()) {
+    if (!is_same_database(known, *named)) {
+      record.generation = primary_generation{static_cast<std::uint64_t>(record.generation) + 1};
+    }
+    take_over(record.primary, *named);
+  } else if (record.primary.origin == member_origin::file) {
+    throw usage_failure(
+        fmt::format("the configuration no longer names \"{}\", which is the primary", known.name),
+        fmt::format("It is {}.", redacted(known.url)), "Give that as the url under [primary].");
+  }
+}
+
+/// The file's replicas come first, in its order.
+void merge_replicas(cluster_record& record, const std::vector<replica_settings>& databases) {
+  const auto is_named = [&](const std::string& name) {
+    return std::ranges::count(databases, name, &replica_settings::name) > 0;
+  };
+  std::erase_if(record.removed, [&](const std::string& name) { return !is_named(name); });
+  std::vector<member> merged;
+  for (const replica_settings& named : databases) {
+    if (named.name == record.primary.settings.name || record.removed.contains(named.name)) continue;
+    const member* known = record.find(named.name);
+    member& replica = merged.emplace_back(known != nullptr ? *known : member{});
+    // One that was removed, and added again under its old name, keeps the URL that it was given.
+    if (replica.origin == member_origin::file || is_same_database(replica.settings, named)) {
+      take_over(replica, named);
+    }
+  }
+  for (const member& known : record.replicas) {
+    if (known.origin != member_origin::file && !is_named(known.settings.name)) {
+      merged.push_back(known);
+    }
+  }
+  // The command that was draining it has ended with the last controller.
+  for (member& replica : merged) {
+    if (replica.standing == member_standing::draining) replica.standing = member_standing::active;
+  }
+  record.replicas = std::move(merged);
+}
+
+}  // namespace
+
+cluster_record merged_record(cluster_record record, const config::settings& settings) {
+  const replica_settings primary{settings.primary.name, settings.primary.url,
+                                 settings.primary.node};
+  if (record.id.empty()) {
+    record.id = wire::to_hex(wire::random_bytes(16));
+    record.buffer_key = wire::to_hex(wire::random_bytes(32));
+    record.primary.settings = primary;
+  }
+  if (record.primary.settings.name != primary.name &&
+      is_same_database(record.primary.settings, primary)) {
+    rename_by_url(record, primary, settings.replicas);
+  }
+  std::vector<replica_settings> databases = settings.replicas;
+  databases.push_back(primary);
+  merge_primary(record, databases);
+  merge_replicas(record, databases);
+  record.ack = settings.primary.ack;
+  record.ack_timeout_ms = settings.primary.commit_ack_timeout.count();
+  return record;
+}
+
+}  // namespace hihooi::actors

@@ -1,0 +1,59 @@
+#include "actors/node/node_client.hpp"
+
+#include <fmt/format.h>
+
+#include "actors/controller/role_client.hpp"
+#include "actors/controller/waiting.hpp"
+
+namespace hihooi::actors {
+namespace {
+
+/// Longer than an election takes with the default lease.
+constexpr std::chrono::seconds controller_patience{6};
+
+/// `verify` reads every table, which takes as long as the database is large.
+constexpr std::chrono::hours longest_call{24};
+
+}  // namespace
+
+template <class Reply, class Request>
+Reply node_client::ask(std::string_view role, const caf::actor& target, Request request) const {
+  const caf::message reply =
+      role_client::exchange(node_.home_system(), role, target,
+                            caf::make_message(std::move(request)), longest_call, stop_);
+  if (!reply.match_elements<Reply>()) throw failure(fmt::format("the {} answered wrongly", role));
+  return reply.get_as<Reply>(0);
+}
+
+survey node_client::look() const {
+  return ask<survey>("node", node_, get_survey{});
+}
+
+tm_status node_client::status_of_tm() const {
+  const survey seen = look();
+  if (!seen.own().troubles.empty()) throw failure(seen.own().troubles.front());
+  if (!seen.tm()) return {.reason = capture_is_starting};
+  return ask<tm_status>("TM", caf::actor_cast<caf::actor>(seen.tm()), get_status{});
+}
+
+caf::actor node_client::await_controller() const {
+  survey seen;
+  const bool is_found = eventually(controller_patience, stop_, [&] {
+    seen = look();
+    return seen.controller_node() != nullptr;
+  });
+  if (is_found) return seen.controller_node()->runs.controller;
+  throw failure(fmt::format("node \"{}\" cannot reach a controller", seen.own_name),
+                fmt::format("{}", fmt::join(seen.own().troubles, "; ")),
+                "Start a node with the controller role, and see this node's log.");
+}
+
+admin_reply node_client::call_controller(const admin_request& request) const {
+  try {
+    return ask<admin_reply>("controller", await_controller(), request);
+  } catch (const failure& error) {
+    return error_reply(503, stop_.stop_requested() ? failure("hihooi is stopping") : error);
+  }
+}
+
+}  // namespace hihooi::actors

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "actors/controller/saved_state.hpp"
+#include "actors/network/network.hpp"
+#include "actors/role.hpp"
+#include "actors/session/listening_sockets.hpp"
+
+namespace hihooi::actors {
+
+/// What a process has prepared for its roles. It stays as it is.
+struct node_setup {
+  std::string name;
+  role_set offers = all_roles();
+  config::settings settings;
+  saved_state state;
+  std::vector<std::string> buffer_servers;
+  std::shared_ptr<const listening_sockets> sockets;  ///< Null without the session role.
+  network* links = nullptr;                          ///< Null in a process that runs alone.
+  std::vector<config::address> join;
+
+  bool has_peers() const { return links != nullptr; }
+  bool uses_etcd() const { return has_peers() && !settings.cluster.etcd.empty(); }
+};
+
+}  // namespace hihooi::actors
