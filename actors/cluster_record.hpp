@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "config/settings.hpp"
+#include "routing/identifiers.hpp"
 
 namespace hihooi::actors {
 
@@ -56,6 +57,16 @@ struct handover_plan {
   bool operator==(const handover_plan&) const = default;
 };
 
+/// Where a new primary took over. A replica of that history and no later epoch that is past `last`
+/// has commits which the new primary lacks, and whose TSIDs it uses again.
+struct fork_point {
+  history_id history{};
+  epoch leader{};
+  tsid last{};
+
+  bool operator==(const fork_point&) const = default;
+};
+
 /// What the cluster is to be. Only the controller changes it, and it stores each revision before
 /// any node hears of it. Every node follows the highest revision that it has seen.
 struct cluster_record {
@@ -64,6 +75,7 @@ struct cluster_record {
   member primary;
   primary_generation generation{};
   handover_plan handover;
+  std::vector<fork_point> forks;
   std::vector<member> replicas;
   std::set<std::string> removed;  ///< Replicas of the configuration file that a command removed.
   config::commit_ack ack;

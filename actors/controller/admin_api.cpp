@@ -110,13 +110,14 @@ admin_reply error_reply(int status, const failure& error) {
   return {status, text_of({{"error", parts}})};
 }
 
-admin_api::admin_api(const role_client& client, const config::settings& settings)
+admin_api::admin_api(const role_client& client, const config::settings& settings,
+                     engines::added_databases& added)
     : client_(client),
       listener_(settings.listen.sql),
       checkpoints_(client, settings.archive),
       primary_(client, settings) {
   if (settings.scaling)
-    scaler_.emplace(client, settings, [this] { return checkpoints_.time_to_serve(); });
+    scaler_.emplace(client, settings, added, [this] { return checkpoints_.time_to_serve(); });
 }
 
 admin_reply admin_api::handle(const admin_request& request) {

@@ -17,7 +17,8 @@ namespace hihooi::actors {
 class admin_api {
  public:
   /// Starts the controller's duties, which the calls ask about and direct.
-  admin_api(const role_client& client, const config::settings& settings);
+  admin_api(const role_client& client, const config::settings& settings,
+            engines::added_databases& added);
 
   admin_reply handle(const admin_request& request);
 

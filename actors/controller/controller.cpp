@@ -60,7 +60,7 @@ class controller {
 
   void live() {
     if (keeper_.options().has_peers && !open_record()) return;
-    api_.emplace(client_, keeper_.options().settings);
+    api_.emplace(client_, keeper_.options().settings, *keeper_.options().added);
     is_open_ = true;
     run_steward(keeper_, client_);
   }

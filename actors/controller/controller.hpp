@@ -6,6 +6,7 @@
 #include "actors/engine_directory.hpp"
 #include "actors/etcd/election.hpp"
 #include "actors/survey.hpp"
+#include "engines/added_databases.hpp"
 
 namespace hihooi::actors {
 
@@ -14,7 +15,8 @@ struct controller_options {
   config::settings settings;
   saved_state state;
   std::shared_ptr<const engine_directory> engines;
-  term office;  ///< It has no proof without etcd.
+  engines::added_databases* added = nullptr;  ///< It outlives the controller.
+  term office;                                ///< It has no proof without etcd.
   bool has_peers = false;
   survey seen;  ///< Later ones come as messages.
 };

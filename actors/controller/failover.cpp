@@ -103,26 +103,24 @@ promotion primary_keeper::promote(const std::string& name, bool accepts_loss) {
 
 promotion primary_keeper::promote_now(const std::string& name, bool is_switchover,
                                       tolerance allowed) {
-  promotion done{.former_primary = client_.current_roles().record.primary.settings.name,
-                 .is_switchover = is_switchover,
-                 .losses = check_successor(client_, name, is_switchover, allowed)};
+  promotion done{client_.current_roles().record.primary.settings.name, is_switchover};
+  handover steps{client_, name, is_switchover, allowed};
   spdlog::warn("promoting \"{}\" in place of \"{}\", by a {}", name, done.former_primary,
                is_switchover ? "switchover" : "failover");
-  const handover_plan plan{
-      .successor = name, .is_switchover = is_switchover, .accepts_loss = allowed.commits};
   const auto unset = [](std::atomic<bool>* flag) { *flag = false; };
   const std::unique_ptr<std::atomic<bool>, decltype(unset)> demoting{&may_demote_};
   may_demote_ = is_switchover;
   engines::replica_position position;
   try {
-    if (is_switchover) quiet_primary(client_, plan, settings_.switchover_grace);
-    position = hand_over(client_, plan, done.losses);
+    if (is_switchover) steps.quiet_primary(settings_.switchover_grace);
+    position = steps.finish();
   } catch (const failure& error) {
     spdlog::error("promoting \"{}\" failed: {}", name, error.one_line());
     if (is_switchover && is_alive()) call_off(client_);
     throw;
   }
   done.at = position.applied;
+  done.losses = steps.losses();
   answered_at_ = clock::now();
   spdlog::warn("\"{}\" is the primary from TSID {}{}{}", name, number(done.at),
                done.losses.empty() ? "" : ", without: ", fmt::join(done.losses, "; "));

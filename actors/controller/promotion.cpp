@@ -4,7 +4,6 @@
 #include <spdlog/spdlog.h>
 
 #include "actors/controller/replica_report.hpp"
-#include "actors/controller/waiting.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -30,12 +29,6 @@ failure refusal(const std::string& name, std::string detail, std::string hint = 
                  std::move(hint));
 }
 
-failure loss_refusal(const std::string& name, const std::vector<std::string>& losses) {
-  return failure(fmt::format("promoting \"{}\" would lose data", name),
-                 fmt::format("It lacks: {}.", fmt::join(losses, "; ")),
-                 fmt::format("To go on without that, run: hihooi promote {} --accept-loss", name));
-}
-
 /// The status of whichever TM runs, once it follows `revision` and `holds` is true of it.
 template <class Condition>
 std::optional<tm_status> await_tm(const role_client& client, std::uint64_t revision,
@@ -59,13 +52,6 @@ tm_status require_tm(const role_client& client, std::uint64_t revision, std::str
   throw failure(fmt::format("no TM has confirmed that {}", goal), {}, "See hihooi status.");
 }
 
-std::uint64_t enter(const role_client& client, handover_plan plan, handover_stage stage) {
-  plan.stage = stage;
-  return client.controller()
-      .change([&](cluster_record& record) { record.handover = plan; })
-      .revision;
-}
-
 void check_standing(const member& successor, const cluster_record& record) {
   const config::replica_settings& settings = successor.settings;
   const std::string& name = settings.name;
@@ -80,36 +66,125 @@ void check_standing(const member& successor, const cluster_record& record) {
   }
 }
 
-/// So that writes need not wait for it.
-void await_nearly_current(const role_client& client, const std::string& name) {
-  const tsid head = client.fence(client.current_roles().tm, catch_up_patience).released;
-  replica_status status;
-  const auto is_decided = [&](const tm_status& tm) {
-    status = routed_status(tm, name);
-    return status.applied >= head ||
-           (!takes_reads(status.state) && status.reason != replica_is_connecting);
+}  // namespace
+
+handover::handover(role_client client, const std::string& name, bool is_switchover,
+                   tolerance allowed)
+    : client_(std::move(client)),
+      plan_{.successor = name, .is_switchover = is_switchover, .accepts_loss = allowed.commits},
+      allowed_(allowed),
+      limit_(step_patience, client_.stop()) {
+  const cluster_record record = client_.current_roles().record;
+  const member successor = replica_named(record, name);
+  check_standing(successor, record);
+  engine_ = client_.controller().reach(successor.settings);
+  successor_ = engine_->open_succession(limit_.token());
+  has_begun_ = successor_->is_promoted();
+  // If its handover still stands, nothing has been captured since.
+  if (has_begun_ && record.handover.successor != name) {
+    throw refusal(name, "An earlier promotion of it was called off, so it may lack later commits.",
+                  "Run: hihooi replica rebuild " + name);
+  }
+  limit_.extend(3 * catch_up_patience);
+  if (is_switchover) await_nearly_current();
+  if (!has_begun_) unreplicated_ = successor_->check_promotion();
+  const tm_status tm = require_tm(client_, 0, "earlier permits have lapsed",
+                                  [](const tm_status& now) { return now.knows_all_permits; });
+  if (!is_switchover && !tm.unarchived.empty()) lost_commits_ = {tm.unarchived};
+  refuse_losses();
+}
+
+std::vector<std::string> handover::losses() const {
+  std::vector<std::string> all = unreplicated_;
+  all.insert(all.end(), lost_commits_.begin(), lost_commits_.end());
+  return all;
+}
+
+void handover::refuse_losses() const {
+  if ((unreplicated_.empty() || allowed_.unreplicated) &&
+      (lost_commits_.empty() || allowed_.commits))
+    return;
+  throw failure(
+      fmt::format("promoting \"{}\" would lose data", plan_.successor),
+      fmt::format("It lacks: {}.", fmt::join(losses(), "; ")),
+      fmt::format("To go on without that, run: hihooi promote {} --accept-loss", plan_.successor));
+}
+
+std::uint64_t handover::enter(handover_stage stage) const {
+  const auto edit = [&](cluster_record& record) {
+    check_standing(replica_named(record, plan_.successor), record);
+    record.handover = plan_;
+    record.handover.stage = stage;
+    // A policy must never take away what may have been a primary.
+    record.provisioned.erase(plan_.successor);
+    member_origin& origin = record.find(plan_.successor)->origin;
+    if (origin == member_origin::policy) origin = member_origin::command;
   };
-  await_tm(client, 0, catch_up_patience, is_decided);
-  if (status.state == routing::replica_state::serving && status.applied >= head) return;
-  throw refusal(name,
+  return client_.controller().change(edit).revision;
+}
+
+/// So that writes need not wait for it.
+void handover::await_nearly_current() const {
+  const tsid head = client_.fence(client_.current_roles().tm, catch_up_patience).released;
+  replica_status status;
+  await_tm(client_, 0, catch_up_patience, [&](const tm_status& tm) {
+    status = routed_status(tm, plan_.successor);
+    return takes_reads(status.state) ? status.applied >= head
+                                     : status.reason != replica_is_connecting;
+  });
+  if (takes_reads(status.state) && status.applied >= head) return;
+  throw refusal(plan_.successor,
                 fmt::format("It is {} at TSID {}, and the primary is at {}.", name_of(status.state),
                             number(status.applied), number(head)),
                 "Run hihooi wait, and try again.");
 }
 
+void handover::quiet_primary(milliseconds grace) {
+  limit_.extend(grace + 4 * step_patience);
+  const auto primary = client_.controller()
+                           .reach(client_.current_roles().record.primary.settings)
+                           ->open_succession(limit_.token());
+  const auto is_quiet = [](const tm_status& tm) { return tm.primary_is_quiet; };
+  await_tm(client_, enter(handover_stage::draining), grace, is_quiet);
+  require_tm(client_, enter(handover_stage::closed), "sessions have left the primary", is_quiet);
+  client_.controller().require_lead();
+  primary->stop_writes();
+  client_.fence(client_.current_roles().tm, step_patience);
+}
+
+archive_tail handover::point_of_takeover(const tm_status& tm,
+                                         const engines::replica_position& held) {
+  archive_tail tail = tm.sealed.tail;
+  tail.leader = std::max(tail.leader, held.leader);
+  lost_commits_.clear();
+  if (!tm.unarchived.empty()) lost_commits_.push_back(tm.unarchived);
+  if (has_begun_) return tail;
+  if (tail.history == history_id{} || held.history != tail.history || held.applied > tail.last) {
+    lost_commits_.push_back(
+        fmt::format("any commits after its TSID {}, since no archive goes on from there",
+                    number(held.applied)));
+    tail = {.last = held.applied, .leader = tail.leader};
+  }
+  for (const replica_status& other : tm.replicas) {
+    if (other.history != held.history || other.applied <= tail.last) continue;
+    lost_commits_.push_back(fmt::format("the commits up to TSID {}, which replica \"{}\" has",
+                                        number(other.applied), other.name));
+  }
+  return tail;
+}
+
 /// Waits for as long as it makes progress.
-void await_applied(const role_client& client, const std::string& name, engines::replica& replica,
-                   tsid goal, time_limit& limit) {
+void handover::await_applied(engines::replica& replica, tsid goal) {
   for (tsid reached{}; true;) {
     const tsid before = reached;
-    limit.extend(2 * step_patience);
-    const bool is_done = eventually(step_patience, client.stop(), [&] {
+    limit_.extend(2 * step_patience);
+    const bool is_done = eventually(step_patience, client_.stop(), [&] {
       reached = replica.inspect().position.applied;
       return reached == goal;
     });
     if (is_done) return;
     if (reached == before) {
-      throw refusal(name,
+      throw refusal(plan_.successor,
                     fmt::format("It stays at TSID {}, and the archive ends at {}.", number(reached),
                                 number(goal)),
                     "See hihooi status.");
@@ -117,103 +192,40 @@ void await_applied(const role_client& client, const std::string& name, engines::
   }
 }
 
-void record_promotion(cluster_record& record, const std::string& name) {
-  member former = record.primary;
-  former.standing = member_standing::deposed;
-  const member successor = replica_named(record, name);
-  record.primary = {.settings = successor.settings, .origin = successor.origin};
-  // A policy must never take away what has been a primary.
-  if (successor.origin == member_origin::policy) record.primary.origin = member_origin::command;
-  *record.find(name) = former;
-  record.generation = primary_generation{number(record.generation) + 1};
-  record.handover = {};
-}
-
-}  // namespace
-
-std::vector<std::string> check_successor(const role_client& client, const std::string& name,
-                                         bool is_switchover, tolerance allowed) {
-  const cluster_record record = client.current_roles().record;
-  const member successor = replica_named(record, name);
-  check_standing(successor, record);
-  const time_limit limit{step_patience, client.stop()};
-  const auto database =
-      client.controller().reach(successor.settings)->open_succession(limit.token());
-  if (database->is_promoted()) {
-    // Nothing has been captured since, if its handover still stands.
-    if (record.handover.successor == name) return {};
-    throw refusal(name, "An earlier promotion of it was called off, so it may lack later commits.",
-                  "Run: hihooi replica rebuild " + name);
-  }
-  std::vector<std::string> losses = database->check_promotion();
-  bool is_refused = !losses.empty() && !allowed.unreplicated;
-  const tm_status tm =
-      require_tm(client, 0, "it is running", [](const tm_status&) { return true; });
-  if (!is_switchover && !allowed.commits && !tm.unarchived.empty()) {
-    losses.push_back(tm.unarchived);
-    is_refused = true;
-  }
-  if (is_refused) throw loss_refusal(name, losses);
-  return losses;
-}
-
-void quiet_primary(const role_client& client, const handover_plan& plan, milliseconds grace) {
-  require_tm(client, 0, "earlier permits have lapsed",
-             [](const tm_status& tm) { return tm.knows_all_permits; });
-  await_nearly_current(client, plan.successor);
-  const time_limit limit{grace + 3 * step_patience, client.stop()};
-  const auto primary = client.controller()
-                           .reach(client.current_roles().record.primary.settings)
-                           ->open_succession(limit.token());
-  const auto is_quiet = [](const tm_status& tm) { return tm.primary_is_quiet; };
-  await_tm(client, enter(client, plan, handover_stage::draining), grace, is_quiet);
-  require_tm(client, enter(client, plan, handover_stage::closed), "sessions have left the primary",
-             is_quiet);
-  client.controller().require_lead();
-  primary->stop_writes();
-  client.fence(client.current_roles().tm, step_patience);
-}
-
-engines::replica_position hand_over(const role_client& client, const handover_plan& plan,
-                                    std::vector<std::string>& losses) {
-  const std::string& name = plan.successor;
-  const member successor = replica_named(client.current_roles().record, name);
-  const auto engine = client.controller().reach(successor.settings);
-  const std::uint64_t revision = enter(client, plan, handover_stage::sealed);
-
-  // Opened before its position is read, so that a crash which loses commits breaks it.
-  time_limit limit{step_patience, client.stop()};
-  const auto database = engine->open_succession(limit.token());
-  const auto replica = database->is_promoted() ? nullptr : engine->open_replica(limit.token());
+engines::replica_position handover::finish() {
+  limit_.extend(2 * step_patience);
+  const std::uint64_t revision = enter(handover_stage::sealed);
+  const auto replica = has_begun_ ? nullptr : engine_->open_replica(limit_.token());
   const engines::replica_position held =
       replica ? replica->inspect().position : engines::replica_position{};
-  limit.extend(3 * step_patience);
-
-  const tm_status tm = require_tm(client, revision, "the log is sealed", [](const tm_status& now) {
+  const tm_status tm = require_tm(client_, revision, "the log is sealed", [](const tm_status& now) {
     return now.primary_is_quiet && now.sealed.is_sealed;
   });
-  archive_tail tail = tm.sealed.tail;
-  std::vector<std::string> lost_commits;
-  if (!tm.unarchived.empty()) lost_commits.push_back(tm.unarchived);
-  if (replica &&
-      (held.history != tail.history || held.applied > tail.last || tail.history == history_id{})) {
-    lost_commits.push_back(fmt::format(
-        "any commits after TSID {}, since no archive goes on from there", number(held.applied)));
-    tail = {.last = held.applied};
-  }
-  losses.insert(losses.end(), lost_commits.begin(), lost_commits.end());
-  if (!lost_commits.empty() && !plan.accepts_loss) throw loss_refusal(name, losses);
-
-  tail.leader = std::max(tail.leader, held.leader);
+  const archive_tail tail = point_of_takeover(tm, held);
+  refuse_losses();
   if (replica && tail.history != history_id{}) {
-    client.tell(client.current_roles().tm, raise_epoch{tail.leader});
-    await_applied(client, name, *replica, tail.last, limit);
+    client_.tell(client_.current_roles().tm, raise_epoch{tail.leader});
+    await_applied(*replica, tail.last);
+    // The last commits may have told it of more that it lacks.
+    unreplicated_ = successor_->check_promotion();
+    refuse_losses();
   }
-  client.controller().require_lead();
-  limit.extend(promote_patience);
-  database->promote({tail.history, tail.position, tail.leader});
-  client.controller().change([&](cluster_record& record) { record_promotion(record, name); });
+  client_.controller().require_lead();
+  limit_.extend(promote_patience);
+  successor_->promote({tail.history, tail.position, tail.leader});
+  client_.controller().change([&](cluster_record& record) { record_promotion(record, tail); });
   return {tail.history, tail.leader, tail.last};
+}
+
+void handover::record_promotion(cluster_record& record, const archive_tail& from) const {
+  const member successor = replica_named(record, plan_.successor);
+  member& former = *record.find(plan_.successor) = record.primary;
+  former.standing = member_standing::deposed;
+  record.primary = {.settings = successor.settings, .origin = successor.origin};
+  record.generation = primary_generation{number(record.generation) + 1};
+  record.handover = {};
+  std::erase_if(record.forks, [&](const fork_point& fork) { return fork.history != from.history; });
+  if (from.history != history_id{}) record.forks.push_back({from.history, from.leader, from.last});
 }
 
 void call_off(const role_client& client) {
@@ -227,7 +239,7 @@ void call_off(const role_client& client) {
         ->open_succession(limit.token())
         ->allow_writes();
   }
-  enter(client, {}, handover_stage::none);
+  client.controller().change([](cluster_record& edited) { edited.handover = {}; });
   spdlog::warn("the promotion of \"{}\" is called off", record.handover.successor);
 }
 

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "actors/controller/role_client.hpp"
+#include "actors/controller/waiting.hpp"
 
 // The steps that make a replica the primary; docs/architecture.md tells why they lose nothing. Run
 // one at a time. Each blocks, and throws failure.
@@ -23,21 +24,43 @@ struct promotion {
   bool former_primary_follows = false;
 };
 
-/// Changes nothing. Returns what the replica lacks, and throws if that is more than is allowed or
-/// it cannot be promoted now.
-std::vector<std::string> check_successor(const role_client& client, const std::string& name,
-                                         bool is_switchover, tolerance allowed);
+/// One attempt at a promotion, whose steps come in this order. It can be made again after a
+/// failure.
+class handover {
+ public:
+  /// Changes nothing. Throws if the replica cannot be promoted now, or lacks more than is allowed.
+  handover(role_client client, const std::string& name, bool is_switchover, tolerance allowed);
 
-/// Lets open transactions on the living primary end within `grace`, stops its writes, and returns
-/// once the archive has them all.
-void quiet_primary(const role_client& client, const handover_plan& plan,
-                   std::chrono::milliseconds grace);
+  /// For a switchover: lets open transactions end within `grace`, stops the primary's writes, and
+  /// returns once the archive has them all.
+  void quiet_primary(std::chrono::milliseconds grace);
 
-/// Stops capture, brings the successor up to the archive's end, promotes it and records that.
-/// Returns where it took over, with no history if that is not the archive's end, and adds to
-/// `losses`. It can be repeated after a failure.
-engines::replica_position hand_over(const role_client& client, const handover_plan& plan,
-                                    std::vector<std::string>& losses);
+  /// Stops capture, brings the successor up to the archive's end, promotes it and records that.
+  /// Returns where it took over, with no history if that is not the archive's end.
+  engines::replica_position finish();
+
+  /// What the successor lacks, in words.
+  std::vector<std::string> losses() const;
+
+ private:
+  std::uint64_t enter(handover_stage stage) const;
+  void refuse_losses() const;
+  void await_nearly_current() const;
+  archive_tail point_of_takeover(const tm_status& tm, const engines::replica_position& held);
+  void await_applied(engines::replica& replica, tsid goal);
+  void record_promotion(cluster_record& record, const archive_tail& from) const;
+
+  role_client client_;
+  handover_plan plan_;
+  tolerance allowed_;
+  time_limit limit_;  ///< On the successor's connections.
+  std::shared_ptr<const engines::engine> engine_;
+  /// Opened before its position is read, so that a crash which loses commits breaks it.
+  std::unique_ptr<engines::succession> successor_;
+  bool has_begun_ = false;  ///< An earlier attempt has begun to promote it.
+  std::vector<std::string> unreplicated_;
+  std::vector<std::string> lost_commits_;
+};
 
 /// Lets the primary go on after a handover that did not end.
 void call_off(const role_client& client);

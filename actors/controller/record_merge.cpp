@@ -44,7 +44,7 @@ void merge_primary(cluster_record& record, const std::vector<replica_settings>& 
   const auto named = std::ranges::find(databases, known.name, &replica_settings::name);
   if (named != databases.end()) {
     if (!is_same_database(known, *named)) {
-      record.generation = primary_generation{static_cast<std::uint64_t>(record.generation) + 1};
+      record.generation = primary_generation{number(record.generation) + 1};
     }
     take_over(record.primary, *named);
   } else if (record.primary.origin == member_origin::file) {

@@ -23,9 +23,10 @@ namespace hihooi::actors {
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(member, settings, origin, standing, placed_on, paused, repair,
                                    is_seeding, may_use_seed, seed_answered, seed_error)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(handover_plan, stage, successor, is_switchover, accepts_loss)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(fork_point, history, leader, last)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(cluster_record, id, revision, primary, generation, handover,
-                                   replicas, removed, ack, ack_timeout_ms, tm_node, archiver_node,
-                                   buffer_key, nodes)
+                                   forks, replicas, removed, ack, ack_timeout_ms, tm_node,
+                                   archiver_node, buffer_key, nodes, provisioned)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(local_login, engine, user, password, database)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(saved_state, record, seen, local)
 

@@ -13,6 +13,7 @@ struct extractor_options {
   buffer::buffer_access buffer;
   bool paused = false;
   std::string repair;  ///< If not empty, why the replica must be seeded before it serves.
+  std::vector<fork_point> forks;
 };
 
 /// Keeps one replica up to date. While the replica is away it keeps trying. It ends, with its

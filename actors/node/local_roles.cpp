@@ -127,6 +127,7 @@ void local_roles::reconcile_controller(const survey& seen, const mandate& allowe
                                               .settings = setup_.settings,
                                               .state = setup_.state,
                                               .engines = engines_,
+                                              .added = setup_.added,
                                               .office = *allowed.controller,
                                               .has_peers = setup_.has_peers(),
                                               .seen = seen});
@@ -237,7 +238,7 @@ void local_roles::reconcile_extractor(extractor_slot& place, const member& repli
       place.repair = replica.repair;
       return spawn_extractor(self_->system(),
                              {replica.settings, setup_.settings.apply, buffer_access(record),
-                              replica.paused, replica.repair},
+                              replica.paused, replica.repair, record.forks},
                              tm, archiver, caf::actor_cast<controller_actor>(self_));
     });
   }

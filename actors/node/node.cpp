@@ -51,7 +51,8 @@ class node {
         admin_(settings_.listen.admin),
         network_(open_network(options)),
         folder_(settings_.data_dir),
-        state_(load_state(folder_.path())) {}
+        state_(load_state(folder_.path())),
+        added_(folder_.path(), stop_.get_token()) {}
 
   ~node() {
     stop_.request_stop();
@@ -117,9 +118,10 @@ class node {
     if (buffer_servers.empty() && offers(role::archiver)) {
       buffer_servers = {buffer_.emplace(folder_, settings_.buffer).address()};
     }
-    supervisor_ = spawn_supervisor(make_lasting_system(options_.has_peers),
-                                   {options_.name, options_.roles, settings_, state_,
-                                    buffer_servers, sockets_, network_.get(), options_.join});
+    supervisor_ =
+        spawn_supervisor(make_lasting_system(options_.has_peers),
+                         {options_.name, options_.roles, settings_, state_, buffer_servers,
+                          sockets_, &added_, network_.get(), options_.join});
     return {supervisor_, stop_.get_token()};
   }
 
@@ -170,6 +172,7 @@ class node {
   std::unique_ptr<network> network_;
   data_folder folder_;
   saved_state state_;
+  engines::added_databases added_;
   std::unique_ptr<engines::local_databases> local_;
   std::optional<buffer_server> buffer_;
   caf::actor supervisor_;

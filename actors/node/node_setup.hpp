@@ -8,6 +8,7 @@
 #include "actors/network/network.hpp"
 #include "actors/role.hpp"
 #include "actors/session/listening_sockets.hpp"
+#include "engines/added_databases.hpp"
 
 namespace hihooi::actors {
 
@@ -19,7 +20,8 @@ struct node_setup {
   saved_state state;
   std::vector<std::string> buffer_servers;
   std::shared_ptr<const listening_sockets> sockets;  ///< Null without the session role.
-  network* links = nullptr;                          ///< Null in a process that runs alone.
+  engines::added_databases* added = nullptr;
+  network* links = nullptr;  ///< Null in a process that runs alone.
   std::vector<config::address> join;
 
   bool has_peers() const { return links != nullptr; }
