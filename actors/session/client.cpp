@@ -72,6 +72,8 @@ std::vector<routing::parameter> client::parameters_of(const statement& prepared,
 void client::record(route_note note) {
   ++host.counters.by_reason.at(number(note.reason));
   if (note.reason == route_reason::fresh_replica) ++host.counters.by_replica[note.replica];
+  has_read =
+      has_read || (note.reason != route_reason::write && note.reason != route_reason::utility);
   last_route = std::move(note);
 }
 

@@ -19,7 +19,8 @@ struct client {
         runner(own_fiber),
         socket(own_socket),
         output(own_socket),
-        login(std::move(proven)) {}
+        login(std::move(proven)),
+        waits(shared.settings.pool.wait_timeout) {}
 
   /// Names the catalog and the search path under which its SQL is read. It is 0 while the catalog
   /// may be wrong for this client: then every name counts as unknown, and nothing leaves the
@@ -38,6 +39,11 @@ struct client {
 
   backend_wish wish() const { return {sharing_key, &settings.custom_names(), settings.id()}; }
 
+  task<routing::route> route(const routing::read_request& read,
+                             tm_link::read_wait wait = tm_link::read_wait::none) {
+    return host.tm.route(runner, read, wait, waits, cancel_requested);
+  }
+
   /// Counts a statement, and keeps the note for `hihooi.last_route`.
   void record(route_note note);
 
@@ -48,6 +54,7 @@ struct client {
   channel& socket;
   client_output output;
   credentials login;
+  patience waits;
   std::uint64_t sharing_key = 0;
 
   session_settings settings;
@@ -57,6 +64,9 @@ struct client {
 
   /// A cancel request came during the present request.
   bool cancel_requested = false;
+
+  /// The present request has run a read.
+  bool has_read = false;
 
  private:
   bool speaks_utf8() const;

@@ -4,6 +4,7 @@
 #include <string>
 
 #include "actors/session/io/channel.hpp"
+#include "actors/session/state/type_numbers.hpp"
 #include "engines/wire/codec.hpp"
 
 namespace hihooi::actors {
@@ -14,13 +15,18 @@ class client_output {
  public:
   explicit client_output(channel& socket) : socket_(socket) {}
 
-  std::string& buffer() { return holding_ ? held_ : socket_.output(); }
+  std::string& buffer() {
+    if (holding_) return held_;
+    has_answered = true;
+    return socket_.output();
+  }
 
   void hold() { holding_ = true; }
   bool is_holding() const { return holding_; }
   std::size_t held_bytes() const { return held_.size(); }
 
   void release() {
+    has_answered = has_answered || !held_.empty();
     socket_.output() += held_;
     discard();
   }
@@ -47,6 +53,11 @@ class client_output {
 
   /// Part of a message has been sent, so that nothing else can be.
   bool is_mid_message = false;
+
+  /// Something has gone out since the present request came.
+  bool has_answered = false;
+
+  type_numbers types;
 
   /// The last ParameterStatus of each name.
   std::map<std::string, std::string, std::less<>> parameters;

@@ -2,6 +2,8 @@
 
 #include <spdlog/spdlog.h>
 
+#include "actors/engine_directory.hpp"
+
 namespace hihooi::actors {
 namespace {
 
@@ -38,21 +40,54 @@ void replica_target::complain(const std::string& why) {
 }
 
 cluster_state::cluster_state(event_loop& loop, role_services& services,
-                             const config::settings& settings)
+                             const config::settings& settings,
+                             std::shared_ptr<const engine_directory> engines)
     : loop_(loop),
       services_(services),
+      engines_(std::move(engines)),
       pool_size_(settings.pool.size),
-      blind_analyzer_(std::in_place, std::make_shared<routing::catalog>()),
-      primary_(loop, services, {}, settings.primary.url, pool_size_) {}
+      blind_analyzer_(std::in_place, std::make_shared<routing::catalog>()) {
+  const config::primary_settings& configured = settings.primary;
+  if (configured.url.scheme.empty()) return;
+  replicated_names_.insert(engines_->reach({configured.name, configured.url, configured.node})
+                               ->clients()
+                               ->database_name());
+}
 
 bool cluster_state::apply(update next) {
   if (next.version != view_.version || next.catalog_is_current != view_.catalog_is_current) {
     analyzer_.reset();
   }
+  const bool replaced_primary = follow_primary(next);
   view_ = std::move(next);
-  if (view_.catalog_is_current && !std::exchange(knows_builtins_, true)) {
-    blind_analyzer_.emplace(builtins_of(*view_.catalog));
+  if (view_.catalog_is_current) {
+    objects_->ids = view_.objects;
+    if (!std::exchange(knows_builtins_, true)) blind_analyzer_.emplace(builtins_of(*view_.catalog));
   }
+  return follow_replicas() || replaced_primary;
+}
+
+void cluster_state::forget_view() {
+  view_.number = 0;
+  view_.catalog_is_current = false;
+  view_.replicas.clear();
+  analyzer_.reset();
+  follow_replicas();
+}
+
+bool cluster_state::follow_primary(const update& next) {
+  const bool is_another = !primary_ || next.generation != view_.generation;
+  const bool closes = next.is_closed && !view_.is_closed;
+  if (!is_another && !closes && next.primary == view_.primary) return false;
+  if (primary_) primary_->withdraw();
+  primary_ = std::make_shared<database>(loop_, services_, next.primary,
+                                        engines_->reach(next.primary), pool_size_, next.generation);
+  replicated_names_.insert(primary_->access().database_name());
+  if (is_another) shared_objects_ = objects_ = std::make_shared<primary_objects>();
+  return true;
+}
+
+bool cluster_state::follow_replicas() {
   replicas_.resize(std::max(replicas_.size(), view_.replicas.size()));
   bool withdrew = false;
   for (routing::replica_slot slot = 0; slot < replicas_.size(); ++slot) {
@@ -60,18 +95,35 @@ bool cluster_state::apply(update next) {
         slot < view_.replicas.size() ? view_.replicas[slot].current : incarnation{};
     std::shared_ptr<replica_target>& target = replicas_[slot];
     if (target && target->expected != current) {
-      target->is_withdrawn = withdrew = true;
-      target.reset();
+      withdraw(target);
+      withdrew = true;
     }
     if (current == incarnation{}) continue;
     const replica_update& replica = view_.replicas[slot];
     if (!target) {
       target =
-          std::make_shared<replica_target>(loop_, services_, replica.settings, current, pool_size_);
+          std::make_shared<replica_target>(loop_, services_, replica.settings,
+                                           engines_->reach(replica.settings), current, pool_size_);
     }
     target->set_objects(view_.objects, replica.objects);
   }
   return withdrew;
+}
+
+void cluster_state::withdraw(std::shared_ptr<replica_target>& target) {
+  target->server.withdraw();
+  withdrawn_.push_back(std::exchange(target, nullptr));
+  std::erase_if(withdrawn_, [](const auto& gone) { return gone.expired(); });
+}
+
+std::map<std::string, std::uint64_t> cluster_state::readers() const {
+  std::map<std::string, std::uint64_t> readers;
+  const auto count = [&](const std::shared_ptr<replica_target>& target) {
+    if (target) readers[target->server.name()] += target->readers;
+  };
+  std::ranges::for_each(replicas_, count);
+  for (const auto& gone : withdrawn_) count(gone.lock());
+  return readers;
 }
 
 routing::analyzer& cluster_state::analyzer() {

@@ -2,23 +2,28 @@
 
 #include <memory>
 #include <optional>
+#include <set>
 #include <vector>
 
 #include "actors/session/backend/database.hpp"
 #include "actors/session/backend/oid_translation.hpp"
+#include "actors/session/state/type_numbers.hpp"
 #include "config/settings.hpp"
 #include "routing/balancer.hpp"
 #include "routing/sql/analyzer.hpp"
 
 namespace hihooi::actors {
 
+class engine_directory;
+
 /// A replica in one incarnation. A read holds it while it runs, so it may outlive its place in the
 /// cluster.
 class replica_target {
  public:
   replica_target(event_loop& loop, role_services& services, const config::replica_settings& replica,
-                 incarnation current, std::size_t pool_size)
-      : server(loop, services, replica.name, replica.url, pool_size), expected(current) {}
+                 std::shared_ptr<const engines::engine> engine, incarnation current,
+                 std::size_t pool_size)
+      : server(loop, services, replica, std::move(engine), pool_size), expected(current) {}
 
   void set_objects(std::shared_ptr<const routing::object_ids> primary,
                    std::shared_ptr<const routing::object_ids> replica);
@@ -27,9 +32,9 @@ class replica_target {
   /// Logs why a client could not use it, at most once in a while.
   void complain(const std::string& why);
 
-  database server;
+  database server;  ///< Withdrawn once no TM vouches for it.
   const incarnation expected;
-  bool is_withdrawn = false;  ///< The TM no longer vouches for it.
+  std::size_t readers = 0;
 
  private:
   std::shared_ptr<const routing::object_ids> primary_objects_;
@@ -49,6 +54,9 @@ class cluster_state {
 
   struct update {
     std::uint64_t number = 0;
+    config::replica_settings primary;
+    primary_generation generation{};
+    bool is_closed = false;  ///< Nothing may stay open on the primary.
     catalog_version version{};
     bool catalog_is_current = false;
     std::shared_ptr<const routing::catalog> catalog;
@@ -56,10 +64,14 @@ class cluster_state {
     std::vector<replica_update> replicas;
   };
 
-  cluster_state(event_loop& loop, role_services& services, const config::settings& settings);
+  cluster_state(event_loop& loop, role_services& services, const config::settings& settings,
+                std::shared_ptr<const engine_directory> engines);
 
-  /// Returns whether a replica was withdrawn.
+  /// Returns whether a database was withdrawn.
   bool apply(update next);
+
+  /// The TM is gone: no replica serves and the catalog is outdated, until the next view.
+  void forget_view();
 
   std::uint64_t view_number() const { return view_.number; }
   catalog_version version() const { return view_.version; }
@@ -72,22 +84,42 @@ class cluster_state {
   /// says.
   routing::analyzer& blind_analyzer() { return *blind_analyzer_; }
 
-  database& primary() { return primary_; }
+  /// Null before the first view. A handover that closes it withdraws it, and puts another here.
+  const std::shared_ptr<database>& primary() const { return primary_; }
+  const std::shared_ptr<const primary_objects>& objects() const { return shared_objects_; }
+
+  /// Whether a client means the replicated database: by the name that the configuration gives it,
+  /// or that any primary since has had for it.
+  bool is_replicated(const std::string& database_name) const {
+    return replicated_names_.contains(database_name) || replicated_names_.contains("");
+  }
 
   /// By slot; null where a replica serves nothing.
   const std::vector<std::shared_ptr<replica_target>>& replicas() const { return replicas_; }
   routing::balancer& balancer() { return balancer_; }
 
+  /// The reads and snapshots on each replica, withdrawn ones included.
+  std::map<std::string, std::uint64_t> readers() const;
+
  private:
+  bool follow_primary(const update& next);
+  bool follow_replicas();
+  void withdraw(std::shared_ptr<replica_target>& target);
+
   event_loop& loop_;
   role_services& services_;
+  std::shared_ptr<const engine_directory> engines_;
   std::size_t pool_size_;
   update view_;
   std::optional<routing::analyzer> analyzer_;
   std::optional<routing::analyzer> blind_analyzer_;
   bool knows_builtins_ = false;
-  database primary_;
+  std::shared_ptr<database> primary_;
+  std::shared_ptr<primary_objects> objects_;
+  std::shared_ptr<const primary_objects> shared_objects_;  ///< The same, for clients.
+  std::set<std::string> replicated_names_;
   std::vector<std::shared_ptr<replica_target>> replicas_;
+  std::vector<std::weak_ptr<replica_target>> withdrawn_;
   routing::balancer balancer_;
 };
 

@@ -34,4 +34,11 @@ class connection_ended : public std::exception {
   std::string last_words_;
 };
 
+/// A database could not be reached, or a connection to it broke. A client that had nothing open
+/// there may outlive this.
+class database_lost : public connection_ended {
+ public:
+  using connection_ended::connection_ended;
+};
+
 }  // namespace hihooi::actors

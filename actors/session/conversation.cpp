@@ -9,6 +9,9 @@
 namespace hihooi::actors {
 namespace {
 
+/// One request in this many is timed. It is prime, so that no usual cycle of requests hides a read.
+constexpr std::uint64_t timing_stride = 17;
+
 bool flush_to(const relay* server) {
   if (server == nullptr) return false;
   channel& socket = *server->server().socket;
@@ -45,15 +48,61 @@ task<> conversation::run() {
   if (passes_through_) co_await pass_through(client_, primary_);
   for (;;) {
     co_await client_.runner.until([this] {
-      return (request_.input_is_ready() && !client_.socket.is_congested()) ||
-             (primary_.is_attached() && primary_->is_lost());
+      return (request_.input_is_ready() && !client_.socket.is_congested()) || primary_.is_lost();
     });
-    primary_.check_alive();
-    client_.cancel_requested = false;
+    if (primary_.is_lost()) {
+      co_await recover_between_requests();
+      continue;
+    }
+    client_.cancel_requested = client_.has_read = client_.output.has_answered = false;
+    client_.waits.renew();
     co_await request_.read();
-    if (!request_.steps().empty()) co_await answer();
+    const bool is_timed = ++client_.host.counters.requests % timing_stride == 0;
+    const steady_time start = is_timed ? std::chrono::steady_clock::now() : steady_time{};
+    bool may_repeat = !primary_.is_visiting();
+    for (bool is_due = !request_.steps().empty(); is_due; may_repeat = false) {
+      try {
+        co_await answer();
+        break;
+      } catch (const database_lost&) {
+        if (!primary_.is_attached()) throw;
+      }
+      is_due = co_await recover(may_repeat);
+    }
+    if (is_timed && client_.has_read) note_time(start);
+    if (replica_path_.has_stale_snapshot()) co_await replica_path_.end_snapshot();
     request_.clear();
   }
+}
+
+void conversation::note_time(steady_time start) {
+  route_counters& counters = client_.host.counters;
+  ++counters.timed_reads;
+  counters.timed_reads_took += std::chrono::steady_clock::now() - start;
+}
+
+/// The backend was lost during the request. Returns whether the request is to run again, which only
+/// one may that began outside a transaction, writes nothing, and has had no answer.
+task<bool> conversation::recover(bool may_repeat) {
+  if (primary_path_.has_open_commit()) {
+    co_await primary_path_.answer_lost_commit(request_);
+    co_return false;
+  }
+  if (!may_repeat || client_.output.has_answered || client_.transaction.has_written()) {
+    primary_.check_alive();
+  }
+  primary_path_.abandon_turn();
+  co_await primary_.outlive_backend();
+  request_.rewind();
+  client_.waits.renew();
+  co_return true;
+}
+
+task<> conversation::recover_between_requests() {
+  // Only a statement that commits by itself stays open between requests, and this throws for it.
+  if (primary_path_.has_open_commit()) co_await primary_path_.answer_lost_commit(request_);
+  if (primary_.is_visiting()) primary_.check_alive();
+  co_await primary_.outlive_backend();
 }
 
 task<> conversation::answer() {
@@ -69,7 +118,6 @@ task<> conversation::answer() {
   if (note.reason != route_reason::fresh_replica) {
     co_await primary_path_.run(request_, std::move(note));
   }
-  if (replica_path_.has_stale_snapshot()) co_await replica_path_.end_snapshot();
 }
 
 task<> conversation::log_in() {
@@ -97,9 +145,8 @@ task<> conversation::log_in() {
   wire::writer{out, 'K'}.uint32(cancel_key_.first).uint32(cancel_key_.second);
   client_.send_ready();
 
-  const std::string replicated = client_.host.cluster.primary().access().database_name();
-  passes_through_ = !replicated.empty() && replicated != startup.at("database");
-  if (passes_through_) co_return;
+  passes_through_ = !client_.login.is_replicated;
+  if (passes_through_) co_return primary_.end_visit();
   co_await primary_.refresh_settings();
   client_.sharing_key = sharing_key_of(client_);
   primary_.park();
@@ -111,6 +158,7 @@ void conversation::pump() {
   if (replica != nullptr) replica->pump();
   // A notification from the primary must not land within a replica's answer.
   if (primary_.is_attached() && !replica_path_.is_answering()) primary_->pump();
+  primary_.follow_handover();
 }
 
 bool conversation::flush() {
@@ -126,7 +174,7 @@ task<> conversation::cancel(fiber& caller) {
   if (link != nullptr && replica_path_.is_answering()) {
     co_await link->server().cancel(caller, link->replies()->server());
   } else if (primary_.is_attached() && (passes_through_ || primary_->is_working_for_client())) {
-    co_await client_.host.cluster.primary().cancel(caller, primary_->server());
+    co_await primary_.server().cancel(caller, primary_->server());
   }
 }
 

@@ -30,6 +30,9 @@ class conversation : private cancellable {
   task<> cancel(fiber& caller) override;
   task<> log_in();
   task<> answer();
+  task<bool> recover(bool may_repeat);
+  task<> recover_between_requests();
+  void note_time(steady_time start);
 
   client client_;
   primary_link primary_;

@@ -73,8 +73,10 @@ task<> pass_through(client& user, primary_link& primary) {
     incomplete = server.input().size();
     if (!watcher.take_fence()) continue;
     incomplete = 0;
-    co_await commits.before_unguarded(false);
-    co_await commits.settle_unguarded(true);
+    const bool is_captured =
+        !user.host.gate.is_closed() &&
+        primary.server().generation() == user.host.cluster.primary()->generation();
+    if (is_captured) co_await commits.await_capture();
   }
   throw connection_ended{};
 }

@@ -28,10 +28,12 @@ std::size_t size_limit(char type, const config::limit_settings& limits) {
 }
 
 /// A literal such as 'now' is fixed when its statement is parsed, so no other can stand in.
-std::uint64_t identity_of(const statement& parsed) {
+std::uint64_t identity_of(const statement& parsed, type_numbers& types) {
   static thread_local std::uint64_t last_unique = 0;
   std::uint64_t identity = hash_of(parsed.parsing_id, parsed.sql, parsed.analysed_for);
-  for (const std::uint32_t type : parsed.declared_types) identity = hash_of(identity, type);
+  for (const std::uint32_t type : parsed.declared_types) {
+    identity = hash_of(identity, types.meant(type));
+  }
   if (parsed.analysed_for == 0 ||
       std::ranges::any_of(parsed.analysis.literals, may_name_the_present)) {
     identity = hash_of(identity, ++last_unique);
@@ -152,7 +154,7 @@ void request::split() {
     } else if (next.message.type() == 'P') {
       wire::parse_message parse = wire::read_parse(next.message.body());
       next.parsed = client_.make_statement(parse.name, parse.sql, std::move(parse.parameter_types));
-      next.parsed->identity = identity_of(*next.parsed);
+      next.parsed->identity = identity_of(*next.parsed, client_.output.types);
       next.parsed->checked_for = next.parsed->analysed_for;
     }
   }

@@ -40,6 +40,9 @@ class request {
   bool narrow_to_leading_begin();
   void skip_leading_begin() { window_ = std::span{steps_}.subspan(window_.size()); }
 
+  /// Brings back all its steps, to run it again.
+  void rewind() { window_ = steps_; }
+
  private:
   bool gather();
   void split();
@@ -51,6 +54,12 @@ class request {
   std::span<const step> window_;
   char last_type_ = 0;
 };
+
+/// Whether a ReadyForQuery answers its last message.
+inline bool ends_turn(const request& next) {
+  const char last = next.steps().back().message.type();
+  return last == 'S' || last == 'Q' || last == 'F';
+}
 
 inline bool is_copy_message(char type) {
   return type == 'd' || type == 'c' || type == 'f';

@@ -11,6 +11,11 @@ namespace {
 
 // Messages within the role, which never leave its process.
 struct timer_due {};
+struct routes_due {};
+struct tm_introduced {
+  tm_actor tm;
+  std::shared_ptr<shared_router> router;
+};
 struct blocking_work {
   std::uint64_t id = 0;
   std::function<void()> run;
@@ -23,13 +28,17 @@ struct work_done {
 }  // namespace hihooi::actors
 
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::timer_due)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::routes_due)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::tm_introduced)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::blocking_work)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::work_done)
 
 namespace hihooi::actors {
 namespace {
 
-using session_broker = session_actor::extend<caf::reacts_to<timer_due>, caf::reacts_to<work_done>>;
+using session_broker =
+    session_actor::extend<caf::reacts_to<timer_due>, caf::reacts_to<routes_due>,
+                          caf::reacts_to<tm_introduced>, caf::reacts_to<work_done>>;
 using worker_actor = caf::typed_actor<caf::replies_to<blocking_work>::with<work_done>>;
 
 worker_actor::behavior_type run_blocking_work() {
@@ -42,18 +51,48 @@ worker_actor::behavior_type run_blocking_work() {
 struct session_options {
   config::settings settings;
   std::shared_ptr<const listening_sockets> sockets;
-  tm_actor tm;
-  std::shared_ptr<shared_router> router;
+  std::shared_ptr<const engine_directory> engines;
 };
+
+commit_mark to_message(tm_link::write_mark mark) {
+  return {mark.token, std::move(mark.predicted), mark.backend_id};
+}
+
+commit_wait to_message(tm_link::ack_wait wait) {
+  switch (wait) {
+    case tm_link::ack_wait::none: return commit_wait::none;
+    case tm_link::ack_wait::noted: return commit_wait::noted;
+    case tm_link::ack_wait::configured: return commit_wait::configured;
+    case tm_link::ack_wait::all_replicas: break;
+  }
+  return commit_wait::all_replicas;
+}
+
+settled_commit from_message(const commit_reply& reply) {
+  return {reply.fate, reply.sequenced ? std::optional{reply.id} : std::nullopt, reply.warning};
+}
+
+cluster_state::update from_message(const cluster_view& view) {
+  cluster_state::update update{.number = view.number,
+                               .primary = view.primary,
+                               .generation = view.generation,
+                               .is_closed = view.handover >= handover_stage::closed,
+                               .version = view.version,
+                               .catalog_is_current = view.catalog_is_current,
+                               .catalog = view.catalog.pointer(),
+                               .objects = view.objects.pointer()};
+  for (const replica_view& replica : view.replicas) {
+    update.replicas.push_back({replica.settings, replica.current, replica.objects.pointer()});
+  }
+  return update;
+}
 
 /// The session role as an actor: it turns its clients' needs into messages, and the replies into
 /// wake-ups. It is a broker, so it shares the multiplexer's thread with its sockets.
-class session : public session_broker::broker_base, private role_services {
+class session : public session_broker::broker_base, private role_services, private tm_link::outbox {
  public:
-  session(caf::actor_config& config, const session_options& options)
-      : session_broker::broker_base(config),
-        role_services(options.settings.primary.url, options.router),
-        options_(options) {}
+  session(caf::actor_config& config, session_options options)
+      : session_broker::broker_base(config), options_(std::move(options)) {}
 
   const char* name() const override { return "session"; }
 
@@ -61,26 +100,24 @@ class session : public session_broker::broker_base, private role_services {
     loop_.emplace(
         static_cast<caf::io::network::default_multiplexer&>(backend()),
         [this](steady_time time) { scheduled_send(session_broker{this}, time, timer_due{}); });
-    host_.emplace(*loop_, static_cast<role_services&>(*this), options_.settings,
-                  options_.sockets->tls());
     for (worker_actor& worker : workers_) worker = system().spawn<caf::detached>(run_blocking_work);
-    monitor(options_.tm);
-    set_down_handler([this](const caf::down_msg& down) { quit(down.reason); });
-    send(options_.tm, session_hello{handle()});
+    link_.emplace(*loop_, static_cast<tm_link::outbox&>(*this), options_.settings, permit_lifetime);
+    host_.emplace(*loop_, static_cast<role_services&>(*this), *link_, options_.settings,
+                  options_.engines, options_.sockets->tls());
+    set_down_handler([this](const caf::down_msg& down) {
+      // By identity, since a TM that has come back over a new link has its old address.
+      using block = caf::actor_control_block*;
+      if (caf::actor_cast<block>(down.source) == caf::actor_cast<block>(tm_)) follow({});
+    });
     return {
-        [this](const cluster_view& view) { on_view(view); },
-        [this](const route_reply& reply) {
-          on_route(reply.request_id, reply.route);
-          loop_->run_ready();
-        },
-        [this](const mark_reply& reply) {
-          on_marked(reply.token);
-          loop_->run_ready();
-        },
-        [this](const commit_reply& reply) {
-          on_settled(reply.token,
-                     {reply.sequenced ? std::optional{reply.id} : std::nullopt, reply.warning});
-          loop_->run_ready();
+        [this](const cluster_view& view) { from_tm(view); },
+        [this](const route_replies& replies) { from_tm(replies); },
+        [this](const permit_reply& reply) { from_tm(reply); },
+        [this](const mark_reply& reply) { from_tm(reply); },
+        [this](const commit_reply& reply) { from_tm(reply); },
+        [this](const tm_introduced& next) { follow(next); },
+        [this](routes_due /*unused*/) {
+          if (!routes_.empty()) send(tm_, route_requests{handle(), std::exchange(routes_, {})});
         },
         [this](work_done done) {
           on_work_done(done.id);
@@ -98,37 +135,81 @@ class session : public session_broker::broker_base, private role_services {
   void on_exit() override {
     listener_.reset();
     host_.reset();
-    stop_workers();
+    link_.reset();
     for (const worker_actor& worker : workers_) send_exit(worker, caf::exit_reason::user_shutdown);
     workers_ = {};
+    tm_ = nullptr;
     options_ = {};
   }
 
  private:
   session_actor handle() { return session_broker{this}; }
 
-  void on_view(const cluster_view& view) {
-    cluster_state::update update{view.number, view.version, view.catalog_is_current,
-                                 view.catalog.pointer(), view.objects.pointer()};
-    for (const replica_view& replica : view.replicas) {
-      update.replicas.push_back({replica.settings, replica.current, replica.objects.pointer()});
+  void follow(const tm_introduced& next) {
+    if (tm_) {
+      demonitor(tm_.address());
+      tm_ = nullptr;
+      routes_.clear();
+      host_->cluster.forget_view();
+      link_->leave();
+      wake_clients();
     }
-    const bool withdrew = host_->cluster.apply(std::move(update));
-    if (!listener_) listener_.emplace(*loop_, *host_, *options_.sockets);
-    if (withdrew) listener_->wake_all();
+    tm_ = next.tm;
+    if (tm_) {
+      monitor(tm_);
+      link_->join(next.router);
+    }
     loop_->run_ready();
+  }
+
+  template <class Message>
+  void from_tm(const Message& message) {
+    if (!tm_ || caf::actor_cast<caf::actor_addr>(current_sender()) != tm_.address()) return;
+    on(message);
+    loop_->run_ready();
+  }
+
+  void on(const cluster_view& view) {
+    const bool could_start = host_->gate.lets_start();
+    const bool had_catalog = host_->cluster.objects() && host_->cluster.objects()->ids;
+    const bool withdrew = host_->cluster.apply(from_message(view));
+    link_->on_view(view.generation);
+    host_->gate.on_view(view.number, view.handover);
+    if (!listener_) listener_.emplace(*loop_, *host_, *options_.sockets);
+    if (withdrew || !could_start || !had_catalog) wake_clients();
+  }
+
+  void on(const route_replies& batch) {
+    for (const route_reply& reply : batch.replies) link_->on_route(reply.request_id, reply.route);
+  }
+
+  void on(const permit_reply& reply) {
+    if (!link_->has_permit()) wake_clients();
+    link_->on_permit(reply.request_id);
+  }
+
+  void on(const mark_reply& reply) { link_->on_marked(reply.token); }
+  void on(const commit_reply& reply) { link_->on_settled(reply.token, from_message(reply)); }
+
+  void wake_clients() {
+    if (listener_) listener_->wake_all();
   }
 
   session_status status() {
     const route_counters& counters = host_->counters;
     session_status status{.clients = host_->clients.size(),
                           .writes = counters.by_reason.at(number(route_reason::write)),
-                          .replica_reads = counters.by_replica};
+                          .replica_reads = counters.by_replica,
+                          .reading = host_->cluster.readers(),
+                          .timed_reads = counters.timed_reads,
+                          .timed_reads_us = static_cast<std::uint64_t>(
+                              counters.timed_reads_took / std::chrono::microseconds{1})};
     for (std::size_t i = number(route_reason::primary_only); i < route_reason_count; ++i) {
       const std::string name{name_of(static_cast<route_reason>(i))};
       if (counters.by_reason.at(i) > 0) status.primary_reads[name] = counters.by_reason.at(i);
     }
-    status.backends["primary"] = host_->cluster.primary().backends().size();
+    const std::shared_ptr<database>& primary = host_->cluster.primary();
+    status.backends["primary"] = primary ? primary->backends().size() : 0;
     for (const auto& replica : host_->cluster.replicas()) {
       if (replica) status.backends[replica->server.name()] = replica->server.backends().size();
     }
@@ -156,9 +237,11 @@ class session : public session_broker::broker_base, private role_services {
 
     auto promise = make_response_promise<explanation>();
     const routing::read_request read{routing::read_set(query, {}), cluster.version()};
-    route_then(read, [this, promise, answer, word](const routing::route& route) mutable {
+    link_->route_then(read, [this, promise, answer, word](const routing::route& route) mutable {
       route_note routed{reason_for(route.why), route.needed};
-      if (route.why == routing::verdict::fresh) {
+      if (route.why == routing::verdict::fresh && route.view != host_->cluster.view_number()) {
+        routed.reason = route_reason::not_ready;
+      } else if (route.why == routing::verdict::fresh) {
         const auto& replica =
             host_->cluster.replicas().at(host_->cluster.balancer().pick(route.fresh));
         routed.replica = replica->server.name();
@@ -168,24 +251,35 @@ class session : public session_broker::broker_base, private role_services {
     return promise;
   }
 
-  void report(commit_token token, routing::commit_outcome outcome, ack_wait wait,
-              std::uint32_t backend_id) override {
-    const commit_wait asked = wait == ack_wait::none         ? commit_wait::none
-                              : wait == ack_wait::configured ? commit_wait::configured
-                                                             : commit_wait::all_replicas;
-    send(options_.tm, commit_report{handle(), token, outcome, asked, backend_id});
+  void send_hello(primary_generation generation,
+                  std::vector<tm_link::write_mark> unreported) override {
+    session_hello hello{handle(), generation};
+    for (tm_link::write_mark& mark : unreported)
+      hello.unreported.push_back(to_message(std::move(mark)));
+    send(tm_, std::move(hello));
   }
 
+  void send_permit_request(std::uint64_t id) override { send(tm_, permit_request{handle(), id}); }
+  void send_yield(std::uint64_t view) override { send(tm_, primary_yielded{handle(), view}); }
+
+  /// A message to itself arrives after the multiplexer's round, with all of that round's reads.
   void send_route_request(std::uint64_t id, const routing::read_request& read,
-                          read_wait wait) override {
+                          tm_link::read_wait wait) override {
+    using read_wait = tm_link::read_wait;
     const route_wait asked = wait == read_wait::none       ? route_wait::none
                              : wait == read_wait::snapshot ? route_wait::snapshot
                                                            : route_wait::rsi_pc;
-    send(options_.tm, route_request{handle(), id, read, asked});
+    if (routes_.empty()) send(session_broker{this}, routes_due{});
+    routes_.push_back({id, read, asked});
   }
 
-  void send_mark_request(commit_token token, routing::predicted_writes predicted) override {
-    send(options_.tm, mark_request{handle(), token, std::move(predicted)});
+  void send_mark(const tm_link::write_mark& mark) override {
+    send(tm_, mark_request{handle(), to_message(mark)});
+  }
+
+  void send_report(const tm_link::write_report& report) override {
+    send(tm_, commit_report{handle(), report.token, report.outcome, to_message(report.wait),
+                            report.backend_id, report.generation});
   }
 
   void send_work(worker whom, std::uint64_t id, std::function<void()> work) override {
@@ -198,7 +292,10 @@ class session : public session_broker::broker_base, private role_services {
 
   session_options options_;
   std::array<worker_actor, 2> workers_;
+  tm_actor tm_;
+  std::vector<route_request> routes_;  ///< Not yet sent.
   std::optional<event_loop> loop_;
+  std::optional<tm_link> link_;
   std::optional<session_host> host_;
   std::optional<listener> listener_;
 };
@@ -206,11 +303,17 @@ class session : public session_broker::broker_base, private role_services {
 }  // namespace
 
 session_actor spawn_session(caf::actor_system& system, const config::settings& settings,
-                            std::shared_ptr<const listening_sockets> sockets, tm_actor tm,
-                            std::shared_ptr<shared_router> router) {
+                            std::shared_ptr<const listening_sockets> sockets,
+                            std::shared_ptr<const engine_directory> engines) {
   caf::actor_config config{&system.middleman().backend()};
-  const session_options options{settings, std::move(sockets), std::move(tm), std::move(router)};
-  return system.spawn_class<session, caf::no_spawn_options>(config, options);
+  session_options options{settings, std::move(sockets), std::move(engines)};
+  return system.spawn_class<session, caf::no_spawn_options>(config, std::move(options));
+}
+
+void introduce_tm(const session_actor& session, tm_actor tm,
+                  std::shared_ptr<shared_router> router) {
+  caf::anon_send(caf::actor_cast<session_broker>(session),
+                 tm_introduced{std::move(tm), std::move(router)});
 }
 
 }  // namespace hihooi::actors

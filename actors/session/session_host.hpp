@@ -8,7 +8,7 @@
 #include <map>
 
 #include "actors/session/cluster_state.hpp"
-#include "actors/session/role_services.hpp"
+#include "actors/session/primary/primary_gate.hpp"
 #include "actors/session/route_note.hpp"
 
 namespace hihooi::actors {
@@ -16,6 +16,9 @@ namespace hihooi::actors {
 struct route_counters {
   std::array<std::uint64_t, route_reason_count> by_reason{};
   std::map<std::string, std::uint64_t> by_replica;
+  std::uint64_t requests = 0;
+  std::uint64_t timed_reads = 0;
+  std::chrono::nanoseconds timed_reads_took{};
 };
 
 /// A logged-in client, as a cancel request finds it.
@@ -30,12 +33,18 @@ class cancellable {
 
 /// What all the clients of one session role share.
 struct session_host {
-  session_host(event_loop& loop, role_services& role, const config::settings& configured,
+  session_host(event_loop& loop, role_services& services, tm_link& link,
+               const config::settings& configured, std::shared_ptr<const engine_directory> engines,
                ssl_ctx_st* listener_tls)
-      : settings(configured), services(role), cluster(loop, role, settings), tls(listener_tls) {}
+      : settings(configured),
+        tm(link),
+        gate(loop, link, settings),
+        cluster(loop, services, settings, std::move(engines)),
+        tls(listener_tls) {}
 
   const config::settings settings;
-  role_services& services;
+  tm_link& tm;
+  primary_gate gate;
   cluster_state cluster;
   ssl_ctx_st* tls;
   route_counters counters;

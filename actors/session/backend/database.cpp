@@ -7,7 +7,7 @@
 #include <system_error>
 
 #include "actors/session/connection_ended.hpp"
-#include "actors/session/role_services.hpp"
+#include "actors/session/error_response.hpp"
 #include "engines/engine.hpp"
 
 namespace hihooi::actors {
@@ -83,55 +83,72 @@ bool has_message(const channel& socket) {
 
 }  // namespace
 
-database::database(event_loop& loop, role_services& services, std::string replica_name,
-                   const config::database_url& url, std::size_t pool_size)
+database::database(event_loop& loop, role_services& services, const config::replica_settings& place,
+                   std::shared_ptr<const engines::engine> engine, std::size_t pool_size,
+                   std::optional<primary_generation> generation)
     : services_(services),
-      is_replica_(!replica_name.empty()),
-      name_(is_replica_ ? std::move(replica_name) : "primary"),
-      access_(engines::make_engine(url)->clients()),
-      pool_(std::make_shared<pool>(loop, pool_size)) {
-  if (is_replica_) own_user_ = url.user;
-  if (is_replica_ && !url.password.empty()) own_password_.emplace(url.password);
+      is_replica_(!generation),
+      generation_(generation.value_or(primary_generation{})),
+      name_(place.name),
+      access_(engine->clients()),
+      pool_(std::make_shared<pool>(loop, pool_size)),
+      own_user_(place.url.user) {
+  if (!is_replica_) logins_ = std::make_unique<login_source>(services, std::move(engine));
+  if (!place.url.password.empty()) own_password_.emplace(place.url.password);
   for (std::size_t kind = 0; kind < commit_markers_.size(); ++kind) {
     commit_markers_.at(kind) =
         access_->commit_marker(static_cast<engines::client_access::commit_kind>(kind));
   }
 }
 
+void database::withdraw() {
+  is_withdrawn_ = true;
+  pool_->close();
+  logins_.reset();
+}
+
+/// Our own login to a replica does not follow the primary's role of that name: it keeps its own
+/// verifier and stays a superuser, also once the replica is promoted.
+bool database::keeps_own_verifier(const credentials& login) const {
+  return (is_replica_ || login.proven_to != generation_) && login.startup.at("user") == own_user_;
+}
+
 task<std::string> database::open(fiber& client, backend& target, const credentials& login) {
   const steady_time deadline =
       time_after(is_replica_ ? replica_connect_timeout : primary_connect_timeout);
-  // Our own login to a replica does not follow the primary's role of that name: it keeps its own
-  // verifier, and stays a superuser.
-  const bool is_own_login = login.startup.at("user") == own_user_;
+  const bool is_own_login = keeps_own_verifier(login);
   if (is_own_login && !login.is_superuser) {
-    unreachable(
-        fmt::format("Role \"{}\" is a superuser there, and not on the primary.", own_user_));
+    throw connection_ended{out_of_reach(fmt::format(
+        "Role \"{}\" is a superuser there, and not where the client logged in.", own_user_))};
   }
   try {
     co_await connect(client, target, deadline);
     if (target.address) co_await secure(client, *target.socket, login, deadline);
   } catch (const std::runtime_error& error) {
-    unreachable(describe(error));
+    throw database_lost{out_of_reach(describe(error))};
   }
   channel& socket = *target.socket;
   wire::startup_parameters startup = login.startup;
-  if (is_replica_) {
-    startup["database"] = access_->database_name();
-    startup["default_transaction_read_only"] = "on";
+  if (const std::string own_name = access_->database_name();
+      login.is_replicated && !own_name.empty()) {
+    startup["database"] = own_name;
   }
+  if (is_replica_) startup["default_transaction_read_only"] = "on";
   wire::write_startup(socket.output(), startup);
 
   password_prover prover{login, is_own_login && own_password_ ? &*own_password_ : nullptr};
   std::string greeting;
   for (char type = 0; type != 'Z';) {
     socket.flush();
-    co_await client.until([&] { return has_message(socket) || socket.has_ended(); }, deadline);
+    co_await until(client, [&] { return has_message(socket) || socket.has_ended(); }, deadline);
     const std::optional<wire::message> reply =
         wire::first_message(socket.input(), max_greeting_bytes);
-    if (!reply)
-      unreachable(socket.has_ended() ? "It closed the connection." : "It did not answer.");
+    if (!reply || is_withdrawn_) {
+      throw database_lost{
+          out_of_reach(socket.has_ended() ? "It closed the connection." : "It did not answer.")};
+    }
     type = reply->type();
+    if (type == 'E' && tells_of_shutdown(report_in(reply->raw))) throw database_lost{reply->raw};
     if (type == 'E') throw connection_ended{reply->raw};
     if (type == 'R') prover.answer(reply->body(), socket.output());
     if (type == 'S' || type == 'N') greeting += reply->raw;
@@ -145,7 +162,22 @@ task<std::string> database::open(fiber& client, backend& target, const credentia
   co_return greeting;
 }
 
+task<std::vector<socket_address>> database::look_up(fiber& client, steady_time deadline) {
+  const engines::wire_endpoint endpoint = access_->endpoint();
+  const auto addresses = std::make_shared<std::vector<socket_address>>(
+      literal_addresses(endpoint.host, endpoint.port));
+  if (addresses->empty()) {
+    std::function<void()> work = [addresses, endpoint] {
+      *addresses = resolve(endpoint.host, endpoint.port);
+    };
+    co_await services_.run_on(role_services::worker::names, client, std::move(work), deadline,
+                              is_withdrawn_);
+  }
+  co_return *addresses;
+}
+
 task<> database::connect(fiber& client, backend& target, steady_time deadline) {
+  if (is_withdrawn_) throw failure("It is out of service.");
   target.local_server = access_->make_wire_server(is_replica_);
   if (target.local_server) {
     std::array<int, 2> ends{};
@@ -156,9 +188,7 @@ task<> database::connect(fiber& client, backend& target, steady_time deadline) {
     services_.start_delivery_agent(target.local_server, ends[1]);
     co_return;
   }
-  const engines::wire_endpoint endpoint = access_->endpoint();
-  std::vector<socket_address> addresses = literal_addresses(endpoint.host, endpoint.port);
-  if (addresses.empty()) addresses = co_await services_.resolve(client, endpoint, deadline);
+  const std::vector<socket_address> addresses = co_await look_up(client, deadline);
   std::string error;
   for (const socket_address& address : addresses) {
     try {
@@ -168,7 +198,7 @@ task<> database::connect(fiber& client, backend& target, steady_time deadline) {
       continue;
     }
     const channel& socket = *target.socket;
-    co_await client.until([&] { return socket.is_established() || socket.is_broken(); }, deadline);
+    co_await until(client, [&] { return socket.is_established() || socket.is_broken(); }, deadline);
     if (socket.is_established()) {
       target.address = address;
       co_return;
@@ -185,19 +215,20 @@ task<> database::secure(fiber& client, channel& socket, const credentials& login
   if (!tls_) tls_.emplace(endpoint.tls_options);
   // Peer and certificate logins would vouch for hihooi's process, not for the client.
   if (login.is_unproven && (is_unix || tls_->has_client_certificate())) {
-    throw failure("A role with no password cannot use hihooi's socket or certificate.");
+    throw connection_ended{
+        out_of_reach("A role with no password cannot use hihooi's socket or certificate.")};
   }
   if (is_unix || !tls_->is_wanted()) co_return;
 
   wire::writer{socket.output(), 0}.uint32(wire::tls_request_code);
   socket.flush();
-  co_await client.until([&] { return !socket.input().empty() || socket.has_ended(); }, deadline);
+  co_await until(client, [&] { return !socket.input().empty() || socket.has_ended(); }, deadline);
   const std::string answer{socket.input()};
   socket.consume(answer.size());
   if (answer == "N" && !tls_->is_required()) co_return;
   if (answer != "S") throw failure("It does not accept TLS, which sslmode requires.");
   socket.start_tls(tls_->connect(endpoint.host));
-  co_await client.until([&] { return socket.is_established() || socket.is_broken(); }, deadline);
+  co_await until(client, [&] { return socket.is_established() || socket.is_broken(); }, deadline);
   if (!socket.is_established())
     throw failure(socket.is_broken() ? socket.error() : "TLS timed out.");
 }
@@ -218,12 +249,11 @@ task<> database::cancel(fiber& caller, backend& target) {
   co_await caller.until([&] { return socket->has_ended(); }, deadline);
 }
 
-void database::unreachable(const std::string& why) const {
-  throw connection_ended{wire::report{"08006",
-                                      is_replica_
-                                          ? fmt::format("hihooi cannot reach replica \"{}\"", name_)
-                                          : "hihooi cannot reach the primary",
-                                      why}};
+wire::report database::out_of_reach(const std::string& why) const {
+  return {"08006",
+          is_replica_ ? fmt::format("hihooi cannot reach replica \"{}\"", name_)
+                      : "hihooi cannot reach the primary",
+          why};
 }
 
 }  // namespace hihooi::actors

@@ -22,17 +22,17 @@ bool fits(const backend& candidate, const backend_wish& wish) {
 
 }  // namespace
 
-lease::lease(std::shared_ptr<pool> from, std::unique_ptr<backend> held)
+backend_lease::backend_lease(std::shared_ptr<pool> from, std::unique_ptr<backend> held)
     : pool_(std::move(from)), backend_(std::move(held)) {}
 
-lease& lease::operator=(lease&& other) noexcept {
+backend_lease& backend_lease::operator=(backend_lease&& other) noexcept {
   close();
   pool_ = std::move(other.pool_);
   backend_ = std::move(other.backend_);
   return *this;
 }
 
-void lease::close() {
+void backend_lease::close() {
   if (!backend_) return;
   // Terminate, so that the server logs no broken connection.
   if (backend_->socket) backend_->socket->output().append("X\0\0\0\4", 5);
@@ -42,16 +42,16 @@ void lease::close() {
   pool_.reset();
 }
 
-void lease::give_back() {
-  if (backend_->is_private || has_died(*backend_)) return close();
+void backend_lease::give_back() {
+  if (backend_->is_private || pool_->is_closed_ || has_died(*backend_)) return close();
   backend_->socket->hand_to(*pool_);
   pool_->idle_.push_back(std::move(backend_));
   if (!pool_->waiters_.empty()) pool_->wake();
   pool_.reset();
 }
 
-task<lease> pool::acquire(fiber& client, backend_wish wish, steady_time deadline,
-                          const bool& give_up) {
+task<backend_lease> pool::acquire(fiber& client, backend_wish wish, steady_time deadline,
+                                  const bool& give_up) {
   const std::shared_ptr<pool> alive = shared_from_this();
   waiter self{client, wish, std::chrono::steady_clock::now()};
   self.granted = try_acquire(client, wish);
@@ -60,20 +60,20 @@ task<lease> pool::acquire(fiber& client, backend_wish wish, steady_time deadline
     std::unique_ptr<waiter, decltype(leave)> queued{&self, leave};
     waiters_.push_back(&self);
     wake();
-    co_await client.until([&] { return self.granted || give_up; }, deadline);
+    co_await client.until([&] { return self.granted || give_up || is_closed_; }, deadline);
     // `poll` has removed a waiter that it served, which spares a search of the queue.
     if (self.granted) std::ignore = queued.release();
   }
   co_return std::move(self.granted);
 }
 
-lease pool::try_acquire(fiber& client, const backend_wish& wish) {
-  lease granted = waiters_.empty() ? take(wish, false) : lease{};
+backend_lease pool::try_acquire(fiber& client, const backend_wish& wish) {
+  backend_lease granted = waiters_.empty() ? take(wish, false) : backend_lease{};
   if (granted && granted->socket) granted->socket->hand_to(client);
   return granted;
 }
 
-lease pool::take_idle(const backend_wish& wish) {
+backend_lease pool::take_idle(const backend_wish& wish) {
   auto best = idle_.rend();
   for (auto candidate = idle_.rbegin(); candidate != idle_.rend(); ++candidate) {
     if (!fits(**candidate, wish)) continue;
@@ -82,30 +82,30 @@ lease pool::take_idle(const backend_wish& wish) {
     if (is_ready) break;
   }
   if (best == idle_.rend()) return {};
-  lease found{shared_from_this(), std::move(*best)};
+  backend_lease found{shared_from_this(), std::move(*best)};
   idle_.erase(std::next(best).base());
   return found;
 }
 
-lease pool::take(const backend_wish& wish, bool is_urgent) {
-  if (lease idle = take_idle(wish)) return idle;
+backend_lease pool::take(const backend_wish& wish, bool is_urgent) {
+  if (backend_lease idle = take_idle(wish)) return idle;
   if (size_ >= limit_) {
-    if (lease evicted = evict_for(wish, is_urgent)) return evicted;
+    if (backend_lease evicted = evict_for(wish, is_urgent)) return evicted;
   }
   if (size_ >= limit_) return {};
   ++size_;
-  return lease{shared_from_this(), std::make_unique<backend>()};
+  return backend_lease{shared_from_this(), std::make_unique<backend>()};
 }
 
 /// Returns a parked backend that fits. Otherwise it closes one that is unused, if there is any.
-lease pool::evict_for(const backend_wish& wish, bool is_urgent) {
+backend_lease pool::evict_for(const backend_wish& wish, bool is_urgent) {
   const auto may_go = [&](const tenant* client) { return is_urgent || !client->is_reluctant(); };
   auto victim = std::ranges::find_if(parked_, [&](const tenant* client) {
     return may_go(client) && fits(client->parked_backend(), wish);
   });
   const bool reusable = victim != parked_.end();
   if (!reusable && !idle_.empty()) {
-    lease{shared_from_this(), std::move(idle_.front())}.close();
+    backend_lease{shared_from_this(), std::move(idle_.front())}.close();
     idle_.erase(idle_.begin());
     return {};
   }
@@ -113,8 +113,14 @@ lease pool::evict_for(const backend_wish& wish, bool is_urgent) {
   if (victim == parked_.end()) return {};
   tenant& client = **victim;
   unpark(client);
-  lease taken = client.evict();
-  return reusable ? std::move(taken) : lease{};
+  backend_lease taken = client.evict();
+  return reusable ? std::move(taken) : backend_lease{};
+}
+
+void pool::close() {
+  is_closed_ = true;
+  size_ -= idle_.size();
+  idle_.clear();
 }
 
 void pool::park(tenant& client) {

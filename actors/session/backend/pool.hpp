@@ -11,12 +11,12 @@ namespace hihooi::actors {
 class pool;
 
 /// One of a pool's places, and the backend in it. Dropping it closes the backend.
-class lease {
+class backend_lease {
  public:
-  lease() = default;
-  lease(lease&& other) noexcept = default;
-  lease& operator=(lease&& other) noexcept;
-  ~lease() { close(); }
+  backend_lease() = default;
+  backend_lease(backend_lease&& other) noexcept = default;
+  backend_lease& operator=(backend_lease&& other) noexcept;
+  ~backend_lease() { close(); }
 
   explicit operator bool() const { return backend_ != nullptr; }
   backend& operator*() const { return *backend_; }
@@ -29,7 +29,7 @@ class lease {
 
  private:
   friend class pool;
-  lease(std::shared_ptr<pool> from, std::unique_ptr<backend> held);
+  backend_lease(std::shared_ptr<pool> from, std::unique_ptr<backend> held);
 
   std::shared_ptr<pool> pool_;
   std::unique_ptr<backend> backend_;
@@ -56,7 +56,7 @@ class pool : public pollable, public std::enable_shared_from_this<pool> {
     /// It would lose something that it probably does not need, so others go first.
     virtual bool is_reluctant() const = 0;
     /// Gives up the backend. The pool has already forgotten the tenant.
-    virtual lease evict() = 0;
+    virtual backend_lease evict() = 0;
 
    private:
     friend class pool;
@@ -67,35 +67,40 @@ class pool : public pollable, public std::enable_shared_from_this<pool> {
   pool(event_loop& loop, std::size_t limit) : pollable(loop), limit_(limit) {}
 
   /// Waits in turn for a backend that fits, or for room to open one: then its socket is null.
-  /// Gives an empty lease at the deadline, or once `give_up` is set.
-  task<lease> acquire(fiber& client, backend_wish wish, steady_time deadline, const bool& give_up);
+  /// Gives an empty lease at the deadline, once `give_up` is set, or once the pool is closed.
+  task<backend_lease> acquire(fiber& client, backend_wish wish, steady_time deadline,
+                              const bool& give_up);
 
   /// The same without the wait, and so without reading the clock.
-  lease try_acquire(fiber& client, const backend_wish& wish);
+  backend_lease try_acquire(fiber& client, const backend_wish& wish);
 
   void park(tenant& client);
   void unpark(tenant& client);
 
+  /// Closes the idle backends, and each that is given back from now on.
+  void close();
+
   std::size_t size() const { return size_; }
 
  private:
-  friend class lease;
+  friend class backend_lease;
 
   struct waiter {
     fiber& client;
     backend_wish wish;
     steady_time since;
-    lease granted;
+    backend_lease granted;
   };
 
   void poll() override;
-  lease take(const backend_wish& wish, bool is_urgent);
-  lease take_idle(const backend_wish& wish);
-  lease evict_for(const backend_wish& wish, bool is_urgent);
+  backend_lease take(const backend_wish& wish, bool is_urgent);
+  backend_lease take_idle(const backend_wish& wish);
+  backend_lease evict_for(const backend_wish& wish, bool is_urgent);
   std::list<waiter*>::iterator next_waiter();
 
   std::size_t limit_;
   std::size_t size_ = 0;
+  bool is_closed_ = false;
   std::vector<std::unique_ptr<backend>> idle_;  ///< The most recently used last.
   std::list<tenant*> parked_;                   ///< Likewise.
   std::list<waiter*> waiters_;

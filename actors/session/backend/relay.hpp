@@ -55,7 +55,7 @@ class relay {
   bool prepare(const std::string& name, std::uint64_t identity, std::string_view sql,
                std::span<const std::uint32_t> types, sender from);
 
-  /// Sends a Parse, in place of whatever the name held.
+  /// Sends a Parse, in place of whatever the name held. `types` are in the client's numbers.
   void parse(const std::string& name, std::uint64_t identity, std::string_view sql,
              std::span<const std::uint32_t> types, sender from, const undo& on_error = nullptr);
 
@@ -72,6 +72,19 @@ class relay {
 
   /// Holds back the last CommandComplete of the next Query until a `closing` COMMIT succeeds.
   void defer_last_tag() { defers_tags_ = true; }
+
+  /// Says what the message just sent is answered with if its transaction commits, short of the
+  /// ReadyForQuery. The text must outlive the relay.
+  void foresee(std::string_view replies);
+
+  /// What the client has yet to see of a transaction that committed, if all of that is known.
+  std::optional<std::string> foreseen_replies() const;
+
+  /// Takes back what was assumed of the messages that a lost backend has not answered.
+  void undo_unanswered();
+
+  /// Closes the connection, and counts it as lost.
+  void cut();
 
   /// Sends a Flush, unless every reply is coming anyway.
   void request_replies();
@@ -133,6 +146,7 @@ class relay {
     undo on_error;
     statement_ptr describes;
     std::uint64_t schema_id = 0;
+    std::optional<std::string_view> foreseen;
   };
 
   bool pump_one();
@@ -140,8 +154,9 @@ class relay {
   void handle_unprompted(const wire::message& reply);
   void handle_error(const wire::message& reply);
   void handle_description(const wire::message& reply, expected& request);
+  void handle_parameter_types(const wire::message& reply, const expected& request);
   void handle_row(const wire::message& reply, sender from);
-  void handle_tag(const wire::message& reply, const expected& request);
+  void handle_tag(const wire::message& reply, expected& request);
   std::string& shown();
   void finish_request();
 

@@ -1,4 +1,5 @@
 #include "actors/session/backend/relay.hpp"
+#include "actors/session/error_response.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -24,7 +25,41 @@ bool completes(char request, char reply) {
   }
 }
 
+/// The answer to a message that succeeds, if its type alone tells.
+std::optional<std::string_view> fixed_reply(char request) {
+  using namespace std::string_view_literals;
+  switch (request) {
+    case 'P': return "1\0\0\0\4"sv;
+    case 'B': return "2\0\0\0\4"sv;
+    case 'C': return "3\0\0\0\4"sv;
+    case 'S': return ""sv;
+    default: return std::nullopt;
+  }
+}
+
+bool names_user_type(std::string_view row_description) {
+  wire::reader in{row_description};
+  for (std::uint16_t left = in.uint16(); left > 0; --left) {
+    in.text();
+    in.bytes(6);  // Its table and its place there.
+    if (in.uint32() >= first_user_oid) return true;
+    in.bytes(8);  // Its size, modifier and format.
+  }
+  return false;
+}
+
 }  // namespace
+
+std::optional<std::string> relay::foreseen_replies() const {
+  std::string replies = deferred_tag_;
+  for (const expected& request : std::span{expected_}.subspan(next_)) {
+    if (request.from != sender::client) continue;
+    const auto reply = request.foreseen ? request.foreseen : fixed_reply(request.type);
+    if (!reply) return std::nullopt;
+    replies += *reply;
+  }
+  return replies;
+}
 
 void relay::pump() {
   try {
@@ -88,7 +123,9 @@ void relay::handle(const wire::message& reply) {
     status_ = wire::reader{reply.body()}.byte();
     substitute_error_.clear();
     if (request.from == sender::client) defers_tags_ = false;
-  } else if (type == 'T' || type == 't' || type == 'n') {
+  } else if (type == 't') {
+    handle_parameter_types(reply, request);
+  } else if (type == 'T' || type == 'n') {
     handle_description(reply, request);
   } else if (type == 'C') {
     handle_tag(reply, request);
@@ -111,8 +148,9 @@ void relay::finish_request() {
 void relay::handle_unprompted(const wire::message& reply) {
   const bool is_ours = !is_idle() && expected_[next_].from == sender::own;
   if (reply.type() == 'N') {
+    // A crashing server warns that the connection ends, which the client's may not.
+    if (is_ours || tells_of_shutdown(report_in(reply.raw))) return;
     // A notice from a deferred trigger comes before the tag of the statement that it followed.
-    if (is_ours) return;
     (is_idle() || expected_[next_].from != sender::client ? client_.buffer() : shown()) +=
         reply.raw;
     return;
@@ -157,21 +195,33 @@ void relay::handle_error(const wire::message& reply) {
   finish_request();
 }
 
+void relay::handle_parameter_types(const wire::message& reply, const expected& request) {
+  if (translation_) return;
+  wire::reader types{reply.body()};
+  parameter_types_.resize(types.uint16());
+  for (std::uint32_t& type : parameter_types_) type = client_.types.shown(types.uint32());
+  if (request.from != sender::client) return;
+  wire::writer out{shown(), 't'};
+  out.uint16(static_cast<std::uint16_t>(parameter_types_.size()));
+  for (const std::uint32_t type : parameter_types_) out.uint32(type);
+}
+
 void relay::handle_description(const wire::message& reply, expected& request) {
   if (request.from != sender::client && !request.describes) return;
-  if (!request.describes && (!translation_ || reply.type() != 'T')) {
+  const bool has_columns = reply.type() == 'T';
+  if (!request.describes && (!has_columns || (!translation_ && !names_user_type(reply.body())))) {
     shown() += reply.raw;
     return;
   }
-  if (reply.type() == 't') {
-    wire::reader types{reply.body()};
-    parameter_types_.resize(types.uint16());
-    for (std::uint32_t& type : parameter_types_) type = types.uint32();
+  std::vector<wire::column_description> columns;
+  if (has_columns) columns = wire::read_row_description(reply.body());
+  if (translation_ && !translation_->translate(columns)) {
+    notes_.bad_description = true;
     return;
   }
-  std::vector<wire::column_description> columns;
-  if (reply.type() == 'T') columns = wire::read_row_description(reply.body());
-  if (translation_ && !translation_->translate(columns)) notes_.bad_description = true;
+  for (wire::column_description& column : columns) {
+    column.type_oid = client_.types.shown(column.type_oid);
+  }
   if (!request.describes) return wire::write_row_description(shown(), columns);
 
   statement& prepared = *request.describes;
@@ -198,9 +248,10 @@ void relay::handle_row(const wire::message& reply, sender from) {
   }
 }
 
-void relay::handle_tag(const wire::message& reply, const expected& request) {
+void relay::handle_tag(const wire::message& reply, expected& request) {
   if (request.from == sender::closing) shown();
   if (request.from != sender::client) return;
+  if (request.foreseen) request.foreseen = "";
   const std::string_view tag = wire::reader{reply.body()}.text();
   if (tag == "DEALLOCATE") ++notes_.deallocated;
   if (tag == "DEALLOCATE ALL") notes_.deallocated_all = true;

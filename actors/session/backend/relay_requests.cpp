@@ -55,7 +55,9 @@ void relay::parse(const std::string& name, std::uint64_t identity, std::string_v
     }
     if (on_error) on_error(skipped);
   };
-  wire::write_parse(send('P', from, std::move(not_parsed)), name, sql, types);
+  std::vector<std::uint32_t> own_types{types.begin(), types.end()};
+  for (std::uint32_t& type : own_types) type = client_.types.meant(type);
+  wire::write_parse(send('P', from, std::move(not_parsed)), name, sql, own_types);
 }
 
 void relay::run(const std::string& name, std::string_view sql, sender from,
@@ -85,6 +87,21 @@ void relay::describe(const std::string& name, statement_ptr prepared, std::uint6
 void relay::substitute_next_error(const wire::report& error) {
   substitute_error_.clear();
   wire::write_report(substitute_error_, error);
+}
+
+void relay::foresee(std::string_view replies) {
+  if (!skipping_) expected_.back().foreseen = replies;
+}
+
+void relay::undo_unanswered() {
+  for (; !is_idle(); expected_.pop_back()) {
+    if (expected_.back().on_error) expected_.back().on_error(true);
+  }
+}
+
+void relay::cut() {
+  lost_ = true;
+  server_.socket->abort();
 }
 
 void relay::request_replies() {

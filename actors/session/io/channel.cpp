@@ -151,6 +151,14 @@ void channel::flush() {
   update_interest();
 }
 
+void channel::abort() {
+  fail("the connection was given up");
+  output_.clear();
+  sent_ = 0;
+  update_interest();
+  shutdown(socket(), SHUT_RDWR);
+}
+
 void channel::start_tls(ssl_st* tls) {
   tls_ = tls;
   SSL_set_fd(tls_, socket());
@@ -208,6 +216,7 @@ void channel::receive() {
     fail(last_error());
   }
   input_.append(scratch.data(), count);
+  received_ += count;
 }
 
 bool channel::retry_tls_later(int result) {

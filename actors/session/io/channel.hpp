@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <string>
 #include <string_view>
@@ -33,6 +34,9 @@ class channel {
   std::string_view input() const { return std::string_view{input_}.substr(consumed_); }
   void consume(std::size_t bytes);
 
+  /// How many bytes have come in all.
+  std::uint64_t received() const { return received_; }
+
   /// Lets the input grow to `bytes`, for one large message.
   void expect(std::size_t bytes);
 
@@ -41,6 +45,9 @@ class channel {
   void flush();
   std::size_t unsent() const { return output_.size() - sent_; }
   bool is_congested() const { return unsent() >= high_water_bytes; }
+
+  /// Ends the connection at once, and drops what is unsent.
+  void abort();
 
   /// Begins the handshake, and takes the object.
   void start_tls(ssl_st* tls);
@@ -76,6 +83,7 @@ class channel {
   std::size_t consumed_ = 0;
   std::size_t sent_ = 0;
   std::size_t expected_ = 0;
+  std::uint64_t received_ = 0;
   bool connecting_;
   bool shaking_hands_ = false;
   bool write_blocked_ = false;

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <algorithm>
 #include <coroutine>
+#include <functional>
 
 #include "actors/session/io/event_loop.hpp"
 #include "actors/session/io/task.hpp"
@@ -52,6 +54,16 @@ class fiber : public pollable {
   template <class Condition>
   auto until(Condition condition, steady_time deadline = steady_time::max()) {
     return awaiter<Condition>{*this, condition, deadline};
+  }
+
+  /// The same for a condition that can come true with no `wake`, as when a lease is renewed.
+  task<bool> until_polled(const std::function<bool()>& condition, steady_time deadline) {
+    constexpr std::chrono::milliseconds interval{50};
+    for (;;) {
+      const steady_time next = std::min(deadline, time_after(interval));
+      const bool holds = co_await until(std::cref(condition), next);
+      if (holds || next == deadline) co_return holds;
+    }
   }
 
  protected:

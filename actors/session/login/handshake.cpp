@@ -38,28 +38,57 @@ task<credentials> handshake::run() {
                                 host_text(attempt.address), user, attempt.database,
                                 attempt.is_encrypted ? "with TLS" : "without TLS"));
   }
-  engines::login_secret secret;
-  try {
-    secret = co_await host_.services.find_login(runner_, user, deadline_);
-  } catch (const std::runtime_error& error) {
-    spdlog::warn("cannot look up a login on the primary: {}", describe(error));
-    refuse("57P03", "hihooi cannot reach the primary");
-  }
+  const engines::login_secret secret = co_await find_secret(login);
 
   using kind = engines::login_secret::method;
+  const bool is_local = attempt.address.is_unix() || is_loopback(attempt.address);
+  if (secret.kind == kind::none && !is_local) {
+    refuse("28000",
+           fmt::format("the primary has no logins, and host \"{}\" is not hihooi's own",
+                       host_text(attempt.address)),
+           "Connect from the machine that runs this node.");
+  }
   if (secret.kind == kind::none || method == config::host_method::trust) {
     if (secret.kind == kind::md5) login.md5_verifier = secret.verifier;
   } else if (secret.kind == kind::md5) {
     co_await prove_by_md5(login, secret.verifier);
   } else if (secret.kind == kind::scram) {
     co_await prove_by_scram(login, secret.verifier);
-  } else if (attempt.address.is_unix() || is_loopback(attempt.address)) {
+  } else if (is_local) {
     // A client on this machine could call the primary itself, from the same address as we do.
     login.is_unproven = true;
   } else {
     co_await prove_by_scram(login, wire::decoy_verifier(user));
   }
+  // The primary will say. This serves if another takes its place before it has.
+  login.is_superuser = is_own_login_ && method == config::host_method::password &&
+                       (login.scram || !login.md5_verifier.empty());
   co_return login;
+}
+
+task<engines::login_secret> handshake::find_secret(credentials& login) {
+  const std::string& user = login.startup.at("user");
+  const steady_time deadline = std::min(deadline_, time_after(host_.settings.pool.wait_timeout));
+  const bool never = false;
+  for (;;) {
+    const bool may_start = co_await host_.gate.await_start(runner_, deadline, never);
+    if (!may_start) throw connection_ended{host_.gate.refusal()};
+    const std::shared_ptr<database> primary = host_.cluster.primary();
+    login.proven_to = primary->generation();
+    login.is_replicated = host_.cluster.is_replicated(login.startup.at("database"));
+    is_own_login_ = user == primary->own_user();
+    std::string why;
+    try {
+      co_return co_await primary->logins().find(runner_, user, deadline_, primary->is_withdrawn());
+    } catch (const std::runtime_error& error) {
+      why = describe(error);
+    }
+    const bool may_retry =
+        co_await host_.gate.await_retry(runner_, deadline, primary->is_withdrawn());
+    if (may_retry) continue;
+    spdlog::warn("cannot look up a login on the primary: {}", why);
+    refuse("57P03", "hihooi cannot reach the primary");
+  }
 }
 
 task<wire::startup_parameters> handshake::read_startup() {

@@ -22,6 +22,7 @@ class handshake {
 
  private:
   task<wire::startup_parameters> read_startup();
+  task<engines::login_secret> find_secret(credentials& login);
   task<std::string> read_packet();
   task<std::string> read_password_message();
   task<> wait_for_bytes(std::size_t count);
@@ -36,6 +37,7 @@ class handshake {
   fiber& runner_;
   channel& socket_;
   steady_time deadline_;
+  bool is_own_login_ = false;  ///< The client names the role in the primary's URL.
 };
 
 }  // namespace hihooi::actors

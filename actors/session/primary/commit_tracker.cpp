@@ -4,11 +4,14 @@
 
 #include <array>
 
+#include "actors/session/connection_ended.hpp"
+
 namespace hihooi::actors {
 namespace {
 
 using routing::commit_outcome;
-using ack_wait = role_services::ack_wait;
+using ack_wait = tm_link::ack_wait;
+using routing::commit_fate;
 
 commit_token new_token() {
   static thread_local std::string supply;
@@ -25,12 +28,24 @@ bool names_only_rows(const routing::access_set& writes) {
          std::ranges::none_of(writes.tables, &routing::table_access::all_rows);
 }
 
+[[noreturn]] void end_in_doubt(std::string what_is_known) {
+  throw connection_ended{
+      wire::report{"08007", "hihooi cannot tell whether the transaction is committed",
+                   std::move(what_is_known), "Look at the data before you run it again."}};
+}
+
+[[noreturn]] void end_unconfirmed() {
+  end_in_doubt(
+      "The primary has committed it, but no transaction manager has confirmed that. It is lost if "
+      "another database has become the primary without it.");
+}
+
 }  // namespace
 
 commit_tracker::~commit_tracker() {
   if (marked_) unguarded_.push_back(*marked_);
   for (const commit_token token : unguarded_) {
-    client_.host.services.report(token, commit_outcome::in_doubt, ack_wait::none, backend_id_);
+    client_.host.tm.report(report_of(token, commit_outcome::in_doubt));
   }
 }
 
@@ -48,29 +63,45 @@ task<> commit_tracker::before_commit(bool awaits_rows) {
   const engines::client_access::commit_kind kind = transaction.marker_kind();
   const std::string name = fmt::format("hihooi:mark{}", number(kind));
   if (transaction.changed_schema()) primary_->doubt_own_statements();
-  primary_->run(name, client_.host.cluster.primary().commit_marker(kind), sender::marker,
-                parameters);
+  primary_->run(name, primary_.server().commit_marker(kind), sender::marker, parameters);
   if (asks_first) {
     co_await primary_.await_replies(is_open());
     if (!primary_->marker().was_emitted) co_return;
   }
+  co_await require_mark(token, transaction.predicted());
   marked_ = token;
   client_.output.is_urgent = true;
-  backend_id_ = primary_->server().process_id;
-  co_await client_.host.services.mark(client_.runner, token, transaction.predicted());
 }
 
 task<> commit_tracker::before_unguarded(bool hides_writes) {
   routing::predicted_writes predicted = client_.transaction.predicted();
   if (!hides_writes) predicted.writes = {};
-  unguarded_.push_back(new_token());
-  backend_id_ = primary_->server().process_id;
-  co_await client_.host.services.mark(client_.runner, unguarded_.back(), std::move(predicted));
+  const commit_token token = new_token();
+  co_await require_mark(token, std::move(predicted));
+  unguarded_.push_back(token);
 }
 
-task<bool> commit_tracker::settle_marked(bool has_committed) {
+task<bool> commit_tracker::mark(commit_token token, routing::predicted_writes predicted) {
+  backend_id_ = primary_->server().process_id;
+  generation_ = primary_.server().generation();
+  return client_.host.tm.mark(client_.runner, {token, std::move(predicted), backend_id_},
+                              [this] { return primary_.is_lost(); });
+}
+
+task<> commit_tracker::require_mark(commit_token token, routing::predicted_writes predicted) {
+  const bool is_marked = co_await mark(token, std::move(predicted));
+  if (is_marked) co_return;
+  primary_.check_alive();
+  throw connection_ended{wire::report{
+      "57P03", "hihooi has no transaction manager",
+      fmt::format("The commit waited {} ms, and was not sent. Its transaction is rolled back.",
+                  client_.host.settings.pool.wait_timeout.count()),
+      "Run: hihooi status"}};
+}
+
+task<> commit_tracker::settle_marked(bool has_committed) {
   const relay::marker_result marker = primary_->take_marker();
-  const bool is_committed = marked_ && has_committed && marker.was_emitted && !marker.commit_failed;
+  const bool is_committed = has_committed && marker.was_emitted && !marker.commit_failed;
   client_.output.is_urgent = false;
   if (marked_) {
     const commit_token token = *std::exchange(marked_, std::nullopt);
@@ -78,7 +109,6 @@ task<bool> commit_tracker::settle_marked(bool has_committed) {
                     marker.is_late);
   }
   client_.output.release();
-  co_return is_committed;
 }
 
 task<> commit_tracker::settle_unguarded(bool may_have_committed) {
@@ -90,21 +120,64 @@ task<> commit_tracker::settle_unguarded(bool may_have_committed) {
   }
 }
 
+task<> commit_tracker::await_capture() {
+  const commit_token token = new_token();
+  const bool is_marked = co_await mark(token, client_.transaction.predicted());
+  if (!is_marked) end_unconfirmed();
+  co_await settle(token, commit_outcome::without_token, false);
+}
+
 task<> commit_tracker::settle(commit_token token, commit_outcome outcome, bool is_late) {
-  role_services& services = client_.host.services;
-  const bool waits_for_all =
-      client_.transaction.waits_for_all_replicas() ||
-      client_.settings.level() == routing::consistency::one_copy_serializable;
-  if (outcome == commit_outcome::nothing || (is_late && !waits_for_all)) {
-    services.report(token, outcome, ack_wait::none, backend_id_);
-    if (outcome != commit_outcome::nothing) last_write_.reset();
-    co_return;
+  tm_link& tm = client_.host.tm;
+  if (outcome == commit_outcome::nothing) co_return tm.report(report_of(token, outcome));
+  const tm_link::write_report report = report_of(token, outcome, wait_for(is_late));
+  const std::optional<settled_commit> commit = co_await tm.settle(client_.runner, report);
+  if (!commit) end_unconfirmed();
+  if (commit->fate == commit_fate::committed) co_return accept(*commit);
+  if (commit->fate == commit_fate::unknown || outcome == commit_outcome::without_token) {
+    end_in_doubt("The primary has committed it, and a failover may have lost it.");
   }
-  services.report(token, outcome, waits_for_all ? ack_wait::all_replicas : ack_wait::configured,
-                  backend_id_);
-  const settled_commit commit = co_await services.settlement(client_.runner, token);
+  undone_ = commit;
+  throw database_lost{};
+}
+
+task<settled_commit> commit_tracker::learn_fate() {
+  client_.output.is_urgent = false;
+  primary_.cut();
+  if (!unguarded_.empty()) {
+    end_in_doubt(
+        "The connection to the primary broke during a statement that can commit by itself.");
+  }
+  if (undone_) co_return *std::exchange(undone_, std::nullopt);
+  const tm_link::write_report report =
+      report_of(*std::exchange(marked_, std::nullopt), commit_outcome::in_doubt, wait_for(false));
+  const std::optional<settled_commit> commit =
+      co_await client_.host.tm.settle(client_.runner, report);
+  if (!commit || commit->fate == commit_fate::unknown) {
+    end_in_doubt(fmt::format("The connection to the primary broke during the commit, and {}.",
+                             commit ? "the primary's log has not told its fate"
+                                    : "no transaction manager has answered"));
+  }
+  if (commit->fate == commit_fate::committed) accept(*commit);
+  co_return *commit;
+}
+
+tm_link::write_report commit_tracker::report_of(commit_token token, commit_outcome outcome,
+                                                ack_wait wait) const {
+  return {token, outcome, wait, backend_id_, generation_};
+}
+
+ack_wait commit_tracker::wait_for(bool is_late) const {
+  if (client_.transaction.waits_for_all_replicas() ||
+      client_.settings.level() == routing::consistency::one_copy_serializable) {
+    return ack_wait::all_replicas;
+  }
+  return is_late ? ack_wait::noted : ack_wait::configured;
+}
+
+void commit_tracker::accept(const settled_commit& commit) {
   last_write_ = commit.id;
-  if (commit.warning.empty()) co_return;
+  if (commit.warning.empty()) return;
   wire::write_report(
       client_.output.buffer(),
       {"01000", "the transaction has committed on the primary, and may not be replicated yet",

@@ -7,6 +7,8 @@ namespace {
 constexpr std::string_view unknown_statement = "EXECUTE unknown";
 constexpr std::string_view unknown_portal = "FETCH ALL FROM unknown";
 
+constexpr std::string_view no_data{"n\0\0\0\4", 5};
+
 }  // namespace
 
 task<> primary_path::extended(const request::step& step, bool sync_follows) {
@@ -23,14 +25,24 @@ task<> primary_path::extended(const request::step& step, bool sync_follows) {
     if (!step.parsed->facts().is_utility) client_.transaction.on_snapshot_taken();
     if (const std::optional<wire::report> error = prepared_.parse(step.parsed)) raise(*error);
   } else if (const wire::target_message target = wire::read_target(message.body()); type == 'D') {
-    if (target.is_statement) prepared_.provide(target.name);
-    primary_->forward(message);
+    describe(message, target);
   } else if (target.is_statement) {
     prepared_.close(message, std::string{target.name});
   } else {
     // A skipped Close leaves the portal in a failed transaction, where it cannot run.
     portals_.erase(std::string{target.name});
     primary_->forward(message);
+  }
+}
+
+void primary_path::describe(const wire::message& message, const wire::target_message& target) {
+  if (target.is_statement) prepared_.provide(target.name);
+  primary_->forward(message);
+  if (target.is_statement) return;
+  const auto portal = portals_.find(std::string{target.name});
+  if (portal != portals_.end() &&
+      portal->second.facts->control == routing::transaction_control::commit) {
+    primary_->foresee(no_data);
   }
 }
 
@@ -65,7 +77,7 @@ task<> primary_path::execute(const wire::message& message, bool sync_follows) {
                                    : understand(client_.make_statement({}, unknown_portal), {});
   const routing::statement_facts& facts = *next.facts;
   co_await announce(next);
-  primary_->forward(message);
+  forward(message, next);
 
   awaits_rows_ = awaits_rows_ || next.query->may_return_rows();
 

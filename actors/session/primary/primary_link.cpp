@@ -1,68 +1,42 @@
 #include "actors/session/primary/primary_link.hpp"
 
-#include <fmt/format.h>
-
 #include "actors/session/connection_ended.hpp"
 #include "actors/session/error_response.hpp"
 
 namespace hihooi::actors {
 
 primary_link::~primary_link() {
-  server().backends().unpark(*this);
+  unpark();
 }
 
-task<lease> primary_link::acquire(backend_wish wish) {
-  return server().backends().acquire(client_.runner, wish,
-                                     time_after(client_.host.settings.pool.wait_timeout),
-                                     client_.cancel_requested);
+void primary_link::begin_visit() {
+  unpark();
+  is_visiting_ = true;
+  visit_.emplace(client_.host.gate);
 }
 
-wire::report primary_link::pool_error() const {
-  if (client_.cancel_requested) return cancellation();
-  const config::pool_settings& pool = client_.host.settings.pool;
-  return {"53300", "no connection to the primary came free",
-          fmt::format(
-              "All {} stayed in transactions, or with clients that hold state on them, for {} ms.",
-              pool.size, pool.wait_timeout.count()),
-          "End idle transactions, or raise pool.size in hihooi's configuration."};
+void primary_link::end_visit() {
+  is_visiting_ = false;
+  visit_.reset();
 }
 
-task<std::string> primary_link::log_in() {
-  backend_ = co_await acquire({});
-  if (!backend_) throw connection_ended{pool_error()};
-  std::string greeting = co_await server().open(client_.runner, *backend_, client_.login);
-  relay_.emplace(*backend_, client_.output);
-  co_return greeting;
+void primary_link::unpark() {
+  if (std::exchange(is_parked_, false)) server_->backends().unpark(*this);
 }
 
-task<std::optional<wire::report>> primary_link::attach() {
-  server().backends().unpark(*this);
-  is_parked_ = false;
-  if (backend_) co_return std::nullopt;
+void primary_link::detach() {
+  unpark();
+  evict().close();
+}
 
-  backend_ = co_await acquire(client_.wish());
-  if (!backend_) co_return pool_error();
-  if (!backend_->socket) {
-    co_await server().open(client_.runner, *backend_, client_.login);
-    backend_->sharing_key = client_.sharing_key;
-  }
-  relay_.emplace(*backend_, client_.output);
-  const session_settings& settings = client_.settings;
-  if (backend_->is_soiled || backend_->settings_id != settings.id()) {
-    const relay::notes answer = co_await ask(server().access().adopt(settings.values(), false));
-    if (!answer.error.empty()) {
-      throw connection_ended{wire::report{"08006",
-                                          "hihooi cannot restore this connection's settings",
-                                          report_in(answer.error).message}};
-    }
-    backend_->settings_id = settings.id();
-    backend_->custom_settings = settings.custom_names();
-    backend_->is_soiled = false;
-  }
-  co_return std::nullopt;
+void primary_link::cut() {
+  unpark();
+  visit_.reset();
+  relay_->cut();
 }
 
 void primary_link::park() {
+  end_visit();
   const bool needs_sequence_values = sequence_values_ == presence::likely &&
                                      client_.host.sequence_readers.contains(client_.sharing_key);
   may_parse_otherwise_ =
@@ -71,7 +45,7 @@ void primary_link::park() {
         return !prepared.name.empty() && !prepared.analysis.literals.empty() &&
                prepared.parsing_id != client_.settings.parsing_id();
       });
-  if (is_parked_ || may_parse_otherwise_ || needs_sequence_values ||
+  if (is_parked_ || is_lost() || may_parse_otherwise_ || needs_sequence_values ||
       client_.settings.pins_backend() ||
       client_.settings.in_doubt() != session_settings::doubt::none) {
     return;
@@ -81,7 +55,7 @@ void primary_link::park() {
   server().backends().park(*this);
 }
 
-lease primary_link::evict() {
+backend_lease primary_link::evict() {
   relay_.reset();
   is_parked_ = false;
   forget_sequence_values();
@@ -100,9 +74,51 @@ task<> primary_link::await_replies(bool commit_is_open) {
 }
 
 void primary_link::check_alive() const {
-  if (!relay_ || !relay_->is_lost()) return;
-  if (!relay_->fatal_error().empty()) throw connection_ended{relay_->fatal_error()};
-  throw connection_ended{wire::report{"08006", "hihooi lost its connection to the primary"}};
+  if (!is_lost()) return;
+  if (!relay_->fatal_error().empty()) throw database_lost{relay_->fatal_error()};
+  const std::string detail = "What this connection had not committed is rolled back.";
+  if (!server_->is_withdrawn()) {
+    throw database_lost{wire::report{"08006", "hihooi lost its connection to the primary", detail}};
+  }
+  throw database_lost{wire::report{"57P01",
+                                   "terminating connection because the primary is being replaced",
+                                   detail, "Connect again, and repeat the transaction."}};
+}
+
+task<> primary_link::outlive_backend() {
+  const std::string last_words = relay_->fatal_error();
+  detach();
+  if (!last_words.empty()) {
+    if (!tells_of_shutdown(report_in(last_words))) throw connection_ended{last_words};
+    const bool was_alone = co_await was_ended_alone();
+    if (was_alone) throw connection_ended{last_words};
+  }
+  if (client_.settings.can_move() && !may_parse_otherwise_) co_return;
+  throw connection_ended{wire::report{
+      "57P01", "terminating connection because its state on the primary is lost",
+      "The primary has stopped or is being replaced. Temporary objects, advisory locks, LISTEN, "
+      "held cursors and the like cannot move to another connection.",
+      "Connect again."}};
+}
+
+/// A backend says the same whether it alone was ended or its server stops. But a server that stops
+/// takes no new connection, and one that is replaced gets no new permit.
+task<bool> primary_link::was_ended_alone() {
+  try {
+    backend witness;
+    co_await server_->open(client_.runner, witness, client_.login);
+    wire::writer{witness.socket->output(), 'X'};
+  } catch (const database_lost&) {
+    co_return false;
+  } catch (const connection_ended&) {
+    co_return true;
+  }
+  const std::function<bool()> is_clear = [this] {
+    return server_->is_withdrawn() || client_.host.gate.lets_go_on();
+  };
+  co_await client_.runner.until_polled(is_clear,
+                                       time_after(client_.host.settings.pool.wait_timeout));
+  co_return !server_->is_withdrawn();
 }
 
 task<relay::notes> primary_link::ask(std::string sql) {

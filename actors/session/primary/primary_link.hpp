@@ -18,22 +18,44 @@ class primary_link : private pool::tenant {
   /// defaults. Returns its greeting.
   task<std::string> log_in();
 
-  /// Takes back the parked backend, or gets another and gives it the client's settings. Returns
-  /// the error for the client if none came free.
+  /// Before each request. It waits until the gate lets the request start. Outside a transaction it
+  /// takes back the parked backend, or gets another and gives it the client's settings, and returns
+  /// the error for the client if it could not.
   task<std::optional<wire::report>> attach();
+
+  /// Nothing of the client's is open on the primary any more.
+  void end_visit();
+  bool is_visiting() const { return is_visiting_; }
 
   /// Between transactions: lets the pool have the backend, unless the client needs this very one.
   void park();
 
   bool is_attached() const { return relay_.has_value(); }
+  bool is_lost() const { return relay_ && relay_->is_lost(); }
   relay& operator*() { return *relay_; }
   relay* operator->() { return &*relay_; }
 
+  /// The primary that its backend is on, or last was.
+  database& server() const { return *server_; }
+
+  /// Closes the backend if a handover has withdrawn its primary.
+  void follow_handover() {
+    if (relay_ && server_->is_withdrawn()) cut();
+  }
+
+  /// Closes the backend, which then counts as lost.
+  void cut();
+
+  /// Lets go of a lost backend on which nothing was open. Throws connection_ended if the client
+  /// must end with it: it had state there, or the primary meant to end that very connection.
+  task<> outlive_backend();
+
   /// Waits for the replies to all that was sent, or until the primary asks for COPY data.
-  /// Throws connection_ended if the backend is lost, or the client is and no commit is open.
+  /// Throws database_lost if the backend is lost, and connection_ended if the client is and no
+  /// commit is open.
   task<> await_replies(bool commit_is_open = false);
 
-  /// Throws connection_ended if the backend has been lost.
+  /// Throws database_lost if the backend has been lost.
   void check_alive() const;
 
   /// Runs a query of hihooi's own, when nothing else is on its way.
@@ -52,15 +74,26 @@ class primary_link : private pool::tenant {
  private:
   const backend& parked_backend() const override { return *backend_; }
   bool is_reluctant() const override { return sequence_values_ != presence::none; }
-  lease evict() override;
+  backend_lease evict() override;
 
-  task<lease> acquire(backend_wish wish);
+  task<std::optional<wire::report>> enter(bool is_login);
+  task<bool> await_start();
+  task<> await_permit();
+  task<bool> connect(bool is_login);
+  task<> adopt_settings();
+  task<bool> was_ended_alone();
+  void begin_visit();
+  void unpark();
+  void detach();
   wire::report pool_error() const;
-  database& server() const { return client_.host.cluster.primary(); }
 
   client& client_;
-  lease backend_;
+  std::shared_ptr<database> server_;
+  backend_lease backend_;
   std::optional<relay> relay_;
+  std::string greeting_;                      ///< Of the login, until it is passed on.
+  std::optional<primary_gate::visit> visit_;  ///< It ends early if the backend is cut.
+  bool is_visiting_ = false;
   enum class presence { none, possible, likely } sequence_values_ = presence::none;
   /// A statement's literals might mean something else if it were prepared again.
   bool may_parse_otherwise_ = false;

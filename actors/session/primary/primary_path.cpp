@@ -13,7 +13,7 @@ constexpr std::string_view unknown_call = "SELECT hihooi.function_call()";
 }  // namespace
 
 task<> primary_path::run(const request& next, route_note why) {
-  if (!mid_turn_) {
+  if (!is_refusing_) {
     const std::optional<wire::report> error = co_await primary_.attach();
     if (error) wire::write_report(client_.output.buffer(), *error);
     is_refusing_ = error.has_value();
@@ -26,6 +26,7 @@ task<> primary_path::run(const request& next, route_note why) {
   has_copied_ = false;
   const std::span<const request::step> steps = next.steps();
   for (std::size_t i = 0; i < steps.size(); ++i) {
+    step_ = i;
     const char type = steps[i].message.type();
     if (has_copied_) {
       // The primary would have read these during the COPY, where it ignores them.
@@ -50,11 +51,11 @@ task<> primary_path::run_leading_begin(const request& begin) {
   client_.transaction.on_ready(primary_->status());
   mid_turn_ = is_refusing_ = !primary_->take_notes().error.empty();
   awaits_rows_ = false;
+  if (!client_.transaction.in_block()) primary_.park();
 }
 
 void primary_path::refuse(const request& next) {
-  const char last = next.steps().back().message.type();
-  if (last != 'S' && last != 'Q' && last != 'F') return;
+  if (!ends_turn(next)) return;
   client_.send_ready();
   mid_turn_ = is_refusing_ = false;
 }
@@ -76,7 +77,7 @@ task<> primary_path::query(const request::step& step) {
   co_await announce(next);
   const bool opens_block = !was_in_block && may_open_block(next);
   if (opens_block) open_block();
-  primary_->forward(step.message);
+  forward(step.message, next);
   co_await drain();
   prepared_.after(*query, primary_->noted());
   if (primary_->is_skipping()) {
@@ -134,7 +135,7 @@ task<> primary_path::end_turn(bool opened_block) {
   primary_->take_notes();
   client_.transaction.on_ready(primary_->status());
   client_.send_ready();
-  mid_turn_ = awaits_rows_ = commits_at_sync_ = marker_failed_ = may_commit_unseen_ = false;
+  clear_turn();
   if (primary_->take_changed_parameter()) client_.settings.expect_unexplained_change();
   if (client_.transaction.in_block()) co_return;
 
@@ -143,6 +144,10 @@ task<> primary_path::end_turn(bool opened_block) {
   if (client_.settings.in_doubt() != session_settings::doubt::none)
     co_await primary_.refresh_settings();
   primary_.park();
+}
+
+void primary_path::clear_turn() {
+  mid_turn_ = awaits_rows_ = commits_at_sync_ = marker_failed_ = may_commit_unseen_ = false;
 }
 
 /// Waits for every reply, and passes on COPY data meanwhile.

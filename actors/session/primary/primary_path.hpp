@@ -22,6 +22,17 @@ class primary_path {
   /// Runs a batch's leading BEGIN as a turn of its own, of which the client sees no end.
   task<> run_leading_begin(const request& begin);
 
+  // After database_lost.
+
+  bool has_open_commit() const { return commits_.is_open(); }
+
+  /// Learns what became of the commit in this request, and tells the client. Throws
+  /// connection_ended with what is known, if that cannot be told as an ordinary answer.
+  task<> answer_lost_commit(const request& next);
+
+  /// Takes back a turn that has had no effect.
+  void abandon_turn();
+
   bool is_mid_turn() const { return mid_turn_; }
   std::optional<tsid> last_write() const { return commits_.last_write(); }
 
@@ -39,11 +50,13 @@ class primary_path {
   void refuse(const request& next);
   task<> query(const request::step& step);
   task<> end_turn(bool opened_block);
+  void clear_turn();
   task<> drain();
   task<> relay_copy_data();
 
   // primary_extended.cpp: the extended protocol.
   task<> extended(const request::step& step, bool sync_follows);
+  void describe(const wire::message& message, const wire::target_message& target);
   task<> bind(const wire::message& message);
   task<> execute(const wire::message& message, bool sync_follows);
   task<> sync(const wire::message& message);
@@ -59,6 +72,10 @@ class primary_path {
   void record(const bound_statement& next);
   void show_own_settings(const bound_statement& next);
   task<> announce(const bound_statement& next);
+  void forward(const wire::message& message, const bound_statement& next);
+
+  // primary_recovery.cpp: the end of a turn whose backend is lost.
+  void forget_turn();
 
   client& client_;
   primary_link& primary_;
@@ -66,6 +83,7 @@ class primary_path {
   commit_tracker commits_;
   absl::flat_hash_map<std::string, bound_statement> portals_;
   const request* request_ = nullptr;
+  std::size_t step_ = 0;  ///< The one of the present request that is being run.
   route_note why_;
   bool mid_turn_ = false;
   bool awaits_rows_ = false;  ///< In this turn, a portal that may return rows has been run.

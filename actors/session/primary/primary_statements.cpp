@@ -8,6 +8,8 @@ namespace {
 using routing::commit_style;
 using routing::transaction_control;
 
+constexpr std::string_view commit_tag{"C\0\0\0\013COMMIT\0", 12};
+
 }  // namespace
 
 primary_path::bound_statement primary_path::understand(
@@ -33,14 +35,13 @@ std::optional<wire::report> primary_path::objection(const statement& query) cons
 /// Fails the request as an error on the primary would, transaction and all.
 void primary_path::raise(const wire::report& error) {
   primary_->substitute_next_error(error);
-  primary_->run("hihooi:fail", client_.host.cluster.primary().access().failing_statement(),
-                sender::hidden);
+  primary_->run("hihooi:fail", primary_.server().access().failing_statement(), sender::hidden);
 }
 
 /// The primary answers SHOW for `hihooi.*`, once it has been told the values that only we know.
 void primary_path::show_own_settings(const bound_statement& next) {
   if (client_.transaction.is_failed() || next.facts->effects.changes_settings) return;
-  const engines::client_access& access = client_.host.cluster.primary().access();
+  const engines::client_access& access = primary_.server().access();
   const session_settings& settings = client_.settings;
   for (const std::string& name : next.facts->setting_names) {
     const std::optional<std::string_view> initial = own_default(name);
@@ -59,7 +60,7 @@ void primary_path::catch_up_before(const bound_statement& next) {
   const routing::statement_facts& facts = *next.facts;
   const std::string& sql = next.query->sql;
   transaction_state& transaction = client_.transaction;
-  const database& server = client_.host.cluster.primary();
+  const database& server = primary_.server();
   const bool ends_block = facts.control == transaction_control::commit ||
                           facts.control == transaction_control::rollback;
   if (transaction.owes_snapshot() && facts.is_utility && !ends_block) {
@@ -132,6 +133,13 @@ task<> primary_path::announce(const bound_statement& next) {
   may_commit_unseen_ = may_commit_unseen_ || facts.commits != commit_style::with_transaction;
   co_await commits_.before_unguarded(had_written ||
                                      facts.commits != commit_style::outside_transaction);
+}
+
+void primary_path::forward(const wire::message& message, const bound_statement& next) {
+  primary_->forward(message);
+  if (next.facts->control == transaction_control::commit && next.facts->statement_count == 1) {
+    primary_->foresee(commit_tag);
+  }
 }
 
 }  // namespace hihooi::actors

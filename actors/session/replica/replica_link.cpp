@@ -13,6 +13,8 @@ namespace {
 /// A read waits this long for a full pool before it tries the primary.
 constexpr std::chrono::seconds pool_patience{2};
 constexpr std::chrono::seconds own_query_timeout{10};
+/// How long a withdrawn replica may send nothing of an answer that the client has seen part of.
+constexpr std::chrono::seconds silence_timeout{10};
 constexpr std::size_t max_cached_statements = 1'000;
 
 /// Many clients share a replica's backend, so statements go by what they are, not by their names.
@@ -37,10 +39,12 @@ std::string retryable(std::string message) {
 replica_link::replica_link(client& owner, routing::replica_slot slot)
     : client_(owner), slot_(slot), target_(owner.host.cluster.replicas().at(slot)) {
   client_.host.cluster.balancer().started(slot_);
+  ++target_->readers;
 }
 
 replica_link::~replica_link() {
   client_.host.cluster.balancer().finished(slot_);
+  --target_->readers;
 }
 
 auto replica_link::await_replies(steady_time deadline) {
@@ -50,9 +54,25 @@ auto replica_link::await_replies(steady_time deadline) {
       [this] {
         const bool can_leave = client_.output.is_holding() || !relay_->is_working_for_client();
         return relay_->is_idle() || relay_->is_lost() || client_.socket.is_broken() ||
-               ((target_->is_withdrawn || client_.cancel_requested) && can_leave);
+               server().is_withdrawn() || (client_.cancel_requested && can_leave);
       },
       deadline);
+}
+
+/// A read that cannot start again elsewhere goes on for as long as the replica keeps sending.
+task<> replica_link::outlast_withdrawal() {
+  const channel& socket = *backend_->socket;
+  const auto is_over = [this] {
+    return relay_->is_idle() || relay_->is_lost() || client_.socket.is_broken();
+  };
+  while (!is_over()) {
+    const std::uint64_t received = socket.received();
+    const bool has_moved = co_await client_.runner.until(
+        [&] { return is_over() || socket.received() != received; }, time_after(silence_timeout));
+    if (!has_moved && !client_.output.is_congested()) {
+      co_return;
+    }
+  }
 }
 
 task<route_reason> replica_link::attach() {
@@ -62,6 +82,7 @@ task<route_reason> replica_link::attach() {
     backend_ = co_await backends.acquire(client_.runner, client_.wish(), time_after(pool_patience),
                                          client_.cancel_requested);
   }
+  if (server().is_withdrawn()) co_return route_reason::replica_error;
   if (!backend_) co_return route_reason::replica_busy;
   if (backend_->socket) {
     relay_.emplace(*backend_, client_.output, target_->translation());
@@ -75,7 +96,7 @@ task<bool> replica_link::open() {
   try {
     co_await server().open(client_.runner, *backend_, client_.login);
   } catch (const connection_ended& refusal) {
-    target_->complain(refusal.reason());
+    if (!server().is_withdrawn()) target_->complain(refusal.reason());
     co_return false;
   }
   backend_->sharing_key = client_.sharing_key;
@@ -109,7 +130,7 @@ task<bool> replica_link::run_own(std::string sql) {
 
 bool replica_link::can_answer(const read_plan& plan) const {
   return std::ranges::all_of(plan.binary_result_types, [this](std::uint32_t type) {
-    return target_->translation()->is_portable_in_binary(type);
+    return target_->translation()->is_portable_in_binary(client_.output.types.meant(type));
   });
 }
 
@@ -133,6 +154,7 @@ task<std::string> replica_link::run(const request& next, const read_plan& plan) 
     }
   }
   co_await await_replies();
+  if (server().is_withdrawn() && !client_.output.is_holding()) co_await outlast_withdrawal();
   if (!relay_->is_idle()) {
     co_return retryable(fmt::format("replica \"{}\" went away during the read", server().name()));
   }

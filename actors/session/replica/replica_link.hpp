@@ -40,15 +40,16 @@ class replica_link {
   database& server() const { return target_->server; }
 
  private:
-  bool is_lost() const { return relay_->is_lost() || target_->is_withdrawn; }
+  bool is_lost() const { return relay_->is_lost() || server().is_withdrawn(); }
   auto await_replies(steady_time deadline = steady_time::max());
+  task<> outlast_withdrawal();
   task<bool> open();
   void send_bind(const wire::message& message, const statement_ptr& prepared, bool was_parsed);
 
   client& client_;
   routing::replica_slot slot_;
   std::shared_ptr<replica_target> target_;
-  lease backend_;
+  backend_lease backend_;
   std::optional<relay> relay_;
 };
 

@@ -6,7 +6,7 @@
 namespace hihooi::actors {
 namespace {
 
-using read_wait = role_services::read_wait;
+using read_wait = tm_link::read_wait;
 using routing::consistency;
 
 constexpr std::chrono::seconds avoidance{2};
@@ -65,8 +65,7 @@ task<route_note> replica_path::check_twin(routing::access_set reads) {
   bool agrees = link_ && link_->is_usable() && twins.version == client_.host.cluster.version();
   if (agrees && !twins.are_equal) {
     const routing::read_request read{std::move(reads), twins.version};
-    const routing::route route =
-        co_await client_.host.services.route(client_.runner, read, read_wait::none);
+    const routing::route route = co_await client_.route(read);
     agrees = routing::is_unchanged_since(route, twins.shared);
   }
   co_return route_note{agrees ? route_reason::fresh_replica : route_reason::transaction,
@@ -83,8 +82,7 @@ task<route_note> replica_path::attach(routing::access_set reads, std::optional<t
   const read_wait wait = level == consistency::rsi_pc ? read_wait::rsi_pc
                          : is_snapshot                ? read_wait::snapshot
                                                       : read_wait::none;
-  const routing::route route =
-      co_await client_.host.services.route(client_.runner, read, wait, &client_.cancel_requested);
+  const routing::route route = co_await client_.route(read, wait);
   route_note note{reason_for(route.why), route.needed};
   if (!may_go_on(note)) co_return note;
   if (route.view != cluster.view_number()) co_return route_note{route_reason::not_ready};
@@ -92,6 +90,7 @@ task<route_note> replica_path::attach(routing::access_set reads, std::optional<t
   if (avoided_ != 0 && std::chrono::steady_clock::now() >= avoided_until_) avoided_ = 0;
   const routing::replica_mask candidates = route.fresh & ~avoided_;
   if (candidates == 0) co_return route_note{route_reason::replica_error};
+  client_.output.types.follow(cluster.objects());
   slot_ = cluster.balancer().pick(candidates);
   link_.emplace(client_, slot_);
   const route_reason outcome = co_await link_->attach();
@@ -122,12 +121,10 @@ task<route_note> replica_path::open_snapshot(std::optional<tsid> last_write) {
   if (!is_open) co_return give_up(route_reason::replica_error);
 
   client_.transaction.on_snapshot_taken();
-  const relay::notes twin =
-      co_await primary_.ask(client_.host.cluster.primary().access().snapshot_statement());
+  const relay::notes twin = co_await primary_.ask(primary_.server().access().snapshot_statement());
   if (!twin.error.empty()) co_return give_up(route_reason::transaction);
   const routing::read_request all{routing::everything(), version};
-  const routing::route now =
-      co_await client_.host.services.route(client_.runner, all, read_wait::none);
+  const routing::route now = co_await client_.route(all);
   client_.transaction.set_twins(
       {note.needed, version, routing::is_unchanged_since(now, note.needed)});
   co_return note;
@@ -178,7 +175,7 @@ task<route_note> replica_path::run(const request& next, const read_plan& plan, r
 task<> replica_path::fail(std::string error) {
   client_.output.buffer() += error;
   if (client_.transaction.in_block()) {
-    co_await primary_.ask(client_.host.cluster.primary().access().failing_statement());
+    co_await primary_.ask(primary_.server().access().failing_statement());
     client_.transaction.on_ready(primary_->status());
   }
   client_.send_ready();

@@ -79,6 +79,11 @@ class session_settings {
   /// State that no other backend can be given.
   bool pins_backend() const { return holds_state_ || has_temporary_objects_ || is_untracked_; }
 
+  /// Whether all of the client's state is known here, so that any backend could take over.
+  bool can_move() const {
+    return !pins_backend() && doubt_ == doubt::none && undoable_ == doubt::none;
+  }
+
   /// Whether names may mean objects that the catalog does not hold.
   bool may_shadow_names() const { return has_temporary_objects_ || doubt_ == doubt::thorough; }
 

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <optional>
+
+#include "actors/session/io/event_loop.hpp"
+
+namespace hihooi::actors {
+
+/// One bound on all that a request waits for the TM and the primary. It runs from the first wait,
+/// so a request that never waits never reads the clock.
+class patience {
+ public:
+  explicit patience(std::chrono::milliseconds limit) : limit_(limit) {}
+
+  steady_time deadline() {
+    if (!deadline_) deadline_ = time_after(limit_);
+    return *deadline_;
+  }
+
+  bool has_run_out() { return std::chrono::steady_clock::now() >= deadline(); }
+
+  /// For the next request.
+  void renew() { deadline_.reset(); }
+
+ private:
+  std::chrono::milliseconds limit_;
+  std::optional<steady_time> deadline_;
+};
+
+}  // namespace hihooi::actors
