@@ -109,7 +109,11 @@ using session_actor = caf::typed_actor<caf::reacts_to<cluster_view>, caf::reacts
 // Archiver ----------------------------------------------------------------------------------------
 
 /// Drops the parts of an unfinished TState, syncs, and asks where the archive ends.
-struct open_tail {};
+struct open_tail {
+  /// From then on the archiver also refuses the highest epoch that it has seen, until a higher one
+  /// writes. So a capture that was frozen or has just been stopped cannot move the tail.
+  bool seals = false;
+};
 
 /// Empties the archive. The new history's first TSID follows the old one's last.
 struct start_history {
