@@ -60,6 +60,8 @@ hihooi_library(actors LINKS hihooi_engines debian::caf PkgConfig::httplib OpenSS
 
 # GCC follows CAF's deserializer down a path that it never takes.
 target_compile_options(hihooi_actors PUBLIC -Wno-maybe-uninitialized)
+set_source_files_properties(actors/network/greeting.cpp PROPERTIES
+  COMPILE_DEFINITIONS HIHOOI_VERSION="${PROJECT_VERSION}")
 
 hihooi_library(cmd LINKS hihooi_actors cxxopts::cxxopts PRECOMPILE <nlohmann/json.hpp>)
 # Without CXXOPTS_NO_REGEX, every command would first compile regular expressions.

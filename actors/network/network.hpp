@@ -26,6 +26,9 @@ struct network_options {
 
 /// This node's links to the others: CAF's protocol over mutual TLS, one link for each pair. A link
 /// that is silent for `silence_limit` is dropped. Thread-safe, and never blocks once it is made.
+///
+/// No node relays for another. A handle to a remote actor is dead for good once that node's link
+/// is lost, or if it arrives while there is none.
 class network {
  public:
   static constexpr std::chrono::milliseconds silence_limit{3'000};
@@ -36,14 +39,16 @@ class network {
   network(const network&) = delete;
   network& operator=(const network&) = delete;
 
-  /// Publishes `node`, and calls `on_link` from any thread for each new link, whoever dialled.
-  void start(caf::actor_system& system, caf::actor node, std::function<void(peer_link)> on_link);
+  /// Publishes `node`, and calls `on_link` for each new link, whoever dialled. That runs on CAF's
+  /// multiplexer, before any message of the link is delivered. The system may end before this does.
+  void start(caf::actor_system& system, const caf::actor& node,
+             std::function<void(peer_link)> on_link);
 
   /// Dials these until they answer, and again whenever a link is lost. It replaces the last list.
   /// It may hold this node's own address, and several of one node.
   void keep_linked(std::vector<config::address> addresses);
 
-  /// Why each address that has no link was last refused or not reached, as lines for `status`.
+  /// Lines for `status`: why each address has no link, and why callers were refused just now.
   std::vector<std::string> troubles() const;
 
  private:
