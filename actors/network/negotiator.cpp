@@ -32,7 +32,8 @@ config::address address_of(const greeting& peer, const tls_connection& connectio
 std::string negotiator::negotiate(const std::shared_ptr<tls_connection>& connection,
                                   const std::stop_token& stop) const {
   const time_point deadline = tls_connection::clock::now() + negotiation_timeout;
-  const std::stop_callback interrupt{stop, [&] { connection->cut(); }};
+  std::optional<std::stop_callback<std::function<void()>>> interrupt;
+  interrupt.emplace(stop, [&] { connection->cut(); });
   const std::string certified = connection->secure(tls_.get(), deadline);
   connection->write_line(to_line(own_), deadline);
   const greeting peer = parse_greeting(connection->read_line(deadline), certified);
@@ -44,6 +45,7 @@ std::string negotiator::negotiate(const std::shared_ptr<tls_connection>& connect
   }
   if (!agree(link, deadline, stop)) return peer.name;
 
+  interrupt.reset();
   connection->begin_stream();
   table_->establish(peer.name);
   spdlog::info("linked to node \"{}\" at {}", peer.name, address);
