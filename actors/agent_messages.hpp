@@ -32,7 +32,7 @@ struct database_answer {
   std::vector<char> result;
 };
 
-enum class error_kind { failure, unreachable, usage_failure };
+enum class error_kind { failure, unreachable, usage_failure, damaged_seed };
 
 struct database_error {
   error_kind kind = error_kind::failure;

@@ -5,6 +5,7 @@
 #include <caf/send.hpp>
 
 #include "engines/engine.hpp"
+#include "engines/seed_stream.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -15,6 +16,7 @@ database_error error_of(const std::exception& thrown) {
   database_error error{error_kind::failure, worded->what(), worded->detail(), worded->hint()};
   if (dynamic_cast<const engines::unreachable*>(worded)) error.kind = error_kind::unreachable;
   if (dynamic_cast<const usage_failure*>(worded)) error.kind = error_kind::usage_failure;
+  if (dynamic_cast<const engines::damaged_seed*>(worded)) error.kind = error_kind::damaged_seed;
   return error;
 }
 
@@ -23,6 +25,8 @@ database_error error_of(const std::exception& thrown) {
     case error_kind::unreachable:
       throw engines::unreachable(error.message, error.detail, error.hint);
     case error_kind::usage_failure: throw usage_failure(error.message, error.detail, error.hint);
+    case error_kind::damaged_seed:
+      throw engines::damaged_seed(error.message, error.detail, error.hint);
     default: throw failure(error.message, error.detail, error.hint);
   }
 }

@@ -4,6 +4,7 @@
 #include <sys/socket.h>
 
 #include <array>
+#include <caf/event_based_actor.hpp>
 #include <caf/io/broker.hpp>
 #include <caf/io/middleman.hpp>
 #include <caf/send.hpp>
