@@ -28,7 +28,8 @@ std::uint32_t namesake(const type* original, const primary_objects& objects) {
 std::uint32_t type_numbers::show(std::uint32_t own) {
   if (const auto found = shown_.find(own); found != shown_.end()) return found->second;
   // If the client knows another type by this number, it gets one that means nothing to it.
-  const std::uint32_t known = meant_.contains(own) ? ~own : own;
+  std::uint32_t known = meant_.contains(own) ? ~own : own;
+  while (meant_.contains(known)) --known;
   remember(known, own);
   return known;
 }
