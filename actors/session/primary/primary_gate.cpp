@@ -41,7 +41,7 @@ task<bool> primary_gate::await_retry(fiber& client, steady_time deadline,
 }
 
 wire::report primary_gate::refusal() const {
-  const bool is_handover = tm_.has_view() && stage_ != handover_stage::none;
+  const bool is_handover = tm_.has_permit() || (tm_.has_view() && stage_ != handover_stage::none);
   return {"57P03",
           is_handover ? "the primary is being replaced" : "hihooi has no transaction manager",
           fmt::format("The request waited {} ms, and did not start.",
