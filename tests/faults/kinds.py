@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import fnmatch
 import random
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -67,13 +68,19 @@ def strike(action: Callable, target: str, bed: Testbed, now: Layout, dice: rando
 
 
 def deposed_tm(bed: Testbed, now: Layout, dice: random.Random) -> Fault:
-    """The TM keeps a session, the archiver and an extractor, whose replica falls behind the next
-    TM's commits. Only the lease keeps it from sending that session's reads there."""
+    """The TM keeps a session and an extractor, whose replica falls behind the next TM's commits.
+    Only the lease keeps it from sending that session's reads there."""
     session, extractor = dice.choice(offering("session")), now.extractors[dice.choice(now.replicas)]
     side = (now.tm, session, extractor)
-    rest = NODES.keys() - {*side, *offering("archiver")}
-    links = between(side, [*rest, "etcd"]) + [(now.tm, now.primary)]
-    return Fault(side, bed.network.cut(links))
+
+    @contextlib.contextmanager
+    def in_two_steps() -> Iterator[None]:
+        with bed.network.cut([(now.tm, "etcd")]):
+            time.sleep(1)  # So that it is deposed well before it misses the other nodes.
+            with bed.network.cut([*between(side, NODES.keys() - side), (now.tm, now.primary)]):
+                yield
+
+    return Fault(side, in_two_steps())
 
 
 def session_with_primary(bed: Testbed, now: Layout, dice: random.Random) -> Fault:

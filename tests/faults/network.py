@@ -61,7 +61,8 @@ class Network:
 
     @contextlib.contextmanager
     def cut(self, links: Iterable[Link]) -> Iterator[None]:
-        """Packets vanish on these links, both ways. Neither end is told."""
+        """Packets vanish on these links, both ways. Neither end is told. A cut within another
+        adds to it, and must end with it."""
         unheard = defaultdict(set)
         for one, other in links:
             unheard[one].add(self.addresses[other])

@@ -13,6 +13,7 @@ import checker
 import workload
 from machines import Machine
 from network import Network
+from nodes import runners
 from rig import ROOT, digests, rows, wait_for
 
 STEP = re.compile(r"On \*\*(each machine|a)\*\*.*?```sh\n(.*?)```", re.DOTALL)
@@ -39,14 +40,22 @@ def machines():
             print(f"{log}:\n{log.read_text()[-8000:]}")
 
 
-def test_three_machines_survive_the_loss_of_the_primarys(machines):
+def set_up(machines):
     for where, commands in set_up_steps():
         chosen = list(machines.values()) if where == "each machine" else [machines[where]]
         for machine in chosen:
             machine.begin(commands)
         for machine in chosen:
             machine.finish()
-    survivor = machines["b"]
+
+
+@pytest.mark.parametrize("part", ["primary", "archiver"])
+def test_three_machines_outlive_the_one_with_the(part, machines):
+    set_up(machines)
+    before = json.loads(machines["a"].run("hihooi status --json"))
+    [lost] = [before["primary"]["name"]] if part == "primary" else runners(before, part)
+    left = sorted(machines.keys() - {lost})
+    survivor = machines[left[0]]
     password = survivor.run('printf %s "$PASSWORD"')
 
     def url(name, port):
@@ -62,16 +71,18 @@ def test_three_machines_survive_the_loss_of_the_primarys(machines):
     clients.start()
     try:
         go_on()
-        machines["a"].lose_power()
-        go_on(but=("a",))
+        machines[lost].lose_power()
+        go_on(but=(lost,))
     finally:
         clients.stop(patience_seconds=2)
 
-    survivor.run("hihooi replica remove a && hihooi node forget a\nhihooi wait --timeout 60")
+    survivor.run(f"hihooi replica remove {lost}\nhihooi node forget {lost}\n"
+                 "hihooi wait --timeout 60")
     status = json.loads(survivor.run("hihooi status --json"))
     [replica] = status["replicas"]
-    assert {status["primary"]["name"], replica["name"]} == {"b", "c"}
+    assert sorted([status["primary"]["name"], replica["name"]]) == left
     assert replica["state"] == "serving"
-    assert [node["name"] for node in status["nodes"]] == ["b", "c"]
-    assert checker.check(clients.writes, clients.reads, workload.entries(url("b", 5432))) == []
-    assert digests(url("b", 5432)) == digests(url("c", 5432))
+    assert sorted(node["name"] for node in status["nodes"]) == left
+    one, other = (url(name, 5432) for name in left)
+    assert checker.check(clients.writes, clients.reads, workload.entries(one)) == []
+    assert digests(one) == digests(other)
