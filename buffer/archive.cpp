@@ -9,9 +9,34 @@
 #include "buffer/part_place.hpp"
 
 namespace hihooi::buffer {
+namespace {
 
-archive::archive(std::filesystem::path folder) : folder_(std::move(folder)) {
-  open_tail();
+/// The last TSID that `holds`, given that `first` does and that none from `end` on does.
+template <class Condition>
+tsid last_where(tsid first, tsid end, Condition holds) {
+  while (next(first) < end) {
+    const tsid middle{number(first) + (number(end) - number(first)) / 2};
+    (holds(middle) ? first : end) = middle;
+  }
+  return first;
+}
+
+void require_room(const std::filesystem::path& folder) {
+  constexpr std::uint64_t least_bytes = 1 << 20;
+  std::error_code error;
+  if (std::filesystem::space(folder, error).available >= least_bytes || error) return;
+  throw disk_is_full(folder, {});
+}
+
+}  // namespace
+
+archive::archive(std::filesystem::path folder, archive_access access) : folder_(std::move(folder)) {
+  if (access == archive_access::write) {
+    open_tail();
+  } else {
+    store_ = std::make_unique<archive_store>(folder_, access);
+    extent_ = store_->load_extent();
+  }
 }
 
 archive::~archive() = default;
@@ -19,8 +44,10 @@ archive::~archive() = default;
 void archive::open_tail() {
   accepts_appends_ = false;
   if (!store_ || store_->broken()) {
+    // Until there is room, the broken store goes on serving reads.
+    require_room(folder_);
     store_.reset();
-    auto opened = std::make_unique<archive_store>(folder_);
+    auto opened = std::make_unique<archive_store>(folder_, archive_access::write);
     extent_ = opened->load_extent();
     store_ = std::move(opened);
   }
@@ -29,10 +56,11 @@ void archive::open_tail() {
   accepts_appends_ = true;
 }
 
-void archive::start_history(history_id history, source_position position) {
+void archive::start_history(history_id history, source_position position, tsid after) {
   open_tail();
   accepts_appends_ = false;
-  const archive_extent fresh{history, extent_.last, position, extent_.last, position, position};
+  const tsid last = std::max(extent_.last, after);
+  const archive_extent fresh{history, last, position, last, position, position};
   if (extent_.trimmed < fresh.trimmed) store_->trim(extent_.trimmed, fresh);
   extent_ = fresh;
   open_tail();
@@ -40,20 +68,21 @@ void archive::start_history(history_id history, source_position position) {
 
 void archive::append(std::span<const encoded_part> parts, source_position reached) {
   if (!std::exchange(accepts_appends_, false)) {
-    throw failure("the archive takes no TStates", "An earlier write failed.");
+    throw out_of_order("the archive takes no TStates", "An earlier write failed.");
   }
   archive_extent grown = extent_;
   part_place expected{next(extent_.last), next_index_};
   for (const encoded_part& part : parts) {
     if (place_of(part) != expected) {
-      throw failure("the archive refuses a TState that is out of order",
-                    fmt::format("It expects part {} of TSID {}, and got part {} of TSID {}.",
-                                expected.index, number(expected.id), part.index, number(part.id)));
+      throw out_of_order(
+          "the archive refuses a TState that is out of order",
+          fmt::format("It expects part {} of TSID {}, and got part {} of TSID {}.", expected.index,
+                      number(expected.id), part.index, number(part.id)));
     }
     expected = place_after(part);
     if (!part.last) continue;
     if (part.position < grown.last_position) {
-      throw failure(
+      throw out_of_order(
           "the archive refuses a TState that is out of order",
           fmt::format("TSID {} has position {}, and the one before it has {}.", number(part.id),
                       number(part.position), number(grown.last_position)));
@@ -77,7 +106,8 @@ std::vector<encoded_part> archive::read(history_id history, tsid id, std::uint32
   if (history != extent_.history) throw part_gone("the archive holds another history");
   if (id <= extent_.trimmed) {
     throw part_gone(fmt::format("the archive no longer holds TSID {}", number(id)),
-                    fmt::format("It starts at TSID {}.", number(next(extent_.trimmed))));
+                    fmt::format("It starts at TSID {}: past archive.max_mb, it drops the oldest.",
+                                number(next(extent_.trimmed))));
   }
   if (id > extent_.last) {
     throw failure(fmt::format("the archive does not yet hold TSID {}", number(id)),
@@ -98,8 +128,7 @@ std::vector<encoded_part> archive::read(history_id history, tsid id, std::uint32
     if (parts.empty()) throw;
   }
   if (parts.empty()) {
-    throw part_gone("the archive is damaged",
-                    fmt::format("It lacks part {} of TSID {}.", index, number(id)));
+    throw archive_damaged(fmt::format("It lacks part {} of TSID {}.", index, number(id)));
   }
   return parts;
 }
@@ -110,13 +139,8 @@ tsid archive::locate(source_position position) {
                   fmt::format("It covers positions {} to {}.", number(extent_.trimmed_position),
                               number(extent_.reached)));
   }
-  tsid at_or_before = extent_.trimmed;
-  tsid after = next(extent_.last);
-  while (next(at_or_before) < after) {
-    const tsid middle{number(at_or_before) + (number(after) - number(at_or_before)) / 2};
-    (position_of(middle) <= position ? at_or_before : after) = middle;
-  }
-  return at_or_before;
+  return last_where(extent_.trimmed, next(extent_.last),
+                    [&](tsid id) { return position_of(id) <= position; });
 }
 
 void archive::trim(tsid up_to) {
@@ -126,6 +150,18 @@ void archive::trim(tsid up_to) {
   shrunk.trimmed_position = position_of(shrunk.trimmed);
   store().trim(extent_.trimmed, shrunk);
   extent_ = shrunk;
+}
+
+tsid archive::trim_point_for(std::uint64_t max_bytes) {
+  const auto fits = [&](tsid trimmed) {
+    return store().approximate_bytes(trimmed, extent_.last) <= max_bytes;
+  };
+  if (fits(extent_.trimmed)) return extent_.trimmed;
+  return next(last_where(extent_.trimmed, extent_.last, [&](tsid id) { return !fits(id); }));
+}
+
+void archive::check_files() {
+  if (store_) store_->check_files();
 }
 
 std::uint64_t archive::bytes() const {

@@ -4,6 +4,8 @@
 #include <filesystem>
 #include <memory>
 #include <span>
+#include <string>
+#include <utility>
 #include <vector>
 
 #include "buffer/tstate.hpp"
@@ -31,6 +33,29 @@ class part_gone : public failure {
   using failure::failure;
 };
 
+/// The archive's files are not as it left them.
+class archive_damaged : public part_gone {
+ public:
+  explicit archive_damaged(std::string detail)
+      : part_gone("the archive is damaged", std::move(detail)) {}
+};
+
+/// What was to be appended does not follow what the archive holds. The archive itself is sound.
+class out_of_order : public failure {
+ public:
+  using failure::failure;
+};
+
+/// The archive cannot be opened until its disk has room.
+class archive_disk_full : public failure {
+ public:
+  using failure::failure;
+};
+
+/// A reader changes no file, and sees the archive as it was at its opening. That may fail, or miss
+/// some TStates, while another process writes.
+enum class archive_access { write, read };
+
 /// Every TState that a replica may still need, in RocksDB; see docs/formats.md.
 ///
 /// One thread at a time may call it. Calls block, and throw failure. A write is with the operating
@@ -38,7 +63,7 @@ class part_gone : public failure {
 class archive {
  public:
   /// Opens or creates it, and drops an unfinished TState.
-  explicit archive(std::filesystem::path folder);
+  explicit archive(std::filesystem::path folder, archive_access access = archive_access::write);
   ~archive();
 
   const archive_extent& extent() const { return extent_; }
@@ -47,8 +72,9 @@ class archive {
   /// afresh, so the extent is what they hold.
   void open_tail();
 
-  /// Empties it, durably. The new history's first TSID follows the old one's last.
-  void start_history(history_id history, source_position position);
+  /// Empties it, durably. The new history's first TSID follows the old one's last, and
+  /// `after`.
+  void start_history(history_id history, source_position position, tsid after = {});
 
   /// Adds all of `parts`, which must be the next in order, or none. After a failure it refuses
   /// every append until `open_tail`, so that no later one can hide the gap.
@@ -67,6 +93,12 @@ class archive {
 
   /// Forgets the TStates up to this one. Their disk space is freed in the background.
   void trim(tsid up_to);
+
+  /// How far to trim so that the TStates that stay take about `max_bytes` at most.
+  tsid trim_point_for(std::uint64_t max_bytes);
+
+  /// Throws archive_damaged if one of its files was deleted, or its upkeep has met damage.
+  void check_files();
 
   /// The size of its files.
   std::uint64_t bytes() const;

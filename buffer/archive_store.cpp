@@ -5,6 +5,7 @@
 #include <rocksdb/convenience.h>
 #include <rocksdb/db.h>
 #include <rocksdb/table.h>
+#include <rocksdb/transaction_log.h>
 #include <spdlog/spdlog.h>
 
 #include <utility>
@@ -44,12 +45,18 @@ std::string encode_extent(const archive_extent& extent) {
 
 archive_extent decode_extent(std::string_view bytes, std::string_view subject) {
   byte_reader in{bytes, subject};
-  in.version(layout_version);
-  const archive_extent extent{history_id{in.number()},      tsid{in.number()},
-                              source_position{in.number()}, tsid{in.number()},
-                              source_position{in.number()}, source_position{in.number()}};
-  in.require(in.rest().empty() && extent.trimmed <= extent.last, "Its extent makes no sense.");
-  return extent;
+  try {
+    in.version(layout_version);
+    const archive_extent extent{history_id{in.number()},      tsid{in.number()},
+                                source_position{in.number()}, tsid{in.number()},
+                                source_position{in.number()}, source_position{in.number()}};
+    in.require(in.rest().empty() && extent.trimmed <= extent.last, "Its extent makes no sense.");
+    return extent;
+  } catch (const newer_format&) {
+    throw;
+  } catch (const failure& error) {
+    throw archive_damaged(error.detail());
+  }
 }
 
 rocksdb::Options small_and_quiet() {
@@ -76,40 +83,72 @@ rocksdb::Options small_and_quiet() {
   return options;
 }
 
+bool shows_damage(const rocksdb::Status& status) {
+  return status.IsCorruption() || status.IsPathNotFound();
+}
+
 void check_read(const rocksdb::Status& status) {
-  if (status.IsCorruption()) throw part_gone("the archive is damaged", status.ToString());
+  if (shows_damage(status)) throw archive_damaged(status.ToString());
   if (!status.ok()) throw failure("cannot read the archive", status.ToString());
 }
 
 encoded_part part_at(const rocksdb::Iterator& cursor) {
   try {
     return identify(cursor.value().ToString());
-  } catch (const failure& error) {
+  } catch (const newer_format& error) {
     throw part_gone(error.what(), error.detail(), error.hint());
+  } catch (const failure& error) {
+    throw archive_damaged(error.detail());
   }
+}
+
+rocksdb::Status open(const std::string& folder, archive_access access, rocksdb::DB*& opened) {
+  rocksdb::Options options = small_and_quiet();
+  if (access == archive_access::read) {
+    options.create_if_missing = false;
+    options.max_open_files = -1;  // An open file stays readable when the writer deletes it.
+    return rocksdb::DB::OpenForReadOnly(options, folder, &opened);
+  }
+  std::error_code error;
+  if (std::filesystem::create_directories(folder, error)) {
+    std::filesystem::permissions(folder, std::filesystem::perms::owner_all, error);
+  }
+  if (error == std::errc::no_space_on_device) return rocksdb::Status::NoSpace();
+  if (error) return rocksdb::Status::IOError(error.message());
+  return rocksdb::DB::Open(options, folder, &opened);
+}
+
+bool is_missing(const std::string& file) {
+  std::error_code ignored;
+  return std::filesystem::status(file, ignored).type() == std::filesystem::file_type::not_found;
 }
 
 }  // namespace
 
-archive_store::archive_store(const std::filesystem::path& folder) : folder_(folder) {
-  std::error_code error;
-  std::filesystem::create_directories(folder, error);
+archive_disk_full disk_is_full(const std::filesystem::path& folder, std::string detail) {
+  return archive_disk_full(fmt::format("the disk of the archive in {} is full", folder.native()),
+                           std::move(detail), "Make room there; capture then resumes by itself.");
+}
+
+archive_store::archive_store(const std::filesystem::path& folder, archive_access access)
+    : folder_(folder) {
   rocksdb::DB* opened = nullptr;
-  const rocksdb::Status status = error ? rocksdb::Status::IOError(error.message())
-                                       : rocksdb::DB::Open(small_and_quiet(), folder_, &opened);
+  const rocksdb::Status status = open(folder_, access, opened);
+  if (shows_damage(status)) throw archive_damaged(status.ToString());
+  if (status.IsNoSpace()) throw disk_is_full(folder, status.ToString());
   if (!status.ok()) {
     throw failure(fmt::format("cannot open the archive in {}", folder_), status.ToString(),
-                  status.IsCorruption()
-                      ? "Move that folder away; hihooi then seeds its replicas again."
-                      : "Check that the folder is writable, that its disk has room, and that no "
-                        "other hihooi uses it.");
+                  "Check that the folder is writable, that its disk has room, and that no other "
+                  "hihooi uses it.");
   }
   db_.reset(opened);
+  if (access == archive_access::read) return;
   syncer_ = std::jthread{[this](const std::stop_token& stop) { keep_synced(stop); }};
   reclaimer_ = std::jthread{[this](const std::stop_token& stop) { keep_reclaiming(stop); }};
 }
 
 archive_store::~archive_store() {
+  if (!syncer_.joinable()) return;
   db_->DisableManualCompaction();
   reclaimer_ = {};
   syncer_ = {};
@@ -185,14 +224,43 @@ encoded_part archive_store::last_part_of(tsid id) {
     encoded_part part = part_at(*cursor);
     if (part.id == id && part.last) return part;
   }
-  throw part_gone("the archive is damaged", fmt::format("It lacks TSID {}.", number(id)));
+  throw archive_damaged(fmt::format("It lacks TSID {}.", number(id)));
+}
+
+std::uint64_t archive_store::approximate_bytes(tsid trimmed, tsid last) {
+  const std::string first_key = part_key(next(trimmed), 0);
+  const std::string end_key = part_key(next(last), 0);
+  const rocksdb::Range range{first_key, end_key};
+  rocksdb::SizeApproximationOptions options;
+  options.include_memtables = true;
+  std::uint64_t size = 0;
+  check_read(db_->GetApproximateSizes(options, db_->DefaultColumnFamily(), &range, 1, &size));
+  return size;
+}
+
+// Writes to a deleted file succeed, so nothing else would tell before the next opening.
+void archive_store::check_files() {
+  if (is_missing(folder_ + "/CURRENT")) throw archive_damaged("Its files were deleted.");
+  {
+    const std::lock_guard lock{mutex_};
+    if (is_damaged_) throw_if_broken();
+  }
+  std::unique_ptr<rocksdb::LogFile> log;
+  if (db_->GetCurrentWalFile(&log).IsPathNotFound()) {
+    throw archive_damaged("Its write-ahead log was deleted.");
+  }
+}
+
+void archive_store::note_error(const rocksdb::Status& status) {
+  error_ = status.ToString();
+  is_damaged_ = shows_damage(status);
 }
 
 void archive_store::write(rocksdb::WriteBatch& batch, const archive_extent& extent) {
   batch.Put(extent_key, encode_extent(extent));
   const rocksdb::Status status = db_->Write({}, &batch);
   const std::lock_guard lock{mutex_};
-  if (!status.ok()) error_ = status.ToString();
+  if (!status.ok()) note_error(status);
   throw_if_broken();
   if (!std::exchange(unsynced_, extent.reached)) sync_wanted_.notify_one();
 }
@@ -208,7 +276,7 @@ void archive_store::sync() {
   if (status.ok()) {
     synced_ = *reached;
   } else {
-    error_ = status.ToString();
+    note_error(status);
   }
 }
 
@@ -261,6 +329,7 @@ void archive_store::reclaim(tsid trimmed) {
 
 void archive_store::throw_if_broken() const {
   if (error_.empty()) return;
+  if (is_damaged_) throw archive_damaged(error_);
   throw failure(fmt::format("cannot write to the archive in {}", folder_), error_,
                 "Check that its disk works and has room; capture then resumes by itself.");
 }

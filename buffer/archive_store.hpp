@@ -14,16 +14,19 @@
 
 namespace rocksdb {
 class DB;
+class Status;
 class WriteBatch;
 }  // namespace rocksdb
 
 namespace hihooi::buffer {
 
+archive_disk_full disk_is_full(const std::filesystem::path& folder, std::string detail);
+
 /// The RocksDB database under an `archive`: its keys, and the two threads that sync it and free
 /// its space. Both sleep while nothing is written. Calls throw failure.
 class archive_store {
  public:
-  explicit archive_store(const std::filesystem::path& folder);
+  archive_store(const std::filesystem::path& folder, archive_access access);
   ~archive_store();
 
   /// Empty in a new archive.
@@ -49,7 +52,14 @@ class archive_store {
   /// Throws part_gone if it is missing or damaged.
   encoded_part last_part_of(tsid id);
 
+  /// What the TStates after `trimmed` up to `last` take.
+  std::uint64_t approximate_bytes(tsid trimmed, tsid last);
+
+  /// As archive::check_files.
+  void check_files();
+
  private:
+  void note_error(const rocksdb::Status& status);
   void write(rocksdb::WriteBatch& batch, const archive_extent& extent);
   void sync();
   void keep_synced(const std::stop_token& stop);
@@ -68,6 +78,7 @@ class archive_store {
   std::optional<tsid> unreclaimed_;
   source_position synced_{};
   std::string error_;
+  bool is_damaged_ = false;
 
   std::jthread syncer_;
   std::jthread reclaimer_;

@@ -2,8 +2,6 @@
 
 #include <fmt/format.h>
 
-#include "config/failure.hpp"
-
 namespace hihooi::buffer {
 
 std::uint64_t byte_reader::number() {
@@ -39,9 +37,10 @@ std::size_t byte_reader::count() {
 void byte_reader::version(std::uint8_t known) {
   const std::uint8_t found = byte();
   if (found > known) {
-    throw failure(fmt::format("{} has a newer format", subject_),
-                  fmt::format("It has version {}, and this hihooi reads version {}.", found, known),
-                  "Run the release of hihooi that wrote it, or a later one.");
+    throw newer_format(
+        fmt::format("{} has a newer format", subject_),
+        fmt::format("It has version {}, and this hihooi reads version {}.", found, known),
+        "Run the release of hihooi that wrote it, or a later one.");
   }
   require(found == known, "It has no known version.");
 }

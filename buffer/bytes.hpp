@@ -5,10 +5,18 @@
 #include <string>
 #include <string_view>
 
+#include "config/failure.hpp"
+
 // The primitives of every stored format; see docs/formats.md.
 namespace hihooi::buffer {
 
 inline constexpr std::size_t fixed_bytes = 8;
+
+/// A later release wrote it. Unlike what is damaged, it must be left as it is.
+class newer_format : public failure {
+ public:
+  using failure::failure;
+};
 
 /// Seven bits a byte, lowest first.
 inline void put_number(std::string& out, std::uint64_t number) {

@@ -11,7 +11,7 @@ namespace hihooi::actors {
 /// Thread-safe. It has a thread of its own, which ends once the client's stop is requested.
 class checkpoints {
  public:
-  checkpoints(role_client client, const config::archive_settings& settings);
+  checkpoints(const role_client& client, const config::archive_settings& settings);
   ~checkpoints();
 
   /// Blocks until a new seed is stored, and describes it. Throws failure.

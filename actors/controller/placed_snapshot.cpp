@@ -13,6 +13,12 @@ placed_snapshot take_placed_snapshot(const role_client& client, const roles& run
   if (head.history != history || place.history != history) {
     throw failure("capture lost its place while the snapshot was taken");
   }
+  // The history goes on across a promotion, but without what only the old primary has.
+  const cluster_record now = client.current_roles().record;
+  if (head.is_sealed || now.handover.stage == handover_stage::sealed ||
+      now.generation != running.record.generation) {
+    throw failure("the primary was replaced while the snapshot was taken");
+  }
   return {std::move(contents), {history, head.leader, place.id}};
 }
 

@@ -3,78 +3,135 @@
 #include <spdlog/spdlog.h>
 
 #include "actors/controller/placed_snapshot.hpp"
+#include "actors/controller/seed_client.hpp"
+#include "actors/controller/seeding_reporter.hpp"
+#include "actors/controller/waiting.hpp"
+#include "engines/seed_stream.hpp"
 
 namespace hihooi::actors {
 namespace {
 
 using namespace std::chrono_literals;
-using std::chrono::steady_clock;
 
 /// A schema change that races with the copy fails it, and the next snapshot is past that change.
-constexpr int seed_attempts = 4;
+constexpr int copy_attempts = 4;
 
-/// Passes progress on to `status` and the log, at a pace that suits each.
-class progress_reporter {
+class seeding {
  public:
-  progress_reporter(const role_client& client, const std::string& name)
-      : client_(client), name_(name) {}
+  seeding(const role_client& client, const config::replica_settings& replica)
+      : client_(client), replica_(replica) {}
 
-  void operator()(const engines::seed_progress& progress) {
-    const auto now = steady_clock::now();
-    if (progress.step != step_ || now >= next_report_) {
-      client_.tell(seed_report{name_, progress});
-      step_ = progress.step;
-      next_report_ = now + 100ms;
+  /// Returns false if the primary must be copied instead.
+  bool from_stored_seed() {
+    const archiver_actor archiver = client_.current_roles().archiver;
+    seed_client store{client_, archiver};
+    const seed_state seed = store.open();
+    if (!goes_on(store, seed, archiver)) return false;
+    const buffer::seed_label& label = seed.label;
+    seeding_reporter reporter{client_, replica_.name, true, label.id, time_to_load(seed)};
+    try {
+      const auto replica = open_replica();
+      load(*replica, store, [&] { return store.read(); }, reporter);
+      if (!goes_on(store, seed, archiver)) return false;
+      finish(*replica, {label.history, label.leader, label.id}, reporter, "the stored seed");
+      return true;
+    } catch (const engines::unreachable&) {
+      throw;
+    } catch (const engines::damaged_seed& damage) {
+      store.reject(label, damage.one_line());
+    } catch (const failure& error) {
+      client_.controller().require_lead();
+      if (client_.stop().stop_requested()) throw;
+      spdlog::warn("replica \"{}\" cannot load the stored seed: {}", replica_.name,
+                   error.one_line());
+      suspect_ = {label, error.one_line()};
     }
-    if (now >= next_log_) {
-      const std::uint64_t total_mb = progress.bytes_total >> 20;
-      const std::string amount =
-          fmt::format(", {} of about {} MB", progress.bytes_done >> 20, total_mb);
-      spdlog::info("seeding replica \"{}\": {}{}", name_, progress.step,
-                   total_mb > 0 ? amount : "");
-      next_log_ = now + 2s;
-    }
+    return false;
+  }
+
+  void from_primary() {
+    const auto replica = open_replica();
+    client_.controller().note_progress(replica_.name, {{"waiting for a snapshot of the primary"}});
+    const roles running = client_.current_roles();
+    const seed_client store{client_, running.archiver};
+    const auto primary = client_.controller().reach(running.record.primary.settings);
+    const placed_snapshot snapshot =
+        take_placed_snapshot(client_, running, *primary, client_.stop());
+    seeding_reporter reporter{client_, replica_.name, false, snapshot.position.applied,
+                              time_to_load(store.state())};
+    reporter.report({"reading the schema"});
+    load(*replica, store, engines::seed_of(*snapshot.contents), reporter);
+    // The replica takes a seed, so the fault lay with the stored one.
+    if (suspect_) store.reject(suspect_->label, suspect_->reason);
+    finish(*replica, snapshot.position, reporter, "the primary");
   }
 
  private:
-  const role_client& client_;
-  const std::string& name_;
-  std::string step_;
-  steady_clock::time_point next_report_;
-  steady_clock::time_point next_log_;
-};
+  std::unique_ptr<engines::replica> open_replica() const {
+    return client_.controller().reach(replica_)->open_replica(client_.stop());
+  }
 
-void seed_once(const role_client& client, const roles& running, const config::database_url& primary,
-               const config::replica_settings& settings) {
-  const auto replica = engines::make_engine(settings.url)->open_replica(client.stop());
-  client.tell(seed_report{settings.name, {"waiting for a snapshot of the primary"}});
-  const auto source = engines::make_engine(primary);
-  const placed_snapshot snapshot = take_placed_snapshot(client, running, *source, client.stop());
-  replica->seed(*snapshot.contents, progress_reporter{client, settings.name});
-  replica->finish_seed(snapshot.position);
-  client.tell(seed_report{settings.name, {"finishing"}, true});
-  spdlog::info("replica \"{}\" is seeded at TSID {}", settings.name,
-               number(snapshot.position.applied));
-}
+  bool goes_on(const seed_client& store, const seed_state& seed,
+               const archiver_actor& archiver) const {
+    if (!seed.label.exists() || seed.is_rejected) return false;
+    const archive_status archive = client_.status_of(archiver);
+    if (seed.is_usable_with(archive)) return true;
+    // An archive that is not open may yet turn out to follow the seed.
+    if (archive.history != history_id{}) {
+      store.reject(seed.label, "the archive no longer goes on from it");
+    }
+    return false;
+  }
+
+  static void load(engines::replica& replica, const seed_client& store,
+                   const engines::seed_source& source, seeding_reporter& reporter) {
+    std::uint64_t bytes = 0;
+    const auto counted = [&] {
+      std::string piece = source();
+      bytes += piece.size();
+      return piece;
+    };
+    replica.seed(counted, [&](const engines::seed_progress& now) { reporter.report(now); });
+    try {
+      store.note_load({bytes, static_cast<std::uint64_t>(reporter.elapsed().count())});
+    } catch (const failure& error) {
+      spdlog::debug("a seeding's time goes unrecorded: {}", error.one_line());
+    }
+  }
+
+  void finish(engines::replica& replica, const engines::replica_position& position,
+              seeding_reporter& reporter, std::string_view origin) const {
+    reporter.report({"finishing"});
+    replica.finish_seed(position);
+    spdlog::info("replica \"{}\" is seeded at TSID {}, from {}", replica_.name,
+                 number(position.applied), origin);
+  }
+
+  const role_client& client_;
+  const config::replica_settings& replica_;
+  std::optional<reject_seed> suspect_;  ///< A seed that failed to load, perhaps by its own fault.
+};
 
 }  // namespace
 
-void seed_replica(const role_client& client, const roles& running,
-                  const config::database_url& primary, const replica_record& replica) {
-  seed_ended result;
-  for (int attempt = 1; attempt <= seed_attempts; ++attempt) {
+std::string seed_replica(const role_client& client, const member& replica) {
+  eventually(10s, client.stop(),
+             [&] { return static_cast<bool>(client.current_roles().archiver); });
+  seeding job{client, replica.settings};
+  bool may_use_seed = replica.may_use_seed;
+  for (int attempt = 1;; ++attempt) {
     try {
-      seed_once(client, running, primary, replica.settings);
-      result.error.clear();
-      break;
+      if (may_use_seed && job.from_stored_seed()) return {};
+      may_use_seed = false;
+      job.from_primary();
+      return {};
     } catch (const std::exception& error) {
-      result.error = describe(error);
-      if (client.stop().stop_requested()) break;
-      spdlog::warn("seeding replica \"{}\" failed: {}", replica.settings.name, result.error);
-      if (dynamic_cast<const engines::unreachable*>(&error) != nullptr) break;
+      if (client.stop().stop_requested()) return describe(error);
+      spdlog::warn("seeding replica \"{}\" failed: {}", replica.settings.name, describe(error));
+      const bool is_away = dynamic_cast<const engines::unreachable*>(&error) != nullptr;
+      if (is_away || attempt == copy_attempts) return describe(error);
     }
   }
-  client.tell(replica.extractor, result);
 }
 
 }  // namespace hihooi::actors

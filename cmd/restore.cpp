@@ -1,0 +1,62 @@
+#include <fmt/format.h>
+
+#include <charconv>
+#include <nlohmann/json.hpp>
+#include <utility>
+
+#include "actors/archiver/restoration.hpp"
+#include "cmd/command.hpp"
+#include "cmd/output.hpp"
+#include "config/variables.hpp"
+#include "config/wording.hpp"
+
+namespace hihooi::cmd {
+namespace {
+
+std::optional<tsid> chosen_tsid(const invocation& call) {
+  const std::optional<std::string> text = call.option("tsid");
+  if (!text) return std::nullopt;
+  const char* end = text->data() + text->size();
+  std::uint64_t value = 0;
+  const std::from_chars_result parsed = std::from_chars(text->data(), end, value);
+  if (parsed.ec != std::errc{} || parsed.ptr != end) {
+    throw usage_failure(fmt::format("--tsid is {}, which is no TSID", config::quote(*text)), {},
+                        "Give a whole number, as hihooi status shows one.");
+  }
+  return tsid{value};
+}
+
+exit_code run_restore(const invocation& call) {
+  const std::optional<tsid> up_to = chosen_tsid(call);
+  const config::database_url url =
+      config::parse_database_url(config::expand_url_variables(call.arguments.at(0)));
+  std::string step;
+  const auto show = [&](const engines::seed_progress& progress) {
+    if (call.json || std::exchange(step, progress.step) == progress.step) return;
+    fmt::print(stderr, "{}\n", step);
+  };
+  const actors::restored result =
+      actors::restore_database(call.load_configuration().values.data_dir, url, up_to, show);
+  if (call.json) {
+    print_json({{"database", config::redacted(url)},
+                {"seed_tsid", number(result.seed)},
+                {"tsid", number(result.last)}});
+  } else {
+    fmt::print("Restored {} to TSID {}, from the seed at TSID {}.\n", config::redacted(url),
+               number(result.last), number(result.seed));
+  }
+  return exit_code::success;
+}
+
+}  // namespace
+
+command restore_command() {
+  return {.name = "restore",
+          .arguments = {"URL"},
+          .summary = "Fill an empty database from the last seed and the archive",
+          .example = "hihooi restore postgresql://postgres@127.0.0.1:5440/app --tsid 812",
+          .options = {{"", "tsid", "N", "Stop after this commit (default: the last)"}},
+          .run = run_restore};
+}
+
+}  // namespace hihooi::cmd
