@@ -143,16 +143,17 @@ void archive_keeper::load_leader() {
 }
 
 void archive_keeper::refuse_if_deposed(epoch leader) const {
-  if (leader >= leader_) return;
+  if (leader > leader_ || (leader == leader_ && !is_sealed_)) return;
   throw failure("the archive refuses a TM that has been replaced",
-                fmt::format("It has seen epoch {}, and this TM has epoch {}.", number(leader_),
-                            number(leader)));
+                fmt::format("It has {} epoch {}, and this TM has epoch {}.",
+                            is_sealed_ ? "closed" : "seen", number(leader_), number(leader)));
 }
 
 void archive_keeper::follow(epoch leader) {
   if (leader == leader_) return;
   buffer::file_draft{files_.epoch, epoch_file_kind}.commit({number(leader)});
   leader_ = leader;
+  is_sealed_ = false;
 }
 
 void archive_keeper::open() {

@@ -30,6 +30,10 @@ class archive_keeper {
   std::uint64_t bytes() const { return archive_ ? archive_->bytes() : 0; }
 
   void open_tail();
+
+  /// From now on it takes only from a higher epoch than any that it has seen.
+  void seal() { is_sealed_ = true; }
+
   void start_history(history_id history, source_position position, epoch leader);
 
   /// Returns the last position that is on disk.
@@ -62,6 +66,7 @@ class archive_keeper {
   alarms& board_;
   std::optional<buffer::archive> archive_;
   epoch leader_{};
+  bool is_sealed_ = false;
   bool expects_history_ = false;  ///< An archive was written here, and its end is not yet told of.
   tsid lost_up_to_{};             ///< The last TSID of one that was set aside.
   bool cannot_write_ = false;

@@ -47,7 +47,7 @@ class archiver : public own_interface::base {
     link_to(seeds_);
     send(this, upkeep_atom::value);
     return {
-        [this](open_tail) { return answer([&] { return reopen(); }); },
+        [this](open_tail request) { return answer([&] { return reopen(request); }); },
         [this](const start_history& request) { return answer([&] { return restart(request); }); },
         [this](const append_parts& request) { return answer([&] { return append(request); }); },
         [this](const read_parts& request) { return answer([&] { return read(request); }); },
@@ -81,7 +81,8 @@ class archiver : public own_interface::base {
             stores_->common->board.text()};
   }
 
-  archive_tail reopen() {
+  archive_tail reopen(open_tail request) {
+    if (request.seals) archive().seal();
     archive().open_tail();
     check_seed();
     return tail();

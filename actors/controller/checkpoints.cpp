@@ -67,7 +67,8 @@ class checkpoints::keeper {
 
   json status() const {
     const std::lock_guard lock{mutex_};
-    if (!known_.had_seed() && !progress_ && error_.empty()) return nullptr;
+    const bool schedule_fails = interval_ > 0ms && !error_.empty();
+    if (!known_.had_seed() && !progress_ && !schedule_fails) return nullptr;
     json result{
         {"tsid", nullptr},
         {"bytes", nullptr},
