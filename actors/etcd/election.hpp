@@ -17,11 +17,12 @@ struct term {
   std::shared_ptr<const lease> proof;
 };
 
-/// Stands for one office, such as "tm", under an etcd lease. It has a thread of its own, and tries
+/// Stands for one office, such as "tm", under an etcd lease. It has threads of its own, and tries
 /// all of etcd's members for as long as it takes.
 class election {
  public:
-  /// Calls `on_change` on that thread with each term won, and with no term as soon as it lapses.
+  /// Calls `on_change` on one of them with each term won, and with no term as soon as it lapses,
+  /// but not on destruction. Throws failure if the certificate for etcd cannot be loaded.
   election(const config::cluster_settings& cluster, std::string office, std::string node,
            std::function<void(term)> on_change);
 
