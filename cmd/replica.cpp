@@ -6,6 +6,7 @@
 #include "cmd/command.hpp"
 #include "cmd/output.hpp"
 #include "cmd/replica_text.hpp"
+#include "config/variables.hpp"
 
 namespace hihooi::cmd {
 namespace {
@@ -18,10 +19,37 @@ exit_code list_replicas(const invocation& call) {
   return exit_code::success;
 }
 
-exit_code change_replica(const invocation& call, const std::string& change) {
-  const json replica = admin_client{call.load_configuration().values}.post(
-      "replica/" + change, {{"name", call.arguments.front()}});
+json post(const invocation& call, const std::string& change, json body = json::object()) {
+  body["name"] = call.arguments.front();
+  return admin_client{call.load_configuration().values}.post("replica/" + change, body);
+}
+
+exit_code print_replica(const invocation& call, const json& replica) {
   call.json ? print_json(replica) : fmt::print("{}\n", replica_sentence(replica));
+  return exit_code::success;
+}
+
+exit_code change_replica(const invocation& call, const std::string& change) {
+  return print_replica(call, post(call, change));
+}
+
+/// The URL as it holds anywhere: without this process's variables or working directory.
+std::string self_contained(const std::string& text) {
+  config::database_url url = config::parse_database_url(config::expand_url_variables(text));
+  config::anchor_paths(url, std::filesystem::current_path());
+  return config::with_password(url);
+}
+
+exit_code add_replica(const invocation& call) {
+  if (call.option("node") == "") throw usage_failure("--node is empty", {}, "Name a node.");
+  return print_replica(call, post(call, "add",
+                                  {{"url", self_contained(call.arguments.back())},
+                                   {"node", call.option("node").value_or("")}}));
+}
+
+exit_code remove_replica(const invocation& call) {
+  const json answer = post(call, "remove");
+  call.json ? print_json(answer) : fmt::print("{} is removed\n", text_of(answer.at("name")));
   return exit_code::success;
 }
 
@@ -48,6 +76,31 @@ command replica_resume_command() {
           .summary = "Apply again on a paused replica",
           .example = "hihooi replica resume r1",
           .run = [](const invocation& call) { return change_replica(call, "resume"); }};
+}
+
+command replica_add_command() {
+  return {.name = "replica add",
+          .arguments = {"NAME", "URL"},
+          .summary = "Add an empty database as a replica, which serves once it is seeded",
+          .example = "hihooi replica add r3 'postgresql://hihooi:${PASSWORD}@db3/app'",
+          .options = {{"", "node", "NODE", "The node that runs its extractor, or has its file"}},
+          .run = add_replica};
+}
+
+command replica_remove_command() {
+  return {.name = "replica remove",
+          .arguments = {"NAME"},
+          .summary = "Let a replica finish its reads, and take it out of the cluster",
+          .example = "hihooi replica remove r3",
+          .run = remove_replica};
+}
+
+command replica_rebuild_command() {
+  return {.name = "replica rebuild",
+          .arguments = {"NAME"},
+          .summary = "Empty a replica or a former primary, and seed it again",
+          .example = "hihooi replica rebuild r1",
+          .run = [](const invocation& call) { return change_replica(call, "rebuild"); }};
 }
 
 }  // namespace hihooi::cmd

@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <cctype>
 #include <charconv>
-#include <filesystem>
 
 #include "config/failure.hpp"
 #include "config/values.hpp"
@@ -162,6 +161,38 @@ std::string redacted(const database_url& url) {
   text += "/" + url.database;
   if (by_socket) text += "?host=" + url.host;
   return text;
+}
+
+std::string with_password(const database_url& url) {
+  std::map<std::string, std::string> query = url.options;
+  query.insert({{"host", url.host}, {"user", url.user}, {"password", url.password}});
+  if (url.port != 0) query["port"] = std::to_string(url.port);
+  std::string text = fmt::format("{}://{}{}", url.scheme, names_a_file(url) ? "" : "/",
+                                 percent_encoded(url.database));
+  char separator = '?';
+  for (const auto& [name, value] : query) {
+    text += fmt::format("{}{}={}", separator, percent_encoded(name), percent_encoded(value));
+    separator = '&';
+  }
+  return text;
+}
+
+void anchor_paths(database_url& url, const std::filesystem::path& folder) {
+  const auto anchor = [&](std::string& path) { path = (folder / path).lexically_normal(); };
+  if (names_a_file(url)) anchor(url.database);
+  for (const char* option : {"sslrootcert", "sslcert", "sslkey", "sslcrl", "passfile"}) {
+    if (url.options.contains(option)) anchor(url.options[option]);
+  }
+}
+
+std::string percent_encoded(std::string_view text) {
+  std::string encoded;
+  for (const char letter : text) {
+    const auto byte = static_cast<unsigned char>(letter);
+    const bool is_plain = std::isalnum(byte) != 0 || letter == '_';
+    encoded += is_plain ? std::string{letter} : fmt::format("%{:02X}", byte);
+  }
+  return encoded;
 }
 
 }  // namespace hihooi::config

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <filesystem>
 #include <map>
 #include <string>
 #include <string_view>
@@ -31,5 +32,13 @@ std::string place_of(const database_url& url);
 
 /// The URL without its password, for messages.
 std::string redacted(const database_url& url);
+
+/// Text that parses to the same URL, password and all. It is not for people.
+std::string with_password(const database_url& url);
+
+/// Takes each relative path in it from `folder`.
+void anchor_paths(database_url& url, const std::filesystem::path& folder);
+
+std::string percent_encoded(std::string_view text);
 
 }  // namespace hihooi::config

@@ -181,11 +181,7 @@ std::optional<database_url> section::url(std::string_view key, bool needed) cons
     if (!needed && dynamic_cast<const unset_variable*>(&error) != nullptr) return std::nullopt;
     throw mistake(key, error.what(), error.detail(), error.hint());
   }
-  if (names_a_file(parsed)) parsed.database = beside_file(parsed.database);
-  for (const char* option : {"sslrootcert", "sslcert", "sslkey", "sslcrl", "passfile"}) {
-    const auto path = parsed.options.find(option);
-    if (path != parsed.options.end()) path->second = beside_file(path->second);
-  }
+  anchor_paths(parsed, beside_file("."));
   return parsed;
 }
 

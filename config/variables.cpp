@@ -6,6 +6,8 @@
 #include <cctype>
 #include <cstdlib>
 
+#include "config/database_url.hpp"
+
 namespace hihooi::config {
 namespace {
 
@@ -13,15 +15,6 @@ constexpr auto npos = std::string_view::npos;
 
 bool is_word_letter(unsigned char letter) {
   return std::isalnum(letter) != 0 || letter == '_';
-}
-
-std::string percent_encoded(std::string_view text) {
-  std::string encoded;
-  for (const char letter : text) {
-    const auto byte = static_cast<unsigned char>(letter);
-    encoded += is_word_letter(byte) ? std::string{letter} : fmt::format("%{:02X}", byte);
-  }
-  return encoded;
 }
 
 /// `reference` follows a `${`. It is advanced past the closing brace.

@@ -10,12 +10,13 @@ namespace hihooi::actors {
 void add_replica(const role_client& client, const config::replica_settings& replica,
                  member_origin origin);
 
-/// Sends it no more reads, waits up to `patience` for those that it has, and forgets it. Its data
-/// stays.
+/// Sends it no more reads, waits for those that it has, and forgets it. Its data stays. If reads
+/// outlast `patience`, it fails and the replica serves on.
 void remove_replica(const role_client& client, const std::string& name,
                     std::chrono::milliseconds patience);
 
-/// Drains it likewise and has it seeded again. A former primary becomes a replica this way.
+/// Drains it likewise and has it seeded again, and returns once it has stopped serving. A former
+/// primary becomes a replica this way.
 void rebuild_replica(const role_client& client, const std::string& name,
                      std::chrono::milliseconds patience);
 

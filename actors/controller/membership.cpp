@@ -1,0 +1,311 @@
+#include "actors/controller/membership.hpp"
+
+#include <fmt/format.h>
+#include <spdlog/spdlog.h>
+
+#include "actors/controller/replica_report.hpp"
+#include "actors/controller/startup_checks.hpp"
+#include "actors/controller/waiting.hpp"
+#include "config/values.hpp"
+#include "config/wording.hpp"
+
+namespace hihooi::actors {
+namespace {
+
+using namespace std::chrono_literals;
+using config::replica_settings;
+using std::chrono::milliseconds;
+
+/// A read that the TM routed just before it heard of the draining has begun by then.
+constexpr auto routing_delay = 100ms;
+
+// Adding ------------------------------------------------------------------------------------------
+
+void check_name(const cluster_record& record, const std::string& name, member_origin origin) {
+  if (!config::is_name(name) || name == "primary") {
+    throw usage_failure(fmt::format("a replica cannot be named {}", config::quote(name)), {},
+                        fmt::format("Use {}, other than \"primary\".", config::name_rule));
+  }
+  if (record.find(name) != nullptr) {
+    throw usage_failure(fmt::format("there is a replica named \"{}\" already", name), {},
+                        "Choose another name.");
+  }
+  if (name == record.primary.settings.name) {
+    throw usage_failure(fmt::format("the primary is named \"{}\"", name), {},
+                        "Choose another name.");
+  }
+  if (origin != member_origin::policy && record.provisioned.contains(name)) {
+    throw usage_failure(fmt::format("auto-scaling is using the name \"{}\"", name), {},
+                        "Choose another name.");
+  }
+}
+
+void check_is_distinct(const replica_settings& replica, const replica_settings& other,
+                       std::string_view whose) {
+  const bool may_share_node = other.node.empty() || other.node == replica.node;
+  if (names_a_file(other.url) && !may_share_node) return;
+  if (place_of(other.url) != place_of(replica.url)) return;
+  throw usage_failure(fmt::format("replica \"{}\" is the same database as {}", replica.name, whose),
+                      fmt::format("Both are {}.", redacted(other.url)),
+                      "Give it an empty database of its own.");
+}
+
+void check_fits(const cluster_record& record, const replica_settings& replica,
+                member_origin origin) {
+  check_name(record, replica.name, origin);
+  if (record.replicas.size() >= routing::max_replicas) {
+    throw usage_failure(fmt::format("there are {} replicas already", routing::max_replicas), {},
+                        "Remove one first.");
+  }
+  const replica_settings& primary = record.primary.settings;
+  if (replica.url.scheme != primary.url.scheme) {
+    throw usage_failure(
+        "a replica of another engine than the primary's is not available in this version",
+        fmt::format("The primary is {}, and replica \"{}\" is {}.", primary.url.scheme,
+                    replica.name, replica.url.scheme),
+        "Use one engine for all.");
+  }
+  check_is_distinct(replica, primary, "the primary");
+  for (const member& other : record.replicas) {
+    check_is_distinct(replica, other.settings, config::quote(other.settings.name));
+  }
+}
+
+/// Empty if any node will do.
+std::string node_for(const roles& running, const replica_settings& replica) {
+  std::string node = replica.node;
+  if (node.empty() && !names_a_file(replica.url)) return node;
+  if (node.empty()) node = running.record.primary.settings.node;
+  std::vector<std::string> able;
+  for (const node_record& each : running.nodes) {
+    if (std::ranges::count(each.offers, "extractor") > 0) able.push_back(each.name);
+  }
+  if (node.empty() && able.size() == 1) return able.front();
+  if (std::ranges::count(able, node) > 0) return node;
+  const std::string detail =
+      able.empty() ? "No node that is up offers the extractor role."
+                   : fmt::format("These offer the extractor role: {}.", fmt::join(able, ", "));
+  if (node.empty()) {
+    throw usage_failure(fmt::format("the file of replica \"{}\" needs a node", replica.name),
+                        detail, "Name the node that has the file with --node.");
+  }
+  if (std::ranges::count(running.nodes, node, &node_record::name) > 0) {
+    throw usage_failure(fmt::format("node \"{}\" does not offer the extractor role", node), detail);
+  }
+  if (running.record.nodes.contains(node)) {
+    throw failure(fmt::format("node \"{}\" is down", node), detail, "Start it, and try again.");
+  }
+  throw usage_failure(fmt::format("there is no node named {}", config::quote(node)), detail);
+}
+
+void inspect_database(const role_client& client, const cluster_record& record,
+                      const replica_settings& replica) {
+  const controller_state& controller = client.controller();
+  const engines::replica_contents contents =
+      controller.reach(replica)->open_replica(client.stop())->inspect();
+  // Only a database that has been a replica has a cluster to compare.
+  const std::string cluster_id =
+      contents.cluster_id.empty()
+          ? ""
+          : controller.reach(record.primary.settings)->open_primary(client.stop())->cluster_id();
+  check_contents(replica, contents, cluster_id);
+}
+
+// Draining ----------------------------------------------------------------------------------------
+
+/// The replica, if it may be removed or rebuilt now.
+member& changeable(cluster_record& record, const std::string& name) {
+  member* replica = record.find(name);
+  if (replica == nullptr) {
+    std::vector<std::string> names;
+    names.reserve(record.replicas.size());
+    for (const member& each : record.replicas) names.push_back(each.settings.name);
+    const bool is_primary = name == record.primary.settings.name;
+    throw usage_failure(fmt::format("there is no replica named {}", config::quote(name)),
+                        is_primary ? "That is the primary." : "", config::suggest(name, names));
+  }
+  if (record.handover.stage != handover_stage::none) {
+    throw failure(fmt::format("replica \"{}\" is being promoted", record.handover.successor), {},
+                  "Try again when that has ended.");
+  }
+  return *replica;
+}
+
+void check_enough_remain(const cluster_record& record, const std::string& leaving) {
+  const auto remaining = std::ranges::count_if(record.replicas, [&](const member& replica) {
+    return replica.standing == member_standing::active && replica.settings.name != leaving;
+  });
+  if (std::cmp_greater_equal(remaining, record.ack.replicas)) return;
+  throw failure(fmt::format("commit_ack needs replica \"{}\"", leaving),
+                fmt::format("Commits wait for {} of the replicas, and {} would remain.",
+                            record.ack.replicas, remaining),
+                "Add another replica first, or lower commit_ack.");
+}
+
+/// False also if the extractor cannot be asked.
+bool is_serving(const role_client& client, const roles& running, const std::string& name) {
+  const auto replica = std::ranges::find(running.replicas, name, &replica_record::name);
+  try {
+    return replica != running.replicas.end() &&
+           takes_reads(client.status_of(replica->extractor).state);
+  } catch (const failure&) {
+    return false;
+  }
+}
+
+/// What keeps the replica from being left alone, or nothing.
+std::string remaining_use(const role_client& client, const std::string& name,
+                          std::uint64_t revision) {
+  const roles running = client.current_roles();
+  std::uint64_t reads = 0;
+  try {
+    if (client.status_of(running.tm).revision < revision) return "The TM still routes reads to it.";
+    for (const auto& [node, session] : running.sessions) {
+      reads += client.status_of(session).reading[name];
+    }
+  } catch (const failure& error) {
+    return fmt::format("Its reads cannot be counted: {}.", error.what());
+  }
+  // Those on a replica that has died or hangs may never end.
+  if (reads == 0 || !is_serving(client, running, name)) return {};
+  return fmt::format("Reads or read-only transactions are still open on it: {}.", reads);
+}
+
+/// Keeps new reads from a replica while it lives. The replica is active again afterwards, unless
+/// `finish` has succeeded. A former primary, which has no reads, keeps its standing.
+class draining {
+ public:
+  /// `check` may refuse, by throwing, to take an active replica out of service.
+  draining(const role_client& client, std::string name,
+           const std::function<void(const cluster_record&)>& check)
+      : client_(client), name_(std::move(name)) {
+    const cluster_record changed = client.controller().change([&](cluster_record& record) {
+      member& replica = changeable(record, name_);
+      if (replica.standing == member_standing::draining) {
+        throw failure(fmt::format("replica \"{}\" is being removed or rebuilt already", name_));
+      }
+      if (replica.standing != member_standing::active) return;
+      check(record);
+      replica.standing = member_standing::draining;
+    });
+    entry_ = *changed.find(name_);
+    revision_ = changed.revision;
+  }
+
+  ~draining() {
+    if (finished_ || is_former_primary()) return;
+    try {
+      client_.controller().change([&](cluster_record& record) {
+        member* replica = record.find(name_);
+        if (replica != nullptr && replica->standing == member_standing::draining) {
+          replica->standing = member_standing::active;
+        }
+      });
+    } catch (const std::exception& error) {
+      spdlog::warn("replica \"{}\" drains until a controller next takes office: {}", name_,
+                   error.what());
+    }
+  }
+
+  draining(const draining&) = delete;
+  draining& operator=(const draining&) = delete;
+
+  const replica_settings& settings() const { return entry_.settings; }
+  bool is_former_primary() const { return entry_.standing != member_standing::draining; }
+
+  void await_reads(milliseconds patience) const {
+    if (is_former_primary()) return;
+    std::string use;
+    const auto is_unused = [&] { return (use = remaining_use(client_, name_, revision_)).empty(); };
+    if (eventually(patience, client_.stop(), [&] {
+          return is_unused() && rest(routing_delay, client_.stop()) && is_unused();
+        })) {
+      return;
+    }
+    throw failure(fmt::format("replica \"{}\" did not drain in time, and serves on", name_), use,
+                  "Try again when its clients have finished.");
+  }
+
+  cluster_record finish(const std::function<void(cluster_record&, member&)>& edit) {
+    cluster_record changed = client_.controller().change(
+        [&](cluster_record& record) { edit(record, changeable(record, name_)); });
+    finished_ = true;
+    return changed;
+  }
+
+ private:
+  const role_client& client_;
+  std::string name_;
+  member entry_;
+  std::uint64_t revision_ = 0;
+  bool finished_ = false;
+};
+
+// Rebuilding --------------------------------------------------------------------------------------
+
+/// Seeding refuses a database that is, or began to be, a primary.
+void demote_if_needed(const role_client& client, const draining& replica) {
+  std::unique_ptr<engines::succession> database;
+  try {
+    database = client.controller().reach(replica.settings())->open_succession(client.stop());
+    if (!replica.is_former_primary() && !database->is_promoted()) return;
+  } catch (const failure&) {
+    // An ordinary replica that is down or damaged is seeded as soon as it can be.
+    if (replica.is_former_primary()) throw;
+    return;
+  }
+  client.controller().require_lead();
+  database->retire();
+  database->demote({});
+}
+
+bool has_taken_up_repair(const role_client& client, const std::string& name) {
+  const roles running = client.current_roles();
+  const member* replica = running.record.find(name);
+  return replica == nullptr || replica->repair.empty() || !is_serving(client, running, name);
+}
+
+}  // namespace
+
+void add_replica(const role_client& client, const replica_settings& replica, member_origin origin) {
+  const roles running = client.current_roles();
+  member added{.settings = replica, .origin = origin};
+  added.settings.node = node_for(running, replica);
+  check_fits(running.record, added.settings, origin);
+  inspect_database(client, running.record, added.settings);
+  client.controller().change([&](cluster_record& record) {
+    check_fits(record, added.settings, origin);
+    record.replicas.push_back(added);
+    record.removed.erase(replica.name);
+  });
+  spdlog::info("added replica \"{}\", {}", replica.name, redacted(replica.url));
+}
+
+void remove_replica(const role_client& client, const std::string& name, milliseconds patience) {
+  draining leaving{client, name,
+                   [&](const cluster_record& record) { check_enough_remain(record, name); }};
+  leaving.await_reads(patience);
+  leaving.finish([&](cluster_record& record, const member& replica) {
+    if (replica.origin == member_origin::file) record.removed.insert(name);
+    if (replica.origin != member_origin::policy) record.provisioned.erase(name);
+    std::erase_if(record.replicas, [&](const member& each) { return each.settings.name == name; });
+  });
+  spdlog::info("removed replica \"{}\"", name);
+}
+
+void rebuild_replica(const role_client& client, const std::string& name, milliseconds patience) {
+  draining rebuilt{client, name, [](const cluster_record&) {}};
+  rebuilt.await_reads(patience);
+  demote_if_needed(client, rebuilt);
+  rebuilt.finish([](cluster_record&, member& replica) {
+    replica.standing = member_standing::active;
+    replica.repair = "a rebuild was asked for";
+    replica.may_use_seed = true;
+  });
+  if (!eventually(patience, client.stop(), [&] { return has_taken_up_repair(client, name); })) {
+    throw failure(fmt::format("the rebuild of replica \"{}\" has not begun", name),
+                  "It is recorded, and begins as soon as it can.", "See: hihooi status");
+  }
+}
+
+}  // namespace hihooi::actors
