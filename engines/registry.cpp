@@ -13,11 +13,15 @@ struct registration {
   std::string_view scheme;
   std::shared_ptr<const engine> (*make)(const config::database_url&);
   std::unique_ptr<local_databases> (*start_local)(const std::filesystem::path&, std::size_t);
+  decltype(&engines::create_local_database) create_one;
+  std::unique_ptr<local_database> (*open_one)(const std::filesystem::path&);
 };
 
 constexpr std::array registry{
-    registration{"postgresql", postgresql::make_engine, postgresql::start_local_databases},
-    registration{"sqlite", sqlite::make_engine, sqlite::start_local_databases},
+    registration{"postgresql", postgresql::make_engine, postgresql::start_local_databases,
+                 postgresql::create_local_database, postgresql::open_local_database},
+    registration{"sqlite", sqlite::make_engine, sqlite::start_local_databases,
+                 sqlite::create_local_database, sqlite::open_local_database},
 };
 
 const registration& find(std::string_view scheme) {
@@ -40,6 +44,16 @@ std::unique_ptr<local_databases> start_local_databases(std::string_view engine,
                                                        const std::filesystem::path& folder,
                                                        std::size_t replica_count) {
   return find(engine).start_local(folder, replica_count);
+}
+
+void create_local_database(const config::database_url& primary, const std::filesystem::path& folder,
+                           const std::stop_token& stop) {
+  find(primary.scheme).create_one(primary, folder, stop);
+}
+
+std::unique_ptr<local_database> open_local_database(std::string_view engine,
+                                                    const std::filesystem::path& folder) {
+  return find(engine).open_one(folder);
 }
 
 }  // namespace hihooi::engines

@@ -1,0 +1,117 @@
+#include "engines/postgresql/server_folder.hpp"
+
+#include <netinet/in.h>
+#include <pwd.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include <fmt/format.h>
+
+#include <fstream>
+#include <random>
+
+#include "config/failure.hpp"
+#include "engines/postgresql/programs.hpp"
+
+namespace hihooi::engines::postgresql {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr const char* system_user = "postgres";
+
+/// PostgreSQL refuses to run as root.
+void hand_to_system_user(const fs::path& path) {
+  if (geteuid() != 0) return;
+  const passwd* account = getpwnam(system_user);
+  if (account == nullptr || chown(path.c_str(), account->pw_uid, account->pw_gid) != 0) {
+    throw failure(fmt::format("cannot give {} to the system user {}", path.string(), system_user),
+                  "PostgreSQL does not run as root.", "Run hihooi as another user.");
+  }
+}
+
+/// The system user may have no right to pass through the folders above `home`, such as /root, and
+/// PostgreSQL insists on absolute paths. So programs get `home` as an open descriptor.
+constexpr std::string_view home_as_seen = "/proc/self/fd/9";
+
+child_options program_in(const fs::path& home, std::string_view name, int major_version,
+                         const std::vector<std::string>& arguments) {
+  child_options options{.command = {"/bin/sh", "-c", R"(exec 9<. && cd / && exec "$@")", "sh",
+                                    find_program(name, major_version)},
+                        .output = home / fmt::format("{}.log", name),
+                        .working_dir = home,
+                        .user = system_user,
+                        .stop_signal = SIGINT};
+  options.command.insert(options.command.end(), arguments.begin(), arguments.end());
+  return options;
+}
+
+bool is_free(std::uint16_t port) {
+  const sockaddr_in address{
+      .sin_family = AF_INET, .sin_port = htons(port), .sin_addr = {htonl(INADDR_LOOPBACK)}};
+  const int probe = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+  const bool bound = bind(probe, reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0;
+  close(probe);
+  return bound;
+}
+
+}  // namespace
+
+void create_data_folder(const fs::path& home, const server_recipe& recipe,
+                        const std::stop_token& stop) {
+  if (fs::exists(home / "data")) return;
+  fs::remove_all(home / "unfinished");
+  fs::create_directories(home);
+  write_private_file(home / "password", recipe.password);
+  hand_to_system_user(home);
+  hand_to_system_user(home / "password");
+  run_program(
+      "initdb",
+      program_in(home, "initdb", recipe.major_version,
+                 {fmt::format("--pgdata={}/unfinished", home_as_seen),
+                  fmt::format("--pwfile={}/password", home_as_seen), "--username", recipe.login,
+                  "--auth=scram-sha-256", "--encoding=UTF8", "--locale=C.UTF-8"}),
+      stop);
+  fs::remove(home / "password");
+  std::ofstream(home / "unfinished" / "postgresql.conf", std::ios::app)
+      << "listen_addresses = '127.0.0.1'\nunix_socket_directories = ''\nwal_level = logical\n"
+         "max_connections = 200\nmax_prepared_transactions = 20\n"
+      << recipe.settings;
+  fs::rename(home / "unfinished", home / "data");
+}
+
+int version_in(const fs::path& home) {
+  int major_version = 0;
+  std::ifstream(home / "data" / "PG_VERSION") >> major_version;
+  return major_version;
+}
+
+child_options server_in(const fs::path& home, std::uint16_t port) {
+  return program_in(home, "postgres", version_in(home),
+                    {"-D", fmt::format("{}/data", home_as_seen), "-p", std::to_string(port)});
+}
+
+std::uint16_t free_port() {
+  constexpr int attempts = 100;
+  std::random_device random;
+  std::uniform_int_distribution<std::uint16_t> ports{30'000, 32'767};
+  for (int attempt = 0; attempt < attempts; ++attempt) {
+    if (const std::uint16_t port = ports(random); is_free(port)) return port;
+  }
+  throw failure("cannot find a free port on 127.0.0.1");
+}
+
+std::string random_password() {
+  std::random_device random;
+  std::string password;
+  while (password.size() < 32) password += fmt::format("{:08x}", random());
+  return password;
+}
+
+void write_private_file(const fs::path& path, const std::string& text) {
+  std::ofstream file(path);
+  fs::permissions(path, fs::perms::owner_read | fs::perms::owner_write);
+  if (!(file << text << std::flush)) throw failure(fmt::format("cannot write {}", path.string()));
+}
+
+}  // namespace hihooi::engines::postgresql
