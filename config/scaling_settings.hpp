@@ -31,7 +31,7 @@ struct provisioning_commands {
 
 /// `[scaling]`. Its numbers of replicas count them all, whoever added them.
 struct scaling_settings {
-  std::size_t minimum = 0;
+  std::size_t minimum = 1;
   std::size_t maximum = 0;
   milliseconds interval{5'000};  ///< Between measurements.
   milliseconds add_cooldown{30'000};
