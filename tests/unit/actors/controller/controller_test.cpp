@@ -3,6 +3,7 @@
 #include <catch2/catch.hpp>
 
 #include "actors/controller/data_folder.hpp"
+#include "actors/controller/record_merge.hpp"
 #include "actors/controller/replica_report.hpp"
 #include "actors/controller/startup_checks.hpp"
 #include "engines/engine.hpp"
@@ -43,17 +44,17 @@ TEST_CASE("an engine without logins may listen only on loopback") {
   const data_folder folder{unused_path()};
   const auto local = engines::start_local_databases("sqlite", folder.path() / "databases", 1);
   config::settings settings{.primary = {local->primary_url()}, .replicas = local->replicas()};
-  saved_state state;
+  saved_state state{merged_record({}, settings)};
   for (const char* host : {"0.0.0.0", "::", "192.0.2.1"}) {
     settings.listen.sql.host = host;
-    CHECK_THROWS_AS(check_databases(settings, state, {}), usage_failure);
+    CHECK_THROWS_AS(check_databases(state.record, settings, state, {}), usage_failure);
   }
   CHECK(state.seen.empty());
   for (const char* host : {"127.0.0.1", "127.1.2.3", "::1"}) {
     settings.listen.sql.host = host;
-    check_databases(settings, state, {});
+    check_databases(state.record, settings, state, {});
   }
-  CHECK(state.seen.size() == 1);
+  CHECK(state.seen.size() == 2);
 }
 
 TEST_CASE("wait is over for a replica that is current, paused or down") {
@@ -65,7 +66,8 @@ TEST_CASE("wait is over for a replica that is current, paused or down") {
   };
   CHECK_FALSE(is_awaited(replica(serving, 1, 10), target));
   CHECK_FALSE(is_awaited(replica(down, 1, 0), target));
-  CHECK_FALSE(is_awaited({.record = {.paused = true}, .status = {.state = paused}}, target));
+  CHECK_FALSE(
+      is_awaited({.record = {.entry = {.paused = true}}, .status = {.state = paused}}, target));
   CHECK(is_awaited({.starting = true}, target));
   CHECK(is_awaited(replica(serving, 1, 9), target));
   CHECK(is_awaited(replica(serving, 2, 11), target));
