@@ -1,10 +1,19 @@
 #include "routing/commit_ledger.hpp"
 
+#include <algorithm>
+
 namespace hihooi::routing {
 
-void commit_ledger::mark(commit_token token, access_set writes, session_id owner) {
-  entry& mark = entries_[token];
+void commit_ledger::mark(commit_token token, access_set writes, mark_owner owner) {
+  const auto [found, is_new] = find_or_add(token);
+  if (is_new) found->second.is_witnessed = true;
+  restore(token, std::move(writes), owner);
+}
+
+void commit_ledger::restore(commit_token token, access_set writes, mark_owner owner) {
+  entry& mark = find_or_add(token).first->second;
   mark.owner = owner;
+  if (!mark.outcome) mark.at = stage::unreported;
   widen(mark, std::move(writes));
 }
 
@@ -14,43 +23,64 @@ void commit_ledger::widen_all() {
 
 void commit_ledger::logged(commit_token token, tsid id, bool has_tstate, time_point now) {
   const auto found = entries_.find(token);
-  if (found == entries_.end()) return;
+  if (found == entries_.end()) return unclaimed_.insert(token);
   entry& mark = found->second;
-  if (mark.committed) return settle(found, id);
-  mark.logged = id;
+  mark.was_logged = true;
+  if (mark.outcome == commit_outcome::committed) return settle(found, id);
+  mark.archived = id;
   mark.since = now;
   const bool answered = mark.at != stage::unreported && mark.at != stage::in_doubt;
   if (has_tstate && !answered && !mark.held) mark.held = *held_.insert(id);
 }
 
+void commit_ledger::log_was_interrupted(tsid kept) {
+  for (auto& [token, mark] : entries_) {
+    mark.is_witnessed = false;
+    if (mark.archived > kept) mark.archived.reset();
+  }
+}
+
+void commit_ledger::seal() {
+  is_sealed_ = true;
+  for (auto place = entries_.begin(); place != entries_.end();) {
+    const auto mark = place++;
+    if (mark->second.outcome && mark->second.archived) settle(mark, *mark->second.archived);
+  }
+}
+
 void commit_ledger::report(commit_token token, commit_outcome outcome, std::uint32_t backend_id,
                            tsid head, time_point now) {
-  const auto [found, unknown] = entries_.try_emplace(token);
+  const auto [found, is_new] = find_or_add(token);
   entry& mark = found->second;
+  mark.outcome = outcome;
   if (outcome == commit_outcome::nothing) return settle(found, head);
-  if (unknown) widen(mark, everything());
+  if (mark.archived && (outcome == commit_outcome::committed || is_sealed_)) {
+    return settle(found, *mark.archived);
+  }
+  if (is_new) widen(mark, everything());
   mark.since = now;
   if (outcome == commit_outcome::in_doubt) {
     mark.at = stage::in_doubt;
-    mark.backend_id = backend_id;
-    return;
-  }
-  mark.committed = outcome == commit_outcome::committed;
-  if (mark.committed && mark.logged) return settle(found, *mark.logged);
-  if (entries_.size() > capacity_) {
+    if (backend_id != 0) mark.owner.backend_id = backend_id;
+  } else if (entries_.size() > capacity_) {
     erase(found);
     overflow_ = stage::needs_fence;
     needs_fence_ = true;
-  } else if (mark.committed && !unknown) {
+  } else if (outcome == commit_outcome::committed && mark.is_witnessed) {
     mark.at = stage::awaiting_token;
   } else {
     await_fence(mark);
   }
 }
 
+void commit_ledger::acknowledge(commit_token token) {
+  const auto found = entries_.find(token);
+  if (found != entries_.end()) found->second.is_acknowledged = true;
+}
+
 void commit_ledger::abandon(session_id owner, time_point now) {
   for (auto& [token, mark] : entries_) {
-    if (mark.owner != owner || mark.at != stage::unreported) continue;
+    if (mark.owner.session != owner || mark.at != stage::unreported) continue;
     mark.at = stage::in_doubt;
     mark.since = now;
   }
@@ -58,17 +88,21 @@ void commit_ledger::abandon(session_id owner, time_point now) {
 
 void commit_ledger::backend_ended(std::uint32_t backend_id) {
   for (auto& [token, mark] : entries_) {
-    if (mark.at == stage::in_doubt && mark.backend_id == backend_id) await_fence(mark);
+    if (mark.at != stage::in_doubt || mark.owner.backend_id != backend_id) continue;
+    mark.backend_has_ended = true;
+    await_fence(mark);
   }
 }
 
+// An orphan's backend may live on in the pool of a session that is only cut off.
 void commit_ledger::expire(time_point now) {
   for (auto& [token, mark] : entries_) {
     const auto waited = now - mark.since;
     const bool token_overdue = mark.at == stage::awaiting_token && waited >= token_patience;
-    const bool doubt_over = mark.at == stage::in_doubt &&
-                            (mark.logged ? waited >= visibility_patience
-                                         : mark.backend_id == 0 && waited >= orphan_patience);
+    const bool is_orphan = !mark.outcome || mark.owner.backend_id == 0;
+    const bool doubt_over =
+        mark.at == stage::in_doubt &&
+        (mark.was_logged ? waited >= visibility_patience : is_orphan && waited >= orphan_patience);
     if (token_overdue || doubt_over) await_fence(mark);
   }
 }
@@ -77,7 +111,7 @@ void commit_ledger::fence_begun() {
   needs_fence_ = false;
   if (overflow_) overflow_ = stage::fencing;
   for (auto& [token, mark] : entries_) {
-    if (mark.at == stage::needs_fence) mark.at = stage::fencing;
+    if (mark.at == stage::needs_fence || mark.at == stage::awaiting_token) mark.at = stage::fencing;
   }
 }
 
@@ -94,6 +128,25 @@ const access_set* commit_ledger::prediction(commit_token token) const {
   return found == entries_.end() ? nullptr : &found->second.writes;
 }
 
+std::optional<tsid> commit_ledger::archived_at(commit_token token) const {
+  const auto found = entries_.find(token);
+  return found == entries_.end() ? std::nullopt : found->second.archived;
+}
+
+bool commit_ledger::is_missing(commit_token token) const {
+  const auto found = entries_.find(token);
+  if (found == entries_.end()) return false;
+  const entry& mark = found->second;
+  return mark.is_witnessed && !mark.was_logged && mark.outcome != commit_outcome::without_token;
+}
+
+std::size_t commit_ledger::unarchived() const {
+  const auto is_unarchived = [](const auto& each) {
+    return each.second.is_acknowledged && !each.second.archived;
+  };
+  return std::ranges::count_if(entries_, is_unarchived) + (overflow_ ? 1 : 0);
+}
+
 std::optional<tsid> commit_ledger::first_held() const {
   if (held_.empty()) return std::nullopt;
   return *held_.begin();
@@ -106,9 +159,26 @@ bool commit_ledger::has_settled_up_to(mark_number mark) const {
 std::vector<std::uint32_t> commit_ledger::doubted_backends() const {
   std::vector<std::uint32_t> backends;
   for (const auto& [token, mark] : entries_) {
-    if (mark.at == stage::in_doubt && mark.backend_id != 0) backends.push_back(mark.backend_id);
+    const std::uint32_t backend = mark.owner.backend_id;
+    if (mark.at == stage::in_doubt && backend != 0) backends.push_back(backend);
   }
   return backends;
+}
+
+bool commit_ledger::is_in_doubt(const entry& mark) {
+  return mark.outcome.value_or(commit_outcome::in_doubt) == commit_outcome::in_doubt;
+}
+
+commit_fate commit_ledger::fate_of(const entry& mark) {
+  if (!is_in_doubt(mark) || mark.was_logged) return commit_fate::committed;
+  return mark.is_witnessed && mark.backend_has_ended ? commit_fate::rolled_back
+                                                     : commit_fate::unknown;
+}
+
+std::pair<commit_ledger::entry_map::iterator, bool> commit_ledger::find_or_add(commit_token token) {
+  const auto found = entries_.try_emplace(token);
+  if (found.second) found.first->second.was_logged = unclaimed_.contains(token);
+  return found;
 }
 
 void commit_ledger::widen(entry& mark, access_set more) {
@@ -136,7 +206,8 @@ void commit_ledger::await_fence(entry& mark) {
 }
 
 void commit_ledger::settle(entry_map::iterator mark, tsid id) {
-  settled_.push_back({mark->first, id});
+  if (is_in_doubt(mark->second) && mark->second.was_logged) unclaimed_.insert(mark->first);
+  settled_.push_back({mark->first, id, fate_of(mark->second)});
   erase(mark);
 }
 

@@ -11,21 +11,29 @@
 
 #include "routing/committing_set.hpp"
 #include "routing/route.hpp"
+#include "routing/token_memory.hpp"
 
 namespace hihooi::routing {
 
 using time_point = std::chrono::steady_clock::time_point;
 
-/// The TM's number for one session actor.
+/// The TM's number for one link to a session actor.
 enum class session_id : std::uint64_t {};
 
 /// Counts the marks that name some write, in the order in which they were made.
 enum class mark_number : std::uint64_t {};
 
+/// Who sends a commit.
+struct mark_owner {
+  session_id session{};
+  std::uint32_t backend_id = 0;  ///< 0 if unknown.
+};
+
 /// A mark has ended: whatever it committed is in the archive, and a replica at `id` has it.
 struct settled_commit {
   commit_token token{};
   tsid id{};
+  commit_fate fate = commit_fate::committed;
 };
 
 /// Follows each commit from its mark until the freshness index knows what it wrote and the primary
@@ -36,15 +44,19 @@ class commit_ledger {
   static constexpr std::chrono::seconds token_patience{1};
   /// How long after its token a commit in doubt may still be invisible on the primary.
   static constexpr std::chrono::seconds visibility_patience{2};
-  /// How long a backend that nobody can name is given to commit or end.
+  /// How long a backend is given to commit or end, if its session has gone or nobody can name it.
   static constexpr std::chrono::seconds orphan_patience{60};
   /// Past this many marks, finished commits share one mark of everything.
   static constexpr std::size_t default_capacity = 100'000;
 
-  explicit commit_ledger(std::size_t capacity = default_capacity) : capacity_(capacity) {}
+  explicit commit_ledger(std::size_t capacity = default_capacity)
+      : capacity_(capacity), unclaimed_(capacity) {}
 
-  /// Marking a token again widens its mark.
-  void mark(commit_token token, access_set writes, session_id owner);
+  /// For a commit that has not been sent yet. Marking a token again widens its mark.
+  void mark(commit_token token, access_set writes, mark_owner owner);
+
+  /// For one that was marked at an earlier TM or over an earlier link, and may have been sent.
+  void restore(commit_token token, access_set writes, mark_owner owner);
 
   /// Makes every mark one of everything, since the schema behind the predictions has changed.
   void widen_all();
@@ -52,10 +64,19 @@ class commit_ledger {
   /// The token has come in the TState `id` or, if not `has_tstate`, after it with no changes.
   void logged(commit_token token, tsid id, bool has_tstate, time_point now);
 
+  /// Tokens may have gone by unseen, and the archive is sure to have only the TStates up to `kept`.
+  void log_was_interrupted(tsid kept);
+
+  /// No more tokens and fences will come.
+  void seal();
+
   void report(commit_token token, commit_outcome outcome, std::uint32_t backend_id, tsid head,
               time_point now);
 
-  /// The session will report no more.
+  /// Its client has been told of success, whether or not the archive has it.
+  void acknowledge(commit_token token);
+
+  /// The session will report no more, unless it restores its marks.
   void abandon(session_id owner, time_point now);
 
   void backend_ended(std::uint32_t backend_id);
@@ -63,7 +84,7 @@ class commit_ledger {
   /// Ends the waits whose patience has run out.
   void expire(time_point now);
 
-  /// A fence settles the marks that needed one when it began.
+  /// A fence settles the marks whose commits had ended when it began.
   bool needs_fence() const { return needs_fence_; }
   void fence_begun();
   void fence_reached(tsid head);
@@ -74,6 +95,15 @@ class commit_ledger {
 
   /// Null if the token is not marked. Valid until the next change.
   const access_set* prediction(commit_token token) const;
+
+  /// Where the archive has a commit that is still marked, if that is known.
+  std::optional<tsid> archived_at(commit_token token) const;
+
+  /// Whether the archive is sure to lack a commit that is still marked.
+  bool is_missing(commit_token token) const;
+
+  /// How many acknowledged commits the archive may lack. An overflow counts as one.
+  std::size_t unarchived() const;
 
   /// The first TState that the primary may not show yet.
   std::optional<tsid> first_held() const;
@@ -90,17 +120,24 @@ class commit_ledger {
   struct entry {
     access_set writes;
     mark_number place{};  ///< 0 while `writes` is empty.
-    session_id owner{};
+    mark_owner owner;
     stage at = stage::unreported;
-    bool committed = false;  ///< As reported; its token then settles it.
-    std::uint32_t backend_id = 0;
-    time_point since;  ///< The later of its report and its token.
-    std::optional<tsid> logged;
+    std::optional<commit_outcome> outcome;  ///< As reported.
+    time_point since;                       ///< The later of its report and its token.
+    bool is_witnessed = false;              ///< Its token cannot have gone by unseen.
+    bool was_logged = false;
+    bool backend_has_ended = false;
+    bool is_acknowledged = false;
+    std::optional<tsid> archived;
     std::optional<tsid> held;
   };
 
   using entry_map = absl::flat_hash_map<commit_token, entry>;
 
+  static bool is_in_doubt(const entry& mark);
+  static commit_fate fate_of(const entry& mark);
+
+  std::pair<entry_map::iterator, bool> find_or_add(commit_token token);
   void widen(entry& mark, access_set more);
   void let_go(entry& mark);
   void await_fence(entry& mark);
@@ -109,12 +146,14 @@ class commit_ledger {
 
   std::size_t capacity_;
   entry_map entries_;
+  token_memory unclaimed_;  ///< Logged, and their sessions may still ask what became of them.
   committing_set committing_;
   mark_number last_mark_{};
   std::set<mark_number> open_marks_;
   std::multiset<tsid> held_;
   std::optional<stage> overflow_;
   bool needs_fence_ = false;
+  bool is_sealed_ = false;
   std::vector<settled_commit> settled_;
 };
 

@@ -19,7 +19,7 @@ replica_mask mask_of(const std::vector<replica_progress>& replicas, Test test) {
 
 void replica_set::update(replica_slot slot, const replica_progress& progress) {
   assert(slot < max_replicas);
-  if (slot >= replicas_.size()) replicas_.resize(slot + 1);
+  if (slot >= replicas_.size()) replicas_.resize(slot + 1, {replica_state::failed});
   replicas_[slot] = progress;
 }
 
@@ -52,8 +52,8 @@ std::optional<tsid> replica_set::trim_point(tsid released) const {
   tsid least = released;
   for (const replica_progress& replica : replicas_) {
     if (replica.state == replica_state::failed) continue;
-    if (!follows(replica)) return std::nullopt;
-    least = std::min(least, replica.durable);
+    if (replica.history == history_id{}) return std::nullopt;
+    if (replica.history == history_) least = std::min(least, replica.durable);
   }
   return least;
 }
@@ -64,7 +64,7 @@ bool replica_set::follows(const replica_progress& replica) const {
 }
 
 bool replica_set::is_readable(const replica_progress& replica) const {
-  return follows(replica) && replica.current != incarnation{};
+  return follows(replica) && replica.current != incarnation{} && !replica.is_draining;
 }
 
 }  // namespace hihooi::routing

@@ -14,17 +14,18 @@ struct replica_progress {
   incarnation current{};
   tsid applied{};
   tsid durable{};
+  bool is_draining = false;  ///< Reads that run there may finish, and no more are sent.
 };
 
 /// Where the replicas are in one history. A replica is readable if it is serving or paused, of
-/// that history, and has an incarnation.
+/// that history, has an incarnation, and is not draining.
 class replica_set {
  public:
-  /// A new slot is `down` until it is updated, and so are any before it.
+  /// A slot that is never updated, or is `failed`, holds up nothing.
   void update(replica_slot slot, const replica_progress& progress);
   void set_history(history_id history) { history_ = history; }
 
-  /// 0 unless the replica is readable.
+  /// 0 unless the replica is readable or draining.
   incarnation incarnation_of(replica_slot slot) const;
 
   /// The readable replicas that have applied `id`.
@@ -36,9 +37,9 @@ class replica_set {
   /// The last TSID, at most `head`, that every readable replica has.
   tsid least_applied(tsid head) const;
 
-  /// The last TSID, at most `released`, that no replica can need again. There is none while one is
-  /// down or being seeded, since where it will resume is unknown. A failed replica needs nothing:
-  /// it returns by seeding.
+  /// The last TSID, at most `released`, that no replica can need again. There is none while it is
+  /// unknown where one will resume, as while it is seeded. A replica that has failed, or is of
+  /// another history, needs nothing: it returns by seeding.
   std::optional<tsid> trim_point(tsid released) const;
 
  private:

@@ -39,16 +39,24 @@ route router::route_at(const read_request& read, tsid needed) const {
 }
 
 std::optional<verdict> router::refusal(const read_request& read) const {
-  if (!ready_) return verdict::not_ready;
+  if (!ready_ || awaits_sessions_) return verdict::not_ready;
   if (!catalog_is_current_ || read.analysed_under != version_) return verdict::catalog_outdated;
   return std::nullopt;
 }
 
 // A schema change still in flight needs no case here. Its own mark covers everything until its
 // TState comes, and that widens every other mark.
-void router::mark(commit_token token, predicted_writes predicted, session_id owner) {
+access_set router::trusted_writes(predicted_writes predicted) const {
   const bool trusted = catalog_is_current_ && predicted.analysed_under == version_;
-  ledger_.mark(token, trusted ? std::move(predicted.writes) : everything(), owner);
+  return trusted ? std::move(predicted.writes) : everything();
+}
+
+void router::mark(commit_token token, predicted_writes predicted, mark_owner owner) {
+  ledger_.mark(token, trusted_writes(std::move(predicted)), owner);
+}
+
+void router::restore(commit_token token, predicted_writes predicted, mark_owner owner) {
+  ledger_.restore(token, trusted_writes(std::move(predicted)), owner);
 }
 
 void router::report(commit_token token, commit_outcome outcome, std::uint32_t backend_id,
@@ -57,14 +65,16 @@ void router::report(commit_token token, commit_outcome outcome, std::uint32_t ba
 }
 
 void router::capture_started(history_id history, tsid last, source_position position) {
+  assert(!is_sealed_);
   capture_stopped();
   if (history != history_ || last != head_) {
-    history_ = history;
-    head_ = last;
+    move_head(history, last);
     seen_end_ = false;
-    replicas_.set_history(history);
     index_.reset(last);
     outdate_catalog();
+  } else if (position > position_) {
+    // Commits that have only a token leave no TState.
+    ledger_.log_was_interrupted(last);
   }
   capturing_ = true;
   position_ = position;
@@ -76,6 +86,27 @@ void router::capture_stopped() {
   ready_ = false;
   fencing_ = false;
   fence_position_.reset();
+}
+
+void router::seal() {
+  capture_stopped();
+  is_sealed_ = true;
+  ledger_.seal();
+}
+
+void router::sealed_at(history_id history, tsid last) {
+  assert(is_sealed_);
+  if (history == history_ && last == head_) return;
+  if (history != history_ || last < head_) seen_end_ = false;
+  move_head(history, last);
+  change_view();
+}
+
+void router::move_head(history_id history, tsid last) {
+  ledger_.log_was_interrupted(history == history_ ? last : tsid{});
+  history_ = history;
+  head_ = last;
+  replicas_.set_history(history);
 }
 
 void router::archived(std::vector<logged_commit> commits, source_position position,
@@ -124,7 +155,7 @@ void router::narrow_to_predicted_columns(logged_commit& commit) const {
 
 tsid router::released() const {
   const std::optional<tsid> held = ledger_.first_held();
-  return held ? std::min(head_, tsid{number(*held) - 1}) : head_;
+  return held && !is_sealed_ ? std::min(head_, tsid{number(*held) - 1}) : head_;
 }
 
 fence_number router::request_fence() {

@@ -31,8 +31,10 @@ class router {
   /// load that a change overtook is repeated no sooner, so a migration does not race the loads.
   static constexpr std::chrono::milliseconds catalog_load_delay{100};
 
-  explicit router(std::size_t index_rows, std::size_t marks = commit_ledger::default_capacity)
-      : index_(index_rows), ledger_(marks) {}
+  /// Views and catalog versions count on from `base`, which must be far from any other router's.
+  router(std::size_t index_rows, std::uint64_t base,
+         std::size_t marks = commit_ledger::default_capacity)
+      : index_(index_rows), ledger_(marks), view_(base + 1), version_{base + 1} {}
 
   // Reads
 
@@ -44,9 +46,14 @@ class router {
   /// Routes `read` to the replicas that have `needed`, whatever is in flight.
   routing::route route_at(const read_request& read, tsid needed) const;
 
+  /// While this is set nothing is routed, since sessions may have marks to restore.
+  void await_sessions(bool awaits) { awaits_sessions_ = awaits; }
+
   // Commits through hihooi
 
-  void mark(commit_token token, predicted_writes predicted, session_id owner);
+  void mark(commit_token token, predicted_writes predicted, mark_owner owner);
+  void restore(commit_token token, predicted_writes predicted, mark_owner owner);
+  void acknowledge(commit_token token) { ledger_.acknowledge(token); }
   void report(commit_token token, commit_outcome outcome, std::uint32_t backend_id, time_point now);
   void session_ended(session_id owner, time_point now) { ledger_.abandon(owner, now); }
   void backend_ended(std::uint32_t backend_id) { ledger_.backend_ended(backend_id); }
@@ -63,13 +70,21 @@ class router {
   /// The next commits in order. With them, the archive has every commit up to `position`.
   void archived(std::vector<logged_commit> commits, source_position position, time_point now);
 
+  /// Capture has stopped for good. Nothing is routed any more, and all is released.
+  void seal();
+
+  /// Where the archive ends, once sealed. That need not be where the router last saw it end.
+  void sealed_at(history_id history, tsid last);
+  bool is_sealed() const { return is_sealed_; }
+
   history_id history() const { return history_; }
   tsid head() const { return head_; }
 
   /// Replicas may apply up to here: the primary shows all of it.
   tsid released() const;
 
-  /// Whether a fence has been reached since the last gap, so that no replica can be past `head`.
+  /// Whether a fence has been reached since the last gap, so that no replica can be past `head`,
+  /// and the archive has every acknowledged commit that the ledger does not know.
   bool has_seen_end() const { return seen_end_; }
 
   // Fences, one at a time
@@ -111,6 +126,8 @@ class router {
 
  private:
   std::optional<verdict> refusal(const read_request& read) const;
+  access_set trusted_writes(predicted_writes predicted) const;
+  void move_head(history_id history, tsid last);
   void sequence(logged_commit& commit, time_point now);
   void narrow_to_predicted_columns(logged_commit& commit) const;
   void set_catalog_current(bool current);
@@ -119,11 +136,13 @@ class router {
   freshness_index index_;
   commit_ledger ledger_;
   replica_set replicas_;
-  std::uint64_t view_ = 1;
+  std::uint64_t view_;
+  bool awaits_sessions_ = false;
 
   bool capturing_ = false;
   bool ready_ = false;
   bool seen_end_ = false;
+  bool is_sealed_ = false;
   history_id history_{};
   tsid head_{};
   source_position position_{};
@@ -134,7 +153,7 @@ class router {
   bool fencing_ = false;
   std::optional<source_position> fence_position_;
 
-  catalog_version version_{1};
+  catalog_version version_;
   bool catalog_is_current_ = false;
   bool loading_catalog_ = false;
   time_point load_catalog_after_;

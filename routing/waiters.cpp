@@ -17,34 +17,80 @@ bool is_worth_waiting(const route& current, const router& routes) {
          routes.replicas().serving() != 0;
 }
 
+commit_answer without_success(const commit_waiter& waiter, commit_fate fate) {
+  return {waiter.session, waiter.token, fate};
+}
+
+commit_answer success(const commit_waiter& waiter, std::optional<tsid> id,
+                      const replica_set& replicas) {
+  return {waiter.session, waiter.token, commit_fate::committed, id,
+          !id || !is_replicated(waiter, *id, replicas)};
+}
+
+/// A sealed archive that ends sooner than the router saw it end has lost commits.
+bool may_have_lost_commits(const router& routes) {
+  return routes.is_sealed() && !routes.has_seen_end();
+}
+
+commit_answer late_answer(const commit_waiter& waiter, std::optional<tsid> id, router& routes) {
+  const bool is_sure =
+      id ? !may_have_lost_commits(routes) : !waiter.is_in_doubt && !routes.is_sealed();
+  if (!is_sure) return without_success(waiter, commit_fate::unknown);
+  routes.acknowledge(waiter.token);
+  return success(waiter, id, routes.replicas());
+}
+
 }  // namespace
 
-std::vector<commit_answer> commit_waiters::take_ready(const std::vector<settled_commit>& settled,
-                                                      const replica_set& replicas) {
-  for (const settled_commit& commit : settled) {
-    if (auto found = unsettled_.extract(commit.token)) {
+std::vector<commit_answer> commit_waiters::take_ready(router& routes) {
+  std::vector<commit_answer> answers;
+  for (const settled_commit& commit : routes.take_settled()) {
+    const auto found = unsettled_.extract(commit.token);
+    if (!found) continue;
+    if (commit.fate == commit_fate::committed) {
       replicating_.push_back({found.mapped(), commit.id});
+    } else {
+      answers.push_back(without_success(found.mapped(), commit.fate));
     }
   }
-  std::vector<commit_answer> answers;
+  if (may_have_lost_commits(routes)) return answers;
   std::erase_if(replicating_, [&](const replicating& commit) {
-    if (!is_replicated(commit.waiter, commit.id, replicas)) return false;
-    answers.push_back({commit.waiter.session, commit.waiter.token, commit.id});
+    if (!is_replicated(commit.waiter, commit.id, routes.replicas())) return false;
+    answers.push_back(success(commit.waiter, commit.id, routes.replicas()));
     return true;
   });
   return answers;
 }
 
-std::vector<commit_answer> commit_waiters::take_expired(time_point now) {
+std::vector<commit_answer> commit_waiters::take_expired(router& routes, time_point now) {
   std::vector<commit_answer> answers;
-  const auto expires = [&](const commit_waiter& waiter, std::optional<tsid> id) {
+  absl::erase_if(unsettled_, [&](const auto& entry) {
+    const commit_waiter& waiter = entry.second;
     if (now < waiter.deadline) return false;
-    answers.push_back({waiter.session, waiter.token, id, true});
+    answers.push_back(late_answer(waiter, routes.ledger().archived_at(waiter.token), routes));
     return true;
-  };
-  absl::erase_if(unsettled_, [&](const auto& entry) { return expires(entry.second, {}); });
-  std::erase_if(replicating_,
-                [&](const auto& commit) { return expires(commit.waiter, commit.id); });
+  });
+  std::erase_if(replicating_, [&](const replicating& commit) {
+    if (now < commit.waiter.deadline) return false;
+    answers.push_back(late_answer(commit.waiter, commit.id, routes));
+    return true;
+  });
+  return answers;
+}
+
+std::vector<commit_answer> commit_waiters::take_all(const router& routes,
+                                                    std::optional<tsid> inherited) {
+  std::vector<commit_answer> answers;
+  for (const auto& [token, waiter] : std::exchange(unsettled_, {})) {
+    const bool is_lost = inherited && routes.ledger().is_missing(token);
+    answers.push_back(
+        without_success(waiter, is_lost ? commit_fate::rolled_back : commit_fate::unknown));
+  }
+  for (const auto& [waiter, id] : std::exchange(replicating_, {})) {
+    const bool survives = inherited && id <= *inherited && !may_have_lost_commits(routes);
+    answers.push_back(survives ? success(waiter, id, routes.replicas())
+                               : without_success(waiter, commit_fate::unknown));
+  }
   return answers;
 }
 

@@ -16,13 +16,15 @@ struct commit_waiter {
   std::size_t replicas = 0;  ///< How many must have applied it.
   bool all_serving = false;  ///< Whether every serving replica must have, too.
   time_point deadline;
+  bool is_in_doubt = false;  ///< The primary has not said that it committed.
 };
 
 struct commit_answer {
   session_id session{};
   commit_token token{};
-  std::optional<tsid> id;  ///< Set once it is in the archive.
-  bool timed_out = false;
+  commit_fate fate = commit_fate::committed;
+  std::optional<tsid> id;  ///< Set if it is committed and in the archive.
+  bool timed_out = false;  ///< It is committed, and has not come as far as was asked.
 };
 
 /// Commits whose clients have not had their answer. A client waits for one at a time.
@@ -30,9 +32,15 @@ class commit_waiters {
  public:
   void add(const commit_waiter& waiter) { unsettled_[waiter.token] = waiter; }
 
-  std::vector<commit_answer> take_ready(const std::vector<settled_commit>& settled,
-                                        const replica_set& replicas);
-  std::vector<commit_answer> take_expired(time_point now);
+  /// It takes the router's settled commits.
+  std::vector<commit_answer> take_ready(router& routes);
+
+  /// One that the archive may lack is acknowledged in the router, or once that is sealed, unknown.
+  std::vector<commit_answer> take_expired(router& routes, time_point now);
+
+  /// Another database is the primary. It has the sealed archive's TStates up to `inherited` and
+  /// nothing that the archive lacks, or nobody knows what it has. Call `take_ready` first.
+  std::vector<commit_answer> take_all(const router& routes, std::optional<tsid> inherited);
 
   bool empty() const { return unsettled_.empty() && replicating_.empty(); }
 

@@ -5,7 +5,9 @@
 #include <caf/all.hpp>
 #include <caf/io/middleman.hpp>
 #include <mutex>
+#include <random>
 
+#include "actors/tm/leadership.hpp"
 #include "actors/tm/manager.hpp"
 
 namespace hihooi::actors {
@@ -13,29 +15,51 @@ namespace {
 
 using namespace tm_role;
 
+/// So far apart that no two TMs count into each other's views and catalog versions.
+std::uint64_t random_base() {
+  std::random_device source;
+  return std::uniform_int_distribution<std::uint64_t>{0, UINT64_MAX / 2}(source);
+}
+
 class locked_router final : public shared_router {
  public:
-  explicit locked_router(std::size_t index_rows) : router_(index_rows) {}
+  explicit locked_router(const tm_options& options)
+      : proof_(options.proof),
+        state_{{options.routing.index_rows, random_base()}, options.record.handover.stage} {}
 
   routing::route route(const routing::read_request& read) const override {
     const std::scoped_lock lock{mutex_};
-    return router_.route(read);
+    const routing::route decided = state_.router.route(read);
+    return is_in_office() ? decided : routing::route{.view = decided.view};
   }
 
-  void mark(commit_token token, routing::predicted_writes predicted) override {
+  bool leads() const override {
     const std::scoped_lock lock{mutex_};
-    router_.mark(token, std::move(predicted), local_session);
+    return state_.stage < handover_stage::closed && is_in_office();
+  }
+
+  bool mark(commit_token token, routing::predicted_writes predicted,
+            std::uint32_t backend_id) override {
+    const std::scoped_lock lock{mutex_};
+    if (state_.has_ended) return false;
+    state_.router.mark(token, std::move(predicted), {local_session, backend_id});
+    if (is_in_office()) return true;
+    state_.router.report(token, routing::commit_outcome::nothing, 0, clock_now());
+    return false;
   }
 
   template <class Function>
   auto with(Function function) {
     const std::scoped_lock lock{mutex_};
-    return function(router_);
+    return function(state_);
   }
 
  private:
+  bool is_in_office() const { return !state_.has_ended && may_lead(proof_); }
+
+  std::shared_ptr<const lease> proof_;
   mutable std::mutex mutex_;
-  routing::router router_;
+  shared_state state_;
 };
 
 struct tm_state {
@@ -44,7 +68,7 @@ struct tm_state {
 
   template <class Message>
   void handle(Message& message) {
-    router->with([&](routing::router&) {
+    router->with([&](shared_state&) {
       tm->on(message);
       tm->act();
     });
@@ -65,21 +89,29 @@ inner_actor::behavior_type tm_behavior(inner_actor::broker_pointer self,
     spdlog::warn("a message from the TM was refused: {}", self->system().render(error));
   });
   self->attach_functor([router = state->router] {
-    router->with([](routing::router& routes) { routes.capture_stopped(); });
+    router->with([](shared_state& ended) { ended.has_ended = true; });
   });
   return {
       handler<commits_archived>(state),
       handler<const commit_report>(state),
       handler<const replica_status>(state),
-      handler<route_request>(state),
+      handler<route_requests>(state),
       handler<mark_request>(state),
-      handler<const session_hello>(state),
+      handler<const permit_request>(state),
+      handler<const primary_yielded>(state),
+      handler<session_hello>(state),
+      handler<const cluster_record>(state),
+      handler<const use_archiver>(state),
+      handler<const raise_epoch>(state),
       handler<const extractor_hello>(state),
       handler<const replica_objects>(state),
       handler<const capture_started>(state),
       handler<const capture_stopped>(state),
       handler<const fence_taken>(state),
-      handler<const primary_inspected>(state),
+      handler<const archive_sealed>(state),
+      handler<const untriggered_captured>(state),
+      handler<const probe_due>(state),
+      handler<const primary_probed>(state),
       handler<const catalog_loaded>(state),
       handler<const housekeeping>(state),
       handler<const deadline_passed>(state),
@@ -89,23 +121,20 @@ inner_actor::behavior_type tm_behavior(inner_actor::broker_pointer self,
         return promise;
       },
       [state](get_status) {
-        return state->router->with([&](routing::router&) { return state->tm->status(); });
+        return state->router->with([&](shared_state&) { return state->tm->status(); });
       },
   };
 }
 
 }  // namespace
 
-spawned_tm spawn_tm(caf::actor_system& system, const config::settings& settings,
-                    archiver_actor archiver, std::shared_ptr<const engines::engine> primary) {
-  auto router = std::make_shared<locked_router>(settings.routing.index_rows);
+spawned_tm spawn_tm(caf::actor_system& system, tm_options options) {
+  auto router = std::make_shared<locked_router>(options);
   // A broker with no sockets: on the sessions' thread, messages from and to them wake nobody.
   const inner_actor actor = system.middleman().spawn_broker(
-      [settings, router, archiver = std::move(archiver),
-       primary = std::move(primary)](inner_actor::broker_pointer self) {
-        auto tm = router->with([&](routing::router& routes) {
-          return std::make_unique<manager>(self, settings, routes, archiver, primary);
-        });
+      [options = std::move(options), router](inner_actor::broker_pointer self) {
+        auto tm = router->with(
+            [&](shared_state& state) { return std::make_unique<manager>(self, options, state); });
         return tm_behavior(self, std::make_shared<tm_state>(tm_state{router, std::move(tm)}));
       });
   return {actor, std::move(router)};

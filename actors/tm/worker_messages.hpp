@@ -25,6 +25,11 @@ struct commits_archived {
 
 struct capture_stopped {
   std::string reason;
+  bool lost_primary = false;
+};
+
+struct archive_sealed {
+  archive_tail tail;
 };
 
 struct take_fence {
@@ -36,12 +41,16 @@ struct fence_taken {
   std::optional<source_position> position;  ///< None after an error.
 };
 
-struct inspect_primary {
+struct capture_untriggered {};
+struct untriggered_captured {};
+
+struct probe_primary {
   std::vector<std::uint32_t> doubted_backends;
-  bool with_untriggered_changes = false;
+  bool reconnects = false;
 };
 
-struct primary_inspected {
+struct primary_probed {
+  bool has_answered = false;
   std::vector<std::uint32_t> ended_backends;
 };
 
@@ -59,6 +68,8 @@ struct catalog_loaded {
 /// Once a second.
 struct housekeeping {};
 
+struct probe_due {};
+
 struct deadline_passed {
   routing::time_point deadline;
 };
@@ -66,7 +77,7 @@ struct deadline_passed {
 using inner_actor =
     tm_actor::extend<caf::reacts_to<capture_started>, caf::reacts_to<commits_archived>,
                      caf::reacts_to<capture_stopped>, caf::reacts_to<fence_taken>,
-                     caf::reacts_to<primary_inspected>, caf::reacts_to<catalog_loaded>,
+                     caf::reacts_to<archive_sealed>, caf::reacts_to<untriggered_captured>, caf::reacts_to<primary_probed>, caf::reacts_to<probe_due>, caf::reacts_to<catalog_loaded>,
                      caf::reacts_to<housekeeping>, caf::reacts_to<deadline_passed>>;
 
 }  // namespace hihooi::actors::tm_role
@@ -76,8 +87,12 @@ CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::tm_role::commits_archived)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::tm_role::capture_stopped)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::tm_role::take_fence)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::tm_role::fence_taken)
-CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::tm_role::inspect_primary)
-CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::tm_role::primary_inspected)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::tm_role::archive_sealed)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::tm_role::capture_untriggered)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::tm_role::untriggered_captured)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::tm_role::probe_primary)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::tm_role::primary_probed)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::tm_role::probe_due)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::tm_role::load_catalog)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::tm_role::catalog_loaded)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::tm_role::housekeeping)

@@ -1,0 +1,221 @@
+#include <spdlog/spdlog.h>
+
+#include <caf/all.hpp>
+
+#include "actors/tm/identity.hpp"
+#include "actors/tm/leadership.hpp"
+#include "actors/tm/manager.hpp"
+
+namespace hihooi::actors::tm_role {
+namespace {
+
+using namespace std::chrono_literals;
+using routing::time_point;
+
+/// Locks that hid some definitions from a load may be gone by then.
+constexpr auto incomplete_catalog_lifetime = 5s;
+constexpr auto fence_timeout = 5min;
+constexpr std::size_t max_fence_requests = 1'024;
+/// After this long, a seal is reported without the archive's tail.
+constexpr auto seal_patience = 2s;
+/// After a switchover the old primary becomes a replica at the TSID where this TM began.
+constexpr auto demotion_patience = 1min;
+
+caf::error refusal(std::string text) {
+  return caf::make_error(caf::sec::runtime_error, std::move(text));
+}
+
+bool is_news(const log_head& head, const log_head& known) {
+  return head.history != known.history || head.leader != known.leader ||
+         head.released != known.released || head.is_sealed != known.is_sealed;
+}
+
+}  // namespace
+
+// Capture and the archive -------------------------------------------------------------------------
+
+void manager::on(const use_archiver& offer) {
+  if (offer.archiver && is_same_link(offer.archiver, archiver_)) return;
+  archiver_ = offer.archiver;
+  if (archiver_) self_->monitor(archiver_);
+  restart_archive_worker();
+}
+
+void manager::restart_archive_worker() {
+  archive_worker_.reset();
+  router_.capture_stopped();
+  if (router_.is_sealed()) {
+    capture_error_ = "another database is becoming the primary";
+  } else {
+    capture_error_ = archiver_ ? capture_is_starting : "there is no archiver";
+  }
+  if (!archiver_ || (sealed_tail_ && sealed_tail_->history != history_id{})) return;
+  archive_worker_.emplace(self_->system(), context_for(archiver_),
+                          router_.is_sealed() ? seal_archive : capture);
+}
+
+bool manager::is_from_archive_worker() const {
+  return archive_worker_ && is_same_link(archive_worker_->actor(), sender());
+}
+
+void manager::on(const capture_started& started) {
+  if (!is_from_archive_worker()) return;
+  capture_error_.clear();
+  leader_ = std::max(leader_, started.leader);
+  trimmed_ = {};
+  router_.capture_started(started.history, started.last, started.position);
+}
+
+void manager::on(commits_archived& archived) {
+  if (!is_from_archive_worker()) return;
+  const time_point now = clock_now();
+  primary_silence_.heard(now);
+  router_.archived(std::move(archived.commits), archived.position, now);
+}
+
+void manager::on(const capture_stopped& stopped) {
+  if (!is_from_archive_worker()) return;
+  capture_error_ = stopped.reason;
+  // A connection can outlive its database, as when a file is deleted.
+  probe_reconnects_ = probe_reconnects_ || stopped.lost_primary;
+  router_.capture_stopped();
+}
+
+void manager::trim() {
+  const auto may_be_demoted = [](const member& replica) {
+    return replica.standing == member_standing::deposed ||
+           replica.standing == member_standing::fenced;
+  };
+  if (!router_.has_seen_end() || state_.stage != handover_stage::none ||
+      (clock_now() < started_ + demotion_patience &&
+       std::ranges::any_of(record_.replicas, may_be_demoted))) {
+    return;
+  }
+  const std::optional<tsid> point = router_.replicas().trim_point(router_.released());
+  if (point && may_lead(proof_) && std::exchange(trimmed_, *point) != *point) {
+    self_->send(archiver_, trim_archive{*point});
+  }
+}
+
+// Sealing -----------------------------------------------------------------------------------------
+
+void manager::seal() {
+  router_.seal();
+  sealed_since_ = clock_now();
+  control_.reset();
+  catalog_loader_.reset();
+  restart_archive_worker();
+}
+
+void manager::on(const archive_sealed& sealed) {
+  if (!is_from_archive_worker()) return;
+  sealed_tail_ = sealed.tail;
+  leader_ = std::max(leader_, sealed.tail.leader);
+  if (sealed.tail.history != history_id{}) router_.sealed_at(sealed.tail.history, sealed.tail.last);
+  spdlog::info("the archive is sealed at TSID {}", number(sealed.tail.last));
+}
+
+bool manager::is_seal_reported(time_point now) const {
+  return router_.is_sealed() && (sealed_tail_ || now >= sealed_since_ + seal_patience);
+}
+
+// The primary -------------------------------------------------------------------------------------
+
+void manager::on(probe_due) {
+  self_->delayed_send(self_, probe_interval, probe_due{});
+  primary_silence_.tick(clock_now());
+  probe();
+}
+
+void manager::probe() {
+  if (std::exchange(is_probing_, true)) return;
+  caf::anon_send(prober_->actor(), probe_primary{router_.ledger().doubted_backends(),
+                                                 std::exchange(probe_reconnects_, false)});
+}
+
+void manager::on(const primary_probed& probed) {
+  is_probing_ = false;
+  if (probed.has_answered) primary_silence_.heard(clock_now());
+  for (const std::uint32_t backend : probed.ended_backends) router_.backend_ended(backend);
+}
+
+void manager::on(const catalog_loaded& loaded) {
+  catalog_error_ = loaded.error;
+  if (!loaded.error.empty()) return router_.catalog_load_failed();
+  if (!router_.catalog_loaded(loaded.version)) return;
+  catalog_ = loaded.catalog;
+  objects_ = loaded.objects;
+  reload_at_ = catalog_->incomplete ? clock_now() + incomplete_catalog_lifetime : time_point::max();
+}
+
+// The router hands out neither job once it is sealed, when their workers are gone.
+void manager::start_jobs(time_point now) {
+  if (const auto fence = router_.begin_fence()) {
+    caf::anon_send(control_->actor(), take_fence{*fence});
+  }
+  if (const auto version = router_.begin_catalog_load(now)) {
+    caf::anon_send(catalog_loader_->actor(), load_catalog{*version});
+  }
+}
+
+// Heads and fences --------------------------------------------------------------------------------
+
+log_head manager::head() const {
+  return {router_.history(), leader_, router_.released(), router_.head(), router_.is_sealed()};
+}
+
+bool manager::knows_head() const {
+  return router_.has_seen_end() || (sealed_tail_ && sealed_tail_->history != history_id{});
+}
+
+void manager::publish_head() {
+  if (!knows_head()) return;
+  const log_head current = head();
+  const bool has_moved = is_news(current, std::exchange(published_head_, current));
+  for (const extractor_actor& listener : replicas_.take_listeners(has_moved)) {
+    self_->send(listener, current);
+  }
+}
+
+void manager::on(caf::typed_response_promise<log_head> fence_request) {
+  if (fences_.size() == max_fence_requests) {
+    fence_request.deliver(refusal("too many requests are waiting for the primary's log"));
+    return;
+  }
+  fences_.push_back(
+      {std::move(fence_request), router_.request_fence(), clock_now() + fence_timeout});
+}
+
+bool manager::is_answerable(fence_waiter& waiter) const {
+  if (router_.is_sealed()) return sealed_tail_ && knows_head();
+  if (router_.has_reached(waiter.fence)) {
+    // A new archive can count from a lower TSID.
+    waiter.head = std::min(waiter.head.value_or(router_.head()), router_.head());
+  }
+  return waiter.head && router_.has_seen_end() && router_.released() >= *waiter.head &&
+         router_.catalog_is_current();
+}
+
+void manager::answer_fence_requests(time_point now) {
+  for (fence_waiter& waiter : fences_) {
+    const bool is_due = is_answerable(waiter);
+    if (is_due && may_lead(proof_)) {
+      waiter.promise.deliver(head());
+    } else if (now >= waiter.deadline || (!is_due && is_seal_reported(now))) {
+      const std::string& reason = capture_error_.empty() ? catalog_error_ : capture_error_;
+      waiter.promise.deliver(refusal("capture has not caught up with the primary" +
+                                     (reason.empty() ? "" : ": " + reason)));
+    } else {
+      continue;
+    }
+    waiter.fence = {};
+  }
+  std::erase_if(fences_,
+                [](const auto& waiter) { return waiter.fence == routing::fence_number{}; });
+}
+
+void manager::refuse_fence_requests(const std::string& why) {
+  for (fence_waiter& waiter : std::exchange(fences_, {})) waiter.promise.deliver(refusal(why));
+}
+
+}  // namespace hihooi::actors::tm_role
