@@ -13,6 +13,7 @@ void commit_ledger::mark(commit_token token, access_set writes, mark_owner owner
 void commit_ledger::restore(commit_token token, access_set writes, mark_owner owner) {
   entry& mark = find_or_add(token).first->second;
   mark.owner = owner;
+  mark.report_was_lost = false;
   if (!mark.outcome) mark.at = stage::unreported;
   widen(mark, std::move(writes));
 }
@@ -86,6 +87,12 @@ void commit_ledger::abandon(session_id owner, time_point now) {
   }
 }
 
+void commit_ledger::reports_were_lost(session_id owner) {
+  for (auto& [token, mark] : entries_) {
+    if (mark.owner.session == owner && !mark.outcome) mark.report_was_lost = true;
+  }
+}
+
 void commit_ledger::backend_ended(std::uint32_t backend_id) {
   for (auto& [token, mark] : entries_) {
     if (mark.at != stage::in_doubt || mark.owner.backend_id != backend_id) continue;
@@ -102,7 +109,8 @@ void commit_ledger::expire(time_point now) {
     const bool is_orphan = !mark.outcome || mark.owner.backend_id == 0;
     const bool doubt_over =
         mark.at == stage::in_doubt &&
-        (mark.was_logged ? waited >= visibility_patience : is_orphan && waited >= orphan_patience);
+        (mark.was_logged || mark.report_was_lost ? waited >= visibility_patience
+                                                 : is_orphan && waited >= orphan_patience);
     if (token_overdue || doubt_over) await_fence(mark);
   }
 }

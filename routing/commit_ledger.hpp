@@ -79,6 +79,10 @@ class commit_ledger {
   /// The session will report no more, unless it restores its marks.
   void abandon(session_id owner, time_point now);
 
+  /// The session is back, and has reported each mark that it did not restore. Those reports are
+  /// lost.
+  void reports_were_lost(session_id owner);
+
   void backend_ended(std::uint32_t backend_id);
 
   /// Ends the waits whose patience has run out.
@@ -127,6 +131,7 @@ class commit_ledger {
     bool is_witnessed = false;              ///< Its token cannot have gone by unseen.
     bool was_logged = false;
     bool backend_has_ended = false;
+    bool report_was_lost = false;
     bool is_acknowledged = false;
     std::optional<tsid> archived;
     std::optional<tsid> held;

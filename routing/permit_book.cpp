@@ -21,8 +21,9 @@ void permit_book::yielded(session_id session, std::uint64_t view) {
 }
 
 void permit_book::prune(time_point now) {
-  std::erase_if(holders_,
-                [&](const auto& each) { return each.second.has_ended && now >= each.second.until; });
+  std::erase_if(holders_, [&](const auto& each) {
+    return each.second.has_ended && now >= each.second.until;
+  });
 }
 
 bool permit_book::is_quiet(time_point now) const {

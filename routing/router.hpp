@@ -56,6 +56,7 @@ class router {
   void acknowledge(commit_token token) { ledger_.acknowledge(token); }
   void report(commit_token token, commit_outcome outcome, std::uint32_t backend_id, time_point now);
   void session_ended(session_id owner, time_point now) { ledger_.abandon(owner, now); }
+  void session_returned(session_id former) { ledger_.reports_were_lost(former); }
   void backend_ended(std::uint32_t backend_id) { ledger_.backend_ended(backend_id); }
   void expire(time_point now) { ledger_.expire(now); }
   std::vector<settled_commit> take_settled() { return ledger_.take_settled(); }

@@ -96,7 +96,7 @@ class capture_worker {
       tail = ask<archive_tail>(start_history{stream_->history(), stream_->start(), leader});
     }
     const sequencer log{leader, tail.last, tail.position};
-    // From here on the archiver refuses earlier leaders, and a seal will outrank this one.
+    // From here on the archiver refuses earlier leaders, and a seal shuts this one out.
     if (resumes) append({}, log);
     spdlog::info("capturing after TSID {}", number(tail.last));
     self_->send(context_.tm, capture_started{tail.history, leader, tail.last, tail.position});
@@ -117,8 +117,11 @@ class capture_worker {
     while (!context_.stop.stop_requested()) {
       const source_position before = log.position();
       sequenced_group group = log.sequence(stream_->poll(longest_wait));
-      // The archiver tells of its syncs only in its answers.
-      if (!group.parts.empty() || synced_ < log.position()) append(std::move(group.parts), log);
+      // The archiver tells of its syncs, and of a lost archive, only in its answers.
+      if (!group.parts.empty() || synced_ < log.position() ||
+          steady_clock::now() - appended_at_ >= longest_wait) {
+        append(std::move(group.parts), log);
+      }
       if (!group.commits.empty() || log.position() != before) {
         self_->send(context_.tm, commits_archived{std::move(group.commits), log.position()});
       }
@@ -128,6 +131,7 @@ class capture_worker {
   }
 
   void append(std::vector<buffer::encoded_part> parts, const sequencer& log) {
+    appended_at_ = steady_clock::now();
     const auto progress =
         ask<archive_progress>(append_parts{std::move(parts), log.position(), stream_->leader()});
     if (progress.written != log.last()) {
@@ -155,25 +159,9 @@ class capture_worker {
   backoff backoff_{"capture"};
   std::unique_ptr<engines::change_stream> stream_;
   source_position synced_{};
+  steady_clock::time_point appended_at_;
   steady_clock::time_point confirmed_at_;
 };
-
-/// A capture that was frozen or has just been stopped may still send an append. One that came after
-/// the tail was read would put a commit in the archive that the next primary lacks.
-archive_tail sealed_tail(caf::blocking_actor* self, const worker_context& context) {
-  const auto before = ask_archiver<archive_tail>(self, context, open_tail{});
-  if (before.history == history_id{}) return before;
-  const epoch outranking{number(before.leader) + 1};
-  try {
-    ask_archiver<archive_progress>(self, context, append_parts{{}, before.position, outranking});
-  } catch (const failure&) {
-    // An archive that takes no appends at all, as on a full disk, is as good as sealed.
-    const auto after = ask_archiver<archive_tail>(self, context, open_tail{});
-    if (after.leader > outranking || after.position != before.position) throw;
-    return after;
-  }
-  return ask_archiver<archive_tail>(self, context, open_tail{});
-}
 
 }  // namespace
 
@@ -184,7 +172,8 @@ void capture(caf::blocking_actor* self, worker_context context) {
 void seal_archive(caf::blocking_actor* self, worker_context context) {
   for (backoff retries{"sealing the archive"}; !context.stop.stop_requested();) {
     try {
-      return self->send(context.tm, archive_sealed{sealed_tail(self, context)});
+      const auto tail = ask_archiver<archive_tail>(self, context, open_tail{.seals = true});
+      return self->send(context.tm, archive_sealed{tail});
     } catch (const std::exception& error) {
       retries.failed(describe(error), context.stop);
     }

@@ -34,7 +34,7 @@ manager::manager(inner_actor::broker_pointer self, const tm_options& options, sh
       permits_(options.has_peers ? started_ + permit_lifetime : started_) {
   router_.await_sessions(options.has_peers);
   for (std::optional<worker>* each : {&control_, &catalog_loader_, &prober_}) {
-    each->emplace(self->system(), context_for(nullptr), serve_primary_jobs);
+    each->emplace(self->system(), context_for({}), serve_primary_jobs);
   }
   replicas_.follow(record_.replicas);
   if (record_.handover.stage != handover_stage::none) permits_.begin_handover(router_.view());
@@ -157,6 +157,9 @@ void manager::on(housekeeping) {
   const time_point now = clock_now();
   self_->delayed_send(self_, housekeeping_interval, housekeeping{});
   permits_.prune(now);
+  std::erase_if(ended_links_, [&](const ended_link& link) {
+    return now - link.ended > routing::commit_ledger::orphan_patience;
+  });
   // Only the TM that captures may write to the primary.
   if (!capture_error_.empty()) return;
   if (!std::exchange(captures_untriggered_, true)) {

@@ -84,6 +84,12 @@ class manager {
     std::optional<tsid> head;  ///< When the fence was reached.
   };
 
+  struct ended_link {
+    caf::actor_addr session;
+    routing::session_id id{};
+    routing::time_point ended;
+  };
+
   /// An answer that only the leader may give.
   struct pledge {
     routing::session_id session{};
@@ -135,6 +141,7 @@ class manager {
   routing::time_point timer_ = routing::time_point::max();
 
   std::map<routing::session_id, session_actor> sessions_;
+  std::vector<ended_link> ended_links_;  ///< For as long as their marks may stand.
   routing::session_id last_session_ = local_session;
   routing::commit_waiters commits_;
   routing::read_waiters reads_;

@@ -16,6 +16,16 @@ bool has_committed(commit_outcome outcome) {
   return outcome == commit_outcome::committed || outcome == commit_outcome::without_token;
 }
 
+std::string remark_on(const routing::commit_answer& commit, std::uint64_t timeout_ms) {
+  if (commit.fate == commit_fate::rolled_back) return "The primary's log does not have it.";
+  if (commit.fate == commit_fate::unknown) {
+    return "hihooi cannot tell from the primary's log whether it has committed.";
+  }
+  if (!commit.timed_out) return {};
+  return fmt::format("the transaction is committed on the primary, but {} within {} ms",
+                     commit.id ? "too few replicas applied it" : "was not archived", timeout_ms);
+}
+
 }  // namespace
 
 // Links -------------------------------------------------------------------------------------------
@@ -40,6 +50,11 @@ void manager::on(session_hello& hello) {
   for (commit_mark& mark : hello.unreported) {
     router_.restore(mark.token, std::move(mark.predicted), {session, mark.backend_id});
   }
+  for (const ended_link& link : ended_links_) {
+    if (link.session.id() == hello.session.id() && link.session.node() == hello.session.node()) {
+      router_.session_returned(link.id);
+    }
+  }
 }
 
 void manager::dismiss_session(const caf::actor_addr& ended) {
@@ -49,6 +64,7 @@ void manager::dismiss_session(const caf::actor_addr& ended) {
   router_.session_ended(found->first, clock_now());
   if (ended.node() == self_->node()) router_.session_ended(local_session, clock_now());
   permits_.session_ended(found->first);
+  ended_links_.push_back({ended, found->first, clock_now()});
   sessions_.erase(found);
 }
 
@@ -128,13 +144,8 @@ bool manager::answers_at_once(const commit_report& report) const {
 
 void manager::answer(const std::vector<routing::commit_answer>& commits) {
   for (const routing::commit_answer& commit : commits) {
-    commit_reply reply{commit.token, commit.fate, commit.id.has_value(),
-                       commit.id.value_or(tsid{})};
-    if (commit.timed_out) {
-      reply.warning = fmt::format(
-          "the transaction is committed on the primary, but {} within {} ms",
-          commit.id ? "too few replicas applied it" : "was not archived", record_.ack_timeout_ms);
-    }
+    commit_reply reply{commit.token, commit.fate, commit.id.has_value(), commit.id.value_or(tsid{}),
+                       remark_on(commit, record_.ack_timeout_ms)};
     unsent_pledges_.push_back({commit.session, std::move(reply)});
   }
 }

@@ -147,9 +147,9 @@ replica_roster::extractor_link* replica_roster::find_link(const std::string& nam
 void replica_roster::publish(replica& changed) {
   if (!changed.slot) return;
   const replica_status& status = changed.published = changed.status();
-  router_.update_replica(*changed.slot,
-                         {status.state, status.history, status.current, status.applied,
-                          status.durable, changed.recorded->standing == member_standing::draining});
+  router_.update_replica(
+      *changed.slot, {status.state, status.history, status.current, status.applied, status.durable,
+                      changed.recorded->standing == member_standing::draining});
 }
 
 std::vector<extractor_actor> replica_roster::take_listeners(bool all) {

@@ -74,11 +74,11 @@ struct deadline_passed {
   routing::time_point deadline;
 };
 
-using inner_actor =
-    tm_actor::extend<caf::reacts_to<capture_started>, caf::reacts_to<commits_archived>,
-                     caf::reacts_to<capture_stopped>, caf::reacts_to<fence_taken>,
-                     caf::reacts_to<archive_sealed>, caf::reacts_to<untriggered_captured>, caf::reacts_to<primary_probed>, caf::reacts_to<probe_due>, caf::reacts_to<catalog_loaded>,
-                     caf::reacts_to<housekeeping>, caf::reacts_to<deadline_passed>>;
+using inner_actor = tm_actor::extend<
+    caf::reacts_to<capture_started>, caf::reacts_to<commits_archived>,
+    caf::reacts_to<capture_stopped>, caf::reacts_to<fence_taken>, caf::reacts_to<archive_sealed>,
+    caf::reacts_to<untriggered_captured>, caf::reacts_to<primary_probed>, caf::reacts_to<probe_due>,
+    caf::reacts_to<catalog_loaded>, caf::reacts_to<housekeeping>, caf::reacts_to<deadline_passed>>;
 
 }  // namespace hihooi::actors::tm_role
 

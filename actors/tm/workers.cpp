@@ -94,10 +94,9 @@ class primary_worker {
 worker::worker(caf::actor_system& system, worker_context context, job work) {
   context.stop = stop_.get_token();
   // Its handles move out of the function, which lives as long as any handle to the worker does.
-  actor_ = system.spawn(
-      [context = std::move(context), work](caf::blocking_actor* self) mutable {
-        work(self, std::move(context));
-      });
+  actor_ = system.spawn([context = std::move(context), work](caf::blocking_actor* self) mutable {
+    work(self, std::move(context));
+  });
 }
 
 worker::~worker() {
