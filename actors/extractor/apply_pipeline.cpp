@@ -42,7 +42,7 @@ void apply_pipeline::advance(tsid limit, epoch leader) {
     for (const routing::apply_step& step : scheduler_.take_steps()) start(step);
     if (stream_ != stream_state::none) continue_stream();
   } catch (const failure& gone) {
-    halt_ = {cause::diverged, gone.one_line()};
+    halt_ = {cause::left_behind, gone.one_line()};
   }
 }
 

@@ -27,7 +27,8 @@ struct pipeline_halt {
   enum class cause {
     unreachable,
     in_doubt,  ///< Only the replica knows its position.
-    diverged,  ///< Also if the archive lacks what the replica needs.
+    diverged,
+    left_behind,  ///< The archive lacks what the replica needs.
   };
   cause what = cause::diverged;
   std::string reason;

@@ -23,6 +23,15 @@ replica_connection::replica_connection(std::shared_ptr<const engines::engine> en
                                        std::stop_token stop)
     : engine_(std::move(engine)), stop_(std::move(stop)) {}
 
+probe_result replica_connection::run(const probe_task& /*task*/) {
+  try {
+    if (!prober_) prober_ = engine_->open_succession(stop_);
+    return {.is_promoted = prober_->is_promoted()};
+  } catch (const std::exception& error) {
+    return {.error = error_of(error, kind::refused)};
+  }
+}
+
 keeper_result replica_connection::run(const keeper_task& task) {
   try {
     if (!keeper_) keeper_ = engine_->open_replica(stop_);

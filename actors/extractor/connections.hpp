@@ -24,6 +24,14 @@ struct task_error {
   std::string text;
 };
 
+/// Asks something that no lock, sync or load holds up.
+struct probe_task {};
+
+struct probe_result {
+  std::optional<task_error> error;
+  bool is_promoted = false;
+};
+
 /// The steps that are set, in this order.
 struct keeper_task {
   bool inspect = false;
@@ -68,17 +76,19 @@ struct apply_result {
 };
 
 /// One worker's connection to the replica, opened by its first task and closed on destruction. The
-/// keeper's does all but applying. A task blocks, and never throws.
+/// keeper's does all but probing and applying. A task blocks, and never throws.
 class replica_connection {
  public:
   replica_connection(std::shared_ptr<const engines::engine> engine, std::stop_token stop);
 
+  probe_result run(const probe_task& task);
   keeper_result run(const keeper_task& task);
   apply_result run(const apply_task& task);
 
  private:
   std::shared_ptr<const engines::engine> engine_;
   std::stop_token stop_;
+  std::unique_ptr<engines::succession> prober_;
   std::unique_ptr<engines::replica> keeper_;
   std::unique_ptr<engines::applier> applier_;
 };

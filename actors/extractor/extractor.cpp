@@ -3,6 +3,7 @@
 #include <spdlog/spdlog.h>
 
 #include <caf/all.hpp>
+#include <deque>
 #include <map>
 
 #include "actors/extractor/follower.hpp"
@@ -12,11 +13,15 @@ namespace hihooi::actors::extractor_role {
 
 struct tick {};
 struct hang_up {};
+struct nothing_to_close {};
 
 }  // namespace hihooi::actors::extractor_role
 
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::tick)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::hang_up)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::nothing_to_close)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::probe_task)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::probe_result)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::keeper_task)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::keeper_result)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::apply_task)
@@ -33,12 +38,18 @@ constexpr auto buffer_timeout = 100ms;
 constexpr auto pause_patience = 10s;
 constexpr std::size_t max_waiting_requests = 64;
 
+/// With a new one each second, this is how long a connection may take.
+constexpr std::size_t max_probers = 6;
+
 using worker_actor =
-    caf::typed_actor<caf::replies_to<keeper_task>::with<keeper_result>,
+    caf::typed_actor<caf::replies_to<probe_task>::with<probe_result>,
+                     caf::replies_to<keeper_task>::with<keeper_result>,
                      caf::replies_to<apply_task>::with<apply_result>, caf::reacts_to<hang_up>>;
 
-using inner_actor = extractor_actor::extend<caf::reacts_to<keeper_result>,
-                                            caf::reacts_to<apply_result>, caf::reacts_to<tick>>;
+using inner_actor =
+    extractor_actor::extend<caf::reacts_to<probe_result>, caf::reacts_to<nothing_to_close>,
+                            caf::reacts_to<keeper_result>, caf::reacts_to<apply_result>,
+                            caf::reacts_to<tick>>;
 
 time_point clock_now() {
   return std::chrono::steady_clock::now();
@@ -56,6 +67,7 @@ class worker : public worker_actor::base {
 
   behavior_type make_behavior() override {
     return {
+        [this](const probe_task& task) { return connection_->run(task); },
         [this](const keeper_task& task) { return connection_->run(task); },
         [this](const apply_task& task) { return connection_->run(task); },
         [this](hang_up) {
@@ -87,12 +99,13 @@ class extractor : public inner_actor::base, private ports {
       : inner_actor::base(config),
         around_(std::move(around)),
         follower_(*this, around_.options.replica.name, around_.options.apply,
-                  around_.options.paused, clock_now()) {}
+                  around_.options.paused, around_.options.repair, clock_now()) {}
 
   const char* name() const override { return "extractor"; }
 
   behavior_type make_behavior() override {
     monitor(around_.tm);
+    monitor(around_.archiver);
     set_down_handler([this](const caf::down_msg& down) { on_down(down); });
     set_error_handler([this](const caf::error& error) {
       spdlog::warn("a message from an extractor was refused: {}", text_of(error));
@@ -107,6 +120,8 @@ class extractor : public inner_actor::base, private ports {
         [this](const seed_ended& ended) { tell(&follower::on_seed_ended, ended.error); },
         [this](const repair_replica& repair) { tell(&follower::on_repair, repair.reason); },
         [this](get_status) { return follower_.status(); },
+        [this](const probe_result& result) { on_probe(result); },
+        [this](nothing_to_close) { tell(&follower::on_closed); },
         [this](keeper_result& result) { tell(&follower::on_keeper, std::move(result)); },
         [this](const apply_result& result) { tell(&follower::on_applier, result); },
         [this](tick) { on_tick(); },
@@ -127,6 +142,17 @@ class extractor : public inner_actor::base, private ports {
   struct waiting_request {
     status_promise promise;
     time_point since;
+  };
+
+  /// Nothing waits for one to end, since it changes nothing.
+  struct prober {
+    worker_actor actor;
+    std::stop_source stop;
+
+    void dismiss() {
+      stop.request_stop();
+      caf::anon_send(actor, hang_up{});
+    }
   };
 
   static constexpr std::size_t keeper = SIZE_MAX;
@@ -183,7 +209,7 @@ class extractor : public inner_actor::base, private ports {
   }
 
   void on_down(const caf::down_msg& down) {
-    if (down.source == around_.tm) return quit(down.reason);
+    if (down.source == around_.tm || down.source == around_.archiver) return quit(down.reason);
     if (--closing_workers_ == 0) tell(&follower::on_closed);
   }
 
@@ -197,6 +223,30 @@ class extractor : public inner_actor::base, private ports {
     std::exchange(stop_, {}).request_stop();
     for (const auto& [connection, each] : workers_) caf::anon_send(each, hang_up{});
     workers_.clear();
+    for (prober& each : std::exchange(probers_, {})) each.dismiss();
+  }
+
+  void probe() override {
+    if (std::exchange(is_probing_, true) || probers_.empty()) {
+      if (probers_.size() == max_probers) {
+        probers_.front().dismiss();
+        probers_.pop_front();
+      }
+      prober& added = probers_.emplace_back();
+      added.actor = system().spawn<worker, caf::detached>(around_.engine, added.stop.get_token());
+    }
+    send(probers_.back().actor, probe_task{});
+  }
+
+  void on_probe(const probe_result& result) {
+    const auto is_sender = [&](const prober& each) { return each.actor == current_sender(); };
+    if (std::ranges::none_of(probers_, is_sender)) return;
+    for (prober& each : probers_) {
+      if (!is_sender(each)) each.dismiss();
+    }
+    std::erase_if(probers_, std::not_fn(is_sender));
+    is_probing_ = false;
+    tell(&follower::on_probe, result);
   }
 
   std::string text_of(const caf::error& error) const {
@@ -212,7 +262,7 @@ class extractor : public inner_actor::base, private ports {
   }
 
   void close_connections() override {
-    assert(!workers_.empty());
+    if (workers_.empty()) send(this, nothing_to_close{});
     closing_workers_ = workers_.size();
     for (const auto& [connection, each] : workers_) monitor(each);
     dismiss_workers();
@@ -255,6 +305,8 @@ class extractor : public inner_actor::base, private ports {
   std::stop_source stop_;
   std::map<std::size_t, worker_actor> workers_;  ///< By connection, and the keeper.
   std::size_t closing_workers_ = 0;
+  std::deque<prober> probers_;  ///< Oldest first.
+  bool is_probing_ = false;
   std::vector<waiting_request> pauses_;
   std::vector<waiting_request> holds_;
   bool archive_failed_ = false;
@@ -268,10 +320,10 @@ namespace hihooi::actors {
 extractor_actor spawn_extractor(caf::actor_system& system, const extractor_options& options,
                                 tm_actor tm, archiver_actor archiver, controller_actor controller) {
   using namespace extractor_role;
-  return system.spawn<extractor, caf::detached>(surroundings{
-      options, engines::make_engine(options.replica.url),
-      std::make_shared<buffer::transactions_buffer>(options.buffer_servers, buffer_timeout),
-      std::move(tm), std::move(archiver), std::move(controller)});
+  return system.spawn<extractor, caf::detached>(
+      surroundings{options, engines::make_engine(options.replica.url),
+                   std::make_shared<buffer::transactions_buffer>(options.buffer, buffer_timeout),
+                   std::move(tm), std::move(archiver), std::move(controller)});
 }
 
 }  // namespace hihooi::actors

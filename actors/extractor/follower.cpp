@@ -13,7 +13,8 @@ using namespace std::chrono_literals;
 using routing::replica_state;
 
 constexpr auto check_interval = 1s;
-constexpr auto check_patience = 20s;
+/// For a replica that answers probes and does nothing else, as when its disk hangs.
+constexpr auto check_patience = 60s;
 
 /// A replica that has served for this long starts its back-offs afresh.
 constexpr auto healthy_after = 10s;
@@ -32,18 +33,20 @@ incarnation random_incarnation() {
 }  // namespace
 
 follower::follower(ports& world, std::string name, config::apply_settings apply, bool paused,
-                   time_point now)
+                   std::string repair, time_point now)
     : world_(world),
       apply_(apply),
       now_(now),
       paused_(paused),
       status_{.name = std::move(name), .reason = replica_is_connecting},
+      repair_reason_(std::move(repair)),
       next_pipeline_{.connections = apply.connections} {}
 
 replica_status follower::status() const {
   replica_status status = status_;
   status.buffer_hits = counts_.buffer_hits;
   status.archive_reads = counts_.archive_reads;
+  status.commits_a_second = rate_.commits_a_second();
   return status;
 }
 
@@ -57,8 +60,9 @@ bool follower::has_stopped() const {
 // Events ------------------------------------------------------------------------------------------
 
 void follower::on_head(const log_head& head) {
-  head_ = head;
+  const bool has_new_leader = std::exchange(head_, head).leader != head.leader;
   if (phase_ == phase::awaiting_head) return connect();
+  if (has_new_leader && sequel_ == sequel::connect) rest_until_ = now_;
   const bool claimed = phase_ == phase::opening || phase_ == phase::following;
   if (claimed && head.history != next_pipeline_.history) return seed(other_history);
   follow();
@@ -78,6 +82,7 @@ void follower::on_hold(std::optional<tsid> limit) {
 void follower::on_repair(const std::string& reason) {
   const bool between = phase_ == phase::closing || phase_ == phase::resting;
   if (phase_ == phase::seeding || (between && sequel_ == sequel::seed)) return;
+  may_use_seed_ = false;
   repair_reason_ = reason.empty() ? "a repair was requested" : reason;
   seedings_.reset();
   if (between) {
@@ -86,6 +91,16 @@ void follower::on_repair(const std::string& reason) {
   } else if (phase_ == phase::claiming || phase_ == phase::opening || phase_ == phase::following) {
     seed(repair_reason_);
   }
+}
+
+void follower::on_probe(const probe_result& result) {
+  pulse_->on_answer();
+  if (result.is_promoted) {
+    return leave(replica_state::failed, "its promotion has begun, so it can apply no more",
+                 sequel::connect, failures_.next());
+  }
+  if (result.error) return on_error(*result.error);
+  if (phase_ == phase::probing) inspect();
 }
 
 void follower::on_keeper(keeper_result result) {
@@ -123,16 +138,18 @@ void follower::on_archive(const read_parts& request, stored_parts answer) {
 }
 
 void follower::on_tick(time_point now) {
-  now_ = now;
+  const auto elapsed = now - std::exchange(now_, now);
+  if (pulse_) check_pulse();
   end_rest_if_due();
   if (phase_ != phase::following) return;
+  rate_.on_tick(elapsed, pipeline_->applied(), paused_ || hold_ ? tsid{} : head_.released);
   if (now - following_since_ >= healthy_after) {
     for (back_off* each : {&reconnects_, &failures_, &seedings_}) each->reset();
   }
   if (check_ && !check_->overdue && now - check_->silent_since >= check_patience) {
     check_->overdue = true;
     report(replica_state::down,
-           fmt::format("it has not answered for {} s", check_patience.count()));
+           fmt::format("it has neither applied nor synced for {} s", check_patience.count()));
   }
   schema_loads_left_ = schema_loads_a_tick;
   pipeline_->on_tick();
@@ -142,6 +159,22 @@ void follower::on_tick(time_point now) {
 // Connecting --------------------------------------------------------------------------------------
 
 void follower::connect() {
+  phase_ = phase::probing;
+  pulse_.emplace();
+  world_.probe();
+}
+
+void follower::check_pulse() {
+  const bool wants_probe = pulse_->on_tick();
+  if (pulse_->has_stopped()) {
+    const std::string reason = fmt::format("it has not answered for {} s", pulse::patience.count());
+    if (phase_ != phase::probing) return leave(replica_state::down, reason, sequel::connect, 0ms);
+    if (status_.reason != reason) report(replica_state::down, reason);
+  }
+  if (wants_probe) world_.probe();
+}
+
+void follower::inspect() {
   phase_ = phase::inspecting;
   world_.ask_keeper({.inspect = true});
 }
@@ -175,7 +208,13 @@ bool follower::fits_head(const engines::replica_position& position) {
     // A seed can be newer than the last head that the TM has sent.
     phase_ = phase::confirming;
     world_.request_fence();
-  } else if (!same_history) {
+    return false;
+  }
+  if (head_.is_sealed) {
+    status_.history = position.history;
+    status_.applied = position.applied;
+  }
+  if (!same_history) {
     seed(other_history);
   } else if (position.leader > head_.leader) {
     leave(replica_state::failed,
@@ -190,12 +229,14 @@ bool follower::fits_head(const engines::replica_position& position) {
 }
 
 void follower::on_fence(const log_head& head) {
+  if (phase_ != phase::confirming) return;
   head_ = head;
   head_is_confirmed_ = true;
-  connect();
+  inspect();
 }
 
 void follower::on_fence_failed(const std::string& error) {
+  if (phase_ != phase::confirming) return;
   leave(replica_state::down, error, sequel::connect, reconnects_.next());
 }
 
@@ -266,7 +307,11 @@ void follower::report_serving() {
 }
 
 void follower::on_halt(const pipeline_halt& halt) {
-  if (halt.what == pipeline_halt::cause::diverged) return seed(halt.reason);
+  if (halt.what == pipeline_halt::cause::diverged) may_use_seed_ = false;
+  if (halt.what == pipeline_halt::cause::diverged ||
+      halt.what == pipeline_halt::cause::left_behind) {
+    return seed(halt.reason);
+  }
   next_pipeline_.suspect = halt.suspect;
   next_pipeline_.connections = halt.usable_connections.value_or(apply_.connections);
   const bool away = halt.what == pipeline_halt::cause::unreachable;
@@ -278,7 +323,9 @@ void follower::on_halt(const pipeline_halt& halt) {
 
 void follower::on_error(const task_error& error) {
   if (error.what == task_error::kind::unreachable || error.what == task_error::kind::not_opened) {
-    leave(replica_state::down, error.text, sequel::connect, reconnects_.next());
+    const bool is_away = phase_ == phase::probing;
+    leave(replica_state::down, error.text, sequel::connect,
+          is_away ? tick_interval : reconnects_.next());
   } else if (phase_ == phase::following) {
     leave(replica_state::repairing, error.text, sequel::connect, reconnects_.next());
   } else {
@@ -289,6 +336,10 @@ void follower::on_error(const task_error& error) {
 // Without a reason it is a first seeding.
 void follower::seed(std::string reason) {
   repair_reason_ = reason;
+  if (head_.is_sealed) {
+    return leave(replica_state::failed, reason.empty() ? "it has not been seeded" : reason,
+                 sequel::connect, failures_.next());
+  }
   status_ = {.name = status_.name, .state = status_.state, .reason = status_.reason};
   next_pipeline_.suspect = {};
   const replica_state state = reason.empty() ? replica_state::seeding : replica_state::repairing;
@@ -298,6 +349,8 @@ void follower::seed(std::string reason) {
 void follower::leave(replica_state state, std::string reason, sequel then,
                      std::chrono::milliseconds delay) {
   report(state, std::move(reason));
+  pulse_.reset();
+  rate_.interrupt();
   pipeline_.reset();
   check_.reset();
   head_is_confirmed_ = false;
@@ -314,15 +367,16 @@ void follower::on_closed() {
 
 void follower::end_rest_if_due() {
   if (phase_ != phase::resting || now_ < rest_until_) return;
-  if (sequel_ == sequel::connect) return connect();
+  if (sequel_ == sequel::connect || head_.is_sealed) return connect();
   phase_ = phase::seeding;
-  world_.request_seed({status_.name, repair_reason_});
+  world_.request_seed({status_.name, repair_reason_, may_use_seed_});
 }
 
 void follower::on_seed_ended(const std::string& error) {
   if (phase_ != phase::seeding) return;
   if (error.empty()) {
     repair_reason_.clear();
+    may_use_seed_ = true;
     return connect();
   }
   report(replica_state::failed, error);

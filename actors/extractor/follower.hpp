@@ -5,22 +5,21 @@
 #include <string>
 
 #include "actors/extractor/apply_pipeline.hpp"
+#include "actors/extractor/apply_rate.hpp"
 #include "actors/extractor/back_off.hpp"
+#include "actors/extractor/pulse.hpp"
 
 namespace hihooi::actors::extractor_role {
 
 using time_point = std::chrono::steady_clock::time_point;
 
-/// How often `follower::on_tick` is due. It has no other clock.
-inline constexpr std::chrono::milliseconds tick_interval{200};
-
 /// An extractor's state machine: it connects, has the replica seeded when that is needed, claims
 /// it, runs a pipeline, and says how the replica is. It does no I/O, and never blocks.
 class follower {
  public:
-  /// `world` must outlive it.
+  /// `world` must outlive it. `repair` is as in `extractor_options`.
   follower(ports& world, std::string name, config::apply_settings apply, bool paused,
-           time_point now);
+           std::string repair, time_point now);
 
   // From other roles.
   void on_head(const log_head& head);
@@ -29,6 +28,7 @@ class follower {
   void on_repair(const std::string& reason);
 
   // Answers to `ports`, and time.
+  void on_probe(const probe_result& result);
   void on_keeper(keeper_result result);
   void on_applier(const apply_result& result);
   void on_closed();
@@ -46,6 +46,7 @@ class follower {
  private:
   enum class phase {
     awaiting_head,
+    probing,
     inspecting,
     confirming,  ///< The replica seems not to fit the head, which may only be out of date.
     claiming,
@@ -65,6 +66,8 @@ class follower {
   };
 
   void connect();
+  void inspect();
+  void check_pulse();
   void on_inspected(const engines::replica_contents& contents);
   bool fits_head(const engines::replica_position& position);
   void on_claimed(keeper_result result);
@@ -92,11 +95,14 @@ class follower {
   std::optional<tsid> hold_;
   replica_status status_;
   read_counts counts_;
+  apply_rate rate_;
+  std::optional<pulse> pulse_;  ///< From `connect` to `leave`.
 
   // Between connections.
   sequel sequel_ = sequel::connect;
   time_point rest_until_;
   std::string repair_reason_;  ///< It stays until a seeding succeeds.
+  bool may_use_seed_ = true;   ///< As long as `repair_reason_`.
   bool was_seeded_ = false;
   bool head_is_confirmed_ = false;
   pipeline_options next_pipeline_;

@@ -14,13 +14,18 @@ class ports {
  public:
   virtual ~ports() = default;
 
+  /// Answered by `on_probe`. While one is unanswered, another goes over a new connection, and only
+  /// the first answer is passed on.
+  virtual void probe() = 0;
+
   /// Answered by `on_keeper`.
   virtual void ask_keeper(keeper_task task) = 0;
 
   /// Answered by `on_applier`.
   virtual void ask_applier(apply_task task) = 0;
 
-  /// Interrupts all tasks and closes every connection. `on_closed` follows their last answer.
+  /// Interrupts all tasks and closes every connection. `on_closed` follows their last answer; a
+  /// probe gets none.
   virtual void close_connections() = 0;
 
   /// As `transactions_buffer::get`.
