@@ -1,19 +1,21 @@
 #include "buffer/memcached_client.hpp"
 
 #include <fmt/format.h>
-#include <libmemcached/memcached.h>
 #include <spdlog/spdlog.h>
+#include <xxhash.h>
 
 #include <algorithm>
-#include <charconv>
-#include <system_error>
+#include <iterator>
 
+#include "buffer/memcached_reply.hpp"
+#include "buffer/memcached_socket.hpp"
 #include "config/failure.hpp"
 
 namespace hihooi::buffer {
 namespace {
 
 using namespace std::chrono_literals;
+using clock = memcached_socket::clock;
 
 constexpr std::chrono::milliseconds first_back_off = 100ms;
 constexpr std::chrono::milliseconds longest_back_off = 5s;
@@ -22,122 +24,136 @@ constexpr std::chrono::milliseconds longest_back_off = 5s;
 /// since a hung server's socket takes bytes until it is full.
 constexpr auto recovered_after = 30s;
 
-constexpr time_t item_lifetime_s = 300;
+/// A server that takes no byte for this long has hung.
+constexpr auto longest_stall = 2s;
 
-std::string cause_of(const memcached_st* client, memcached_return_t result) {
-  const int system_error = memcached_last_error_errno(client);
-  return system_error != 0 ? std::generic_category().message(system_error)
-                           : memcached_strerror(client, result);
-}
+constexpr std::size_t max_unsent_bytes = std::size_t{8} << 20;
+constexpr int item_lifetime_s = 300;
 
 }  // namespace
+
+class memcached_client::server {
+ public:
+  explicit server(const std::string& address) : address_(address), socket_(address) {}
+
+  bool available() const { return clock::now() >= retry_at_; }
+
+  void set(std::string_view key, std::string_view item) {
+    if (!available() || unsent_.size() > max_unsent_bytes) return;
+    if (unsent_.empty()) progressed_at_ = clock::now();
+    fmt::format_to(std::back_inserter(unsent_), "set {} 0 {} {} noreply\r\n", key, item_lifetime_s,
+                   item.size());
+    unsent_.append(item).append("\r\n");
+  }
+
+  void flush() {
+    if (unsent_.empty()) return;
+    try {
+      exchange();
+      if (!unread_.empty()) throw failure("it refuses what it is sent");
+      if (clock::now() > progressed_at_ + longest_stall) throw failure("it takes nothing more");
+    } catch (const failure& error) {
+      give_up(error.one_line());
+    }
+  }
+
+  void get(std::span<const std::string_view> keys, const hit_listener& found,
+           clock::time_point deadline) {
+    if (keys.empty() || !available()) return;
+    fmt::format_to(std::back_inserter(unsent_), "get {}\r\n", fmt::join(keys, " "));
+    try {
+      for (exchange(); !read_hits(keys, found); exchange()) {
+        socket_.wait(!unsent_.empty(), deadline);
+      }
+    } catch (const failure& error) {
+      give_up(error.one_line());
+    }
+  }
+
+ private:
+  void give_up(std::string_view why) {
+    if (back_off_ == 0ms || clock::now() > retry_at_ + recovered_after) {
+      spdlog::warn("the transactions buffer at {} fails ({}); replicas read the archive meanwhile",
+                   address_, why);
+      back_off_ = first_back_off;
+    } else {
+      back_off_ = std::min(2 * back_off_, longest_back_off);
+    }
+    socket_.close();
+    unsent_.clear();
+    unread_.clear();
+    retry_at_ = clock::now() + back_off_;
+  }
+
+  void exchange() {
+    if (const std::size_t sent = unsent_.empty() ? 0 : socket_.send(unsent_); sent > 0) {
+      unsent_.erase(0, sent);
+      progressed_at_ = clock::now();
+    }
+    socket_.receive(unread_);
+  }
+
+  /// Hits come in the order asked, so each shortens `keys`. Returns whether the answer has ended.
+  bool read_hits(std::span<const std::string_view>& keys, const hit_listener& found) {
+    std::string_view rest = unread_;
+    bool has_ended = false;
+    while (const std::optional<memcached_reply> reply = read_memcached_reply(rest)) {
+      rest.remove_prefix(reply->size);
+      const auto asked = std::ranges::find(keys, reply->key);
+      if (has_ended || (!reply->is_end && asked == keys.end())) {
+        throw failure("it sends what nobody has asked for");
+      }
+      has_ended = reply->is_end;
+      if (has_ended) continue;
+      keys = {asked + 1, keys.end()};
+      found(reply->key, reply->item);
+    }
+    unread_.erase(0, unread_.size() - rest.size());
+    if (has_ended && !unsent_.empty()) throw failure("it answers before it is asked");
+    return has_ended;
+  }
+
+  std::string address_;
+  memcached_socket socket_;
+  std::string unsent_;
+  std::string unread_;
+  clock::time_point progressed_at_;
+  std::chrono::milliseconds back_off_{0};
+  clock::time_point retry_at_;
+};
 
 memcached_client::memcached_client(const std::vector<std::string>& servers,
                                    std::chrono::milliseconds timeout)
     : timeout_(timeout) {
-  for (const std::string& address : servers) servers_.push_back(parse(address));
+  for (const std::string& address : servers) servers_.push_back(std::make_unique<server>(address));
 }
 
+memcached_client::~memcached_client() = default;
+
 bool memcached_client::available() const {
-  return handle_ != nullptr || (!servers_.empty() && clock::now() >= retry_at_);
+  return std::ranges::any_of(servers_, [](const auto& each) { return each->available(); });
 }
 
 void memcached_client::set(std::string_view key, std::string_view item) {
-  memcached_st* client = handle();
-  if (client == nullptr) return;
-  const memcached_return_t result =
-      memcached_set(client, key.data(), key.size(), item.data(), item.size(), item_lifetime_s, 0);
-  if (!memcached_success(result)) give_up(cause_of(client, result));
+  if (!servers_.empty()) server_of(key).set(key, item);
 }
 
 void memcached_client::flush() {
-  if (!handle_) return;
-  const memcached_return_t result = memcached_flush_buffers(handle_.get());
-  if (!memcached_success(result)) give_up(cause_of(handle_.get(), result));
+  for (const auto& each : servers_) each->flush();
 }
 
-void memcached_client::get(std::span<const std::string> keys,
-                           const std::function<void(std::string_view, std::string_view)>& found) {
-  memcached_st* client = handle();
-  if (client == nullptr) return;
-  std::vector<const char*> names;
-  std::vector<std::size_t> sizes;
-  for (const std::string& key : keys) {
-    names.push_back(key.data());
-    sizes.push_back(key.size());
-  }
-  memcached_return_t result = memcached_mget(client, names.data(), sizes.data(), keys.size());
-  const clock::time_point began = clock::now();
-  memcached_result_st item;
-  memcached_result_create(client, &item);
-  while (result == MEMCACHED_SUCCESS && memcached_fetch_result(client, &item, &result) != nullptr) {
-    found({memcached_result_key_value(&item), memcached_result_key_length(&item)},
-          {memcached_result_value(&item), memcached_result_length(&item)});
-    if (clock::now() - began > 4 * timeout_) result = MEMCACHED_TIMEOUT;
-  }
-  memcached_result_free(&item);
-  // libmemcached calls most trouble before the first hit "not found".
-  if (result == MEMCACHED_NOTFOUND) {
-    result = clock::now() - began >= timeout_ ? MEMCACHED_TIMEOUT : memcached_last_error(client);
-  }
-  if (!memcached_success(result) && result != MEMCACHED_NOTFOUND) give_up(cause_of(client, result));
-}
-
-void memcached_client::give_up(std::string_view why) {
-  if (back_off_ == 0ms || clock::now() > retry_at_ + recovered_after) {
-    spdlog::warn("the transactions buffer fails ({}); replicas read the archive meanwhile", why);
-    back_off_ = first_back_off;
-  } else {
-    back_off_ = std::min(2 * back_off_, longest_back_off);
-  }
-  handle_.reset();
-  retry_at_ = clock::now() + back_off_;
-}
-
-void memcached_client::hang_up::operator()(memcached_st* handle) const {
-  // Freeing says goodbye to each server and waits for it, which a hung one would drag out.
-  memcached_behavior_set(handle, MEMCACHED_BEHAVIOR_POLL_TIMEOUT, 1);
-  memcached_free(handle);
-}
-
-memcached_client::server memcached_client::parse(const std::string& address) {
-  if (address.find('/') != std::string::npos) return {address};
-  const std::size_t colon = address.rfind(':');
-  if (colon != std::string::npos && colon > 0) {
-    server parsed{address.substr(0, colon)};
-    if (parsed.host_or_path.starts_with('[') && parsed.host_or_path.ends_with(']')) {
-      parsed.host_or_path = address.substr(1, colon - 2);
+void memcached_client::get(std::span<const std::string> keys, const hit_listener& found) {
+  for (const auto& each : servers_) {
+    std::vector<std::string_view> its_keys;
+    for (const std::string& key : keys) {
+      if (&server_of(key) == each.get()) its_keys.emplace_back(key);
     }
-    const char* end = address.data() + address.size();
-    const auto read = std::from_chars(address.data() + colon + 1, end, parsed.port);
-    if (read.ptr == end && parsed.port != 0) return parsed;
+    each->get(its_keys, found, clock::now() + timeout_);
   }
-  throw usage_failure(fmt::format("\"{}\" is not the address of a memcached server", address), {},
-                      "Give HOST:PORT, or the path of a Unix socket.");
 }
 
-memcached_st* memcached_client::handle() {
-  if (handle_ || !available()) return handle_.get();
-  handle_.reset(memcached_create(nullptr));
-  if (!handle_) throw std::bad_alloc{};
-  memcached_st* client = handle_.get();
-  for (const memcached_behavior_t on :
-       {MEMCACHED_BEHAVIOR_NO_BLOCK, MEMCACHED_BEHAVIOR_TCP_NODELAY, MEMCACHED_BEHAVIOR_NOREPLY,
-        MEMCACHED_BEHAVIOR_BUFFER_REQUESTS}) {
-    memcached_behavior_set(client, on, 1);
-  }
-  memcached_behavior_set(client, MEMCACHED_BEHAVIOR_CONNECT_TIMEOUT, timeout_.count());
-  memcached_behavior_set(client, MEMCACHED_BEHAVIOR_POLL_TIMEOUT, timeout_.count());
-  for (const auto& [name, port] : servers_) {
-    const memcached_return_t result = port == 0
-                                          ? memcached_server_add_unix_socket(client, name.c_str())
-                                          : memcached_server_add(client, name.c_str(), port);
-    if (!memcached_success(result)) {
-      give_up(cause_of(client, result));
-      break;
-    }
-  }
-  return handle_.get();
+memcached_client::server& memcached_client::server_of(std::string_view key) {
+  return *servers_[XXH3_64bits(key.data(), key.size()) % servers_.size()];
 }
 
 }  // namespace hihooi::buffer

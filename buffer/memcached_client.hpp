@@ -1,7 +1,6 @@
 #pragma once
 
 #include <chrono>
-#include <cstddef>
 #include <functional>
 #include <memory>
 #include <span>
@@ -9,51 +8,41 @@
 #include <string_view>
 #include <vector>
 
-struct memcached_st;
-
 namespace hihooi::buffer {
 
-/// Connections to memcached servers, for one thread. Trouble is never an error: a call gives up
-/// after a short wait, and calls then do nothing for a time that grows while the trouble lasts.
+/// Connections to memcached servers, for one thread. A key's hash picks its server. Trouble is
+/// never an error: a server that has any is left alone for a time, which grows while it lasts.
+///
+/// No server is trusted, which is why this is not libmemcached: that overruns its buffers on a
+/// crafted reply, in the text protocol and in the binary one.
 class memcached_client {
  public:
+  using hit_listener = std::function<void(std::string_view key, std::string_view item)>;
+
   /// Each server is a socket's path or HOST:PORT; there may be none. It does not connect. Throws
   /// usage_failure if one is neither.
   memcached_client(const std::vector<std::string>& servers, std::chrono::milliseconds timeout);
+  ~memcached_client();
 
-  /// Whether a call would try the servers now.
+  /// Whether a call would try any server now.
   bool available() const;
 
-  /// Queues an item, which is on its way after `flush`. Neither waits for a reply.
+  /// Queues an item, unless much is queued already. `flush` sends what the servers take at once,
+  /// and leaves the rest for the next call. Neither ever waits.
   void set(std::string_view key, std::string_view item);
   void flush();
 
-  /// Calls `found` with the key and the item of each hit, in any order, in one round trip.
-  void get(std::span<const std::string> keys,
-           const std::function<void(std::string_view, std::string_view)>& found);
-
-  /// Hangs up and backs off, as after a timeout.
-  void give_up(std::string_view why);
+  /// Tells of each hit at most once, in any order. It waits at most the timeout for each server.
+  /// If `found` throws failure, that is trouble of the server that sent the item.
+  void get(std::span<const std::string> keys, const hit_listener& found);
 
  private:
-  using clock = std::chrono::steady_clock;
+  class server;
 
-  struct server {
-    std::string host_or_path;
-    std::uint16_t port = 0;  ///< 0 for a socket's path.
-  };
-  struct hang_up {
-    void operator()(memcached_st* handle) const;
-  };
+  server& server_of(std::string_view key);
 
-  static server parse(const std::string& address);
-  memcached_st* handle();
-
-  std::vector<server> servers_;
+  std::vector<std::unique_ptr<server>> servers_;
   std::chrono::milliseconds timeout_;
-  std::unique_ptr<memcached_st, hang_up> handle_;
-  std::chrono::milliseconds back_off_{0};
-  clock::time_point retry_at_;
 };
 
 }  // namespace hihooi::buffer

@@ -1,7 +1,9 @@
 #include "buffer/transactions_buffer.hpp"
 
 #include <fmt/format.h>
-#include <xxhash.h>
+#include <openssl/crypto.h>
+#include <openssl/hmac.h>
+#include <spdlog/spdlog.h>
 
 #include <algorithm>
 
@@ -13,7 +15,8 @@
 namespace hihooi::buffer {
 namespace {
 
-constexpr std::uint8_t item_version = 1;
+constexpr std::uint8_t item_version = 2;
+constexpr std::size_t signature_bytes = 32;
 
 /// With its key and headers it stays under memcached's 1 MB for an item.
 constexpr std::size_t chunk_bytes = 500'000;
@@ -27,25 +30,37 @@ std::string key_of(history_id history, part_place place, std::size_t chunk) {
   return fmt::format("hihooi:{:x}:{}:{}:{}", number(history), number(place.id), place.index, chunk);
 }
 
-/// It covers the key, so that an item under another's key fails the check.
-std::uint64_t checksum(std::string_view key, std::size_t chunks, std::string_view bytes) {
-  return XXH3_64bits_withSeed(bytes.data(), bytes.size(),
-                              XXH3_64bits_withSeed(key.data(), key.size(), chunks));
+std::string header_of(std::size_t chunks) {
+  std::string header(1, static_cast<char>(item_version));
+  put_number(header, chunks);
+  return header;
 }
 
-std::string make_item(std::string_view key, std::size_t chunks, std::string_view bytes) {
-  std::string item(1, static_cast<char>(item_version));
-  item.reserve(bytes.size() + 2 + fixed_bytes);
-  put_number(item, chunks);
-  put_fixed(item, checksum(key, chunks, bytes));
-  return item.append(bytes);
+/// It covers the key, so that a true item under another's key fails the check.
+std::string signature_of(std::string_view secret, std::string_view key, std::size_t chunks,
+                         std::string_view bytes) {
+  std::string covered = header_of(chunks);
+  put_text(covered, key);
+  covered.append(bytes);
+  std::string signature(signature_bytes, '\0');
+  if (HMAC(EVP_sha256(), secret.data(), static_cast<int>(secret.size()),
+           reinterpret_cast<const unsigned char*>(covered.data()), covered.size(),
+           reinterpret_cast<unsigned char*>(signature.data()), nullptr) == nullptr) {
+    throw std::bad_alloc{};
+  }
+  return signature;
+}
+
+std::string make_item(std::string_view secret, std::string_view key, std::size_t chunks,
+                      std::string_view bytes) {
+  return header_of(chunks).append(signature_of(secret, key, chunks, bytes)).append(bytes);
 }
 
 }  // namespace
 
 transactions_buffer::transactions_buffer(const buffer_access& access,
                                          std::chrono::milliseconds timeout)
-    : client_(access.servers, timeout) {}
+    : client_(access.servers, timeout), secret_(access.key) {}
 
 void transactions_buffer::put(history_id history, std::span<const encoded_part> parts) {
   for (const encoded_part& part : parts) {
@@ -54,7 +69,7 @@ void transactions_buffer::put(history_id history, std::span<const encoded_part> 
     if (part.index != 0 || !part.last || chunks > max_chunks) continue;
     for (std::size_t i = 0; i < chunks && client_.available(); ++i) {
       const std::string key = key_of(history, place_of(part), i);
-      client_.set(key, make_item(key, chunks, bytes.substr(i * chunk_bytes, chunk_bytes)));
+      client_.set(key, make_item(secret_, key, chunks, bytes.substr(i * chunk_bytes, chunk_bytes)));
     }
   }
   client_.flush();
@@ -88,29 +103,19 @@ std::vector<std::optional<transactions_buffer::chunk>> transactions_buffer::fetc
     std::span<const std::string> keys, std::size_t max_bytes) {
   std::vector<std::optional<chunk>> chunks(keys.size());
   std::size_t bytes = 0;
-  std::size_t place = 0;
-  std::string damage;
   client_.get(keys, [&](std::string_view key, std::string_view item) {
-    // Each server answers in the order asked.
-    if (place >= keys.size() || keys[place] != key) {
-      place = std::ranges::find(keys, key) - keys.begin();
-    }
-    try {
-      byte_reader in{item, "an item"};
-      in.require(place < keys.size(), "Nobody asked for it.");
-      in.version(item_version);
-      const std::uint64_t of = in.number();
-      const std::uint64_t expected = in.fixed();
-      in.require(of <= max_chunks && checksum(key, of, in.rest()) == expected,
-                 "Its checksum does not match.");
-      if (bytes < max_bytes || place == 0) chunks[place] = chunk{of, std::string{in.rest()}};
-      bytes += in.rest().size();
-    } catch (const failure& error) {
-      damage = error.one_line();
-    }
-    ++place;
+    const auto place = static_cast<std::size_t>(std::ranges::find(keys, key) - keys.begin());
+    if (bytes >= max_bytes && place != 0) return;
+    byte_reader in{item, "an item"};
+    in.version(item_version);
+    const std::uint64_t of = in.number();
+    const std::string_view given = in.take(signature_bytes);
+    const std::string expected = signature_of(secret_, key, of, in.rest());
+    in.require(CRYPTO_memcmp(given.data(), expected.data(), signature_bytes) == 0,
+               "This cluster has not signed it.");
+    chunks[place] = chunk{of, std::string{in.rest()}};
+    bytes += in.rest().size();
   });
-  if (!damage.empty()) client_.give_up(damage);
   return chunks;
 }
 
@@ -127,9 +132,9 @@ std::optional<encoded_part> transactions_buffer::assemble(history_id history, ts
   try {
     encoded_part part = identify(std::move(first.bytes));
     if (place_of(part) == part_place{id} && part.last) return part;
-    client_.give_up("an item holds another TState than its key says");
   } catch (const failure& error) {
-    client_.give_up(error.one_line());
+    // Its chunks are true, but may be of two attempts at capture.
+    spdlog::debug("TSID {} is read from the archive: {}", number(id), error.one_line());
   }
   return std::nullopt;
 }

@@ -23,11 +23,11 @@ class transactions_buffer {
   /// `timeout` bounds each wait for a server.
   transactions_buffer(const buffer_access& access, std::chrono::milliseconds timeout);
 
-  /// Sends the parts without waiting for a reply.
+  /// Sends the parts, and never waits. What a server does not take at once goes with the next call.
   void put(history_id history, std::span<const encoded_part> parts);
 
   /// The TStates from `first` on, up to `last`, the first miss, or as many as first fill
-  /// `max_bytes`. Each is checked to be intact and the one asked for.
+  /// `max_bytes`. Each is checked to be signed by this cluster, and the one asked for.
   std::vector<encoded_part> get(history_id history, tsid first, tsid last, std::size_t max_bytes);
 
  private:
@@ -40,6 +40,7 @@ class transactions_buffer {
   std::optional<encoded_part> assemble(history_id history, tsid id, chunk first);
 
   memcached_client client_;
+  std::string secret_;
   std::size_t typical_bytes_ = 16 * 1024;  ///< Of recent TStates; it sizes the next request.
 };
 
