@@ -98,8 +98,7 @@ class extractor : public inner_actor::base, private ports {
   extractor(caf::actor_config& config, surroundings around)
       : inner_actor::base(config),
         around_(std::move(around)),
-        follower_(*this, around_.options.replica.name, around_.options.apply,
-                  around_.options.paused, around_.options.repair, clock_now()) {}
+        follower_(*this, around_.options, clock_now()) {}
 
   const char* name() const override { return "extractor"; }
 

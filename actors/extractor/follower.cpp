@@ -32,15 +32,15 @@ incarnation random_incarnation() {
 
 }  // namespace
 
-follower::follower(ports& world, std::string name, config::apply_settings apply, bool paused,
-                   std::string repair, time_point now)
+follower::follower(ports& world, const extractor_options& options, time_point now)
     : world_(world),
-      apply_(apply),
+      apply_(options.apply),
+      forks_(options.forks),
       now_(now),
-      paused_(paused),
-      status_{.name = std::move(name), .reason = replica_is_connecting},
-      repair_reason_(std::move(repair)),
-      next_pipeline_{.connections = apply.connections} {}
+      paused_(options.paused),
+      status_{.name = options.replica.name, .reason = replica_is_connecting},
+      repair_reason_(options.repair),
+      next_pipeline_{.connections = options.apply.connections} {}
 
 replica_status follower::status() const {
   replica_status status = status_;
@@ -96,7 +96,7 @@ void follower::on_repair(const std::string& reason) {
 void follower::on_probe(const probe_result& result) {
   pulse_->on_answer();
   if (result.is_promoted) {
-    return leave(replica_state::failed, "its promotion has begun, so it can apply no more",
+    return leave(replica_state::failed, "it is a primary, or its promotion has begun",
                  sequel::connect, failures_.next());
   }
   if (result.error) return on_error(*result.error);
@@ -193,13 +193,24 @@ void follower::on_inspected(const engines::replica_contents& contents) {
   if (contents.what == kind::unfinished) {
     return seed(was_seeded_ ? "a seeding began and did not end" : "");
   }
-  if (!fits_head(contents.position)) return;
+  if (!shares_past(contents.position) || !fits_head(contents.position)) return;
   phase_ = phase::claiming;
   incarnation_ = random_incarnation();
   world_.ask_keeper({.claim = incarnation_, .make_durable = true, .load_schema = true});
 }
 
-// If it does not fit, this moves on to what follows from that.
+// Where one of these two checks fails, it moves on to what follows from that.
+bool follower::shares_past(const engines::replica_position& position) {
+  const auto fork = std::ranges::find_if(forks_, [&](const fork_point& each) {
+    return position.history == each.history && position.leader <= each.leader &&
+           position.applied > each.last;
+  });
+  if (fork == forks_.end()) return true;
+  seed(fmt::format("it has applied TSID {} of a primary that was replaced after TSID {}",
+                   number(position.applied), number(fork->last)));
+  return false;
+}
+
 bool follower::fits_head(const engines::replica_position& position) {
   const bool same_history = position.history == head_.history;
   if (same_history && position.applied <= head_.head && position.leader <= head_.leader)
@@ -241,7 +252,7 @@ void follower::on_fence_failed(const std::string& error) {
 }
 
 void follower::on_claimed(keeper_result result) {
-  if (!fits_head(*result.position)) return;
+  if (!shares_past(*result.position) || !fits_head(*result.position)) return;
   status_.history = next_pipeline_.history = result.position->history;
   status_.applied = next_pipeline_.applied = result.position->applied;
   status_.durable = std::min(*result.durable, status_.applied);

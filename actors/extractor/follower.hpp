@@ -7,6 +7,7 @@
 #include "actors/extractor/apply_pipeline.hpp"
 #include "actors/extractor/apply_rate.hpp"
 #include "actors/extractor/back_off.hpp"
+#include "actors/extractor/extractor.hpp"
 #include "actors/extractor/pulse.hpp"
 
 namespace hihooi::actors::extractor_role {
@@ -17,9 +18,8 @@ using time_point = std::chrono::steady_clock::time_point;
 /// it, runs a pipeline, and says how the replica is. It does no I/O, and never blocks.
 class follower {
  public:
-  /// `world` must outlive it. `repair` is as in `extractor_options`.
-  follower(ports& world, std::string name, config::apply_settings apply, bool paused,
-           std::string repair, time_point now);
+  /// `world` must outlive it.
+  follower(ports& world, const extractor_options& options, time_point now);
 
   // From other roles.
   void on_head(const log_head& head);
@@ -69,6 +69,7 @@ class follower {
   void inspect();
   void check_pulse();
   void on_inspected(const engines::replica_contents& contents);
+  bool shares_past(const engines::replica_position& position);
   bool fits_head(const engines::replica_position& position);
   void on_claimed(keeper_result result);
   void start_following(std::size_t max_parallel);
@@ -88,6 +89,7 @@ class follower {
 
   ports& world_;
   config::apply_settings apply_;
+  std::vector<fork_point> forks_;
   phase phase_ = phase::awaiting_head;
   time_point now_;
   log_head head_;
