@@ -52,7 +52,7 @@ endfunction()
 hihooi_library(config LINKS fmt::fmt tomlplusplus::tomlplusplus)
 hihooi_library(routing LINKS hihooi_config debian::pg_query debian::xxhash absl::flat_hash_map
   absl::flat_hash_set)
-hihooi_library(buffer LINKS hihooi_routing debian::memcached RocksDB::rocksdb-shared
+hihooi_library(buffer LINKS hihooi_routing RocksDB::rocksdb-shared
   OpenSSL::Crypto spdlog::spdlog)
 hihooi_library(engines LINKS hihooi_buffer debian::soci PRECOMPILE <spdlog/spdlog.h>)
 hihooi_library(actors LINKS hihooi_engines debian::caf PkgConfig::httplib OpenSSL::SSL

@@ -1,7 +1,6 @@
 #include "actors/network/negotiator.hpp"
 
 #include <fmt/format.h>
-#include <spdlog/spdlog.h>
 
 #include "config/values.hpp"
 
@@ -39,20 +38,16 @@ std::string negotiator::negotiate(const std::shared_ptr<tls_connection>& connect
   const greeting peer = parse_greeting(connection->read_line(deadline), certified);
   if (peer.process == own_.process) return own_.name;
   const node_link link{peer, address_of(peer, *connection), connection};
-  const std::string address = config::to_string(link.address);
   if (peer.name == own_.name) {
-    throw two_nodes_named(own_.name, fmt::format("One is this node, and one is at {}.", address));
+    throw two_nodes_named(own_.name, fmt::format("One is this node, and one is at {}.",
+                                                 config::to_string(link.address)));
   }
   if (!agree(link, deadline, stop)) return peer.name;
 
   interrupt.reset();
   connection->begin_stream();
   table_->establish(peer.name);
-  spdlog::info("linked to node \"{}\" at {}", peer.name, address);
-  mesh_.adopt(link, [table = table_, name = peer.name] {
-    spdlog::info("lost the link to node \"{}\"", name);
-    table->release(name);
-  });
+  mesh_.adopt(link, [table = table_, name = peer.name] { table->release(name); });
   return peer.name;
 }
 
