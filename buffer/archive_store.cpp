@@ -245,10 +245,16 @@ void archive_store::check_files() {
     const std::lock_guard lock{mutex_};
     if (is_damaged_) throw_if_broken();
   }
-  std::unique_ptr<rocksdb::LogFile> log;
-  if (db_->GetCurrentWalFile(&log).IsPathNotFound()) {
-    throw archive_damaged("Its write-ahead log was deleted.");
+  const auto log_is_missing = [&] {
+    std::unique_ptr<rocksdb::LogFile> log;
+    return db_->GetCurrentWalFile(&log).IsPathNotFound();
+  };
+  // A flush in the background may replace the log during one look.
+  constexpr int looks = 3;
+  for (int look = 0; look < looks; ++look) {
+    if (!log_is_missing()) return;
   }
+  throw archive_damaged("Its write-ahead log was deleted.");
 }
 
 void archive_store::note_error(const rocksdb::Status& status) {

@@ -42,8 +42,7 @@ auto archive_keeper::writing(Work work) {
   } catch (const buffer::out_of_order&) {
     throw;
   } catch (const failure& error) {
-    cannot_write_ = true;
-    board_.raise(topic::writing, error.one_line());
+    note_write_failure(error);
     throw;
   }
 }
@@ -55,8 +54,7 @@ archive_keeper::archive_keeper(archive_files files, std::uint64_t max_bytes, ret
   try {
     open();
   } catch (const buffer::archive_disk_full& error) {
-    cannot_write_ = true;
-    board_.raise(topic::writing, error.one_line());
+    note_write_failure(error);
   }
 }
 
@@ -67,8 +65,7 @@ buffer::archive_extent archive_keeper::extent() const {
 void archive_keeper::open_tail() {
   tend();
   writing([&] { archive_ ? archive_->open_tail() : open(); });
-  if (std::exchange(cannot_write_, false)) spdlog::info("the archive can be written again");
-  board_.clear(topic::writing);
+  cannot_write_ = false;
 }
 
 void archive_keeper::start_history(history_id history, source_position position, epoch leader) {
@@ -115,6 +112,7 @@ void archive_keeper::tend() {
     reading([&](buffer::archive& archive) {
       archive.check_files();
       if (cannot_write_) return;
+      end_write_alarm();
       archive.trim(needs_.trim_point(archive.extent()));
       keep_within_size(archive);
     });
@@ -167,6 +165,22 @@ void archive_keeper::open() {
     board_.note_event(topic::history, fmt::format("the archive in {} was lost. {}",
                                                   files_.archive.native(), new_history_begins));
   }
+}
+
+void archive_keeper::note_write_failure(const failure& error) {
+  cannot_write_ = true;
+  write_failed_at_ = std::chrono::steady_clock::now();
+  board_.raise(topic::writing, error.one_line());
+}
+
+// A disk may have room to open the archive, and none for the TState that capture then tries again.
+void archive_keeper::end_write_alarm() {
+  constexpr std::chrono::seconds proof_time{3};
+  if (!write_failed_at_ || std::chrono::steady_clock::now() < *write_failed_at_ + proof_time)
+    return;
+  write_failed_at_.reset();
+  board_.clear(topic::writing);
+  spdlog::info("the archive can be written again");
 }
 
 void archive_keeper::set_aside(const buffer::archive_damaged& damage) {

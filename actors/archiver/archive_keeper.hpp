@@ -57,6 +57,8 @@ class archive_keeper {
   void refuse_if_deposed(epoch leader) const;
   void follow(epoch leader);
   void open();
+  void note_write_failure(const failure& error);
+  void end_write_alarm();
   void set_aside(const buffer::archive_damaged& damage);
   void keep_within_size(buffer::archive& archive);
 
@@ -69,7 +71,8 @@ class archive_keeper {
   bool is_sealed_ = false;
   bool expects_history_ = false;  ///< An archive was written here, and its end is not yet told of.
   tsid lost_up_to_{};             ///< The last TSID of one that was set aside.
-  bool cannot_write_ = false;
+  bool cannot_write_ = false;     ///< Until `open_tail` succeeds.
+  std::optional<alarms::time_point> write_failed_at_;
   std::string last_upkeep_error_;
 };
 
