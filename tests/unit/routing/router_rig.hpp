@@ -21,7 +21,7 @@ struct router_rig {
   static constexpr commit_token token{1};
   static constexpr commit_token other_token{2};
 
-  explicit router_rig(std::size_t marks = 100) : routes(100, marks) {
+  explicit router_rig(std::size_t marks = 100) : routes(100, 0, marks) {
     routes.capture_started(history, tsid{10}, position);
     reach_fence();
     load_catalog();
@@ -37,8 +37,8 @@ struct router_rig {
     routes.update_replica(slot, {state, history, incarnation{1}, tsid{applied}, tsid{applied}});
   }
 
-  void mark(commit_token marked, access_set writes) {
-    routes.mark(marked, {std::move(writes), routes.version()}, session_id{1});
+  void mark(commit_token marked, access_set writes, std::uint32_t backend = 0) {
+    routes.mark(marked, {std::move(writes), routes.version()}, {session_id{1}, backend});
   }
 
   void report(commit_token marked, commit_outcome outcome, std::uint32_t backend = 0) {

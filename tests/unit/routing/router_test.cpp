@@ -70,7 +70,7 @@ TEST_CASE_METHOD(router_rig, "predicted columns are dropped when they may be inc
     log(whole_row(1), {token});
   }
   SECTION("it was analysed under another catalog") {
-    routes.mark(token, {cell(1), catalog_version{}}, session_id{1});
+    routes.mark(token, {cell(1), catalog_version{}}, {session_id{1}});
     CHECK(why(cell(2)) == verdict::committing);
     log(whole_row(1), {token});
   }
@@ -146,6 +146,19 @@ TEST_CASE_METHOD(router_rig, "a mark that has no report to end it ends with a fe
     CHECK(is_waiting());
     pass(1s);
   }
+  SECTION("once the backend of a session that ended has ended, or a while later") {
+    mark(token, cell(1), 42);
+    routes.session_ended(session_id{1}, now);
+    pass(commit_ledger::orphan_patience - 1s);
+    CHECK(is_waiting());
+    GENERATE(true, false) ? routes.backend_ended(42) : pass(1s);
+  }
+  SECTION("soon, if its session returns without it") {
+    routes.session_ended(session_id{1}, now);
+    routes.session_returned(session_id{1});
+    CHECK(is_waiting());
+    pass(commit_ledger::visibility_patience);
+  }
   SECTION("if its token never comes") {
     report(token, committed);
     CHECK(is_waiting());
@@ -153,6 +166,27 @@ TEST_CASE_METHOD(router_rig, "a mark that has no report to end it ends with a fe
   }
   CHECK(why(cell(1)) == verdict::committing);
   reach_fence();
+  CHECK(why(cell(1)) == verdict::fresh);
+}
+
+TEST_CASE_METHOD(router_rig, "a mark that its session restores stands until it is reported") {
+  mark(token, cell(1));
+  routes.session_ended(session_id{1}, now);
+  pass(GENERATE(0s, commit_ledger::orphan_patience));
+  routes.restore(token, {cell(1), routes.version()}, {session_id{2}});
+  routes.session_returned(session_id{1});
+  pass(1h);
+  routes.request_fence();
+  reach_fence();
+  CHECK(why(cell(1)) == verdict::committing);
+  report(token, nothing);
+  CHECK(why(cell(1)) == verdict::fresh);
+}
+
+TEST_CASE_METHOD(router_rig, "nothing is routed while sessions are awaited") {
+  routes.await_sessions(true);
+  CHECK(why(cell(1)) == verdict::not_ready);
+  routes.await_sessions(false);
   CHECK(why(cell(1)) == verdict::fresh);
 }
 
@@ -228,8 +262,36 @@ TEST_CASE_METHOD(router_rig, "the archive is trimmed up to what every replica ho
   CHECK(point() == tsid{8});
   replica_at(1, 5, replica_state::failed);
   CHECK(point() == tsid{10});
-  replica_at(1, 5, GENERATE(replica_state::down, replica_state::seeding, replica_state::repairing));
+  replica_at(1, 5, replica_state::down);
+  CHECK(point() == tsid{5});
+  routes.update_replica(1, {replica_state::down, history_id{8}});
+  CHECK(point() == tsid{10});
+  routes.update_replica(
+      1, {GENERATE(replica_state::down, replica_state::seeding, replica_state::repairing)});
   CHECK_FALSE(point());
+}
+
+TEST_CASE_METHOD(router_rig, "a draining replica keeps its incarnation and gets no reads") {
+  routes.update_replica(0,
+                        {replica_state::serving, history, incarnation{1}, tsid{10}, tsid{9}, true});
+  CHECK(why(cell(1)) == verdict::no_replica);
+  CHECK(routes.replicas().serving() == 0);
+  CHECK(routes.replicas().incarnation_of(0) == incarnation{1});
+  CHECK(routes.replicas().trim_point(tsid{10}) == tsid{9});
+}
+
+TEST_CASE_METHOD(router_rig, "a sealed router routes nothing, and releases the archive's tail") {
+  mark(token, cell(1));
+  log(whole_row(1), {token});
+  CHECK(routes.released() == tsid{10});
+  routes.seal();
+  const tsid tail{GENERATE(10U, 11U, 12U)};
+  routes.sealed_at(history, tail);
+  CHECK(routes.released() == tail);
+  CHECK(routes.has_seen_end() == (tail >= tsid{11}));
+  CHECK(why(cell(2), consistency::weak) == verdict::not_ready);
+  routes.request_fence();
+  CHECK_FALSE(routes.begin_fence());
 }
 
 }  // namespace

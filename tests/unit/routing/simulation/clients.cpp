@@ -25,6 +25,10 @@ void require_seen(const contents& shown, const contents& owed, const cells& read
   }
 }
 
+std::uint32_t backend_of(commit_token token) {
+  return static_cast<std::uint32_t>(number(token));
+}
+
 }  // namespace
 
 void simulation::begin_read() {
@@ -107,7 +111,7 @@ void simulation::begin_write() {
   tm_->routes.mark(
       begun.token,
       {opaque ? everything() : with_triggers(begun.statement, writer.schema), writer.version},
-      session_id{});
+      {session_id{}, backend_of(begun.token)});
   transactions_.push_back(std::move(begun));
 }
 
@@ -126,6 +130,9 @@ void simulation::advance_transaction() {
     const bool has_token = running.kind == write_kind::with_token;
     running.place = primary_.commit(
         running.statement, has_token ? std::optional{running.token} : std::nullopt, random_);
+    if (!running.place) return;
+    places_[running.token] = *running.place;
+    if (!running.is_marked) primary_.disown(*running.place);
     return;
   }
   if (running.client) end_transaction(running);
@@ -139,22 +146,59 @@ void simulation::end_transaction(const transaction& ended) {
     writer.now = client::state::idle;
     return;
   }
-  const bool has_token = ended.kind == write_kind::with_token;
-  tm_->routes.report(
-      ended.token, has_token ? commit_outcome::committed : commit_outcome::without_token, 0, now_);
-  writer.place = *ended.place;
-  if (ack_at_primary_) return acknowledge(writer, std::nullopt);
+  writer.token = ended.token;
+  writer.outcome = ended.kind == write_kind::with_token ? commit_outcome::committed
+                                                        : commit_outcome::without_token;
+  report(*ended.client);
+}
+
+void simulation::report(std::size_t index) {
+  client& writer = clients_[index];
+  tm_->routes.report(writer.token, writer.outcome, backend_of(writer.token), now_);
+  const bool is_in_doubt = writer.outcome == commit_outcome::in_doubt;
+  if (ack_at_primary_ && !is_in_doubt) return acknowledge(writer, std::nullopt);
   writer.now = client::state::awaiting_ack;
-  tm_->commits.add({.session = session_id{*ended.client},
-                    .token = ended.token,
+  tm_->commits.add({.session = session_id{index},
+                    .token = writer.token,
                     .all_serving = random_.percent(5),
-                    .deadline = now_ + 3s});
+                    .deadline = now_ + 3s,
+                    .is_in_doubt = is_in_doubt});
+}
+
+void simulation::take_answer(const commit_answer& answer) {
+  client& writer = clients_[number(answer.session)];
+  writer.now = client::state::idle;
+  if (answer.fate == commit_fate::unknown) return;
+  const bool is_running = std::ranges::count(transactions_, answer.token, &transaction::token) > 0;
+  if (answer.fate == commit_fate::rolled_back) {
+    if (is_running || places_.contains(answer.token)) throw violation("a commit is denied");
+    ++totals_.doubts_rolled_back;
+    return;
+  }
+  if (!places_.contains(answer.token)) throw violation("a rollback is acknowledged");
+  if (writer.outcome == commit_outcome::in_doubt) ++totals_.doubts_committed;
+  acknowledge(writer, answer.id);
+}
+
+void simulation::rejoin() {
+  for (const transaction& running : transactions_) {
+    if (!running.client) continue;
+    const client& writer = clients_[*running.client];
+    tm_->routes.restore(running.token,
+                        {with_triggers(running.statement, writer.schema), writer.version},
+                        {session_id{}, backend_of(running.token)});
+  }
+  for (std::size_t index = 0; index < client_count; ++index) {
+    if (clients_[index].now == client::state::awaiting_route) take_route(clients_[index], {});
+    if (clients_[index].now == client::state::awaiting_ack) report(index);
+  }
 }
 
 void simulation::acknowledge(client& writer, std::optional<tsid> id) {
-  const cells& written = primary_.at(writer.place).written;
-  owe(owed_.acknowledged, written, writer.place);
-  owe(writer.own_writes, written, writer.place);
+  const std::size_t place = places_.at(writer.token);
+  const cells& written = primary_.at(place).written;
+  owe(owed_.acknowledged, written, place);
+  owe(writer.own_writes, written, place);
   writer.knows_own_last_write = id.has_value();
   writer.own_last_write = id.value_or(tsid{});
   writer.now = client::state::idle;
@@ -165,10 +209,13 @@ void simulation::lose_connection() {
   if (transactions_.empty()) return;
   transaction& lost = transactions_[random_.below(transactions_.size())];
   if (!lost.client) return;
-  tm_->routes.report(lost.token, commit_outcome::in_doubt,
-                     static_cast<std::uint32_t>(number(lost.token)), now_);
-  clients_[*lost.client].now = client::state::idle;
-  lost.client.reset();
+  const std::size_t index = *std::exchange(lost.client, std::nullopt);
+  client& writer = clients_[index];
+  writer.token = lost.token;
+  writer.outcome = commit_outcome::in_doubt;
+  if (lost.kind == write_kind::with_token) return report(index);
+  tm_->routes.report(lost.token, writer.outcome, backend_of(lost.token), now_);
+  writer.now = client::state::idle;
 }
 
 void simulation::end_sessions() {
@@ -189,12 +236,8 @@ void simulation::deliver_view() {
 }
 
 void simulation::answer_waiters() {
-  std::vector<commit_answer> commits =
-      tm_->commits.take_ready(tm_->routes.take_settled(), tm_->routes.replicas());
-  for (const commit_answer& late : tm_->commits.take_expired(now_)) commits.push_back(late);
-  for (const commit_answer& answer : commits) {
-    acknowledge(clients_[number(answer.session)], answer.id);
-  }
+  for (const commit_answer& answer : tm_->commits.take_ready(tm_->routes)) take_answer(answer);
+  for (const commit_answer& late : tm_->commits.take_expired(tm_->routes, now_)) take_answer(late);
   for (const read_answer& answer : tm_->reads.take_ready(tm_->routes, now_)) {
     if (answer.route.why == verdict::fresh) ++totals_.snapshots_served_after_waiting;
     take_route(clients_[answer.request_id], answer.route);

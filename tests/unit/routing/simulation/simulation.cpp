@@ -24,6 +24,7 @@ simulation::simulation(std::uint64_t seed, simulation_totals& totals)
              {&simulation::stall_capture, sometimes(3), true},
              {&simulation::interrupt_capture, sometimes(2), true},
              {&simulation::restart_tm, sometimes(1), true},
+             {&simulation::take_over, sometimes(1), true},
              {&simulation::lose_slot, sometimes(1), true},
              {&simulation::end_sessions, sometimes(1), true},
              {&simulation::finish_read, 600},
@@ -126,19 +127,27 @@ void simulation::lose_slot() {
 
 // Commits in flight carry on unmarked, and are never acknowledged. The archive loses its tail.
 void simulation::restart_tm() {
-  for (transaction& running : transactions_) {
-    if (running.place) primary_.disown(*running.place);
-    if (running.place && running.statement.everything) primary_.show(*running.place);
-    running.kind = write_kind::direct;
-    running.client.reset();
-  }
-  std::erase_if(transactions_, [](const transaction& left) { return left.statement.everything; });
+  for (transaction& running : transactions_) running.client.reset();
   clients_ = {};
-  for (replica_database& replica : replicas_) replica.disconnect();
   while (archive_.last() > archive_.first && random_.percent(60)) archive_.places.pop_back();
   archive_.position = archive_.places.back();
+  take_over();
+}
+
+// The clients live on, and join the new TM before it routes.
+void simulation::take_over() {
+  for (transaction& running : transactions_) {
+    if (running.place && running.statement.everything) primary_.show(*running.place);
+    if (running.client) continue;
+    if (running.place) primary_.disown(*running.place);
+    running.is_marked = false;
+  }
+  std::erase_if(transactions_,
+                [](const transaction& left) { return left.statement.everything && !left.client; });
+  for (replica_database& replica : replicas_) replica.disconnect();
   stall_capture();
-  tm_ = std::make_unique<process>(process{router{index_rows_, marks_}});
+  tm_ = std::make_unique<process>(process{router{index_rows_, ++last_number_ << 32, marks_}});
+  rejoin();
 }
 
 void simulation::hear_capture() {

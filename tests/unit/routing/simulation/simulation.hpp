@@ -15,6 +15,8 @@ struct simulation_totals {
   std::size_t strong_reads_on_lagging_replicas = 0;
   std::size_t snapshots_served_after_waiting = 0;
   std::size_t commits_acknowledged = 0;
+  std::size_t doubts_committed = 0;
+  std::size_t doubts_rolled_back = 0;
 };
 
 /// Clients, a primary, capture and replicas around the real router, waiters and apply scheduler.
@@ -41,6 +43,7 @@ class simulation {
     write_kind kind = write_kind::with_token;
     commit_token token{};
     std::optional<std::size_t> client;  ///< None once nobody waits for the primary's answer.
+    bool is_marked = true;              ///< At the present TM, from before it committed.
     bool orphaned = false;              ///< Nobody knows its backend.
     std::optional<std::size_t> place;
     bool slow = false;  ///< Much else happens between its steps.
@@ -60,7 +63,8 @@ class simulation {
     contents own_writes{};
     tsid own_last_write{};
     bool knows_own_last_write = true;
-    std::size_t place = 0;  ///< Of the commit that awaits its acknowledgement.
+    commit_token token{};  ///< With `outcome`, the report that awaits its answer.
+    commit_outcome outcome = commit_outcome::nothing;
     access_set query;
     consistency level = consistency::strong;
     obligations owed;
@@ -83,6 +87,9 @@ class simulation {
   void write_directly();
   void advance_transaction();
   void end_transaction(const transaction& ended);
+  void report(std::size_t index);
+  void take_answer(const commit_answer& answer);
+  void rejoin();
   void acknowledge(client& writer, std::optional<tsid> id);
   void lose_connection();
   void end_sessions();
@@ -95,6 +102,7 @@ class simulation {
   void interrupt_capture();
   void lose_slot();
   void restart_tm();
+  void take_over();
   void hear_capture();
   void run_fence();
   void run_catalog_load();
@@ -118,7 +126,7 @@ class simulation {
   std::size_t total_weight_ = 0;
   bool draining_ = false;
   time_point now_;
-  std::uint64_t last_number_ = 0;  ///< Of tokens and incarnations.
+  std::uint64_t last_number_ = 0;  ///< Of tokens, incarnations and TMs.
   std::size_t index_rows_;
   std::size_t marks_;
   bool ack_at_primary_;
@@ -129,9 +137,10 @@ class simulation {
   std::vector<replica_database> replicas_;
   std::array<client, client_count> clients_;
   std::vector<transaction> transactions_;
+  std::map<commit_token, std::size_t> places_;  ///< Of the commits that clients have made.
   obligations owed_;
 
-  /// What a restart of hihooi loses.
+  /// What the end of a TM loses.
   struct process {
     router routes;
     commit_waiters commits;

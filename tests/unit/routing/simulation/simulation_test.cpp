@@ -27,6 +27,8 @@ TEST_CASE("reads are fresh and never go backwards, and replicas show a prefix", 
   CHECK(totals.strong_reads_on_lagging_replicas * 15 > totals.strong_reads);
   CHECK(totals.snapshots_served_after_waiting > seed_count());
   CHECK(totals.commits_acknowledged > 20 * seed_count());
+  CHECK(totals.doubts_committed > seed_count() / 2);
+  CHECK(totals.doubts_rolled_back > seed_count() / 100);
 }
 
 }  // namespace
