@@ -81,18 +81,25 @@ class election::campaign {
     const etcd_entry holder = etcd_.get(key);
     if (holder.created != 0) return etcd_.await_deletion(key, holder.seen_at);
     const time_point sent = lease::clock::now();
-    if (sent < not_before_.load()) {
-      return pause_until(std::min(not_before_.load(), sent + cluster_.lease));
-    }
+    if (sits_out(sent)) return;
     lease_id_ = etcd_.grant(std::chrono::ceil<std::chrono::seconds>(cluster_.lease));
     etcd_.put_if({{.key = key}}, key, node_, lease_id_);
     const etcd_entry winner = etcd_.get(key);
     if (winner.lease == lease_id_) begin_term(winner.created, sent);
   }
 
+  /// Waits out the pause of a resignation, if there is one at that time.
+  bool sits_out(time_point time) {
+    std::unique_lock lock{mutex_};
+    const time_point end = not_before_;
+    if (time >= end) return false;
+    changed_.wait_until(lock, stop_.get_token(), end, [&] { return not_before_ != end; });
+    return true;
+  }
+
   void begin_term(std::uint64_t number, time_point sent) {
     const std::scoped_lock lock{mutex_};
-    if (not_before_.load() > sent) return;
+    if (not_before_ > sent) return;
     number_ = number;
     renewed_ = sent;
     deadline_ = safe_end(sent, cluster_.lease);
@@ -187,7 +194,7 @@ class election::campaign {
   std::shared_ptr<lease> proof_ = std::make_shared<lease>();
   time_point renewed_;
   time_point deadline_;
-  std::atomic<time_point> not_before_;
+  time_point not_before_;
   std::string trouble_;
 
   std::jthread reporter_;

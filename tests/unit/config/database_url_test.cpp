@@ -68,4 +68,13 @@ TEST_CASE("any password survives percent-encoding") {
   }
 }
 
+TEST_CASE("a URL is written back whole") {
+  for (const char* text : {"postgres://u%40:p%2F%3F%26@[::1]:5/d%2F?sslmode=disable&a%3D=%25",
+                           "postgresql:///app?host=/run/postgresql", "postgresql://",
+                           "sqlite:///a%3Fb/c d.db", "sqlite:x.db?mode=ro"}) {
+    const database_url url = parse_database_url(text);
+    CHECK(parse_database_url(with_password(url)) == url);
+  }
+}
+
 }  // namespace hihooi::config
