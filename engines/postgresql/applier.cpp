@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "engines/postgresql/ddl_log.hpp"
+#include "engines/postgresql/promotion.hpp"
 #include "engines/postgresql/table_writer.hpp"
 
 namespace hihooi::engines::postgresql {
@@ -39,7 +40,10 @@ class batch_applier final : public applier {
   void apply(std::span<const buffer::tstate_part> parts, bool alone) override {
     or_roll_back([&] {
       begin(alone);
-      for (const buffer::tstate_part& part : parts) add(part.content);
+      for (const buffer::tstate_part& part : parts) {
+        add(part.content);
+        reached_ = std::max(reached_, part.position);
+      }
       write_rows();
       pipeline_.finish();
     });
@@ -52,13 +56,14 @@ class batch_applier final : public applier {
                       fmt::format("It has no table {}.", *missing_.begin()));
       }
       begin(alone_);
-      pipeline_.send(
-          "SELECT hihooi.advance($1, $2, $3, $4)",
-          {std::to_string(number(previous)), std::to_string(number(position.history)),
-           std::to_string(number(position.leader)), std::to_string(number(position.applied))});
+      pipeline_.send("SELECT hihooi.advance($1, $2, $3, $4, $5)",
+                     {std::to_string(number(previous)), std::to_string(number(position.history)),
+                      std::to_string(number(position.leader)),
+                      std::to_string(number(position.applied)), std::to_string(number(reached_))});
       pipeline_.send("COMMIT");
       pipeline_.finish();
       in_transaction_ = false;
+      reached_ = {};
     });
   }
 
@@ -71,6 +76,7 @@ class batch_applier final : public applier {
     }
     database_.roll_back();
     in_transaction_ = false;
+    reached_ = {};
     pending_.clear();
     missing_.clear();
     forget_schema();
@@ -149,6 +155,12 @@ class batch_applier final : public applier {
 
   void write_rows() {
     for (const auto& [name, rows] : pending_) {
+      if (*rows.layout == survey_table_) {
+        for (const buffer::row_change* survey : rows.changes) {
+          pipeline_.send("SELECT hihooi.apply_survey($1)", {survey->after.at(0).bytes});
+        }
+        continue;
+      }
       auto table = tables_.find(name);
       if (table == tables_.end()) {
         pipeline_.finish();
@@ -175,6 +187,9 @@ class batch_applier final : public applier {
     if (change.kind == change_kind::rights) {
       reproduce("a change of roles or rights", "SELECT hihooi.apply_rights($1, whole => false)",
                 {change.text});
+    } else if (change.kind == change_kind::succession) {
+      reproduce("the new primary's roles and rights", "SELECT hihooi.follow_successor($1, $2)",
+                {change.text, is_beside_successor(database_, change.text) ? "true" : "false"});
     } else if (change.kind == change_kind::statement) {
       const std::string tag = context_value(change, "tag");
       reproduce(tag, "SELECT hihooi.replay($1, $2, $3, $4, $5)",
@@ -200,6 +215,8 @@ class batch_applier final : public applier {
   pipeline pipeline_;
   bool in_transaction_ = false;
   bool alone_ = true;
+  source_position reached_{};  ///< By the open transaction.
+  buffer::table_layout survey_table_ = survey_table();
   std::map<std::string, pending_rows> pending_;
   std::map<std::string, std::optional<table_writer>> tables_;
   /// Tables whose rows came and were dropped. The rows of CREATE TABLE AS precede their table in

@@ -6,11 +6,12 @@
 #include <spdlog/spdlog.h>
 
 #include <random>
-#include <thread>
 #include <utility>
 
+#include "engines/postgresql/backends.hpp"
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/stream_decoder.hpp"
+#include "engines/postgresql/survey.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -18,13 +19,22 @@ namespace {
 using std::chrono::milliseconds;
 using std::chrono::steady_clock;
 
-/// "hihooi" in ASCII. Advisory locks belong to a database, so each has a leader of its own.
-constexpr std::uint64_t leader_lock = 0x6869'686f'6f69;
-
-/// How long the server may take to notice that the previous leader has died.
-constexpr milliseconds takeover_wait{5'000};
-
 constexpr std::size_t poll_bytes = 4 * buffer::part_target_bytes;
+
+// A recovery that capture has not seen yet must have reached the archive's position. Otherwise the
+// server is an older copy, whose WAL has other contents under the same LSNs.
+constexpr std::string_view gap_query = R"(
+  SELECT history, wal_status, confirmed_flush_lsn,
+         least(pg_current_wal_flush_lsn(), nullif(pg_last_wal_replay_lsn(), recovered_to))
+  FROM hihooi.cluster LEFT JOIN pg_replication_slots
+    ON slot_name = '{}' AND plugin = 'pgoutput' AND database = current_database()
+   AND NOT two_phase)";
+
+bool has_users_rows(const captured& part) {
+  return std::ranges::any_of(part.content.tables, [](const buffer::table_layout& table) {
+    return table.schema != "hihooi";
+  });
+}
 
 /// It holds the leader's lock on the connection that streams, so that neither outlives the other.
 class logical_stream final : public change_stream {
@@ -34,22 +44,21 @@ class logical_stream final : public change_stream {
       : server_(url, "capture", std::move(stop), protocol::replication), seen_(std::move(seen)) {
     check_primary(server_);
     slot_ = slot_name(server_);
-    take_lead();
+    take_lead(server_);
+    // It may have been retired while we waited.
+    if (find_installation(server_) == installed_as::primary) check_standing(server_);
     install_on_primary(server_);
-    leader_ =
-        epoch{server_.run("UPDATE hihooi.cluster SET epoch = epoch + 1 RETURNING epoch").number()};
+    offset_ = log_offset::of(server_);
     if (const std::optional<std::string> gap = find_gap(archived)) {
       spdlog::info("capture starts a new history once open write transactions end: {}", *gap);
       start_history();
     } else {
       history_ = archived.history;
       start_ = archived.position;
+      survey(server_, survey_kind::changes);
     }
-    decoder_.emplace(start_, built_in_types());
-    server_.run(fmt::format(
-        "START_REPLICATION SLOT {} LOGICAL {} "
-        "(proto_version '1', publication_names '{}', messages 'true')",
-        slot_, format_position(start_), server_.run("SELECT hihooi.publication()").text()));
+    begin_epoch(archived.leader);
+    start_streaming();
   }
 
   history_id history() const override { return history_; }
@@ -67,11 +76,18 @@ class logical_stream final : public change_stream {
       }
     }
     for (const std::uint32_t xid : decoder_->take_schema_xids()) seen_->add(xid);
-    return decoder_->take_output();
+    std::vector<captured> parts = decoder_->take_output();
+    if (std::ranges::any_of(parts, has_users_rows)) seen_->is_busy = true;
+    return parts;
   }
 
   void confirm(source_position durable) override {
-    confirmed_ = std::max(confirmed_, durable);
+    if (durable >= start_) confirmed_ = std::max(confirmed_, offset_.lsn_of(durable));
+    send_status();
+  }
+
+ private:
+  void send_status() {
     const std::string update = pgoutput::status_update(confirmed_);
     if (PQputCopyData(server_.native(), update.data(), static_cast<int>(update.size())) != 1 ||
         PQflush(server_.native()) != 0) {
@@ -79,45 +95,18 @@ class logical_stream final : public change_stream {
     }
   }
 
- private:
-  /// Returns whether the query gave true in time.
-  bool wait_for(const std::string& query) {
-    const auto deadline = steady_clock::now() + takeover_wait;
-    while (!server_.run(query).flag()) {
-      if (steady_clock::now() > deadline) return false;
-      std::this_thread::sleep_for(milliseconds{10});
-    }
-    return true;
-  }
-
-  void take_lead() {
-    if (!wait_for(fmt::format("SELECT pg_try_advisory_lock({})", leader_lock))) {
-      throw failure(fmt::format("another hihooi leads the primary {}", redacted(server_.url())),
-                    "It shows in pg_stat_activity as \"hihooi capture\".", "Stop that one first.");
-    }
-    if (!wait_for(fmt::format("SELECT NOT EXISTS (SELECT FROM pg_replication_slots "
-                              "WHERE slot_name = '{}' AND active)",
-                              slot_))) {
-      throw failure(fmt::format("another program reads the replication slot {}", slot_), {},
-                    "Stop it. pg_replication_slots.active_pid names its process.");
-    }
-  }
-
   /// Why the slot cannot give every commit after `archived`, if it cannot.
   std::optional<std::string> find_gap(const resume_point& archived) {
-    const result state = server_.run(
-        fmt::format("SELECT history, wal_status, confirmed_flush_lsn, pg_current_wal_flush_lsn() "
-                    "FROM hihooi.cluster LEFT JOIN pg_replication_slots "
-                    "ON slot_name = '{}' AND plugin = 'pgoutput'",
-                    slot_));
+    const result state = server_.run(fmt::format(gap_query, slot_));
+    const lsn resumed = offset_.lsn_of(archived.position);
     const std::string wal_status = state.text(0, 1);
     if (archived.history == history_id{}) return "the archive is empty";
     if (state.number(0, 0) == 0) return "hihooi's publication or event triggers were missing";
     if (history_id{state.number(0, 0)} != archived.history) return "the archive is of another one";
     if (wal_status.empty()) return "the replication slot is missing";
     if (wal_status == "lost") return "the primary has removed WAL that the slot needs";
-    if (parse_position(state.text(0, 2)) > archived.position) return "the slot is past the archive";
-    if (parse_position(state.text(0, 3)) < archived.position) return "the primary has lost WAL";
+    if (parse_lsn(state.text(0, 2)) > resumed) return "the slot is past the archive";
+    if (parse_lsn(state.text(0, 3)) < resumed) return "the primary has lost WAL";
     return std::nullopt;
   }
 
@@ -126,13 +115,37 @@ class logical_stream final : public change_stream {
     std::random_device random;
     history_ = history_id{std::uniform_int_distribution<std::uint64_t>(1, INT64_MAX)(random)};
     server_.run(fmt::format("UPDATE hihooi.cluster SET history = {}", number(history_)));
-    server_.run(
-        fmt::format("SELECT pg_drop_replication_slot(slot_name) FROM pg_replication_slots "
-                    "WHERE slot_name = '{}'",
-                    slot_));
+    drop_slot(server_);
+    survey(server_, survey_kind::whole);
     const result created = server_.run(
         fmt::format("CREATE_REPLICATION_SLOT {} LOGICAL pgoutput (SNAPSHOT 'nothing')", slot_));
-    start_ = parse_position(created.text(0, 1));
+    start_ = offset_.position_of(parse_lsn(created.text(0, 1)));
+  }
+
+  void begin_epoch(epoch archived) {
+    const result begun = server_.run(
+        fmt::format("UPDATE hihooi.cluster SET epoch = greatest(epoch, {}) + 1, as_replica = NULL, "
+                    "recovered_to = pg_last_wal_replay_lsn() RETURNING epoch",
+                    number(archived)));
+    leader_ = epoch{begun.number()};
+  }
+
+  /// The server silently skips to where the slot is, and until we stream, anyone can move it.
+  void start_streaming() {
+    decoder_.emplace(start_, built_in_types(), offset_);
+    const std::string start = format_lsn(offset_.lsn_of(start_));
+    server_.run(
+        fmt::format("START_REPLICATION SLOT {} LOGICAL {} "
+                    "(proto_version '1', publication_names '{}', messages 'true')",
+                    slot_, start, server_.run("SELECT hihooi.publication()").text()));
+    const result moved = connection(server_.url(), "capture", server_.stop_token())
+                             .run(
+                                 "SELECT FROM pg_replication_slots "
+                                 "WHERE slot_name = $1 AND confirmed_flush_lsn > $2",
+                                 {slot_, start});
+    if (moved.rows() > 0) {
+      throw failure(fmt::format("the replication slot {} was moved as capture began", slot_));
+    }
   }
 
   type_names built_in_types() {
@@ -154,7 +167,7 @@ class logical_stream final : public change_stream {
     if (size == 0) return 0;
     pgoutput::message message = pgoutput::parse({bytes, static_cast<std::size_t>(size)});
     const auto* alive = std::get_if<pgoutput::keepalive>(&message);
-    if (alive != nullptr && alive->wants_reply) confirm(confirmed_);
+    if (alive != nullptr && alive->wants_reply) send_status();
     decoder_->feed(std::move(message));
     return size;
   }
@@ -180,7 +193,8 @@ class logical_stream final : public change_stream {
   std::string slot_;
   history_id history_{};
   source_position start_{};
-  source_position confirmed_{};
+  log_offset offset_;
+  lsn confirmed_{};
   epoch leader_{};
   bool tls_may_hold_bytes_ = false;
   std::optional<stream_decoder> decoder_;

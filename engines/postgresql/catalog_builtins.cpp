@@ -48,7 +48,9 @@ function_behavior behavior_of_stable(std::string_view name) {
 std::optional<function_behavior> effect_on_session(std::string_view name) {
   using enum function_behavior;
   if (name == "set_config") return changes_setting;
-  if (matches(name, {"nextval", "setval"})) return advances_sequence;
+  if (name == "nextval") return advances_sequence;
+  // Only after opaque code does a commit look for sequences that have leapt.
+  if (name == "setval") return opaque;
   if (matches(name, {"currval", "lastval"})) return reads_sequence_state;
   if (matches(name, {"pg_advisory_lock*", "pg_try_advisory_lock*", "pg_advisory_unlock*"})) {
     return holds_state;

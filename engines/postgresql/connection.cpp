@@ -9,7 +9,11 @@
 #include <soci/session.h>
 
 #include <cctype>
+#include <condition_variable>
+#include <future>
 #include <map>
+#include <mutex>
+#include <thread>
 
 #include "engines/engine.hpp"
 
@@ -26,7 +30,7 @@ constexpr std::string_view fixed_settings =
     "-c idle_session_timeout=0 -c client_connection_check_interval=1s "
     "-c default_transaction_isolation=read\\ committed -c default_transaction_read_only=off "
     "-c default_transaction_deferrable=off -c synchronous_commit=local -c default_tablespace= "
-    "-c client_min_messages=error -c tcp_keepalives_idle=10 -c tcp_keepalives_interval=5 "
+    "-c client_min_messages=error -c tcp_keepalives_idle=2 -c tcp_keepalives_interval=1 "
     "-c tcp_keepalives_count=3";
 
 std::string percent_encoded(std::string_view text) {
@@ -73,6 +77,36 @@ std::unique_ptr<soci::session> connect(const config::database_url& url, std::str
                       trimmed(cause.substr(cause.find('\n') + 1)),
                       "Check that the server runs, and the URL's host, port, login and database.");
   }
+}
+
+/// SOCI cannot be interrupted while it connects, so a thread does that. After a stop request the
+/// thread is left to run into connect_timeout.
+std::unique_ptr<soci::session> connect_unless_stopped(
+    std::function<std::unique_ptr<soci::session>()> connect, const std::stop_token& stop) {
+  if (!stop.stop_possible()) return connect();
+  struct attempt {
+    std::mutex mutex;
+    std::condition_variable_any ended;
+    bool has_ended = false;
+  };
+  const auto shared = std::make_shared<attempt>();
+  std::packaged_task task(std::move(connect));
+  auto outcome = task.get_future();
+  std::thread([shared, task = std::move(task)]() mutable {
+    task();
+    const std::scoped_lock lock(shared->mutex);
+    shared->has_ended = true;
+    shared->ended.notify_all();
+  }).detach();
+  std::unique_lock lock(shared->mutex);
+  return shared->ended.wait(lock, stop, [&] { return shared->has_ended; }) ? outcome.get()
+                                                                           : nullptr;
+}
+
+/// How long sent bytes may go unacknowledged. The kernel also counts the time in which a live
+/// server reads nothing, as it may for a while when it is fed rows.
+const char* tcp_user_timeout_ms(std::string_view purpose) {
+  return purpose == "applier" || purpose == "seeding" ? "60000" : "5000";
 }
 
 PGconn* native_handle(soci::session& session) {
@@ -126,12 +160,20 @@ connection::connection(const config::database_url& url, std::string_view purpose
     : url_(url), stop_(std::move(stop)) {
   if (stop_.stop_requested()) throw_lost();
   url_.options.erase("client_encoding");
-  session_ = connect(url_, purpose, speaks, settings);
+  const auto open = [&] {
+    session_ = connect_unless_stopped(
+        [url = url_, purpose = std::string(purpose), speaks, settings = std::string(settings)] {
+          return connect(url, purpose, speaks, settings);
+        },
+        stop_);
+    if (!session_) throw_lost();
+  };
+  open();
   // Such a database holds any bytes, and would refuse to send those that are not UTF-8.
   const char* encoding = PQparameterStatus(native_handle(*session_), "server_encoding");
   if (encoding != nullptr && std::string_view(encoding) == "SQL_ASCII") {
     url_.options["client_encoding"] = encoding;
-    session_ = connect(url_, purpose, speaks, settings);
+    open();
   }
   native_ = native_handle(*session_);
   PQsetNoticeProcessor(native_, [](void*, const char*) {}, nullptr);
@@ -180,9 +222,10 @@ std::string connection_uri(const config::database_url& url, std::string_view pur
                            std::string_view settings) {
   std::map<std::string, std::string> options = url.options;
   options.insert({{"connect_timeout", "5"},
-                  {"keepalives_idle", "10"},
-                  {"keepalives_interval", "5"},
+                  {"keepalives_idle", "2"},
+                  {"keepalives_interval", "1"},
                   {"keepalives_count", "3"},
+                  {"tcp_user_timeout", tcp_user_timeout_ms(purpose)},
                   {"application_name", fmt::format("hihooi {}", purpose)},
                   {"client_encoding", "UTF8"},
                   {"host", url.host},

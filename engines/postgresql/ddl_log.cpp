@@ -94,8 +94,8 @@ std::vector<std::vector<buffer::value>> parse_records(std::string_view text, boo
 }
 
 std::optional<buffer::schema_change> ddl_log::read(const log_entry& entry) {
-  if (entry.kind == "rights") {
-    return buffer::schema_change{std::string(change_kind::rights), entry.body};
+  if (entry.kind == change_kind::rights || entry.kind == change_kind::succession) {
+    return buffer::schema_change{entry.kind, entry.body};
   }
   if (entry.kind == "script") {
     ++script_depth_;

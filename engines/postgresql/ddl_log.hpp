@@ -18,9 +18,17 @@ namespace change_kind {
 inline constexpr std::string_view statement = "statement";
 /// JSON for hihooi.apply_rights().
 inline constexpr std::string_view rights = "rights";
+/// JSON for hihooi.follow_successor().
+inline constexpr std::string_view succession = "succession";
 /// Something that a replica cannot reproduce. The text says why.
 inline constexpr std::string_view unknown = "unknown";
 }  // namespace change_kind
+
+/// A survey passes as an insert into this table, and so changes no schema. Its one value is JSON
+/// for hihooi.apply_survey().
+inline buffer::table_layout survey_table() {
+  return {"hihooi", "surveys", {{"facts", "jsonb"}}};
+}
 
 /// A row of hihooi.log. NULL reads as empty.
 struct log_entry {

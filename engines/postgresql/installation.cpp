@@ -2,31 +2,32 @@
 
 #include <fmt/format.h>
 
-#include <cstdlib>
-
 #include "engines/postgresql/sql/scripts.hpp"
+#include "engines/postgresql/upgrade.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
 
 constexpr int oldest_version = 15;
 
-/// Users' event triggers are not to see what we install.
-constexpr std::string_view begin_quietly =
-    "BEGIN; SET LOCAL session_replication_role = replica; SET LOCAL search_path = pg_catalog, "
-    "pg_temp;";
-
 std::string where(const connection& database) {
   return config::redacted(database.url());
 }
 
-std::string create_schema(std::string_view own_part) {
-  return fmt::format("{} INSERT INTO hihooi.format VALUES ({}); {} {}", sql::common_schema,
-                     sql::format_version, own_part, sql::lock_down);
+std::string create_schema(installed_as part) {
+  const std::vector<std::string_view> own_scripts =
+      part == installed_as::primary
+          ? std::vector{sql::primary_schema, sql::dormant_capture, sql::rights_capture,
+                        sql::survey_capture, sql::ddl_capture,     sql::handover}
+          : std::vector{sql::muting, sql::replica_schema, sql::ddl_replay, sql::rights_replay,
+                        sql::survey_replay};
+  return fmt::format("{} INSERT INTO hihooi.format VALUES ({}); {} {} {}", sql::common_schema,
+                     sql::format_version, sql::survey_common, fmt::join(own_scripts, " "),
+                     sql::lock_down);
 }
 
 /// Capture takes one slot and one sender, and each seeding or `verify` one more of each.
-void check_room(connection& database, const std::string& setting,
+void check_room(connection& database, std::string_view subject, const std::string& setting,
                 const std::string& used_by_others) {
   constexpr std::uint64_t needed = 2;
   const result room =
@@ -35,19 +36,9 @@ void check_room(connection& database, const std::string& setting,
   const std::uint64_t used = room.number(0, 1);
   if (used + needed <= limit) return;
   throw failure(
-      fmt::format("the primary's {} is too low", setting),
+      fmt::format("{}'s {} is too low", subject, setting),
       fmt::format("It is {}, others use {}, and hihooi needs {}.", limit, used, needed),
       fmt::format("Run ALTER SYSTEM SET {} = {}, and restart PostgreSQL.", setting, used + 10));
-}
-
-bool has_hooks(connection& database) {
-  return database
-      .run(R"(SELECT EXISTS (SELECT FROM pg_publication
-                             WHERE pubname = hihooi.publication() AND puballtables AND pubinsert
-                               AND pubupdate AND pubdelete AND pubtruncate AND NOT pubviaroot)
-                     AND 5 = (SELECT count(*) FROM pg_event_trigger
-                              WHERE starts_with(evtname, '0_hihooi_') AND evtenabled = 'A'))")
-      .flag();
 }
 
 /// Each table in a transaction of its own, so as never to hold one lock while waiting for another.
@@ -66,7 +57,7 @@ installed_as find_installation(connection& database) {
       "to_regclass('hihooi.cluster') IS NOT NULL");
   if (!found.flag(0, 0)) return installed_as::nothing;
   if (!found.flag(0, 1)) return installed_as::foreign;
-  const std::uint64_t version = database.run("SELECT max(version) FROM hihooi.format").number();
+  const std::uint64_t version = format_of(database);
   if (version > sql::format_version) {
     throw failure(fmt::format("a newer hihooi has set up {}", where(database)),
                   fmt::format("Its schema hihooi has format {}, and this program knows format {}.",
@@ -74,6 +65,31 @@ installed_as find_installation(connection& database) {
                   "Upgrade hihooi.");
   }
   return found.flag(0, 2) ? installed_as::primary : installed_as::replica;
+}
+
+std::uint64_t format_of(connection& database) {
+  return database.run("SELECT max(version) FROM hihooi.format").number();
+}
+
+standing standing_of(connection& primary) {
+  // Format 1 has no such column.
+  const std::string found =
+      primary.run("SELECT to_jsonb(c) ->> 'standing' FROM hihooi.cluster c").text();
+  if (found == "promoting") return standing::promoting;
+  return found == "retired" ? standing::retired : standing::leading;
+}
+
+void check_standing(connection& primary) {
+  const standing found = standing_of(primary);
+  if (found == standing::retired) {
+    throw failure(fmt::format("{} is a retired primary", where(primary)),
+                  "Another database has taken its place, and may have later commits.",
+                  "Use that one as the primary. This one rejoins by: hihooi replica rebuild NAME");
+  }
+  if (found == standing::promoting) {
+    throw failure(fmt::format("the promotion of {} is unfinished", where(primary)), {},
+                  "Run hihooi promote again.");
+  }
 }
 
 void check_server(connection& database, std::string_view part) {
@@ -98,22 +114,27 @@ void check_server(connection& database, std::string_view part) {
   }
 }
 
-void check_primary(connection& database) {
-  check_server(database, "primary");
+void check_capacity(connection& database, std::string_view subject) {
   const std::string wal_level = database.run("SHOW wal_level").text();
   if (wal_level != "logical") {
-    throw failure("the primary does not have wal_level = logical",
+    throw failure(fmt::format("{} does not have wal_level = logical", subject),
                   fmt::format("{} has wal_level = {}.", where(database), wal_level),
                   "Run ALTER SYSTEM SET wal_level = logical, and restart PostgreSQL.");
   }
   const std::string slot = slot_name(database);
-  check_room(database, "max_replication_slots",
+  check_room(database, subject, "max_replication_slots",
              fmt::format("SELECT count(*) FROM pg_replication_slots "
                          "WHERE slot_name <> '{0}' AND NOT starts_with(slot_name, '{0}_')",
                          slot));
-  check_room(database, "max_wal_senders",
+  check_room(database, subject, "max_wal_senders",
              "SELECT count(*) FROM pg_stat_replication WHERE application_name !~ '^hihooi '");
+}
+
+void check_primary(connection& database) {
+  check_server(database, "primary");
+  check_capacity(database, "the primary");
   const installed_as installed = find_installation(database);
+  if (installed == installed_as::primary) check_standing(database);
   if (installed == installed_as::replica) {
     throw failure(fmt::format("the primary {} is a replica of hihooi's", where(database)), {},
                   "Check that the URLs of the primary and the replicas are not swapped.");
@@ -129,17 +150,33 @@ std::string slot_name(connection& database) {
       .text();
 }
 
+void drop_slot(connection& database) {
+  database.run(fmt::format(
+      "SELECT pg_drop_replication_slot(slot_name) FROM pg_replication_slots WHERE slot_name = '{}'",
+      slot_name(database)));
+}
+
+bool has_hooks(connection& primary) {
+  return primary
+      .run(R"(SELECT EXISTS (SELECT FROM pg_publication
+                             WHERE pubname = hihooi.publication() AND puballtables AND pubinsert
+                               AND pubupdate AND pubdelete AND pubtruncate AND NOT pubviaroot)
+                     AND 5 = (SELECT count(*) FROM pg_event_trigger
+                              WHERE starts_with(evtname, '0_hihooi_') AND evtenabled = 'A'))")
+      .flag();
+}
+
 void install_on_primary(connection& database) {
   if (find_installation(database) == installed_as::nothing) {
-    database.run(fmt::format("{} {} COMMIT", begin_quietly,
-                             create_schema(fmt::format("{} {} {}", sql::primary_schema,
-                                                       sql::rights_capture, sql::ddl_capture))));
+    database.run(fmt::format("{} {} COMMIT", begin_quietly, create_schema(installed_as::primary)));
   }
+  upgrade_primary(database);
   if (!has_hooks(database)) {
     // Once published, a table without an identity would refuse the application's updates.
     give_identities(database);
-    database.run(fmt::format("{} {} UPDATE hihooi.cluster SET history = 0; COMMIT", begin_quietly,
-                             sql::hooks));
+    database.run(fmt::format("{} {} {} {} UPDATE hihooi.cluster SET history = 0; COMMIT",
+                             begin_quietly, sql::drop_event_triggers, sql::publication,
+                             sql::event_triggers));
   }
   give_identities(database);
 }
@@ -148,20 +185,13 @@ void install_on_replica(connection& database, const std::string& cluster_id, boo
   database.run(
       fmt::format("{} DROP SCHEMA IF EXISTS hihooi CASCADE; {} "
                   "INSERT INTO hihooi.progress VALUES ({}, {}); COMMIT",
-                  begin_quietly,
-                  create_schema(fmt::format("{} {} {}", sql::replica_schema, sql::ddl_replay,
-                                            sql::rights_replay)),
-                  quote_literal(cluster_id), shares_roles));
+                  begin_quietly, create_schema(installed_as::replica), quote_literal(cluster_id),
+                  shares_roles));
 }
 
-source_position parse_position(const std::string& text) {
-  char* slash = nullptr;
-  const std::uint64_t high = std::strtoull(text.c_str(), &slash, 16);
-  return source_position{*slash == '/' ? high << 32 | std::strtoull(slash + 1, nullptr, 16) : 0};
-}
-
-std::string format_position(source_position position) {
-  return fmt::format("{:X}/{:X}", number(position) >> 32, number(position) & 0xffffffff);
+void replace_schema(connection& database, installed_as part, const std::string& fill) {
+  database.run(fmt::format("ALTER SCHEMA hihooi RENAME TO {0}; {1} {2} DROP SCHEMA {0} CASCADE",
+                           former_schema, create_schema(part), fill));
 }
 
 }  // namespace hihooi::engines::postgresql

@@ -105,7 +105,7 @@ truncation read_truncation(reader& in) {
 
 commit read_commit(reader& in) {
   in.take(9);  // Flags, and where the commit's record starts.
-  return {in.integer<source_position>(),
+  return {in.integer<lsn>(),
           static_cast<std::int64_t>(in.integer<std::uint64_t>() + us_from_1970_to_2000)};
 }
 
@@ -137,7 +137,7 @@ message read_change(reader& in) {
 message read_message(reader& in) {
   const char kind = in.letter();
   if (kind != 'k' && kind != 'w') malformed("It is neither data nor a keepalive.");
-  const auto position = in.integer<source_position>();
+  const auto position = in.integer<lsn>();
   in.take(kind == 'k' ? 8 : 16);  // The server's clock and, for data, the end of its log.
   return kind == 'k' ? keepalive{position, in.letter() != 0} : read_change(in);
 }
@@ -151,7 +151,7 @@ message parse(std::string_view bytes) {
   return parsed;
 }
 
-std::string status_update(source_position durable) {
+std::string status_update(lsn durable) {
   std::string position;
   for (int shift = 56; shift >= 0; shift -= 8) {
     position += static_cast<char>(number(durable) >> shift);

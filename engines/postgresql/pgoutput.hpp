@@ -8,13 +8,14 @@
 #include <vector>
 
 #include "buffer/tstate.hpp"
+#include "engines/postgresql/log_positions.hpp"
 
 // The messages of logical replication with version 1 of the pgoutput protocol.
 namespace hihooi::engines::postgresql::pgoutput {
 
 /// Everything up to `sent` has been sent.
 struct keepalive {
-  source_position sent{};
+  lsn sent{};
   bool wants_reply = false;
 };
 
@@ -23,7 +24,7 @@ struct begin {
 };
 
 struct commit {
-  source_position end{};
+  lsn end{};
   std::int64_t time_us = 0;  ///< Since 1970.
 };
 
@@ -67,6 +68,6 @@ using message =
 message parse(std::string_view bytes);
 
 /// The body of a CopyData message that tells the server how far it may forget.
-std::string status_update(source_position durable);
+std::string status_update(lsn durable);
 
 }  // namespace hihooi::engines::postgresql::pgoutput

@@ -6,6 +6,7 @@
 #include "engines/postgresql/primary.hpp"
 #include "engines/postgresql/replica.hpp"
 #include "engines/postgresql/snapshot.hpp"
+#include "engines/postgresql/succession.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -37,6 +38,10 @@ class postgresql_engine final : public engine {
 
   std::unique_ptr<snapshot> open_replica_snapshot(std::stop_token stop) const override {
     return std::make_unique<database_snapshot>(url_, database_snapshot::of::replica, stop);
+  }
+
+  std::unique_ptr<succession> open_succession(std::stop_token stop) const override {
+    return postgresql::open_succession(url_, std::move(stop));
   }
 
   std::shared_ptr<const client_access> clients() const override { return make_client_access(url_); }

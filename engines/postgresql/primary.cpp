@@ -2,15 +2,26 @@
 
 #include <fmt/format.h>
 
+#include <chrono>
+
+#include "engines/postgresql/backends.hpp"
 #include "engines/postgresql/catalog.hpp"
 #include "engines/postgresql/installation.hpp"
+#include "engines/postgresql/log_positions.hpp"
+#include "engines/postgresql/survey.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
 
+using std::chrono::steady_clock;
+
+/// A survey that takes longer, as of thousands of sequences, is followed by a rest.
+constexpr std::chrono::milliseconds quick_survey{100};
+constexpr int rest_factor = 10;
+
 class primary_connection final : public primary {
  public:
-  primary_connection(const config::database_url& url, std::shared_ptr<const schema_commits> seen,
+  primary_connection(const config::database_url& url, std::shared_ptr<schema_commits> seen,
                      std::stop_token stop)
       : database_(url, "primary", std::move(stop)), seen_(std::move(seen)) {}
 
@@ -47,9 +58,9 @@ class primary_connection final : public primary {
     // The stream reaches only what is flushed. Committing a message flushes all before it.
     const result fence = database_.run(R"(
         SELECT CASE WHEN pg_current_wal_flush_lsn() >= inserted THEN inserted
-                    ELSE pg_logical_emit_message(true, 'hihooi', 'fence') END
-        FROM pg_current_wal_insert_lsn() inserted)");
-    return parse_position(fence.text());
+                    ELSE pg_logical_emit_message(true, 'hihooi', 'fence') END, log_offset
+        FROM pg_current_wal_insert_lsn() inserted, hihooi.cluster)");
+    return log_offset{std::stoll(fence.text(0, 1))}.position_of(parse_lsn(fence.text()));
   }
 
   bool has_ended(std::uint32_t backend_id) override {
@@ -59,24 +70,37 @@ class primary_connection final : public primary {
                .rows() == 0;
   }
 
+  void evict_leader(const std::function<bool()>& still_leads) override {
+    postgresql::evict_leader(database_, still_leads);
+  }
+
   void capture_untriggered_changes() override {
     const std::string version = database_.run("SELECT v::text FROM hihooi.tidy_version v").text();
     if (version != tidied_version_ && database_.run("SELECT hihooi.tidy()").flag()) {
       tidied_version_ = version;
     }
+    take_survey();
   }
 
  private:
+  void take_survey() {
+    const steady_clock::time_point start = steady_clock::now();
+    if (start < rests_until_) return;
+    const survey_kind kind = seen_->is_busy ? survey_kind::busy : survey_kind::changes;
+    if (survey(database_, kind)) seen_->is_busy = false;
+    rests_until_ = start + rest_factor * (steady_clock::now() - start - quick_survey);
+  }
+
   connection database_;
-  std::shared_ptr<const schema_commits> seen_;
+  std::shared_ptr<schema_commits> seen_;
   std::string tidied_version_;
+  steady_clock::time_point rests_until_;
 };
 
 }  // namespace
 
 std::unique_ptr<primary> open_primary(const config::database_url& url,
-                                      std::shared_ptr<const schema_commits> seen,
-                                      std::stop_token stop) {
+                                      std::shared_ptr<schema_commits> seen, std::stop_token stop) {
   return std::make_unique<primary_connection>(url, std::move(seen), std::move(stop));
 }
 

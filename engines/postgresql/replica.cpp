@@ -5,6 +5,7 @@
 #include "engines/postgresql/catalog.hpp"
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/seeding.hpp"
+#include "engines/postgresql/upgrade.hpp"
 #include "engines/postgresql/wipe.hpp"
 
 namespace hihooi::engines::postgresql {
@@ -86,6 +87,7 @@ class replica_connection final : public replica {
     claim_ = std::to_string(number(mine));
     durable_.reset();
     end_appliers(database_);
+    upgrade_replica(database_);
     const result progress = database_.run(
         fmt::format("LOCK hihooi.progress IN EXCLUSIVE MODE; "
                     "DELETE FROM hihooi.claim; INSERT INTO hihooi.claim VALUES ('{}'); "

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <deque>
 #include <mutex>
@@ -19,6 +20,9 @@ class schema_commits {
 
   /// Returns once new snapshots show them all. Throws failure if that takes over a second.
   void await_visible(connection& primary) const;
+
+  /// Set when capture delivers a change of the user's, and cleared when a survey has followed it.
+  std::atomic<bool> is_busy = false;
 
  private:
   mutable std::mutex mutex_;

@@ -78,6 +78,7 @@ seed_facts seed_facts::ask(connection& primary) {
                    .has_public_schema =
                        primary.run("SELECT FROM pg_namespace WHERE nspname = 'public'").rows() > 0,
                    .rights = primary.run("SELECT jsonb_agg(item) FROM hihooi.rights item").text(),
+                   .survey = primary.run("SELECT hihooi.last_survey()").text(),
                    .passing_objects = primary.run(passing_objects_query).first_column(),
                    .shapes = shapes_of(primary)};
   const result reordered = primary.run(reordered_tables_query);
@@ -100,6 +101,7 @@ seed_facts seed_facts::read(seed_reader& seed) {
                    .database = seed.item(),
                    .has_public_schema = seed.number() != 0,
                    .rights = seed.item(),
+                   .survey = seed.item(),
                    .passing_objects = seed.list(),
                    .shapes = seed.list()};
   for (std::uint64_t left = seed.number(); left > 0; --left) {
@@ -119,6 +121,7 @@ void seed_facts::write(seed_writer& seed) const {
   seed.add(database);
   seed.add(has_public_schema ? "1" : "0");
   seed.add(rights);
+  seed.add(survey);
   seed.add_list(passing_objects);
   seed.add_list(shapes);
   seed.add(std::to_string(reordered_tables.size()));

@@ -51,6 +51,7 @@ struct seed_facts {
   std::string database;
   bool has_public_schema = false;
   std::string rights;                        ///< Roles too, as hihooi.apply_rights takes them.
+  std::string survey;                        ///< As hihooi.apply_survey takes it.
   std::vector<std::string> passing_objects;  ///< They end with a client's session.
   std::vector<std::string> shapes;
   std::vector<reordered_table> reordered_tables;

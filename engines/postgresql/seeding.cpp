@@ -187,6 +187,7 @@ void load_seed(const seed_facts& facts, seed_reader& seed, const config::databas
   schema.restore_rest(target.url());
   check_columns(facts, target);
   target.run("SELECT hihooi.mute_triggers(), hihooi.mute_checks(only_new => false)");
+  target.run("SELECT hihooi.apply_survey($1)", {facts.survey});
   loader.announce("analysing");
   for (const std::string& table :
        target.run("SELECT name FROM hihooi.replicated_tables").first_column()) {

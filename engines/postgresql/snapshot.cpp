@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "engines/postgresql/installation.hpp"
+#include "engines/postgresql/log_positions.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -58,7 +59,7 @@ database_snapshot::database_snapshot(const config::database_url& url, of part,
   const result slot = exporter.run(
       fmt::format("CREATE_REPLICATION_SLOT {}_{} TEMPORARY LOGICAL pgoutput (SNAPSHOT 'export')",
                   slot_name(reader_), PQbackendPID(exporter.native())));
-  position_ = parse_position(slot.text(0, 1));
+  position_ = log_offset::of(reader_).position_of(parse_lsn(slot.text(0, 1)));
   reader_.run(fmt::format("{}; SET TRANSACTION SNAPSHOT {}", begin_reading,
                           quote_literal(slot.text(0, 2))));
 }

@@ -52,8 +52,9 @@ void stream_decoder::feed(pgoutput::message message) {
 }
 
 void stream_decoder::on(const pgoutput::keepalive& alive) {
-  if (ddl_ || alive.sent <= position_) return;
-  position_ = alive.sent;
+  const source_position sent = offset_.position_of(alive.sent);
+  if (ddl_ || sent <= position_) return;
+  position_ = sent;
   output_.push_back({.position = position_});
 }
 
@@ -66,7 +67,7 @@ void stream_decoder::on(const pgoutput::begin& begin) {
 void stream_decoder::on(const pgoutput::commit& commit) {
   transaction();
   ddl_.reset();
-  position_ = std::max(position_, commit.end);
+  position_ = std::max(position_, offset_.position_of(commit.end));
   part_.position = position_;
   part_.commit_time_us = commit.time_us;
   part_.tokens = std::exchange(tokens_, {});
@@ -126,6 +127,8 @@ void stream_decoder::on(const pgoutput::note& note) {
 void stream_decoder::on_log_entry(const log_entry& entry) {
   if (entry.kind == "table") {
     if (!ddl_->in_script()) start_copy(entry.body);
+  } else if (entry.kind == "survey") {
+    add_row(surveys_, {.after = {{value_kind::text, entry.body}}});
   } else if (entry.kind == "rows") {
     if (ddl_->in_script()) return;
     for (auto& values : parse_records(entry.body, !copied_.layout.columns.empty())) {

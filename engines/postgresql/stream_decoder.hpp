@@ -18,8 +18,8 @@ using type_names = std::unordered_map<std::uint32_t, std::string>;
 /// Assembles pgoutput's messages into transactions, cut into parts. It does no I/O.
 class stream_decoder {
  public:
-  stream_decoder(source_position start, type_names built_in_types)
-      : position_(start), types_(std::move(built_in_types)) {}
+  stream_decoder(source_position start, type_names built_in_types, log_offset offset = {})
+      : offset_(offset), position_(start), types_(std::move(built_in_types)) {}
 
   /// Throws failure if the message makes no sense at this point.
   void feed(pgoutput::message message);
@@ -56,9 +56,11 @@ class stream_decoder {
   void make_room(std::size_t bytes);
   ddl_log& transaction();
 
+  log_offset offset_;
   source_position position_;
   type_names types_;
   std::unordered_map<std::uint32_t, known_table> tables_;
+  known_table surveys_{survey_table()};
   known_table copied_;          ///< The table whose contents the log is giving.
   std::optional<ddl_log> ddl_;  ///< Present inside a transaction.
   std::optional<std::uint32_t>

@@ -87,6 +87,8 @@ class log_stream : public change_stream {
     write_turn turn{*gate_, database_, "BEGIN IMMEDIATE"};
     if (const std::optional<primary_record> found = read_primary_record(database_)) {
       record_ = *found;
+      check_standing(database_, record_.part);
+      if (record_.part == standing::promoted) record_.part = standing::leading;
     } else {
       create_primary_tables(database_);
       record_.cluster_id = fmt::format("{:016x}{:016x}", random_id(), random_id());
@@ -102,7 +104,7 @@ class log_stream : public change_stream {
       start_ = record_.start = append_to_log(database_, {});
       clear_log_before(database_, start_);
     }
-    record_.leader = epoch{number(record_.leader) + 1};
+    record_.leader = epoch{number(std::max(record_.leader, archived.leader)) + 1};
     write_primary_record(database_, record_);
     database_.run("COMMIT");
     turn.forgive();
@@ -118,6 +120,8 @@ class log_stream : public change_stream {
         throw unreachable(fmt::format("the primary \"{}\" was moved or deleted", name));
       }
       gate_->check();
+      const std::optional<primary_record> record = read_primary_record(database_);
+      check_standing(database_, record ? record->part : standing::retired);
     }
     if (gate_->is_disturbed()) {
       throw unreachable(fmt::format("another program wrote to the primary \"{}\"", name),

@@ -58,6 +58,7 @@ void client_connection::lock_for_writing() {
     turn_.emplace(*gate_, database_, "BEGIN IMMEDIATE");
     after_begin();
   }
+  check_takes_writes();
 }
 
 void client_connection::savepoint() {
@@ -137,6 +138,7 @@ void client_connection::discard_state() {
 
 void client_connection::vacuum() {
   turn_.emplace(*gate_, database_, "");
+  check_takes_writes();
   database_.run("VACUUM main");
   // It has committed, and may have renumbered rowids that no column holds. Should the process die
   // before they are logged, the seal no longer matches.
@@ -171,6 +173,13 @@ supervision client_connection::supervise() {
                 }
                 return std::make_exception_ptr(client_error(code, message));
               }};
+}
+
+void client_connection::check_takes_writes() {
+  if (takes_writes(database_)) return;
+  rollback();
+  throw wire::sql_error("25006", "cannot write to a database that has stepped down as the primary",
+                        "Connect again.");
 }
 
 void client_connection::after_begin() {

@@ -39,6 +39,7 @@ class client_connection : public wire::query_connection {
 
  private:
   supervision supervise();
+  void check_takes_writes();
   void after_begin();
   std::vector<std::int64_t> read_pragmas();
 

@@ -12,22 +12,31 @@ namespace {
 
 using buffer::value_kind;
 
-constexpr std::int64_t format_version = 1;
+constexpr std::int64_t primary_format = 2;
+constexpr std::int64_t replica_format = 1;
+constexpr std::size_t standing_column = 5;
 constexpr std::size_t read_limit_bytes = 4 * buffer::part_target_bytes;
 constexpr std::uint64_t trim_threshold = 64;
 constexpr std::uint64_t trim_limit = 2 * trim_threshold;
 
+/// Unlike connection::has_table, it does not read through the schema.
+bool has_own_table(connection& database, const char* table) {
+  database.refresh_schema();
+  return sqlite3_table_column_metadata(database.handle(), "main", table, nullptr, nullptr, nullptr,
+                                       nullptr, nullptr, nullptr) == SQLITE_OK;
+}
+
 /// The table's one row, which starts with its format.
-std::optional<row> read_record(connection& database, const char* table) {
-  if (!database.has_table(table)) return std::nullopt;
+std::optional<row> read_record(connection& database, const char* table, std::int64_t newest) {
+  if (!has_own_table(database, table)) return std::nullopt;
   std::vector<row> rows = database.run_cached(fmt::format("SELECT * FROM main.{}", table));
   if (rows.size() != 1 || rows[0][0].kind != value_kind::integer) {
     database.raise(SQLITE_CORRUPT, fmt::format("table {} is not as hihooi left it", table));
   }
-  if (integer_of(rows[0][0]) != format_version) {
-    database.raise(SQLITE_ERROR, fmt::format("it has format {}, and this hihooi reads only format "
+  if (integer_of(rows[0][0]) > newest) {
+    database.raise(SQLITE_ERROR, fmt::format("it has format {}, and this hihooi reads up to format "
                                              "{}; run the newer hihooi that wrote it",
-                                             rows[0][0].bytes, format_version));
+                                             rows[0][0].bytes, newest));
   }
   return std::move(rows[0]);
 }
@@ -62,26 +71,50 @@ bool is_own_table(std::string_view name) {
 }
 
 std::optional<primary_record> read_primary_record(connection& database) {
-  const std::optional<row> found = read_record(database, "hihooi_primary");
+  const std::optional<row> found = read_record(database, "hihooi_primary", primary_format);
   if (!found) return std::nullopt;
-  return primary_record{found->at(1).bytes, id_of<history_id>(found->at(2)),
+  primary_record record{found->at(1).bytes, id_of<history_id>(found->at(2)),
                         id_of<source_position>(found->at(3)), id_of<epoch>(found->at(4))};
+  if (found->size() > standing_column) record.part = id_of<standing>(found->at(standing_column));
+  return record;
+}
+
+void check_standing(const connection& database, standing part) {
+  if (part != standing::retired) return;
+  throw failure(fmt::format("\"{}\" is a retired primary", database.file().string()),
+                "Another database has taken its place, and may have later commits.",
+                "Use that one as the primary. This one rejoins by: hihooi replica rebuild NAME");
+}
+
+bool takes_writes(connection& database) {
+  const std::optional<primary_record> record = read_primary_record(database);
+  if (!record) return !has_own_table(database, "hihooi_replica");
+  return record->part == standing::leading || record->part == standing::promoted;
 }
 
 void create_primary_tables(connection& database) {
   database.run(
       "CREATE TABLE main.hihooi_primary (format INTEGER, cluster_id TEXT, history INTEGER, "
-      "start INTEGER, leader INTEGER)");
+      "start INTEGER, leader INTEGER, standing INTEGER)");
   database.run(
       "CREATE TABLE main.hihooi_log (position INTEGER PRIMARY KEY, commit_time_us INTEGER, "
       "tokens TEXT, changes BLOB)");
 }
 
 void write_primary_record(connection& database, const primary_record& record) {
+  if (database.run("PRAGMA main.table_info(hihooi_primary)").size() == standing_column) {
+    database.run("ALTER TABLE main.hihooi_primary ADD standing INTEGER");
+  }
   database.run("DELETE FROM main.hihooi_primary");
-  database.run("INSERT INTO main.hihooi_primary VALUES (?, ?, ?, ?, ?)",
-               {integer_value(format_version), text_value(record.cluster_id),
-                id_value(record.history), id_value(record.start), id_value(record.leader)});
+  database.run(
+      "INSERT INTO main.hihooi_primary VALUES (?, ?, ?, ?, ?, ?)",
+      {integer_value(primary_format), text_value(record.cluster_id), id_value(record.history),
+       id_value(record.start), id_value(record.leader), id_value(record.part)});
+}
+
+void start_log_at(connection& database, source_position position) {
+  append_to_log(database, {});
+  database.run("UPDATE main.hihooi_log SET position = ?", {id_value(position)});
 }
 
 source_position append_to_log(connection& database, captured entry) {
@@ -139,7 +172,7 @@ void clear_log_before(connection& database, source_position kept) {
 }
 
 std::optional<replica_record> read_replica_record(connection& database) {
-  const std::optional<row> found = read_record(database, "hihooi_replica");
+  const std::optional<row> found = read_record(database, "hihooi_replica", replica_format);
   if (!found) return std::nullopt;
   replica_record record{.cluster_id = found->at(1).bytes};
   if (found->at(4).kind != value_kind::null) {
@@ -156,9 +189,14 @@ void convert_to_replica(connection& database) {
       "leader INTEGER, applied INTEGER, incarnation INTEGER, boot_id TEXT, syncs INTEGER)");
   database.run(
       "INSERT INTO main.hihooi_replica (format, cluster_id, syncs) "
-      "SELECT format, cluster_id, 0 FROM main.hihooi_primary");
+      "SELECT ?, cluster_id, 0 FROM main.hihooi_primary",
+      {integer_value(replica_format)});
   database.run("DROP TABLE main.hihooi_primary");
   database.run("DROP TABLE main.hihooi_log");
+}
+
+void drop_replica_table(connection& database) {
+  database.run("DROP TABLE main.hihooi_replica");
 }
 
 void write_position(connection& database, const replica_position& position) {

@@ -11,17 +11,32 @@ namespace hihooi::engines::sqlite {
 
 bool is_own_table(std::string_view name);
 
+/// Where a primary is in its life. The numbers are stored.
+enum class standing : std::uint64_t { leading = 0, promoted = 1, stopped = 2, retired = 3 };
+
+/// Throws failure, with the fix, if it is `retired`.
+void check_standing(const connection& database, standing part);
+
+/// False for a primary whose writes are stopped, and for a replica. Quick enough for every write.
+bool takes_writes(connection& database);
+
 struct primary_record {
   std::string cluster_id;
   history_id history{};
   source_position start{};  ///< Of the history.
   epoch leader{};
+  standing part = standing::leading;  ///< `promoted` until capture first begins.
 };
 
 /// None before the first capture.
 std::optional<primary_record> read_primary_record(connection& database);
 void create_primary_tables(connection& database);
+
+/// It upgrades a table of format 1.
 void write_primary_record(connection& database, const primary_record& record);
+
+/// Gives an empty log its first entry.
+void start_log_at(connection& database, source_position position);
 
 /// Returns the entry's position. Only the last piece of a transaction has a time and tokens.
 source_position append_to_log(connection& database, captured entry);
@@ -51,6 +66,7 @@ std::optional<replica_record> read_replica_record(connection& database);
 
 /// Turns a copy of the primary into an unfinished replica.
 void convert_to_replica(connection& database);
+void drop_replica_table(connection& database);
 void write_position(connection& database, const replica_position& position);
 void write_incarnation(connection& database, incarnation mine);
 

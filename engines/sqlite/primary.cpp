@@ -31,7 +31,7 @@ class sqlite_primary : public primary {
       throw failure(fmt::format("the primary \"{}\" is not in UTF-8", name), {},
                     "Copy it to a new file with: sqlite3 OLD .dump | sqlite3 NEW");
     }
-    read_primary_record(database_);
+    check_standing(database_, read_primary_record(database_).value_or(primary_record{}).part);
     load_shapes(database_);
   }
 
@@ -48,6 +48,9 @@ class sqlite_primary : public primary {
 
   source_position fence() override { return log_end(database_); }
   bool has_ended(std::uint32_t backend_id) override { return !wire::is_serving(backend_id); }
+
+  /// One process uses the file, so a TM has no predecessor elsewhere.
+  void evict_leader(const std::function<bool()>& /*still_leads*/) override {}
 
   /// There are no roles, and the stream itself looks out for other programs' writes.
   void capture_untriggered_changes() override {}

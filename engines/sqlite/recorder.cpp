@@ -126,14 +126,18 @@ void recorder::end_statement() {
     if (shape == nullptr || to_copy.contains(table)) continue;
     // Each database numbers the rows of sqlite_sequence for itself.
     std::optional<buffer::row_change> change;
-    if (table != "sqlite_sequence") change = change_of(*shape, event);
+    if (table != sequence_table) change = change_of(*shape, event);
     if (change) {
       add_row(*shape, std::move(*change));
     } else {
       to_copy.insert(table);
     }
   }
+  if (to_copy.empty()) return;
+  to_copy.erase(sequence_table);
   for (const std::string& table : to_copy) add_copy(table);
+  // A copy lacks the rows that came and went, whose AUTOINCREMENT values are used all the same.
+  add_copy(sequence_table);
 }
 
 void recorder::add_statement(std::string sql) {

@@ -8,6 +8,9 @@
 
 namespace hihooi::engines::sqlite {
 
+/// Where SQLite keeps the highest value of each AUTOINCREMENT column.
+inline constexpr const char* sequence_table = "sqlite_sequence";
+
 /// Writes what one connection changes into the log, inside the same transaction.
 ///
 /// The preupdate hook may not use the database, so it only spools what it sees. That is taken once

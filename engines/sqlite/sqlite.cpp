@@ -56,6 +56,10 @@ class sqlite_engine : public engine {
     return std::make_unique<read_snapshot>(file_, stop);
   }
 
+  std::unique_ptr<succession> open_succession(std::stop_token stop) const override {
+    return sqlite::open_succession(file_, stop);
+  }
+
   std::shared_ptr<const client_access> clients() const override {
     return std::make_shared<sqlite_access>(file_);
   }

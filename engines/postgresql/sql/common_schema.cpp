@@ -62,6 +62,14 @@ LANGUAGE sql STABLE AS $$
   FROM pg_class WHERE oid = relation
 $$;
 
+-- Whether a CHECK could judge a row otherwise than the primary once did: by the time, a setting or
+-- another table.
+CREATE FUNCTION hihooi.is_fickle(tree pg_node_tree) RETURNS boolean LANGUAGE sql STABLE AS $$
+  SELECT tree::text ~ '\{(SQLVALUEFUNCTION|COERCEVIAIO) ' OR EXISTS (
+    SELECT FROM regexp_matches(tree::text, 'funcid (\d+)', 'g') called
+    JOIN pg_proc p ON p.oid = called[1]::oid WHERE provolatile <> 'i' OR p.oid >= 16384)
+$$;
+
 CREATE FUNCTION hihooi.digest(relation regclass, OUT row_count bigint, OUT hash numeric)
 LANGUAGE plpgsql STABLE AS $$
 BEGIN

@@ -245,6 +245,9 @@ BEGIN
     hihooi.recall('hihooi.statement_count')::int, caller,
     hihooi.replay_checks(tag, source, touched, recomputed));
   PERFORM hihooi.log_contents(relation) FROM unnest(copied) relation;
+  IF tag IN ('ALTER SEQUENCE', 'ALTER TABLE') THEN
+    PERFORM hihooi.log_values(ARRAY(SELECT seqrelid FROM pg_sequence WHERE age(xmin) <= 0));
+  END IF;
   IF tag = 'ALTER SCHEMA' AND source ~* '\mrename\M|^SQL function' THEN
     PERFORM hihooi.announce_schema_rename();
   END IF;
@@ -273,6 +276,7 @@ BEGIN
     ELSIF frames LIKE '%;%' OR hihooi.runs_script(tg_tag) THEN
       PERFORM hihooi.write_log('skipped', NULL, tg_tag, frames);
     END IF;
+    IF tg_tag = 'REFRESH MATERIALIZED VIEW' THEN PERFORM hihooi.log_rights(false); END IF;
   EXCEPTION WHEN OTHERS THEN
     PERFORM hihooi.write_log('unknown', SQLERRM, tg_tag, frames);
   END;
@@ -325,12 +329,17 @@ BEGIN
   -- A transaction can turn read-only after it has written. hihooi.tidy() then does the work.
   IF current_setting('transaction_read_only')::boolean THEN RETURN false; END IF;
   IF owners OR hihooi.wrote(true, 'pg_authid', 'pg_auth_members', 'pg_db_role_setting',
-                            'pg_database', 'pg_parameter_acl') THEN
+                            'pg_database', 'pg_parameter_acl', 'pg_event_trigger') THEN
     PERFORM hihooi.log_rights(owners);
   END IF;
   IF pg_stat_get_xact_tuples_inserted('pg_class'::regclass) > 0 THEN
     PERFORM hihooi.adopt_strays();
   END IF;
+  PERFORM hihooi.log_values(ARRAY(
+    SELECT seqrelid FROM pg_sequence
+    WHERE CASE WHEN pg_stat_get_xact_blocks_fetched(seqrelid) > 0
+                 OR NOT current_setting('track_counts')::boolean
+               THEN hihooi.has_leapt(seqrelid) END));
   RETURN true;
 END $$;
 
@@ -339,7 +348,7 @@ CREATE VIEW hihooi.tidy_version AS
   SELECT count(*), sum(hashtext(version::text)) FROM (
     SELECT xmin FROM pg_authid UNION ALL SELECT xmin FROM pg_auth_members
     UNION ALL SELECT xmin FROM pg_db_role_setting UNION ALL SELECT xmin FROM pg_database
-    UNION ALL SELECT xmin FROM pg_parameter_acl
+    UNION ALL SELECT xmin FROM pg_parameter_acl UNION ALL SELECT xmin FROM pg_event_trigger
     UNION ALL SELECT xmin FROM pg_shdepend
       WHERE deptype = 'o' AND classid <> 'pg_largeobject'::regclass
     UNION ALL SELECT xmin FROM pg_class WHERE relkind = 'r' AND relpersistence = 'p'

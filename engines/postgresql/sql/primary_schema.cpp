@@ -6,7 +6,17 @@ const std::string_view primary_schema = R"sql(
 CREATE TABLE hihooi.cluster (
   id text PRIMARY KEY DEFAULT gen_random_uuid(),
   history bigint NOT NULL DEFAULT 0,
-  epoch bigint NOT NULL DEFAULT 0);
+  epoch bigint NOT NULL DEFAULT 0,
+  log_offset bigint NOT NULL DEFAULT 0,
+  standing text NOT NULL DEFAULT 'leading' CHECK (standing IN ('promoting', 'leading', 'retired')),
+  -- Tells this primary from all earlier and later ones.
+  reign uuid NOT NULL DEFAULT gen_random_uuid(),
+  -- Where the server's last recovery had ended when capture last began.
+  recovered_to pg_lsn DEFAULT pg_last_wal_replay_lsn(),
+  -- While writes are stopped: the database's own settings.
+  before_stop jsonb,
+  -- From a promotion until capture begins: what it knew as a replica.
+  as_replica jsonb);
 INSERT INTO hihooi.cluster DEFAULT VALUES;
 
 -- Always empty: its rows matter only as changes in the stream. See log_entry.
@@ -125,16 +135,31 @@ BEGIN
 END $$;
 )sql";
 
-// Event triggers fire in the order of their names. Ours come first, so that a statement is logged
-// before whatever users' triggers do about it, and nothing runs between the last two.
-const std::string_view hooks = R"sql(
-SELECT hihooi.hide_from_dumps(false);
-DROP EVENT TRIGGER IF EXISTS "0_hihooi_start", "0_hihooi_drop", "0_hihooi_rewrite",
-                             "0_hihooi_caller", "0_hihooi_end";
+const std::string_view publication = R"sql(
 DO $$ BEGIN
   EXECUTE format('DROP PUBLICATION IF EXISTS %1$I; CREATE PUBLICATION %1$I FOR ALL TABLES',
                  hihooi.publication());
 END $$;
+)sql";
+
+// They are disabled first, so as not to log their own removal.
+const std::string_view drop_event_triggers = R"sql(
+DO $$
+DECLARE
+  name name;
+BEGIN
+  FOR name IN SELECT evtname FROM pg_event_trigger WHERE starts_with(evtname, '0_hihooi_') LOOP
+    EXECUTE format('ALTER EVENT TRIGGER %I DISABLE', name);
+  END LOOP;
+END $$;
+SELECT hihooi.hide_from_dumps(false);
+DROP EVENT TRIGGER IF EXISTS "0_hihooi_start", "0_hihooi_drop", "0_hihooi_rewrite",
+                             "0_hihooi_caller", "0_hihooi_end";
+)sql";
+
+// Event triggers fire in the order of their names. Ours come first, so that a statement is logged
+// before whatever users' triggers do about it, and nothing runs between the last two.
+const std::string_view event_triggers = R"sql(
 CREATE EVENT TRIGGER "0_hihooi_start" ON ddl_command_start EXECUTE FUNCTION hihooi.on_start();
 CREATE EVENT TRIGGER "0_hihooi_drop" ON sql_drop EXECUTE FUNCTION hihooi.on_drop();
 CREATE EVENT TRIGGER "0_hihooi_rewrite" ON table_rewrite EXECUTE FUNCTION hihooi.on_rewrite();

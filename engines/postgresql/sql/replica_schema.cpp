@@ -3,11 +3,11 @@
 namespace hihooi::engines::postgresql::sql {
 
 const std::string_view replica_schema = R"sql(
--- One row. Its position is NULL until seeding ends.
+-- One row. Its position is NULL until seeding ends. `reached` is a place in the primary's log
+-- at or past all that is applied.
 CREATE TABLE hihooi.progress (
   cluster_id text NOT NULL, shares_roles boolean NOT NULL,
-  history numeric, epoch bigint, applied bigint,
-  CONSTRAINT muted_check CHECK (true));
+  history numeric, epoch bigint, applied bigint, reached bigint);
 
 CREATE UNLOGGED TABLE hihooi.claim (incarnation text NOT NULL);
 
@@ -15,10 +15,12 @@ CREATE FUNCTION hihooi.incarnation() RETURNS text LANGUAGE sql STABLE SECURITY D
 SET search_path = pg_catalog, pg_temp
 RETURN (SELECT incarnation FROM hihooi.claim);
 
-CREATE FUNCTION hihooi.advance(previous bigint, new_history numeric, new_epoch bigint, tsid bigint)
+CREATE FUNCTION hihooi.advance(previous bigint, new_history numeric, new_epoch bigint, tsid bigint,
+                               new_reached bigint)
 RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-  UPDATE hihooi.progress SET applied = tsid, epoch = new_epoch
+  UPDATE hihooi.progress
+  SET applied = tsid, epoch = new_epoch, reached = greatest(reached, new_reached)
   WHERE applied = previous AND history = new_history AND epoch <= new_epoch;
   IF FOUND THEN RETURN; END IF;
   RAISE 'the replica is not at TSID % of history % and epoch %', previous, new_history, new_epoch
@@ -38,7 +40,8 @@ CREATE VIEW hihooi.ordered_tables AS
 CREATE FUNCTION hihooi.runs_client_code(relation oid) RETURNS boolean LANGUAGE sql STABLE AS $$
   SELECT NOT rolsuper AND EXISTS (
     SELECT FROM (
-      SELECT conbin::text FROM pg_constraint WHERE conrelid = relation
+      SELECT conbin::text FROM pg_constraint
+        WHERE conrelid = relation AND hihooi.unmuted(conbin) IS NULL
       UNION ALL SELECT conbin::text FROM pg_constraint WHERE contypid >= 16384 AND EXISTS (
         SELECT FROM pg_attribute WHERE attrelid = relation AND atttypid >= 16384)
       UNION ALL SELECT unnest(ARRAY[indexprs::text, indpred::text]) FROM pg_index
@@ -113,45 +116,6 @@ SET search_path = pg_catalog, pg_temp AS $$
   SELECT hihooi.run_patiently(format(
     CASE WHEN EXISTS (SELECT FROM pg_constraint WHERE confrelid = relation AND contype = 'f')
          THEN 'DELETE FROM ONLY %s' ELSE 'TRUNCATE ONLY %s' END, relation), patient)
-$$;
-
--- Keeps from firing what session_replication_role does not. The primary's changes include theirs.
-CREATE FUNCTION hihooi.mute_triggers() RETURNS void LANGUAGE plpgsql
-SET search_path = pg_catalog, pg_temp AS $$
-DECLARE
-  statement text;
-BEGIN
-  FOR statement IN
-    SELECT format('ALTER TABLE ONLY %s DISABLE TRIGGER %I', tgrelid::regclass, tgname)
-    FROM pg_trigger WHERE tgenabled IN ('A', 'R')
-    UNION ALL
-    SELECT format('ALTER TABLE ONLY %s DISABLE RULE %I', ev_class::regclass, rulename)
-    FROM pg_rewrite WHERE ev_enabled IN ('A', 'R')
-    UNION ALL
-    SELECT format('ALTER EVENT TRIGGER %I DISABLE', evtname)
-    FROM pg_event_trigger WHERE evtenabled IN ('A', 'R')
-  LOOP
-    EXECUTE statement;
-  END LOOP;
-END $$;
-
--- Makes true each CHECK of a table that could judge a row otherwise than the primary once did: by
--- the time, a setting or another table. It stays under its name, for later DDL. The expression is
--- copied, since SQL cannot replace one in place across an inheritance tree.
-CREATE FUNCTION hihooi.mute_checks(only_new boolean) RETURNS void LANGUAGE sql
-SET search_path = pg_catalog, pg_temp AS $$
-  WITH muted AS (
-    UPDATE pg_constraint c
-    SET conbin = (SELECT conbin FROM pg_constraint
-                  WHERE conrelid = 'hihooi.progress'::regclass AND conname = 'muted_check')
-    WHERE contype = 'c' AND conrelid >= 16384 AND connamespace <> 'hihooi'::regnamespace
-      AND CASE WHEN NOT only_new OR age(c.xmin) <= 0 THEN
-        conbin::text ~ '\{(SQLVALUEFUNCTION|COERCEVIAIO) ' OR EXISTS (
-          SELECT FROM regexp_matches(conbin::text, 'funcid (\d+)', 'g') called
-          JOIN pg_proc p ON p.oid = called[1]::oid WHERE provolatile <> 'i' OR p.oid >= 16384) END
-    RETURNING conrelid)
-  -- Backends read a table's constraints again when its own row changes.
-  UPDATE pg_class SET relchecks = relchecks WHERE oid IN (SELECT conrelid FROM muted)
 $$;
 
 -- Makes pg_temp.run(), which runs a statement as the role. Inside a SECURITY DEFINER function, no

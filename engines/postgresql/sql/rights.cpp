@@ -13,8 +13,15 @@ CREATE VIEW hihooi.rights (kind, key, value) AS
   SELECT 'member', ARRAY[member::text, roleid::text], to_jsonb(bool_or(admin_option))
   FROM pg_auth_members GROUP BY member, roleid
   UNION ALL
-  SELECT 'settings', ARRAY[setrole::text, (setdatabase <> 0)::text], to_jsonb(setconfig)
-  FROM pg_db_role_setting, here WHERE setdatabase IN (0, here.oid)
+  SELECT 'settings', ARRAY[setrole::text, (setdatabase <> 0)::text], to_jsonb(settings)
+  FROM pg_db_role_setting, here, hihooi.cluster, LATERAL (
+    -- That writes are stopped is no setting of the user's.
+    SELECT CASE WHEN before_stop IS NULL OR setdatabase = 0 OR setrole <> 0 THEN setconfig
+           ELSE array_remove(array_replace(setconfig, 'default_transaction_read_only=on',
+                                           before_stop ->> 'read_only'), NULL) END) _(settings)
+  WHERE setdatabase IN (0, here.oid) AND settings <> '{}'
+  UNION ALL
+  SELECT kind, key, to_jsonb(value) FROM hihooi.dormant
   UNION ALL
   SELECT 'database', ARRAY[datdba::text], 'true' FROM here
   UNION ALL
@@ -182,7 +189,7 @@ BEGIN
   WHERE kind = 'role' AND value IS NOT NULL;
 END $$;
 
-CREATE FUNCTION hihooi.put_settings(role text, in_database boolean, settings jsonb) RETURNS void
+CREATE FUNCTION hihooi.write_settings(role text, in_database boolean, settings jsonb) RETURNS void
 LANGUAGE plpgsql AS $$
 DECLARE
   target text := concat('ALTER ROLE ', CASE role WHEN 'PUBLIC' THEN 'ALL' ELSE role END,
@@ -190,10 +197,6 @@ DECLARE
   name text;
   value text;
 BEGIN
-  IF role = quote_ident(session_user) OR role ~ '^pg_'
-     OR NOT (in_database OR hihooi.may_alter(role)) THEN
-    RETURN;
-  END IF;
   EXECUTE target || ' RESET ALL';
   FOR name, value IN SELECT split_part(setting, '=', 1), substr(setting, strpos(setting, '=') + 1)
                      FROM jsonb_array_elements_text(settings) setting LOOP
@@ -208,6 +211,13 @@ BEGIN
     EXECUTE format('%s SET %I = %s', target, name, value);
   END LOOP;
 END $$;
+
+CREATE FUNCTION hihooi.put_settings(role text, in_database boolean, settings jsonb) RETURNS void
+LANGUAGE sql AS $$
+  SELECT hihooi.write_settings(role, in_database, settings)
+  WHERE role <> quote_ident(session_user) AND role !~ '^pg_'
+    AND (in_database OR hihooi.may_alter(role))
+$$;
 
 CREATE FUNCTION hihooi.put_grant(what text, role text, option text, has_option jsonb) RETURNS void
 LANGUAGE plpgsql AS $$
@@ -260,6 +270,12 @@ BEGIN
   FROM (SELECT local::regrole::text FROM hihooi.roles UNION ALL SELECT 'PUBLIC') _(role);
 END $$;
 
+CREATE FUNCTION hihooi.keep(items hihooi.item[]) RETURNS void LANGUAGE sql AS $$
+  DELETE FROM hihooi.kept WHERE (kind, key) IN (SELECT kind, key FROM unnest(items));
+  INSERT INTO hihooi.kept SELECT * FROM unnest(items)
+  WHERE kind IN ('firing', 'event trigger', 'populated', 'settings') AND value IS NOT NULL
+$$;
+
 -- If `whole`, the entry holds all of the primary's items.
 CREATE FUNCTION hihooi.apply_rights(entry jsonb, whole boolean) RETURNS void LANGUAGE plpgsql
 SET search_path = pg_catalog, pg_temp AS $$
@@ -271,13 +287,33 @@ BEGIN
   IF hihooi.may_alter('PUBLIC') THEN LOCK pg_auth_members IN SHARE ROW EXCLUSIVE MODE; END IF;
   PERFORM hihooi.put_item(i) FROM unnest(items) i WHERE value IS NULL;
   PERFORM hihooi.put_roles(items);
-  IF whole THEN PERFORM hihooi.clear_rights(); END IF;
+  IF whole THEN
+    PERFORM hihooi.clear_rights();
+    DELETE FROM hihooi.kept;
+  END IF;
+  PERFORM hihooi.keep(items);
+  PERFORM hihooi.recover_check(to_regclass(key[2]), key[3]::name, value #>> '{}')
+  FROM unnest(items) WHERE kind = 'check';
   -- A new owner takes over the old one's grants, and a sequence follows its table.
   FOR item IN SELECT * FROM unnest(items) WHERE value IS NOT NULL
               ORDER BY kind <> 'database', key[2] = 'sequence' LOOP
     PERFORM hihooi.put_item(item);
   END LOOP;
   PERFORM hihooi.drop_retired_roles();
+END $$;
+
+-- A new primary's roles have other OIDs, so they are matched again by their names.
+CREATE FUNCTION hihooi.follow_successor(announcement jsonb, is_beside_it boolean) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  UPDATE hihooi.progress SET shares_roles = is_beside_it;
+  UPDATE hihooi.roles SET retired = pg_get_userbyid(local) !~ '^pg_' AND local <> 10
+    AND pg_get_userbyid(local) NOT IN (
+      SELECT item #>> '{value, rolname}' FROM jsonb_array_elements(announcement -> 'rights') item
+      WHERE item ->> 'kind' = 'role');
+  PERFORM hihooi.drop_retired_roles();
+  DELETE FROM hihooi.roles;
+  PERFORM hihooi.apply_rights(announcement -> 'rights', whole => true);
 END $$;
 )sql";
 

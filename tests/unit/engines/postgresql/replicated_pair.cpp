@@ -47,7 +47,7 @@ lines definitions_of(const config::database_url& url) {
 /// Takes out of both the constraints that hihooi.mute_checks() has made true on the replica.
 void forget_muted_checks(lines& primary, lines& replica) {
   for (const std::string& line : lines(replica)) {
-    const std::size_t muted = line.find(" CHECK (true)");
+    const std::size_t muted = line.find(" CHECK ((('muted by hihooi'");
     if (muted == std::string::npos) continue;
     const std::string start = line.substr(0, muted) + " CHECK (";
     const auto original = primary.lower_bound(start);
