@@ -7,11 +7,20 @@ namespace hihooi::routing {
 void commit_ledger::mark(commit_token token, access_set writes, mark_owner owner) {
   const auto [found, is_new] = find_or_add(token);
   if (is_new) found->second.is_witnessed = true;
-  restore(token, std::move(writes), owner);
+  claim(found->second, std::move(writes), owner);
 }
 
-void commit_ledger::restore(commit_token token, access_set writes, mark_owner owner) {
-  entry& mark = find_or_add(token).first->second;
+void commit_ledger::restore(commit_token token, access_set writes, mark_owner owner,
+                            time_point now) {
+  const auto [found, is_new] = find_or_add(token);
+  if (is_new) {
+    found->second.holds_all_since = now;
+    ++holding_all_;
+  }
+  claim(found->second, std::move(writes), owner);
+}
+
+void commit_ledger::claim(entry& mark, access_set writes, mark_owner owner) {
   mark.owner = owner;
   mark.report_was_lost = false;
   if (!mark.outcome) mark.at = stage::unreported;
@@ -104,6 +113,7 @@ void commit_ledger::backend_ended(std::uint32_t backend_id) {
 // An orphan's backend may live on in the pool of a session that is only cut off.
 void commit_ledger::expire(time_point now) {
   for (auto& [token, mark] : entries_) {
+    if (mark.holds_all_since <= now - visibility_patience) stop_holding_all(mark);
     const auto waited = now - mark.since;
     const bool token_overdue = mark.at == stage::awaiting_token && waited >= token_patience;
     const bool is_orphan = !mark.outcome || mark.owner.backend_id == 0;
@@ -156,6 +166,7 @@ std::size_t commit_ledger::unarchived() const {
 }
 
 std::optional<tsid> commit_ledger::first_held() const {
+  if (holding_all_ > 0) return tsid{1};
   if (held_.empty()) return std::nullopt;
   return *held_.begin();
 }
@@ -205,6 +216,11 @@ void commit_ledger::widen(entry& mark, access_set more) {
 void commit_ledger::let_go(entry& mark) {
   if (mark.held) held_.erase(held_.find(*mark.held));
   mark.held.reset();
+  stop_holding_all(mark);
+}
+
+void commit_ledger::stop_holding_all(entry& mark) {
+  if (std::exchange(mark.holds_all_since, std::nullopt)) --holding_all_;
 }
 
 void commit_ledger::await_fence(entry& mark) {

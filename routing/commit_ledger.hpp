@@ -56,7 +56,8 @@ class commit_ledger {
   void mark(commit_token token, access_set writes, mark_owner owner);
 
   /// For one that was marked at an earlier TM or over an earlier link, and may have been sent.
-  void restore(commit_token token, access_set writes, mark_owner owner);
+  /// If it is new here, any TState may be its own, so all are held until it must be visible.
+  void restore(commit_token token, access_set writes, mark_owner owner, time_point now);
 
   /// Makes every mark one of everything, since the schema behind the predictions has changed.
   void widen_all();
@@ -135,6 +136,7 @@ class commit_ledger {
     bool is_acknowledged = false;
     std::optional<tsid> archived;
     std::optional<tsid> held;
+    std::optional<time_point> holds_all_since;
   };
 
   using entry_map = absl::flat_hash_map<commit_token, entry>;
@@ -143,8 +145,10 @@ class commit_ledger {
   static commit_fate fate_of(const entry& mark);
 
   std::pair<entry_map::iterator, bool> find_or_add(commit_token token);
+  void claim(entry& mark, access_set writes, mark_owner owner);
   void widen(entry& mark, access_set more);
   void let_go(entry& mark);
+  void stop_holding_all(entry& mark);
   void await_fence(entry& mark);
   void settle(entry_map::iterator mark, tsid id);
   void erase(entry_map::iterator mark);
@@ -156,6 +160,7 @@ class commit_ledger {
   mark_number last_mark_{};
   std::set<mark_number> open_marks_;
   std::multiset<tsid> held_;
+  std::size_t holding_all_ = 0;
   std::optional<stage> overflow_;
   bool needs_fence_ = false;
   bool is_sealed_ = false;

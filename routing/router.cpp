@@ -55,8 +55,9 @@ void router::mark(commit_token token, predicted_writes predicted, mark_owner own
   ledger_.mark(token, trusted_writes(std::move(predicted)), owner);
 }
 
-void router::restore(commit_token token, predicted_writes predicted, mark_owner owner) {
-  ledger_.restore(token, trusted_writes(std::move(predicted)), owner);
+void router::restore(commit_token token, predicted_writes predicted, mark_owner owner,
+                     time_point now) {
+  ledger_.restore(token, trusted_writes(std::move(predicted)), owner, now);
 }
 
 void router::report(commit_token token, commit_outcome outcome, std::uint32_t backend_id,

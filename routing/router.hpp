@@ -52,7 +52,7 @@ class router {
   // Commits through hihooi
 
   void mark(commit_token token, predicted_writes predicted, mark_owner owner);
-  void restore(commit_token token, predicted_writes predicted, mark_owner owner);
+  void restore(commit_token token, predicted_writes predicted, mark_owner owner, time_point now);
   void acknowledge(commit_token token) { ledger_.acknowledge(token); }
   void report(commit_token token, commit_outcome outcome, std::uint32_t backend_id, time_point now);
   void session_ended(session_id owner, time_point now) { ledger_.abandon(owner, now); }

@@ -48,7 +48,7 @@ void manager::on(session_hello& hello) {
   if (session <= latest) self_->send(hello.session, view());
   if (hello.generation != record_.generation) return;
   for (commit_mark& mark : hello.unreported) {
-    router_.restore(mark.token, std::move(mark.predicted), {session, mark.backend_id});
+    router_.restore(mark.token, std::move(mark.predicted), {session, mark.backend_id}, clock_now());
   }
   for (const ended_link& link : ended_links_) {
     if (link.session.id() == hello.session.id() && link.session.node() == hello.session.node()) {

@@ -35,7 +35,7 @@ class running_memcached {
     std::ranges::transform(words, arguments.begin(), [](std::string& word) { return word.data(); });
     REQUIRE(::posix_spawnp(&pid_, "memcached", nullptr, nullptr, arguments.data(), environ) == 0);
     REQUIRE(eventually([&] {
-      transactions_buffer probe{{socket}, 5s};
+      transactions_buffer probe{{{socket}, "secret"}, 5s};
       probe.put(history_id{1}, parts_of(1, 1));
       return !probe.get(history_id{1}, tsid{1}, tsid{1}, 1).empty();
     }));
@@ -63,26 +63,27 @@ class running_memcached {
 
   temporary_folder folder;
   std::string socket = folder.path() / "memcached";
-  transactions_buffer recent{{socket}, 5s};
+  transactions_buffer recent{{{socket}, "secret"}, 5s};
 
  private:
   pid_t pid_ = 0;
 };
 
-/// Answers the first request on each connection with the same bytes, and hangs up.
+/// Answers the first request on each connection with the same bytes, once or until the client has
+/// had enough, and hangs up.
 class babbling_server {
  public:
-  babbling_server(const std::string& path, const std::string& answer)
+  babbling_server(const std::string& path, const std::string& answer, bool repeats = false)
       : listener_(::socket(AF_UNIX, SOCK_STREAM, 0)) {
     sockaddr_un address{.sun_family = AF_UNIX};
     path.copy(address.sun_path, sizeof(address.sun_path) - 1);
     REQUIRE(::bind(listener_, reinterpret_cast<sockaddr*>(&address), sizeof(address)) == 0);
     REQUIRE(::listen(listener_, 8) == 0);
-    thread_ = std::thread{[this, answer] {
+    thread_ = std::thread{[this, answer, repeats] {
       for (int peer = 0; (peer = ::accept(listener_, nullptr, nullptr)) >= 0; ::close(peer)) {
         std::array<char, 4096> request{};
         if (::recv(peer, request.data(), request.size(), 0) <= 0) continue;
-        ::send(peer, answer.data(), answer.size(), MSG_NOSIGNAL);
+        while (::send(peer, answer.data(), answer.size(), MSG_NOSIGNAL) >= 0 && repeats) continue;
       }
     }};
   }
@@ -125,7 +126,10 @@ TEST_CASE_METHOD(running_memcached,
 }
 
 TEST_CASE_METHOD(running_memcached, "an evicted TState is a miss") {
-  for (std::uint64_t id = 1; id <= 400; ++id) recent.put(history, parts_of(id, id, 100'000));
+  for (std::uint64_t id = 1; id <= 400; ++id) {
+    recent.put(history, parts_of(id, id, 100'000));
+    REQUIRE(get(401, 401).empty());  // The answer shows that the server has taken the item.
+  }
   CHECK(get(1, 400).empty());
   CHECK(same(get(398, 400), parts_of(398, 400, 100'000)));
 }
@@ -151,6 +155,41 @@ TEST_CASE_METHOD(running_memcached, "an item that is not what its key says is a 
   CHECK(works(recent));
 }
 
+TEST_CASE_METHOD(running_memcached,
+                 "an item of another cluster, or with any byte changed, is a miss") {
+  transactions_buffer forger{{{socket}, "another secret"}, 5s};
+  forger.put(history, parts_of(1, 1));
+  REQUIRE(forger.get(history, tsid{1}, tsid{1}, megabyte).size() == 1);
+  CHECK(get(1, 1).empty());
+  REQUIRE(works(recent));
+
+  memcached_client raw{{socket}, 5s};
+  const std::string key = "hihooi:2a:1:0:0";
+  std::string item;
+  raw.get({&key, 1}, [&](std::string_view, std::string_view found) { item = found; });
+  for (std::size_t place = 0; place <= item.size(); ++place) {
+    std::string changed = item;
+    if (place < item.size()) changed[place] ^= 1;
+    raw.set(key, changed);
+    raw.get({&key, 1}, [&](std::string_view, std::string_view found) { CHECK(found == changed); });
+    transactions_buffer reader{{{socket}, "secret"}, 5s};
+    CHECK(reader.get(history, tsid{1}, tsid{1}, megabyte).empty() == (changed != item));
+  }
+}
+
+TEST_CASE_METHOD(running_memcached,
+                 "items are spread over servers, and one's death spares the rest") {
+  running_memcached second;
+  transactions_buffer both{{{socket, second.socket}, "secret"}, 5s};
+  both.put(history, parts_of(1, 100));
+  CHECK(same(both.get(history, tsid{1}, tsid{100}, megabyte), parts_of(1, 100)));
+  second.kill();
+  std::size_t hits = 0;
+  for (std::uint64_t id = 1; id <= 100; ++id)
+    hits += both.get(history, tsid{id}, tsid{id}, 1).size();
+  CHECK((hits > 20 && hits < 80));
+}
+
 TEST_CASE_METHOD(running_memcached, "the buffer outlives the death of its server") {
   REQUIRE(works(recent));
   kill();
@@ -161,8 +200,8 @@ TEST_CASE_METHOD(running_memcached, "the buffer outlives the death of its server
 }
 
 TEST_CASE_METHOD(running_memcached, "a hung server is left alone for a while") {
-  memcached_client writer{{socket}, 20ms};
-  transactions_buffer reader{{socket}, 20ms};
+  memcached_client writer{{socket}, 24h};
+  transactions_buffer reader{{{socket}, "secret"}, 20ms};
   REQUIRE(works(reader));
   signal(SIGSTOP);
   const std::string item(100'000, 'x');
@@ -181,13 +220,30 @@ TEST_CASE("a server that talks nonsense gives only misses") {
       noise(3'000, 1), noise(100'000, 2), std::string(5'000, 'V'), "VALUE\r\n", "ERROR\r\n",
       "HTTP/1.1 400 Bad Request\r\n\r\n", "VALUE hihooi:2a:1:0:0 0 900\r\nshort",
       "VALUE hihooi:2a:1:0:0 0 0\r\n\r\nEND\r\n", "VALUE other 0 1\r\nx\r\nEND\r\n",
-      "VALUE hihooi:2a:1:0:0 0 99999999999\r\nx", "STORED\r\n", "STAT a b\r\n", "7\r\n");
+      "VALUE hihooi:2a:1:0:0 0 99999999999\r\nx", "VALUE hihooi:2a:1:0:0 0 -2\r\nEND\r\n",
+      "VALUE hihooi:2a:1:0:0 0 18446744073709551614\r\nEND\r\n", "VALUE hihooi:2a:1:0:0 0\r\n",
+      "VALUE " + std::string(300, 'k') + " 0 1\r\nx\r\nEND\r\n",
+      "VALUE " + std::string(70'000, 'k') + " 0 1\r\nx\r\nEND\r\n", "VALUE  0 0\r\n\r\nEND\r\n",
+      "VALUE hihooi:2a:1:0:0 0 1\r\nxxEND\r\n", "END\r\nEND\r\n", "STORED\r\n", "STAT a b\r\n",
+      "7\r\n");
   CAPTURE(answer.substr(0, 40));
   const temporary_folder folder;
   const std::string socket = folder.path() / "socket";
   const babbling_server server{socket, answer};
-  transactions_buffer recent{{socket}, 1s};
+  transactions_buffer recent{{{socket}, "secret"}, 1s};
   CHECK(recent.get(history, tsid{1}, tsid{3}, megabyte).empty());
+}
+
+TEST_CASE("a server that never stops talking is hung up on") {
+  const std::string answer =
+      GENERATE("VALUE key 0 1\r\nx\r\n", "VALUE key 0 1000000\r\n", "x", "\r\n");
+  const temporary_folder folder;
+  const std::string socket = folder.path() / "socket";
+  const babbling_server server{socket, answer, true};
+  memcached_client client{{socket}, 24h};
+  int hits = 0;
+  client.get(std::vector<std::string>{"key"}, [&](auto, auto) { ++hits; });
+  CHECK(hits <= 1);
 }
 
 TEST_CASE("a server of another protocol is left alone for a while") {
@@ -206,7 +262,7 @@ TEST_CASE("with no server the buffer is empty, and a wrong address is refused") 
   recent.put(history, parts_of(1, 1));
   CHECK(recent.get(history, tsid{1}, tsid{1}, megabyte).empty());
   for (const char* address : {"", "host", "host:", ":1", "host:0", "host:70000", "host:1x"}) {
-    CHECK_THROWS_AS(transactions_buffer({address}, 1s), usage_failure);
+    CHECK_THROWS_AS(transactions_buffer({{address}}, 1s), usage_failure);
   }
 }
 

@@ -173,7 +173,7 @@ TEST_CASE_METHOD(router_rig, "a mark that its session restores stands until it i
   mark(token, cell(1));
   routes.session_ended(session_id{1}, now);
   pass(GENERATE(0s, commit_ledger::orphan_patience));
-  routes.restore(token, {cell(1), routes.version()}, {session_id{2}});
+  routes.restore(token, {cell(1), routes.version()}, {session_id{2}}, now);
   routes.session_returned(session_id{1});
   pass(1h);
   routes.request_fence();
@@ -181,6 +181,13 @@ TEST_CASE_METHOD(router_rig, "a mark that its session restores stands until it i
   CHECK(why(cell(1)) == verdict::committing);
   report(token, nothing);
   CHECK(why(cell(1)) == verdict::fresh);
+}
+
+TEST_CASE_METHOD(router_rig, "a mark from an earlier TM holds back every TState for a while") {
+  routes.restore(token, {cell(1)}, {session_id{1}}, now);
+  CHECK(routes.released() == tsid{0});
+  GENERATE(true, false) ? report(token, committed) : pass(commit_ledger::visibility_patience);
+  CHECK(routes.released() == tsid{10});
 }
 
 TEST_CASE_METHOD(router_rig, "nothing is routed while sessions are awaited") {

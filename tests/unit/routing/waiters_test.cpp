@@ -124,7 +124,7 @@ TEST_CASE_METHOD(waiting_rig, "a commit in doubt gets its true fate, or none") {
     resume_capture(GENERATE(10, 11), 1);
   }
   SECTION("an earlier TM marked it") {
-    routes.restore(token, {cell(1)}, {session_id{1}, backend});
+    routes.restore(token, {cell(1)}, {session_id{1}, backend}, now);
   }
   SECTION("nobody marked it here") {}
   doubt();

@@ -6,6 +6,7 @@
 #include "actors/archiver/archiver.hpp"
 #include "actors/system_config.hpp"
 #include "engines/engine.hpp"
+#include "engines/seed_stream.hpp"
 #include "engines/sqlite/sqlite.hpp"
 #include "tests/unit/buffer/fixtures.hpp"
 
@@ -75,7 +76,8 @@ class real_roles {
     const auto primary = engines::make_engine(databases->primary_url());
     primary->open_capture({}, {});
     const auto replica = engines::make_engine(databases->replicas().front().url)->open_replica({});
-    replica->seed(*primary->open_primary_snapshot({}), [](const engines::seed_progress&) {});
+    const auto snapshot = primary->open_primary_snapshot({});
+    replica->seed(engines::seed_of(*snapshot), [](const engines::seed_progress&) {});
     replica->finish_seed({history, epoch{1}, head});
     caf::anon_send(extractor, seed_ended{});
   }
@@ -86,7 +88,7 @@ class real_roles {
   system_config config;
   caf::actor_system system{config};
   caf::scoped_actor self{system};
-  archiver_actor archiver = spawn_archiver(system, folder.path() / "archive", {});
+  archiver_actor archiver = spawn_archiver(system, {folder.path() / "data"});
   extractor_actor extractor;
   tsid head{};
 };
@@ -104,6 +106,7 @@ TEST_CASE_METHOD(real_roles, "an extractor applies from the archive, pauses, hol
   commit("DROP TABLE a");
   await<seed_needed>([](const seed_needed& needed) {
     CHECK_THAT(needed.reason, Catch::Contains("TSID 4") && Catch::Contains("no such table"));
+    CHECK_FALSE(needed.may_use_seed);
     return true;
   });
   seed();
@@ -123,6 +126,12 @@ TEST_CASE_METHOD(real_roles, "an extractor answers and ends while its applier is
   const auto status = ask<replica_status>(extractor, get_status{});
   CHECK(status.state == replica_state::serving);
   CHECK(status.applied == tsid{0});
+}
+
+TEST_CASE_METHOD(real_roles, "an extractor ends with its archiver") {
+  self->monitor(extractor);
+  caf::anon_send_exit(archiver, caf::exit_reason::user_shutdown);
+  await<caf::down_msg>([&](const caf::down_msg& down) { return down.source == extractor; });
 }
 
 TEST_CASE_METHOD(real_roles, "the archiver answers a refusal in words, and goes on") {

@@ -92,7 +92,7 @@ TEST_CASE_METHOD(serving_world, "a long run of schema changes needs few reloads"
 
 TEST_CASE("an empty or half-seeded replica is seeded, even if paused") {
   const bool paused = GENERATE(false, true);
-  model_world world{1, paused};
+  model_world world{1, {.paused = paused}};
   world.contents = GENERATE(kind::empty, kind::unfinished);
   world.release();
   // The seed is then past the head that the follower knows.
@@ -149,11 +149,52 @@ TEST_CASE("a replica that cannot go on is repaired, with the cause") {
   world.pass(2s);
   REQUIRE(world.seed_reasons.size() == 1);
   CHECK_THAT(world.seed_reasons.front(), Contains(cause));
+  CHECK(world.may_use_seed == !cause.starts_with("cannot apply"));
   CHECK(std::ranges::any_of(world.statuses, [&](const replica_status& status) {
     return status.state == replica_state::repairing && status.reason == world.seed_reasons.front();
   }));
   CHECK(world.subject.status().state == replica_state::serving);
   CHECK(world.replica_equals_primary());
+}
+
+TEST_CASE("a replica that the record wants repaired is seeded before it serves") {
+  model_world world{1, {.repair = "it differs"}};
+  world.release();
+  world.settle();
+  CHECK(world.seed_reasons == std::vector<std::string>{"it differs"});
+  CHECK(world.claims == 1);
+}
+
+TEST_CASE("a replica with commits that the new primary lacks is seeded, though it seems to fit") {
+  const auto [applied, leader, is_seeded] =
+      GENERATE(table<unsigned, unsigned, bool>({{3, 0, true}, {2, 0, false}, {3, 1, false}}));
+  model_world world{1, {.forks = {{model_world::history, epoch{0}, tsid{2}}}}};
+  for (int i = 0; i < 3; ++i) world.write(shape::row, i);
+  world.position = {model_world::history, epoch{leader}, tsid{applied}};
+  world.release();
+  world.settle();
+  CHECK(world.seed_reasons.size() == (is_seeded ? 1 : 0));
+  CHECK(world.subject.status().state == replica_state::serving);
+}
+
+TEST_CASE("no replica is seeded by the word of a sealed log") {
+  model_world world;
+  world.is_sealed = true;
+  world.position = {GENERATE(model_world::history, history_id{1}), epoch{1}, tsid{4}};
+  world.release();
+  world.pass(1min);
+  CHECK(world.seed_reasons.empty());
+  CHECK(world.subject.status().state == replica_state::failed);
+  CHECK(world.subject.status().applied == tsid{4});
+}
+
+TEST_CASE_METHOD(serving_world, "a replica whose promotion has begun fails, untouched") {
+  is_promoted = true;
+  pass(1s);
+  subject.on_repair("asked");
+  pass(1min);
+  CHECK(subject.status().state == replica_state::failed);
+  CHECK((claims == 1 && seed_reasons.empty()));
 }
 
 TEST_CASE_METHOD(serving_world, "a repair that fails is tried again, ever more slowly") {
@@ -167,6 +208,7 @@ TEST_CASE_METHOD(serving_world, "a repair that fails is tried again, ever more s
   seed_error.clear();
   pass(30s);
   CHECK(seed_reasons.back() == "verify found a difference");
+  CHECK_FALSE(may_use_seed);
   CHECK(is_caught_up());
 }
 
@@ -215,19 +257,46 @@ TEST_CASE_METHOD(serving_world, "a dead replica is noticed while paused, and cla
   CHECK(statuses.back().reason == "connection refused");
   pass(1min);
   reachable = true;
-  pass(1s);
+  pass(tick_interval);
   CHECK(statuses.back().state == replica_state::paused);
   CHECK(statuses.back().current != before);
 }
 
-TEST_CASE_METHOD(serving_world, "a replica that hangs stops serving, unless it still applies") {
+TEST_CASE_METHOD(serving_world, "a frozen replica is down within 3 s, and returns within 1 s") {
+  probes_hang = true;
+  pass(GENERATE(3s, 60s));
+  CHECK(statuses.back().state == replica_state::down);
+  write_and_release(3);
+  probes_hang = false;
+  pass(1s);
+  CHECK(is_caught_up());
+  CHECK((claims == 2 && seed_reasons.empty()));
+}
+
+TEST_CASE_METHOD(serving_world, "the rate of applying is measured only under a backlog") {
+  for (int i = 0; i < 5; ++i) {
+    write_and_release(1);
+    tick();
+    settle();
+  }
+  CHECK(subject.status().commits_a_second == 0);
+  write_and_release(500);
+  for (int i = 0; i < 5; ++i) {
+    tick();
+    for (const std::size_t before = commits.size(); commits.size() < before + 4;) REQUIRE(step());
+  }
+  CHECK(subject.status().commits_a_second == Approx(100).margin(1));
+}
+
+TEST_CASE_METHOD(serving_world,
+                 "a replica that only answers probes stops serving, unless it applies") {
   keeper_hangs = true;
   for (int i = 0; i < 5; ++i) {
-    pass(10s);
+    pass(50s);
     write_and_release(1);
   }
   CHECK(std::ranges::count(statuses, replica_state::down, &replica_status::state) == 0);
-  pass(30s);
+  pass(61s);
   CHECK(statuses.back().state == replica_state::down);
 }
 

@@ -17,10 +17,16 @@ buffer::table_layout layout_of(std::string name) {
   return {"public", std::move(name), {{"key", "", true}, {"cell"}, {"last_writer"}, {"padding"}}};
 }
 
+extractor_options for_the_model(extractor_options options) {
+  options.replica.name = "r1";
+  options.apply = {.connections = 4, .batch_transactions = 5};
+  return options;
+}
+
 }  // namespace
 
-model_world::model_world(unsigned seed, bool paused)
-    : random(seed), subject(*this, "r1", {.connections = 4, .batch_transactions = 5}, paused, {}) {
+model_world::model_world(unsigned seed, extractor_options options)
+    : random(seed), subject(*this, for_the_model(std::move(options)), {}) {
   spdlog::set_level(spdlog::level::err);
 }
 
@@ -83,9 +89,21 @@ void model_world::pass(std::chrono::milliseconds time) {
 
 // The replica -------------------------------------------------------------------------------------
 
-void model_world::ask_keeper(keeper_task task) {
+void model_world::probe() {
   REQUIRE(!closing_);
   connected_ = true;
+  if (probes_hang) return;
+  due_.emplace_back([this, round = probe_round_] {
+    if (round != probe_round_) return;
+    ++probe_round_;
+    probe_result result{.is_promoted = is_promoted};
+    if (!reachable) result = {task_error{error_kind::unreachable, "connection refused"}};
+    subject.on_probe(result);
+  });
+}
+
+void model_world::ask_keeper(keeper_task task) {
+  REQUIRE((connected_ && !closing_));
   if (keeper_hangs) return;
   ++tasks_;
   due_.emplace_back([this, task] {
@@ -106,6 +124,7 @@ void model_world::ask_applier(apply_task task) {
 void model_world::close_connections() {
   REQUIRE((connected_ && !closing_));
   closing_ = true;
+  ++probe_round_;
 }
 
 keeper_result model_world::run(const keeper_task& task) {
@@ -222,6 +241,7 @@ void model_world::request_seed(const seed_needed& request) {
   REQUIRE(!connected_);
   REQUIRE(statuses.back().current == incarnation{});
   seed_reasons.push_back(request.reason);
+  may_use_seed = request.may_use_seed;
   due_.emplace_back([this] {
     if (seed_error.empty()) {
       contents = contents_kind::seeded;

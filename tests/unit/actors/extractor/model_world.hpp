@@ -20,7 +20,7 @@ class model_world : private ports {
   /// What becomes of an applier's task. `lost_answer` carries it out, and says that it failed.
   enum class fate { done, blocked, refused, unreachable, not_opened, commit_refused, lost_answer };
 
-  explicit model_world(unsigned seed = 1, bool paused = false);
+  explicit model_world(unsigned seed = 1, extractor_options options = {});
 
   /// Commits on the primary. The follower hears of it with `release`.
   void write(shape what = shape::row, int key = 0);
@@ -45,6 +45,9 @@ class model_world : private ports {
   engines::replica_position position{history};
   bool reachable = true;
   bool keeper_hangs = false;
+  bool probes_hang = false;
+  bool is_promoted = false;
+  bool is_sealed = false;
   std::string seed_error;
   tsid trimmed{};
   unsigned buffer_miss_percent = 0;
@@ -54,6 +57,7 @@ class model_world : private ports {
   // What it may look at.
   std::vector<replica_status> statuses;
   std::vector<std::string> seed_reasons;
+  bool may_use_seed = false;                                     ///< As the last request said.
   std::vector<std::pair<std::uint64_t, std::uint64_t>> commits;  ///< First and last TSID.
   std::size_t claims = 0;
   std::size_t schema_loads = 0;
@@ -71,6 +75,7 @@ class model_world : private ports {
     bool alone = false;
   };
 
+  void probe() override;
   void ask_keeper(keeper_task task) override;
   void ask_applier(apply_task task) override;
   void close_connections() override;
@@ -86,7 +91,7 @@ class model_world : private ports {
   apply_result run(const apply_task& task);
   void apply(const apply_task& task);
   void commit(std::size_t connection, const commit_order& order);
-  log_head current_head() const { return {history, epoch{1}, head(), head()}; }
+  log_head current_head() const { return {history, epoch{1}, head(), head(), is_sealed}; }
 
   std::vector<std::vector<buffer::encoded_part>> log_;
   table_rows latest_;
@@ -98,6 +103,7 @@ class model_world : private ports {
   std::map<std::size_t, tsid> schema_known_;  ///< By connection.
   std::vector<tsid> schema_changes_;          ///< Those that the replica has committed.
   std::size_t tasks_ = 0;
+  std::size_t probe_round_ = 0;  ///< The probes of earlier rounds get no answer.
   bool connected_ = false;
   bool closing_ = false;
   incarnation claimed_{};

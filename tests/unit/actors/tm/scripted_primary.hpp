@@ -18,6 +18,9 @@ class scripted_primary final : public engines::engine {
     history_id history{1};
     source_position history_start{};
     bool away = false;
+    bool frozen = false;
+    epoch leader{2};
+    int evictions = 0;
     source_position confirmed{};
     std::set<std::uint32_t> ended_backends;
     routing::catalog catalog;
@@ -40,8 +43,8 @@ class scripted_primary final : public engines::engine {
     });
   }
 
-  std::unique_ptr<engines::primary> open_primary(std::stop_token) const override {
-    return std::make_unique<connection>(*this);
+  std::unique_ptr<engines::primary> open_primary(std::stop_token stop) const override {
+    return std::make_unique<connection>(*this, std::move(stop));
   }
 
   std::unique_ptr<engines::change_stream> open_capture(const engines::resume_point& archived,
@@ -57,29 +60,41 @@ class scripted_primary final : public engines::engine {
   std::unique_ptr<engines::snapshot> open_replica_snapshot(std::stop_token) const override {
     return nullptr;
   }
+  std::unique_ptr<engines::succession> open_succession(std::stop_token) const override {
+    return nullptr;
+  }
   std::shared_ptr<const engines::client_access> clients() const override { return nullptr; }
 
  private:
-  script reach() const {
-    const std::scoped_lock lock{mutex_};
-    if (script_.away) throw engines::unreachable("the primary is away");
+  script reach(const std::stop_token& stop) const {
+    std::unique_lock lock{mutex_};
+    changed_.wait(lock, stop, [&] { return !script_.frozen; });
+    if (script_.away || stop.stop_requested()) throw engines::unreachable("the primary is away");
     return script_;
   }
 
   class connection final : public engines::primary {
    public:
-    explicit connection(const scripted_primary& owner) : owner_(owner) {}
+    connection(const scripted_primary& owner, std::stop_token stop)
+        : owner_(owner), stop_(std::move(stop)) {}
     void check() override {}
     std::string cluster_id() override { return "scripted"; }
-    routing::catalog load_catalog() override { return owner_.reach().catalog; }
+    routing::catalog load_catalog() override { return owner_.reach(stop_).catalog; }
     routing::object_ids load_object_ids() override { return {}; }
     engines::login_secret find_login(const std::string&) override { return {}; }
-    source_position fence() override { return owner_.reach().end; }
-    bool has_ended(std::uint32_t id) override { return owner_.reach().ended_backends.contains(id); }
+    source_position fence() override { return owner_.reach(stop_).end; }
+    bool has_ended(std::uint32_t id) override {
+      return owner_.reach(stop_).ended_backends.contains(id);
+    }
     void capture_untriggered_changes() override {}
+    void evict_leader(const std::function<bool()>& still_leads) override {
+      owner_.reach(stop_);
+      if (still_leads()) owner_.with([](script& state) { ++state.evictions; });
+    }
 
    private:
     const scripted_primary& owner_;
+    std::stop_token stop_;
   };
 
   /// Gives one piece for each poll, so that a transaction's parts span several appends.
@@ -87,20 +102,24 @@ class scripted_primary final : public engines::engine {
    public:
     stream(const scripted_primary& owner, const engines::resume_point& archived,
            std::stop_token stop)
-        : owner_(owner), opened_(owner.reach()), stop_(std::move(stop)) {
+        : owner_(owner), opened_(owner.reach(stop)), stop_(std::move(stop)) {
+      opened_.leader = owner.with([&](script& state) {
+        return state.leader = epoch{number(std::max(state.leader, archived.leader)) + 1};
+      });
       const source_position after = archived.history == history() ? archived.position : start();
       while (next_ < opened_.log.size() && opened_.log[next_].position <= after) ++next_;
     }
 
     history_id history() const override { return opened_.history; }
     source_position start() const override { return opened_.history_start; }
-    epoch leader() const override { return epoch{3}; }
+    epoch leader() const override { return opened_.leader; }
 
     std::vector<engines::captured> poll(std::chrono::milliseconds timeout) override {
       std::unique_lock lock{owner_.mutex_};
       const script& state = owner_.script_;
-      const bool arrived = owner_.changed_.wait_for(
-          lock, stop_, timeout, [&] { return state.away || next_ < state.log.size(); });
+      const bool arrived = owner_.changed_.wait_for(lock, stop_, timeout, [&] {
+        return !state.frozen && (state.away || next_ < state.log.size());
+      });
       if (state.away || stop_.stop_requested()) throw engines::unreachable("the primary is away");
       if (!arrived) return {};
       return {state.log[next_++]};

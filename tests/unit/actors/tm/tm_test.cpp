@@ -1,160 +1,7 @@
-#include "actors/tm/tm.hpp"
-
-#include <caf/all.hpp>
-#include <catch2/catch.hpp>
-#include <thread>
-
-#include "actors/system_config.hpp"
-#include "tests/unit/actors/tm/scripted_primary.hpp"
+#include "tests/unit/actors/tm/tm_rig.hpp"
 
 namespace hihooi::actors::tm_role {
 namespace {
-
-using namespace std::chrono_literals;
-using routing::commit_outcome;
-using routing::verdict;
-using script = scripted_primary::script;
-
-constexpr auto patience = 30s;
-
-struct memory_archive {
-  std::mutex mutex;
-  archive_tail tail;
-  std::vector<buffer::encoded_part> parts;
-  bool refuses = false;
-  tsid trimmed{};
-};
-
-/// It syncs one append late, as an archiver that syncs in the background does.
-caf::behavior archiver_on(memory_archive* archive) {
-  return {
-      [=](open_tail) {
-        const std::scoped_lock lock{archive->mutex};
-        std::erase_if(archive->parts,
-                      [&](const auto& part) { return part.id > archive->tail.last; });
-        return archive->tail;
-      },
-      [=](start_history start) {
-        const std::scoped_lock lock{archive->mutex};
-        archive->parts.clear();
-        return archive->tail = {start.history, archive->tail.last, start.position};
-      },
-      [=](const append_parts& append) -> caf::result<archive_progress> {
-        const std::scoped_lock lock{archive->mutex};
-        if (archive->refuses) return make_error(caf::sec::runtime_error, "the disk is full");
-        for (const buffer::encoded_part& part : append.parts) {
-          archive->parts.push_back(part);
-          if (part.last) archive->tail.last = part.id;
-        }
-        return archive_progress{archive->tail.last,
-                                std::exchange(archive->tail.position, append.reached)};
-      },
-      [=](trim_archive trim) {
-        const std::scoped_lock lock{archive->mutex};
-        archive->trimmed = trim.up_to;
-      },
-  };
-}
-
-buffer::change_list insert(const std::string& key) {
-  return {{{"public", "t", {{"id", "integer", true}}}},
-          {buffer::row_change{.after = {{buffer::value_kind::text, key}}}}};
-}
-
-routing::access_set row(std::string_view key) {
-  return {.tables = {{table_id_of("public", "t"), true, {}, false, {row_key_of({&key, 1})}}}};
-}
-
-template <class Condition>
-void eventually(Condition condition) {
-  const auto deadline = std::chrono::steady_clock::now() + patience;
-  while (!condition()) {
-    if (std::chrono::steady_clock::now() > deadline) FAIL("the condition never held");
-    std::this_thread::sleep_for(5ms);
-  }
-}
-
-/// A TM between a scripted primary and an archive in memory. The test plays its session and the
-/// extractor of its one replica.
-class tm_rig {
- public:
-  explicit tm_rig(config::settings settings = {}) {
-    settings.replicas = {{.name = "r1"}};
-    tm = spawn_tm(system, settings, archiver, primary);
-    caf::anon_send(tm.actor, session_hello{as_session()});
-    caf::anon_send(tm.actor, extractor_hello{caf::actor_cast<extractor_actor>(extractor->ptr()),
-                                             settings.replicas[0]});
-    fence();
-    replica_at(0);
-    await_view([](const cluster_view& seen) {
-      return seen.catalog_is_current && seen.replicas.at(0).current != incarnation{};
-    });
-  }
-
-  ~tm_rig() { caf::anon_send_exit(archiver, caf::exit_reason::user_shutdown); }
-
-  template <class Answer, class Request>
-  Answer ask(Request request) {
-    std::optional<Answer> answer;
-    session->request(tm.actor, patience, request)
-        .receive([&](const Answer& given) { answer = given; }, [](const caf::error&) {});
-    return answer.value();
-  }
-
-  /// Messages of other types stay in the mailbox.
-  template <class Message>
-  static Message next(const caf::scoped_actor& receiver) {
-    std::optional<Message> message;
-    receiver->receive([&](const Message& given) { message = given; },
-                      caf::after(patience) >> [] {});
-    return message.value();
-  }
-
-  template <class Condition>
-  void await_view(Condition condition) {
-    do {
-      view = next<cluster_view>(session);
-    } while (!condition(view));
-  }
-
-  log_head fence() { return ask<log_head>(fence_request{}); }
-  tm_status status() { return ask<tm_status>(get_status{}); }
-  session_actor as_session() const { return caf::actor_cast<session_actor>(session); }
-
-  void replica_at(std::uint64_t applied) {
-    caf::anon_send(tm.actor,
-                   replica_status{"r1", routing::replica_state::serving, "", history_id{1},
-                                  incarnation{5}, tsid{applied}, tsid{applied}});
-  }
-
-  void mark(std::string_view key) { tm.router->mark(token, {row(key), view.version}); }
-
-  void report(commit_outcome outcome, commit_wait wait = commit_wait::configured) {
-    caf::anon_send(tm.actor, commit_report{as_session(), token, outcome, wait, backend});
-  }
-
-  verdict why(std::string_view key) const { return tm.router->route({row(key), view.version}).why; }
-
-  template <class Function>
-  auto in_archive(Function function) {
-    const std::scoped_lock lock{archive.mutex};
-    return function(archive);
-  }
-
-  static constexpr commit_token token{77};
-  static constexpr std::uint32_t backend = 4242;
-
-  memory_archive archive;
-  std::shared_ptr<scripted_primary> primary = std::make_shared<scripted_primary>();
-  system_config config;
-  caf::actor_system system{config};
-  archiver_actor archiver =
-      caf::actor_cast<archiver_actor>(system.spawn([this] { return archiver_on(&archive); }));
-  caf::scoped_actor session{system};
-  std::optional<caf::scoped_actor> extractor{std::in_place, system};
-  spawned_tm tm;
-  cluster_view view;
-};
 
 TEST_CASE_METHOD(tm_rig, "a commit is archived, answered, released, confirmed and trimmed") {
   mark("1");
@@ -193,11 +40,9 @@ TEST_CASE_METHOD(tm_rig, "a commit that brings no TState is answered with the he
   SECTION("no token") {
     report(commit_outcome::without_token);
   }
-  SECTION("in doubt") {
-    report(commit_outcome::in_doubt);
-    fence();
-    CHECK(why("2") == verdict::committing);
-    primary->with([](script& state) { state.ended_backends.insert(backend); });
+  SECTION("a token that an earlier TM was told of") {
+    report(commit_outcome::nothing, commit_wait::none);
+    report(commit_outcome::committed, GENERATE(commit_wait::configured, commit_wait::noted));
   }
   CHECK(next<commit_reply>(session).id == tsid{1});
   CHECK(fence().head == tsid{1});
@@ -259,40 +104,194 @@ TEST_CASE_METHOD(tm_rig, "a waiting read is answered by a replica's progress or 
   primary->commit({insert("1")});
   fence();
   const routing::read_request read{routing::everything(), view.version};
-  caf::anon_send(tm.actor, route_request{as_session(), 1, read, route_wait::snapshot});
-  CHECK(next<route_reply>(session).route.why == verdict::lagging);
-  caf::anon_send(tm.actor, route_request{as_session(), 2, read, route_wait::rsi_pc});
+  tell(route_requests{as_session(), {{1, read, route_wait::rsi_pc}, {2, read}, {3, read}}});
+  CHECK(next<route_replies>(session).replies.size() == 2);
+  tell(route_requests{as_session(), {{4, read, route_wait::snapshot}}});
+  CHECK(next<route_replies>(session).replies.at(0).route.why == verdict::lagging);
   replica_at(1);
-  const routing::route route = next<route_reply>(session).route;
+  const routing::route route = next<route_replies>(session).replies.at(0).route;
   CHECK(route.fresh == 1);
   CHECK(route.view == view.number);
 }
 
-TEST_CASE("commit_ack decides what an answer waits for") {
-  config::settings settings;
-  settings.primary.commit_ack_timeout = 200ms;
+TEST_CASE_METHOD(tm_rig, "commit_ack decides what an answer waits for") {
   const bool at_primary = GENERATE(true, false);
-  settings.primary.ack = {
-      at_primary ? config::commit_ack::level::primary : config::commit_ack::level::replicas, 1};
-  tm_rig rig{settings};
-  rig.mark("1");
-  rig.primary->commit({insert("1")}, {tm_rig::token});
-  eventually([&] { return rig.status().head == tsid{1}; });
-  rig.report(commit_outcome::committed);
-  const auto reply = tm_rig::next<commit_reply>(rig.session);
+  revise([&](cluster_record& next) {
+    using level = config::commit_ack::level;
+    next.ack = {at_primary ? level::primary : level::replicas, 1};
+    next.ack_timeout_ms = 200;
+  });
+  mark("1");
+  primary->commit({insert("1")}, {token});
+  eventually([&] { return status().head == tsid{1}; });
+  report(commit_outcome::committed);
+  const auto reply = next<commit_reply>(session);
   CHECK(reply.sequenced == !at_primary);
   CHECK(reply.warning.empty() == at_primary);
-  CHECK(rig.why("1") == verdict::lagging);
+  CHECK(why("1") == verdict::lagging);
 }
 
-TEST_CASE_METHOD(tm_rig, "a replica whose extractor ends is down") {
+TEST_CASE_METHOD(tm_rig, "a commit in doubt is answered from the log") {
+  const bool commits = GENERATE(true, false);
+  mark("1");
+  report(commit_outcome::in_doubt);
+  fence();
+  CHECK(has_withheld<commit_reply>());
+  if (commits) primary->commit({insert("1")}, {token});
+  primary->with([](script& state) { state.ended_backends.insert(backend); });
+  CHECK(next<commit_reply>(session).fate ==
+        (commits ? commit_fate::committed : commit_fate::rolled_back));
+}
+
+TEST_CASE_METHOD(tm_rig, "a commit on an earlier primary has an unknown fate") {
+  tell(commit_report{as_session(), token, commit_outcome::committed, commit_wait::configured, 0,
+                     primary_generation{9}});
+  CHECK(next<commit_reply>(session).fate == commit_fate::unknown);
+  CHECK(status().committing == 0);
+}
+
+// The lease ---------------------------------------------------------------------------------------
+
+TEST_CASE_METHOD(tm_rig, "without its lease a TM promises nothing") {
+  CHECK(primary->with([](script& state) { return state.evictions; }) == 1);
+  mark("1");
+  proof->end();
+  CHECK_FALSE(tm.router->leads());
+  CHECK_FALSE(tm.router->mark(commit_token{1}, {}, 0));
+  CHECK(status().committing == 1);
+  CHECK(why("2") == verdict::not_ready);
+  tell(route_requests{as_session(), {{1, {row("2"), view.version}}}});
+  CHECK(next<route_replies>(session).replies.at(0).route.why == verdict::not_ready);
+  tell(permit_request{as_session(), 1});
+  tell(mark_request{as_session(), {commit_token{2}}});
+  report(commit_outcome::committed, commit_wait::noted);
+  CHECK(has_withheld<mark_reply>());
+  CHECK(has_withheld<commit_reply>());
+
+  primary->commit({insert("1")}, {token});
+  eventually([&] { return status().reason == "the TM's lease has lapsed"; });
+  CHECK(in_archive([](memory_archive& held) { return held.tail.last; }) == tsid{0});
+  CHECK(primary->with([](script& state) { return state.evictions; }) == 1);
+
+  renew_lease();
+  CHECK(fence().head == tsid{1});
+  CHECK(next<mark_reply>(session).token == commit_token{2});
+  CHECK(next<commit_reply>(session).fate == commit_fate::committed);
+  CHECK(has_withheld<permit_reply>());
+  CHECK(in_archive([](memory_archive& held) { return held.tail.leader; }) == epoch{4});
+}
+
+TEST_CASE_METHOD(tm_rig, "the next TM honours the marks that a session restores") {
+  const catalog_version earlier = view.version;
+  start(true);
+  tell(session_hello{as_session(), record.generation, {{token, {row("1"), earlier}, backend}}});
+  CHECK_FALSE(status().knows_all_permits);
+  replica_at(0);
+  await_view([](const cluster_view& seen) { return seen.catalog_is_current; });
+  CHECK(view.version != earlier);
+  eventually([&] { return why("1") != verdict::not_ready; });
+  CHECK(why("1") == verdict::committing);
+  primary->commit({insert("1")}, {token});
+  report(commit_outcome::committed);
+  CHECK(next<commit_reply>(session).id == tsid{1});
+}
+
+// The archiver ------------------------------------------------------------------------------------
+
+TEST_CASE_METHOD(tm_rig, "a TM outlives its archiver, and asks the next to trim") {
+  primary->commit({insert("1")});
+  fence();
+  replica_at(1);
+  const auto is_trimmed = [&] {
+    return in_archive([](memory_archive& held) { return held.trimmed == tsid{1}; });
+  };
+  eventually(is_trimmed);
+  SECTION("it goes down") {
+    caf::anon_send_exit(archiver, caf::exit_reason::user_shutdown);
+    eventually([&] { return status().reason == "there is no archiver"; });
+  }
+  const caf::scoped_actor frozen{system};
+  SECTION("it never answers") {
+    caf::anon_send_exit(archiver, caf::exit_reason::user_shutdown);
+    tell(use_archiver{caf::actor_cast<archiver_actor>(frozen)});
+    eventually([&] { return frozen->has_next_message(); });
+  }
+  CHECK(why("2") == verdict::not_ready);
+  in_archive([](memory_archive& held) { held.trimmed = {}; });
+  primary->commit({insert("2")});
+  archiver = spawn_archiver_on(archive);
+  tell(use_archiver{archiver});
+  CHECK(fence().head == tsid{2});
+  eventually(is_trimmed);
+}
+
+// Replicas ----------------------------------------------------------------------------------------
+
+TEST_CASE_METHOD(tm_rig,
+                 "a replica whose extractor ends is down, and holds trimming where it was") {
+  for (const char* key : {"1", "2"}) primary->commit({insert(key)});
+  fence();
+  replica_at(1);
   extractor.reset();
   CHECK(next<cluster_view>(session).replicas[0].current == incarnation{});
-  CHECK(status().replicas[0].state == routing::replica_state::down);
+  CHECK(status().replicas[0].state == replica_state::down);
   CHECK(why("1") == verdict::no_replica);
+  eventually([&] { return in_archive([](auto& held) { return held.trimmed == tsid{1}; }); });
+}
+
+TEST_CASE_METHOD(tm_rig, "only a replica's latest living extractor counts") {
+  std::optional<caf::scoped_actor> later{std::in_place, system};
+  say_hello(*later, "r1");
+  replica_at(0);
+  CHECK(status().replicas[0].state == replica_state::down);
+  CHECK(next<log_head>(*later).history == history_id{1});
+  next<log_head>(*extractor);
+  later.reset();
+  next<log_head>(*extractor);
+  CHECK(status().replicas[0].state == replica_state::serving);
+}
+
+TEST_CASE_METHOD(tm_rig, "replicas come and go without end, in the slots that are free") {
+  for (std::size_t round = 0; round < routing::max_replicas + 5; ++round) {
+    const std::string name = "added" + std::to_string(round);
+    const caf::scoped_actor early{system};
+    say_hello(early, name);
+    say_applied(early, name, 0);
+    CHECK(status().replicas.size() == 1);
+    revise([&](cluster_record& next) { next.replicas.push_back({.settings = {.name = name}}); });
+    next<log_head>(early);
+    CHECK(tm.router->route({row("1"), view.version}).fresh == 0b11);
+    revise([](cluster_record& next) { next.replicas.pop_back(); });
+    CHECK(tm.router->route({row("1"), view.version}).fresh == 0b01);
+  }
+}
+
+TEST_CASE_METHOD(tm_rig, "the record keeps reads from a replica") {
+  member changed = record.replicas[0];
+  SECTION("draining") {
+    changed.standing = member_standing::draining;
+  }
+  SECTION("a former primary") {
+    changed.standing = GENERATE(member_standing::deposed, member_standing::fenced);
+  }
+  SECTION("to be repaired") {
+    changed.repair = "it differs";
+  }
+  SECTION("being seeded") {
+    changed.is_seeding = true;
+  }
+  SECTION("another database of that name") {
+    changed.settings.url.database = "other";
+  }
+  revise([&](cluster_record& next) { next.replicas[0] = changed; });
+  CHECK(why("1") == verdict::no_replica);
+  const bool keeps_reads = changed.standing == member_standing::draining;
+  CHECK((next<cluster_view>(session).replicas[0].current != incarnation{}) == keeps_reads);
 }
 
 TEST_CASE_METHOD(tm_rig, "a TM that has ended routes nothing and leaves no worker") {
+  freeze_primary();
+  eventually([&] { return status().primary_silent_ms > 500; });
   session->monitor(tm.actor);
   caf::anon_send_exit(tm.actor, GENERATE(caf::exit_reason::user_shutdown, caf::exit_reason::kill));
   next<caf::down_msg>(session);

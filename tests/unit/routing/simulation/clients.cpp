@@ -186,7 +186,7 @@ void simulation::rejoin() {
     const client& writer = clients_[*running.client];
     tm_->routes.restore(running.token,
                         {with_triggers(running.statement, writer.schema), writer.version},
-                        {session_id{}, backend_of(running.token)});
+                        {session_id{}, backend_of(running.token)}, now_);
   }
   for (std::size_t index = 0; index < client_count; ++index) {
     if (clients_[index].now == client::state::awaiting_route) take_route(clients_[index], {});

@@ -138,6 +138,7 @@ void simulation::restart_tm() {
 void simulation::take_over() {
   for (transaction& running : transactions_) {
     if (running.place && running.statement.everything) primary_.show(*running.place);
+    running.has_changed_tm = true;
     if (running.client) continue;
     if (running.place) primary_.disown(*running.place);
     running.is_marked = false;
@@ -190,10 +191,11 @@ void simulation::inspect_backends() {
 }
 
 // The router's patience is taken to be enough: before time passes, a logged commit that no session
-// waits for becomes visible, and a backend that nobody knows has ended.
+// waits for, or that an earlier TM marked, becomes visible, and a backend that nobody knows has
+// ended.
 void simulation::pass_time() {
   for (const transaction& running : transactions_) {
-    if (running.place && !running.client) primary_.show(*running.place);
+    if (running.place && (!running.client || running.has_changed_tm)) primary_.show(*running.place);
   }
   std::erase_if(transactions_, [](const transaction& left) { return left.orphaned; });
   now_ += random_.percent(10) ? 30s : 100ms;

@@ -44,7 +44,8 @@ class simulation {
     commit_token token{};
     std::optional<std::size_t> client;  ///< None once nobody waits for the primary's answer.
     bool is_marked = true;              ///< At the present TM, from before it committed.
-    bool orphaned = false;              ///< Nobody knows its backend.
+    bool has_changed_tm = false;
+    bool orphaned = false;  ///< Nobody knows its backend.
     std::optional<std::size_t> place;
     bool slow = false;  ///< Much else happens between its steps.
   };
