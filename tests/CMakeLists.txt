@@ -15,7 +15,8 @@ foreach(folder config routing buffer engines actors cmd)
   endif()
 endforeach()
 
-set_source_files_properties(unit/engines/postgresql/replication_test.cpp PROPERTIES
+set_source_files_properties(unit/engines/postgresql/replication_test.cpp
+  unit/engines/postgresql/succession_test.cpp PROPERTIES
   COMPILE_DEFINITIONS HIHOOI_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 
 # The fuzzer has ASan, which cannot be combined with TSan.

@@ -86,8 +86,7 @@ class primary_connection final : public primary {
   void take_survey() {
     const steady_clock::time_point start = steady_clock::now();
     if (start < rests_until_) return;
-    const survey_kind kind = seen_->is_busy ? survey_kind::busy : survey_kind::changes;
-    if (survey(database_, kind)) seen_->is_busy = false;
+    survey(database_, seen_->is_busy.exchange(false) ? survey_kind::busy : survey_kind::changes);
     rests_until_ = start + rest_factor * (steady_clock::now() - start - quick_survey);
   }
 

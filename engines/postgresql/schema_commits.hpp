@@ -21,7 +21,7 @@ class schema_commits {
   /// Returns once new snapshots show them all. Throws failure if that takes over a second.
   void await_visible(connection& primary) const;
 
-  /// Set when capture delivers a change of the user's, and cleared when a survey has followed it.
+  /// Whether capture has delivered a user's rows since the last survey.
   std::atomic<bool> is_busy = false;
 
  private:

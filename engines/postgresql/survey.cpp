@@ -22,19 +22,16 @@ std::string_view name_of(survey_kind kind) {
 
 }  // namespace
 
-bool survey(connection& primary, survey_kind kind) {
+void survey(connection& primary, survey_kind kind) {
   // Read first, so that every value is at least as new.
   std::string since = primary.run("SELECT hihooi.log_end()").text();
   const std::vector<std::string> batches = sequence_batches(primary);
-  bool has_logged = false;
   for (const std::string& batch : batches) {
-    const result outcome =
-        primary.run(fmt::format("SELECT * FROM hihooi.take_survey('{}', '{}', {})", batch,
-                                name_of(kind), &batch == &batches.back() ? since : "NULL"));
-    if (!outcome.flag(0, 0)) since = "NULL";
-    has_logged = outcome.flag(0, 1);
+    const result read_all =
+        primary.run(fmt::format("SELECT hihooi.take_survey('{}', '{}', {})", batch, name_of(kind),
+                                &batch == &batches.back() ? since : "NULL"));
+    if (!read_all.flag()) since = "NULL";
   }
-  return has_logged;
 }
 
 std::vector<std::string> sequence_batches(connection& database) {

@@ -16,9 +16,9 @@ enum class survey_kind {
   last,     ///< Logs everything, and that no sequence will move again.
 };
 
-/// Each batch of sequences has a transaction of its own, so none may be open. Returns whether it
-/// logged how far its values hold; it does not if a sequence is locked.
-bool survey(connection& primary, survey_kind kind);
+/// Each batch of sequences has a transaction of its own, so none may be open. A sequence that is
+/// locked is left for the next survey.
+void survey(connection& primary, survey_kind kind);
 
 /// The OIDs of all sequences, as arrays small enough for a transaction to lock. At least one.
 std::vector<std::string> sequence_batches(connection& database);

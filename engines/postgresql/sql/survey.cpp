@@ -147,11 +147,13 @@ BEGIN
 END $$;
 
 -- `kind` is a survey_kind. `since` comes with the last batch, if all of the others were read.
-CREATE FUNCTION hihooi.take_survey(sequences oid[], kind text, since bigint,
-  OUT read_all boolean, OUT has_logged boolean) LANGUAGE plpgsql AS $$
+-- Returns whether all of these were.
+CREATE FUNCTION hihooi.take_survey(sequences oid[], kind text, since bigint) RETURNS boolean
+LANGUAGE plpgsql AS $$
 DECLARE
   is_whole boolean := kind IN ('whole', 'last');
   marks jsonb;
+  read_all boolean;
   facts jsonb := '{}';
 BEGIN
   -- One survey at a time. This lock lets others read, and takes no transaction id.
@@ -161,15 +163,16 @@ BEGIN
     facts := jsonb_build_object('sequences', marks, 'is_last', false);
   END IF;
   IF since IS NOT NULL THEN facts := facts || hihooi.changed_facts(is_whole); END IF;
-  has_logged := read_all AND since IS NOT NULL AND (
+  IF read_all AND since IS NOT NULL AND (
     facts <> '{}' OR hihooi.surveyed('since') IS NULL
-    OR kind = 'busy' AND sequences <> '{}' AND since - hihooi.surveyed('since')::bigint > 1 << 20);
-  IF has_logged THEN
+    OR kind = 'busy' AND sequences <> '{}' AND since - hihooi.surveyed('since')::bigint > 1 << 20)
+  THEN
     facts := facts || jsonb_build_object('since', since);
     IF is_whole THEN facts := facts || jsonb_build_object('is_last', kind = 'last'); END IF;
     DELETE FROM hihooi.marks WHERE sequence NOT IN (SELECT seqrelid FROM pg_sequence);
   END IF;
   IF facts <> '{}' THEN PERFORM hihooi.log_survey(facts); END IF;
+  RETURN read_all;
 END $$;
 
 -- All that surveys have logged, for a new replica's hihooi.apply_survey(). Sequences know no
