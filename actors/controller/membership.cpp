@@ -142,32 +142,23 @@ void check_enough_remain(const cluster_record& record, const std::string& leavin
                 "Add another replica first, or lower commit_ack.");
 }
 
-/// False also if the extractor cannot be asked.
-bool is_serving(const role_client& client, const roles& running, const std::string& name) {
-  const auto replica = std::ranges::find(running.replicas, name, &replica_record::name);
-  try {
-    return replica != running.replicas.end() &&
-           takes_reads(client.status_of(replica->extractor).state);
-  } catch (const failure&) {
-    return false;
-  }
-}
-
 /// What keeps the replica from being left alone, or nothing.
 std::string remaining_use(const role_client& client, const std::string& name,
                           std::uint64_t revision) {
   const roles running = client.current_roles();
   std::uint64_t reads = 0;
   try {
-    if (client.status_of(running.tm).revision < revision) return "The TM still routes reads to it.";
+    const tm_status tm = client.status_of(running.tm);
+    if (tm.revision < revision) return "The TM still routes reads to it.";
+    // Reads on a replica that has died or hangs may never end.
+    if (routed_status(tm, name).state == routing::replica_state::down) return {};
     for (const auto& [node, session] : running.sessions) {
       reads += client.status_of(session).reading[name];
     }
   } catch (const failure& error) {
     return fmt::format("Its reads cannot be counted: {}.", error.what());
   }
-  // Those on a replica that has died or hangs may never end.
-  if (reads == 0 || !is_serving(client, running, name)) return {};
+  if (reads == 0) return {};
   return fmt::format("Reads or read-only transactions are still open on it: {}.", reads);
 }
 
@@ -262,7 +253,12 @@ void demote_if_needed(const role_client& client, const draining& replica) {
 bool has_taken_up_repair(const role_client& client, const std::string& name) {
   const roles running = client.current_roles();
   const member* replica = running.record.find(name);
-  return replica == nullptr || replica->repair.empty() || !is_serving(client, running, name);
+  if (replica == nullptr || replica->repair.empty() || !running.tm) return true;
+  try {
+    return !takes_reads(routed_status(client.status_of(running.tm), name).state);
+  } catch (const failure&) {
+    return false;
+  }
 }
 
 }  // namespace

@@ -9,6 +9,7 @@
 #include "engines/postgresql/connection.hpp"
 #include "engines/postgresql/postgresql.hpp"
 #include "engines/postgresql/programs.hpp"
+#include "engines/postgresql/seed_facts.hpp"
 #include "engines/postgresql/server_folder.hpp"
 
 namespace hihooi::engines::postgresql {
@@ -22,13 +23,6 @@ constexpr auto start_timeout = 120s;
 /// It holds the format, port, user, password and database, each ended by a NUL.
 constexpr const char* address_file = "address";
 constexpr std::string_view address_format = "1";
-
-constexpr const char* locale_query = R"(
-  SELECT concat_ws(' ', 'ENCODING ' || quote_literal(pg_encoding_to_char(encoding)),
-    'LC_COLLATE ' || quote_literal(datcollate), 'LC_CTYPE ' || quote_literal(datctype),
-    'LOCALE_PROVIDER icu ICU_LOCALE ' || quote_literal(to_jsonb(d) ->> 'daticulocale'),
-    'LOCALE ' || quote_literal(to_jsonb(d) ->> 'datlocale'))
-  FROM pg_database d WHERE datname = current_database())";
 
 // What a successor needs of the primary's settings: its limits, and the defaults that change
 // what statements do. Our own connection overrides some of those, so they come from the files.
@@ -142,7 +136,7 @@ void create_local_database(const config::database_url& primary, const fs::path& 
   const server_recipe recipe{
       .login = names.text(0, 0),
       .password = primary.password.empty() ? random_password() : primary.password,
-      .major_version = PQserverVersion(source.native()) / 10000,
+      .major_version = major_version_of(source),
       .settings = source.run(settings_query).text()};
   create_data_folder(folder, recipe, stop);
   if (version_in(folder) != recipe.major_version) {
@@ -157,7 +151,7 @@ void create_local_database(const config::database_url& primary, const fs::path& 
   url.database = names.text(0, 1);
   target.run("DROP DATABASE IF EXISTS " + quote_name(url.database));
   target.run(fmt::format("CREATE DATABASE {} TEMPLATE template0 {}", quote_name(url.database),
-                         source.run(locale_query).text()));
+                         locale_of(source)));
   save_address(folder, url);
 }
 
