@@ -42,12 +42,12 @@ const node_card* survey::tm_node() const {
 
 tm_actor survey::tm() const {
   const node_card* holder = tm_node();
-  return holder != nullptr ? holder->runs.tm : nullptr;
+  return holder != nullptr ? holder->runs.tm : tm_actor{};
 }
 
 archiver_actor survey::archiver(const cluster_record& record) const {
   const node_card* holder = card_of(record.archiver_node);
-  return holder != nullptr ? holder->runs.archiver : nullptr;
+  return holder != nullptr ? holder->runs.archiver : archiver_actor{};
 }
 
 bool survey::has_standby_tm(const std::string& besides, const cluster_record& record) const {

@@ -183,7 +183,8 @@ json admin_api::status() const {
 
 json admin_api::explain(const json& body) {
   const roles running = client_.current_roles();
-  const session_actor any = running.sessions.empty() ? nullptr : running.sessions.begin()->second;
+  const session_actor any =
+      running.sessions.empty() ? session_actor{} : running.sessions.begin()->second;
   return json_of(client_.explain(any, body.at("sql")));
 }
 

@@ -59,7 +59,7 @@ class local_roles {
 
     template <class Role>
     Role serving() const {
-      return is_ending ? nullptr : caf::actor_cast<Role>(actor);
+      return is_ending ? Role{} : caf::actor_cast<Role>(actor);
     }
     void back_off();
   };
