@@ -25,7 +25,7 @@ struct running_roles {
   tm_actor tm;
   std::uint64_t tm_term = 0;
   archiver_actor archiver;
-  session_actor session;
+  std::vector<session_actor> sessions;                ///< By lane. Null for one that does not run.
   std::map<std::string, extractor_actor> extractors;  ///< By replica, as are the next two.
   std::set<std::string> ending_extractors;
   std::map<std::string, seed_request> seed_requests;

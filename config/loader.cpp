@@ -14,7 +14,9 @@ namespace hihooi::config {
 namespace {
 
 constexpr std::size_t most_replicas = 64;
+constexpr std::size_t most_threads = 64;
 constexpr milliseconds shortest_timeout{1};
+constexpr milliseconds longest_apply_delay{1'000};
 
 std::string_view line_of(std::string_view text, std::size_t number) {
   for (; number > 1 && text.find('\n') != text.npos; --number) {
@@ -39,8 +41,8 @@ toml::table parse_toml(std::string_view text, const std::filesystem::path& file)
 }
 
 void read_listen(const section& root, listen_settings& listen) {
-  const auto from =
-      root.child("listen", {"sql", "admin", "cluster", "socket_dir", "tls_certificate", "tls_key"});
+  const auto from = root.child(
+      "listen", {"sql", "admin", "cluster", "socket_dir", "tls_certificate", "tls_key", "threads"});
   if (!from) return;
   from->read("sql", listen.sql);
   from->read("admin", listen.admin);
@@ -48,6 +50,7 @@ void read_listen(const section& root, listen_settings& listen) {
   from->read("socket_dir", listen.socket_dir);
   from->read("tls_certificate", listen.tls_certificate);
   from->read("tls_key", listen.tls_key);
+  from->read("threads", listen.threads, 1, most_threads);
   if (from->has("tls_certificate")) from->require("tls_key", "server.key");
   if (from->has("tls_key")) from->require("tls_certificate", "server.crt");
   if (to_string(listen.sql) == to_string(listen.admin)) {
@@ -172,6 +175,11 @@ void read_tuning(const section& root, settings& all) {
   if (const auto from = root.child("pool", {"size", "wait_timeout"})) {
     from->read("size", all.pool.size, 1, 10'000);
     from->read("wait_timeout", all.pool.wait_timeout, shortest_timeout);
+    if (all.pool.size < all.listen.threads) {
+      throw from->mistake("size", "the pool has fewer connections than listen.threads",
+                          "Each thread has its own part of the pool.",
+                          "Raise size, or lower threads.");
+    }
   }
   if (const auto from = root.child(
           "limits", {"clients", "message_bytes", "prepared_statements", "login_timeout"})) {
@@ -180,14 +188,24 @@ void read_tuning(const section& root, settings& all) {
     from->read("prepared_statements", all.limits.prepared_statements, 1, 1'000'000);
     from->read("login_timeout", all.limits.login_timeout, shortest_timeout);
   }
-  if (const auto from = root.child("routing", {"index_rows", "snapshot_wait", "rsi_pc_wait"})) {
+  if (const auto from =
+          root.child("routing", {"index_rows", "snapshot_wait", "rsi_pc_wait", "row_sets",
+                                 "column_sets", "reads_in_write_transactions"})) {
     from->read("index_rows", all.routing.index_rows, 1, 1'000'000'000);
     from->read("snapshot_wait", all.routing.snapshot_wait, milliseconds{0});
     from->read("rsi_pc_wait", all.routing.rsi_pc_wait, milliseconds{0});
+    from->read("row_sets", all.routing.row_sets);
+    from->read("column_sets", all.routing.column_sets);
+    from->read("reads_in_write_transactions", all.routing.reads_in_write_transactions);
   }
-  if (const auto from = root.child("apply", {"connections", "batch_transactions"})) {
+  if (const auto from = root.child("apply", {"connections", "batch_transactions", "delay"})) {
     from->read("connections", all.apply.connections, 1, 64);
     from->read("batch_transactions", all.apply.batch_transactions, 1, 1'000'000);
+    from->read("delay", all.apply.delay, milliseconds{0});
+    if (all.apply.delay > longest_apply_delay) {
+      throw from->wrong_value("delay", "at most 1s",
+                              "A failover would wait as long for a replica.");
+    }
   }
   if (const auto from = root.child("buffer", {"memory_mb", "servers"})) {
     from->read("servers", all.buffer.servers);

@@ -29,6 +29,7 @@ struct listen_settings {
   std::filesystem::path socket_dir;  ///< Also listen on `.s.PGSQL.<port>` here, unless empty.
   std::filesystem::path tls_certificate;
   std::filesystem::path tls_key;
+  std::size_t threads = 1;  ///< That serve SQL clients.
 };
 
 enum class host_method { password, trust, reject };
@@ -89,12 +90,16 @@ struct routing_settings {
   std::size_t index_rows = 500'000;  ///< The most row keys that the freshness index holds.
   milliseconds snapshot_wait{20};    ///< How long a read-only snapshot waits for a replica.
   milliseconds rsi_pc_wait{5'000};
+  bool row_sets = true;     ///< Whether a write outdates only its rows, or all of its table's.
+  bool column_sets = true;  ///< The same for columns.
+  bool reads_in_write_transactions = true;  ///< Whether those may go to a replica.
 };
 
 /// `[apply]`
 struct apply_settings {
   std::size_t connections = 4;  ///< For each replica.
   std::size_t batch_transactions = 1'000;
+  milliseconds delay{0};  ///< How long a commit waits before it is applied.
 };
 
 /// `[buffer]`

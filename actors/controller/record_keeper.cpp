@@ -23,7 +23,8 @@ std::vector<std::string> names_of(const role_set& roles) {
 
 role_set kinds_of(const running_roles& runs) {
   role_set kinds;
-  if (runs.session) kinds.insert(role::session);
+  if (std::ranges::any_of(runs.sessions, [](const session_actor& lane) { return lane != nullptr; }))
+    kinds.insert(role::session);
   if (runs.tm) kinds.insert(role::tm);
   if (!runs.extractors.empty()) kinds.insert(role::extractor);
   if (runs.archiver) kinds.insert(role::archiver);
@@ -145,7 +146,10 @@ roles record_keeper::current_roles() const {
   const std::scoped_lock lock{mutex_};
   roles running{.record = record_, .archiver = seen_.archiver(record_), .tm = seen_.tm()};
   for (const auto& [name, card] : seen_.cards) {
-    if (card.runs.session) running.sessions[name] = card.runs.session;
+    for (std::size_t lane = 0; lane < card.runs.sessions.size(); ++lane) {
+      const session_actor& session = card.runs.sessions[lane];
+      if (session) running.sessions[fmt::format("{}/{}", name, lane)] = session;
+    }
     running.nodes.push_back(describe_node(card, seen_));
   }
   for (const member& replica : record_.replicas) {

@@ -42,7 +42,7 @@ struct roles {
   cluster_record record;
   archiver_actor archiver;
   tm_actor tm;
-  std::map<std::string, session_actor> sessions;  ///< By node.
+  std::map<std::string, session_actor> sessions;  ///< By node and lane.
   std::vector<replica_record> replicas;           ///< In the record's order.
   std::vector<node_record> nodes;
 };

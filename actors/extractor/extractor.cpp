@@ -13,12 +13,16 @@ namespace hihooi::actors::extractor_role {
 
 struct tick {};
 struct hang_up {};
+struct delay_over {
+  tsid released{};
+};
 struct nothing_to_close {};
 
 }  // namespace hihooi::actors::extractor_role
 
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::tick)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::hang_up)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::delay_over)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::nothing_to_close)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::probe_task)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::probe_result)
@@ -49,7 +53,7 @@ using worker_actor =
 using inner_actor =
     extractor_actor::extend<caf::reacts_to<probe_result>, caf::reacts_to<nothing_to_close>,
                             caf::reacts_to<keeper_result>, caf::reacts_to<apply_result>,
-                            caf::reacts_to<tick>>;
+                            caf::reacts_to<tick>, caf::reacts_to<delay_over>>;
 
 time_point clock_now() {
   return std::chrono::steady_clock::now();
@@ -112,7 +116,7 @@ class extractor : public inner_actor::base, private ports {
     send(around_.tm, extractor_hello{extractor_actor{this}, around_.options.replica});
     delayed_send(this, tick_interval, tick{});
     return {
-        [this](const log_head& head) { tell(&follower::on_head, head); },
+        [this](const log_head& head) { on_head(head); },
         [this](set_paused request) { return pause(request.paused); },
         [this](hold_at request) { return hold(request.limit); },
         [this](release_hold) { release(); },
@@ -124,6 +128,7 @@ class extractor : public inner_actor::base, private ports {
         [this](keeper_result& result) { tell(&follower::on_keeper, std::move(result)); },
         [this](const apply_result& result) { tell(&follower::on_applier, result); },
         [this](tick) { on_tick(); },
+        [this](delay_over over) { tell(&follower::on_delay_over, over.released); },
     };
   }
 
@@ -162,6 +167,12 @@ class extractor : public inner_actor::base, private ports {
     if ((pauses_.empty() && holds_.empty()) || !follower_.has_stopped()) return;
     answer(pauses_, follower_.status());
     answer(holds_, follower_.status());
+  }
+
+  void on_head(const log_head& head) {
+    const std::chrono::milliseconds delay = around_.options.apply.delay;
+    if (delay > 0ms) delayed_send(this, delay, delay_over{head.released});
+    tell(&follower::on_head, head);
   }
 
   status_promise pause(bool paused) {

@@ -68,6 +68,11 @@ void follower::on_head(const log_head& head) {
   follow();
 }
 
+void follower::on_delay_over(tsid released) {
+  delayed_ = released;
+  follow();
+}
+
 void follower::on_pause(bool paused) {
   paused_ = paused;
   if (phase_ == phase::following) report_serving();
@@ -281,7 +286,8 @@ void follower::start_following(std::size_t max_parallel) {
 
 void follower::follow() {
   if (phase_ != phase::following) return;
-  const tsid limit = std::min(head_.released, hold_.value_or(head_.released));
+  tsid limit = std::min(head_.released, hold_.value_or(head_.released));
+  if (apply_.delay > 0ms) limit = std::min(limit, delayed_);
   pipeline_->advance(paused_ ? tsid{} : limit, head_.leader);
   // A copy, since leaving ends the pipeline.
   if (const std::optional<pipeline_halt> halt = pipeline_->halt()) return on_halt(*halt);

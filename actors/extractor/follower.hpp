@@ -23,6 +23,9 @@ class follower {
 
   // From other roles.
   void on_head(const log_head& head);
+
+  /// With `apply.delay`, it applies only what was released that long ago.
+  void on_delay_over(tsid released);
   void on_pause(bool paused);
   void on_hold(std::optional<tsid> limit);
   void on_repair(const std::string& reason);
@@ -95,6 +98,7 @@ class follower {
   log_head head_;
   bool paused_;
   std::optional<tsid> hold_;
+  tsid delayed_{};
   replica_status status_;
   read_counts counts_;
   apply_rate rate_;

@@ -86,7 +86,9 @@ void local_roles::on_down(const caf::down_msg& down) {
   forget(controller_, "the controller", down);
   forget(archiver_, "the archiver", down);
   if (forget(tm_, "the TM", down)) router_.reset();
-  if (forget(session_, "the session role", down)) session_tm_ = nullptr;
+  for (session_slot& place : sessions_) {
+    if (forget(place, "the session role", down)) place.tm = nullptr;
+  }
   for (auto& [name, place] : extractors_) {
     if (!forget(place, extractor_title(name), down)) continue;
     place.has_asked = false;
@@ -113,7 +115,8 @@ bool local_roles::reconcile(const survey& seen, const mandate& allowed) {
   reconcile_tm(seen, allowed);
   // The others must not be handed a role that has just been ended.
   if (has_changed_) return std::exchange(has_changed_, false);
-  reconcile_session(seen, allowed);
+  for (std::size_t lane = 0; lane < sessions_.size(); ++lane)
+    reconcile_session(lane, seen, allowed);
   reconcile_extractors(seen, allowed);
   return std::exchange(has_changed_, false);
 }
@@ -153,7 +156,7 @@ void local_roles::reconcile_archiver(const cluster_record& record, const mandate
 
 void local_roles::reconcile_tm(const survey& seen, const mandate& allowed) {
   if (allowed.is_stopping) {
-    if (!session_.actor && !controller_.actor && extractors_.empty()) end(tm_);
+    if (!has_sessions() && !controller_.actor && extractors_.empty()) end(tm_);
     return;
   }
   const cluster_record& record = seen.own().record;
@@ -185,13 +188,16 @@ void local_roles::reconcile_tm(const survey& seen, const mandate& allowed) {
   });
 }
 
-void local_roles::reconcile_session(const survey& seen, const mandate& allowed) {
-  if (allowed.is_stopping || !allowed.serves_clients || !setup_.sockets) return end(session_);
-  start(session_, "the session role",
-        [&] { return spawn_session(self_->system(), setup_.settings, setup_.sockets, engines_); });
-  const auto session = session_.serving<session_actor>();
+void local_roles::reconcile_session(std::size_t lane, const survey& seen, const mandate& allowed) {
+  session_slot& place = sessions_[lane];
+  if (allowed.is_stopping || !allowed.serves_clients || !setup_.sockets) return end(place);
+  start(place, "the session role", [&] {
+    return spawn_session(self_->system(), setup_.settings, setup_.sockets, engines_,
+                         {lanes_, lane});
+  });
+  const auto session = place.serving<session_actor>();
   const tm_actor tm = seen.tm();
-  if (!session || std::exchange(session_tm_, tm) == tm) return;
+  if (!session || std::exchange(place.tm, tm) == tm) return;
   introduce_tm(session, tm, seen.tm_node() == &seen.own() ? router_ : nullptr);
 }
 
@@ -260,8 +266,8 @@ running_roles local_roles::running() const {
                      .controller_term = controller_term_,
                      .tm = tm_.serving<tm_actor>(),
                      .tm_term = tm_term_,
-                     .archiver = archiver_.serving<archiver_actor>(),
-                     .session = session_.serving<session_actor>()};
+                     .archiver = archiver_.serving<archiver_actor>()};
+  for (const slot& place : sessions_) runs.sessions.push_back(place.serving<session_actor>());
   for (const auto& [name, place] : extractors_) {
     if (const auto extractor = place.serving<extractor_actor>()) runs.extractors[name] = extractor;
     if (place.is_ending) runs.ending_extractors.insert(name);
@@ -270,13 +276,18 @@ running_roles local_roles::running() const {
   return runs;
 }
 
+bool local_roles::has_sessions() const {
+  return std::ranges::any_of(sessions_, [](const slot& place) { return place.actor != nullptr; });
+}
+
 bool local_roles::all_have_ended() const {
-  return !controller_.actor && !archiver_.actor && !tm_.actor && !session_.actor &&
+  return !controller_.actor && !archiver_.actor && !tm_.actor && !has_sessions() &&
          extractors_.empty();
 }
 
 std::vector<const local_roles::slot*> local_roles::slots() const {
-  std::vector<const slot*> all{&controller_, &archiver_, &tm_, &session_};
+  std::vector<const slot*> all{&controller_, &archiver_, &tm_};
+  for (const slot& place : sessions_) all.push_back(&place);
   for (const auto& [name, place] : extractors_) all.push_back(&place);
   return all;
 }

@@ -8,6 +8,7 @@
 #include "actors/engine_directory.hpp"
 #include "actors/etcd/election.hpp"
 #include "actors/node/node_setup.hpp"
+#include "actors/session/lanes.hpp"
 #include "actors/survey.hpp"
 #include "actors/tm/shared_router.hpp"
 #include "buffer/buffer_access.hpp"
@@ -30,7 +31,11 @@ class local_roles {
 
   local_roles(caf::event_based_actor* self, const node_setup& setup,
               std::shared_ptr<const engine_directory> engines)
-      : self_(self), setup_(setup), engines_(std::move(engines)) {}
+      : self_(self),
+        setup_(setup),
+        engines_(std::move(engines)),
+        lanes_(std::make_shared<lanes>(setup.settings.listen.threads)),
+        sessions_(setup.settings.listen.threads) {}
 
   /// Takes the next step towards what `seen` and its own card's record call for, and returns
   /// whether `running` has changed.
@@ -64,6 +69,10 @@ class local_roles {
     void back_off();
   };
 
+  struct session_slot : slot {
+    tm_actor tm;
+  };
+
   struct extractor_slot : slot {
     config::replica_settings settings;
     tm_actor tm;
@@ -75,6 +84,7 @@ class local_roles {
   };
 
   std::vector<const slot*> slots() const;
+  bool has_sessions() const;
   template <class Spawn>
   void start(slot& place, std::string_view title, Spawn spawn);
   void end(slot& place);
@@ -83,7 +93,7 @@ class local_roles {
   void reconcile_controller(const survey& seen, const mandate& allowed);
   void reconcile_archiver(const cluster_record& record, const mandate& allowed);
   void reconcile_tm(const survey& seen, const mandate& allowed);
-  void reconcile_session(const survey& seen, const mandate& allowed);
+  void reconcile_session(std::size_t lane, const survey& seen, const mandate& allowed);
   void reconcile_extractors(const survey& seen, const mandate& allowed);
   void reconcile_extractor(extractor_slot& place, const member& replica, const survey& seen);
   void follow_seeding(extractor_slot& place, const member& replica);
@@ -105,8 +115,8 @@ class local_roles {
   archiver_actor tm_archiver_;
   std::shared_ptr<shared_router> router_;
 
-  slot session_;
-  tm_actor session_tm_;
+  std::shared_ptr<lanes> lanes_;
+  std::vector<session_slot> sessions_;  ///< By lane.
   std::map<std::string, extractor_slot> extractors_;
 };
 

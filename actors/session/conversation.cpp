@@ -40,7 +40,7 @@ conversation::conversation(session_host& host, fiber& runner, channel& socket, c
       request_(client_) {}
 
 conversation::~conversation() {
-  client_.host.clients.erase(cancel_key_);
+  client_.host.place.all->clients -= client_.host.clients.erase(cancel_key_);
 }
 
 task<> conversation::run() {
@@ -135,9 +135,12 @@ task<> conversation::log_in() {
     rest.remove_prefix(message.raw.size());
   }
   client_.login.is_superuser = client_.output.parameters["is_superuser"] == "on";
+  const lane& place = client_.host.place;
   do {
-    cancel_key_ = {primary_->server().process_id, wire::reader{wire::random_bytes(4)}.uint32()};
+    const std::uint32_t random = wire::reader{wire::random_bytes(4)}.uint32();
+    cancel_key_ = {primary_->server().process_id, place.all->make_secret(random, place.index)};
   } while (!client_.host.clients.emplace(cancel_key_, static_cast<cancellable*>(this)).second);
+  ++place.all->clients;
 
   std::string& out = client_.output.buffer();
   wire::writer{out, 'R'}.uint32(wire::authentication::accepted);

@@ -17,8 +17,11 @@ constexpr std::chrono::seconds farewell_timeout{5};
 
 class listener::connection : public fiber {
  public:
-  connection(listener& owner, int socket)
-      : fiber(owner.loop()), owner_(owner), socket_(socket, *this) {}
+  connection(listener& owner, std::shared_ptr<seat> taken)
+      : fiber(owner.loop()),
+        owner_(owner),
+        seat_(std::move(taken)),
+        socket_(seat_->take_socket(), *this) {}
 
   ~connection() override {
     if (conversation_) {
@@ -71,22 +74,28 @@ class listener::connection : public fiber {
   }
 
   listener& owner_;
+  std::shared_ptr<seat> seat_;
   channel socket_;
   std::optional<conversation> conversation_;
   std::list<connection>::iterator place_;
   task<> life_ = live();  ///< Last, so that it ends before what it uses.
 };
 
-listener::listener(event_loop& loop, session_host& host, const listening_sockets& sockets)
-    : pollable(loop), host_(host) {
+listener::listener(event_loop& loop, session_host& host) : pollable(loop), host_(host) {}
+
+listener::~listener() = default;
+
+void listener::accept_from(const listening_sockets& sockets) {
   for (const int socket : sockets.descriptors()) {
-    acceptors_.emplace_back(loop, socket, [this](int accepted) {
-      connections_.emplace_front(*this, accepted).start(connections_.begin());
-    });
+    acceptors_.emplace_back(loop(), socket,
+                            [this](int accepted) { host_.place.all->deal(accepted); });
   }
 }
 
-listener::~listener() = default;
+void listener::admit(std::shared_ptr<seat> newcomer) {
+  connections_.emplace_front(*this, std::move(newcomer));
+  connections_.front().start(connections_.begin());
+}
 
 void listener::wake_all() {
   for (connection& open : connections_) open.wake();

@@ -9,13 +9,19 @@
 
 namespace hihooi::actors {
 
-/// Accepts clients, and runs each connection to its end.
+/// Runs each of a lane's connections to its end.
 class listener : private pollable {
  public:
-  listener(event_loop& loop, session_host& host, const listening_sockets& sockets);
+  listener(event_loop& loop, session_host& host);
 
   /// Tells every client that hihooi is stopping, and closes its connection.
   ~listener() override;
+
+  /// From now on it accepts clients for all lanes.
+  void accept_from(const listening_sockets& sockets);
+  bool is_accepting() const { return !acceptors_.empty(); }
+
+  void admit(std::shared_ptr<seat> newcomer);
 
   /// Has every connection look again at what it waits for.
   void wake_all();

@@ -4,7 +4,9 @@
 #include <caf/io/all.hpp>
 #include <caf/io/network/default_multiplexer.hpp>
 
+#include "actors/session/io/io_thread.hpp"
 #include "actors/session/listener.hpp"
+#include "actors/session/replica/read_plan.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -15,6 +17,9 @@ struct routes_due {};
 struct tm_introduced {
   tm_actor tm;
   std::shared_ptr<shared_router> router;
+};
+struct client_dealt {
+  std::shared_ptr<seat> newcomer;
 };
 struct blocking_work {
   std::uint64_t id = 0;
@@ -30,6 +35,7 @@ struct work_done {
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::timer_due)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::routes_due)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::tm_introduced)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::client_dealt)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::blocking_work)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::work_done)
 
@@ -38,7 +44,8 @@ namespace {
 
 using session_broker =
     session_actor::extend<caf::reacts_to<timer_due>, caf::reacts_to<routes_due>,
-                          caf::reacts_to<tm_introduced>, caf::reacts_to<work_done>>;
+                          caf::reacts_to<tm_introduced>, caf::reacts_to<client_dealt>,
+                          caf::reacts_to<work_done>>;
 using worker_actor = caf::typed_actor<caf::replies_to<blocking_work>::with<work_done>>;
 
 worker_actor::behavior_type run_blocking_work() {
@@ -52,6 +59,7 @@ struct session_options {
   config::settings settings;
   std::shared_ptr<const listening_sockets> sockets;
   std::shared_ptr<const engine_directory> engines;
+  lane place;
 };
 
 commit_mark to_message(tm_link::write_mark mark) {
@@ -88,22 +96,36 @@ cluster_state::update from_message(const cluster_view& view) {
 }
 
 /// The session role as an actor: it turns its clients' needs into messages, and the replies into
-/// wake-ups. It is a broker, so it shares the multiplexer's thread with its sockets.
+/// wake-ups. It is a broker, so it shares a multiplexer's thread with its sockets.
 class session : public session_broker::broker_base, private role_services, private tm_link::outbox {
  public:
-  session(caf::actor_config& config, session_options options)
-      : session_broker::broker_base(config), options_(std::move(options)) {}
+  session(caf::actor_config& config, io_thread thread, session_options options)
+      : session_broker::broker_base(config),
+        thread_(std::move(thread)),
+        options_(std::move(options)) {}
+
+  // A broker would always run on CAF's own multiplexer.
+  using session_broker::broker_base::enqueue;
+  void enqueue(caf::mailbox_element_ptr message, caf::execution_unit* /*sender*/) override {
+    // NOLINTNEXTLINE(bugprone-parent-virtual-call)
+    scheduled_actor::enqueue(std::move(message), thread_.multiplexer.get());
+  }
 
   const char* name() const override { return "session"; }
 
   behavior_type make_behavior() override {
-    loop_.emplace(
-        static_cast<caf::io::network::default_multiplexer&>(backend()),
-        [this](steady_time time) { scheduled_send(session_broker{this}, time, timer_due{}); });
+    loop_.emplace(*thread_.multiplexer, [this](steady_time time) {
+      scheduled_send(session_broker{this}, time, timer_due{});
+    });
     for (worker_actor& worker : workers_) worker = system().spawn<caf::detached>(run_blocking_work);
     link_.emplace(*loop_, static_cast<tm_link::outbox&>(*this), options_.settings, permit_lifetime);
     host_.emplace(*loop_, static_cast<role_services&>(*this), *link_, options_.settings,
-                  options_.engines, options_.sockets->tls());
+                  options_.engines, options_.sockets->tls(), options_.place);
+    listener_.emplace(*loop_, *host_);
+    options_.place.all->set_inlet(options_.place.index,
+                                  [self = session_broker{this}](std::shared_ptr<seat> newcomer) {
+                                    caf::anon_send(self, client_dealt{std::move(newcomer)});
+                                  });
     set_down_handler([this](const caf::down_msg& down) {
       // By identity, since a TM that has come back over a new link has its old address.
       using block = caf::actor_control_block*;
@@ -116,6 +138,10 @@ class session : public session_broker::broker_base, private role_services, priva
         [this](const mark_reply& reply) { from_tm(reply); },
         [this](const commit_reply& reply) { from_tm(reply); },
         [this](const tm_introduced& next) { follow(next); },
+        [this](client_dealt& dealt) {
+          listener_->admit(std::move(dealt.newcomer));
+          loop_->run_ready();
+        },
         [this](routes_due /*unused*/) {
           if (!routes_.empty()) send(tm_, route_requests{handle(), std::exchange(routes_, {})});
         },
@@ -133,6 +159,7 @@ class session : public session_broker::broker_base, private role_services, priva
   }
 
   void on_exit() override {
+    options_.place.all->set_inlet(options_.place.index, nullptr);
     listener_.reset();
     host_.reset();
     link_.reset();
@@ -140,6 +167,7 @@ class session : public session_broker::broker_base, private role_services, priva
     workers_ = {};
     tm_ = nullptr;
     options_ = {};
+    thread_.release();
   }
 
  private:
@@ -152,7 +180,7 @@ class session : public session_broker::broker_base, private role_services, priva
       routes_.clear();
       host_->cluster.forget_view();
       link_->leave();
-      wake_clients();
+      listener_->wake_all();
     }
     tm_ = next.tm;
     if (tm_) {
@@ -175,8 +203,10 @@ class session : public session_broker::broker_base, private role_services, priva
     const bool withdrew = host_->cluster.apply(from_message(view));
     link_->on_view(view.generation);
     host_->gate.on_view(view.number, view.handover);
-    if (!listener_) listener_.emplace(*loop_, *host_, *options_.sockets);
-    if (withdrew || !could_start || !had_catalog) wake_clients();
+    if (options_.place.index == 0 && !listener_->is_accepting()) {
+      listener_->accept_from(*options_.sockets);
+    }
+    if (withdrew || !could_start || !had_catalog) listener_->wake_all();
   }
 
   void on(const route_replies& batch) {
@@ -184,16 +214,12 @@ class session : public session_broker::broker_base, private role_services, priva
   }
 
   void on(const permit_reply& reply) {
-    if (!link_->has_permit()) wake_clients();
+    if (!link_->has_permit()) listener_->wake_all();
     link_->on_permit(reply.request_id);
   }
 
   void on(const mark_reply& reply) { link_->on_marked(reply.token); }
   void on(const commit_reply& reply) { link_->on_settled(reply.token, from_message(reply)); }
-
-  void wake_clients() {
-    if (listener_) listener_->wake_all();
-  }
 
   session_status status() {
     const route_counters& counters = host_->counters;
@@ -236,7 +262,8 @@ class session : public session_broker::broker_base, private role_services, priva
     if (note.reason != route_reason::fresh_replica) return word(answer, note);
 
     auto promise = make_response_promise<explanation>();
-    const routing::read_request read{routing::read_set(query, {}), cluster.version()};
+    routing::read_request read{routing::read_set(query, {}), cluster.version()};
+    coarsen(read.reads, options_.settings.routing);
     link_->route_then(read, [this, promise, answer, word](const routing::route& route) mutable {
       route_note routed{reason_for(route.why), route.needed};
       if (route.why == routing::verdict::fresh && route.view != host_->cluster.view_number()) {
@@ -290,6 +317,7 @@ class session : public session_broker::broker_base, private role_services, priva
     system().spawn<caf::detached>([server = std::move(server), socket] { server->serve(socket); });
   }
 
+  io_thread thread_;
   session_options options_;
   std::array<worker_actor, 2> workers_;
   tm_actor tm_;
@@ -304,10 +332,13 @@ class session : public session_broker::broker_base, private role_services, priva
 
 session_actor spawn_session(caf::actor_system& system, const config::settings& settings,
                             std::shared_ptr<const listening_sockets> sockets,
-                            std::shared_ptr<const engine_directory> engines) {
-  caf::actor_config config{&system.middleman().backend()};
-  session_options options{settings, std::move(sockets), std::move(engines)};
-  return system.spawn_class<session, caf::no_spawn_options>(config, std::move(options));
+                            std::shared_ptr<const engine_directory> engines, lane place) {
+  io_thread thread = place.index == 0 ? main_io_thread(system) : start_io_thread(system);
+  caf::actor_config config{thread.multiplexer.get()};
+  session_options options{settings, std::move(sockets), std::move(engines), std::move(place)};
+  options.settings.pool.size = options.place.all->share_of(settings.pool.size, options.place.index);
+  return system.spawn_class<session, caf::no_spawn_options>(config, std::move(thread),
+                                                            std::move(options));
 }
 
 void introduce_tm(const session_actor& session, tm_actor tm,

@@ -4,17 +4,18 @@
 
 #include "actors/engine_directory.hpp"
 #include "actors/messages.hpp"
+#include "actors/session/lanes.hpp"
 #include "actors/session/listening_sockets.hpp"
 
 namespace hihooi::actors {
 
 class shared_router;
 
-/// Serves clients once a TM has sent its view, and keeps them while TMs and primaries change. The
-/// role ends, closing every connection, on an exit message.
+/// Serves one lane's clients once a TM has sent its view, and keeps them while TMs and primaries
+/// change. The role ends, closing every connection, on an exit message.
 session_actor spawn_session(caf::actor_system& system, const config::settings& settings,
                             std::shared_ptr<const listening_sockets> sockets,
-                            std::shared_ptr<const engine_directory> engines);
+                            std::shared_ptr<const engine_directory> engines, lane place);
 
 /// Has the session leave its TM, if it has one, and follow this one, which may be null. `router` is
 /// the TM's own if the TM is in this process, else null.

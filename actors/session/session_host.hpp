@@ -8,6 +8,7 @@
 #include <map>
 
 #include "actors/session/cluster_state.hpp"
+#include "actors/session/lanes.hpp"
 #include "actors/session/primary/primary_gate.hpp"
 #include "actors/session/route_note.hpp"
 
@@ -35,18 +36,20 @@ class cancellable {
 struct session_host {
   session_host(event_loop& loop, role_services& services, tm_link& link,
                const config::settings& configured, std::shared_ptr<const engine_directory> engines,
-               ssl_ctx_st* listener_tls)
+               ssl_ctx_st* listener_tls, lane own)
       : settings(configured),
         tm(link),
         gate(loop, link, settings),
         cluster(loop, services, settings, std::move(engines)),
-        tls(listener_tls) {}
+        tls(listener_tls),
+        place(std::move(own)) {}
 
   const config::settings settings;
   tm_link& tm;
   primary_gate gate;
   cluster_state cluster;
   ssl_ctx_st* tls;
+  const lane place;
   route_counters counters;
 
   /// By the process id and secret that each was given.

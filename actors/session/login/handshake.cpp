@@ -2,6 +2,10 @@
 
 #include <fmt/format.h>
 #include <spdlog/spdlog.h>
+#include <sys/socket.h>
+
+#include <array>
+#include <system_error>
 
 #include "actors/session/connection_ended.hpp"
 #include "actors/session/login/host_rules.hpp"
@@ -142,7 +146,7 @@ wire::startup_parameters handshake::accept_startup(std::uint32_t version, std::s
     refuse("0A000", "hihooi does not relay replication connections",
            "Connect to the primary itself.");
   }
-  if (host_.clients.size() >= host_.settings.limits.clients) {
+  if (host_.place.all->clients >= host_.settings.limits.clients) {
     refuse("53300", "sorry, too many clients already",
            "Raise limits.clients in hihooi's configuration.");
   }
@@ -194,8 +198,29 @@ task<> handshake::start_tls() {
 
 task<> handshake::pass_on_cancel(wire::reader request) {
   const std::uint32_t process_id = request.uint32();
-  const auto target = host_.clients.find(std::pair{process_id, request.uint32()});
-  if (target != host_.clients.end()) co_await target->second->cancel(runner_);
+  const std::uint32_t secret = request.uint32();
+  const auto target = host_.clients.find(std::pair{process_id, secret});
+  if (target != host_.clients.end()) {
+    co_await target->second->cancel(runner_);
+  } else if (host_.place.all->lane_of(secret) != host_.place.index) {
+    co_await cancel_in_other_lane(process_id, secret);
+  }
+}
+
+// That lane sees one more caller, and hangs up when it has passed the request on.
+task<> handshake::cancel_in_other_lane(std::uint32_t process_id, std::uint32_t secret) {
+  std::array<int, 2> ends{};
+  if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0, ends.data()) != 0) {
+    throw std::system_error{errno, std::generic_category(), "cannot pass on a cancel request"};
+  }
+  channel call{ends[0], runner_};
+  host_.place.all->hand_to(host_.place.all->lane_of(secret), ends[1]);
+  wire::writer{call.output(), 0}
+      .uint32(wire::cancel_request_code)
+      .uint32(process_id)
+      .uint32(secret);
+  call.flush();
+  co_await runner_.until([&] { return call.has_ended(); }, deadline_);
 }
 
 task<> handshake::prove_by_scram(credentials& login, std::string verifier) {

@@ -28,6 +28,7 @@ class handshake {
   task<> wait_for_bytes(std::size_t count);
   task<> start_tls();
   task<> pass_on_cancel(wire::reader request);
+  task<> cancel_in_other_lane(std::uint32_t process_id, std::uint32_t secret);
   wire::startup_parameters accept_startup(std::uint32_t version, std::string_view body);
   task<> prove_by_scram(credentials& login, std::string verifier);
   task<> prove_by_md5(credentials& login, std::string verifier);

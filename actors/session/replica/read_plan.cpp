@@ -126,12 +126,14 @@ route_reason transaction_obstacle(const client& reader) {
   const transaction_state& transaction = reader.transaction;
   const transaction_state::modes modes = transaction.current_modes();
   if (transaction.is_failed() || transaction.is_uncertain()) return route_reason::transaction;
+  if (transaction.has_written() && !reader.host.settings.routing.reads_in_write_transactions) {
+    return route_reason::transaction;
+  }
   if (modes.isolation == routing::isolation::read_committed || transaction.twins()) {
     return route_reason::fresh_replica;
   }
   const bool may_open_snapshot = modes.isolation == routing::isolation::repeatable_read &&
                                  modes.read_only && !transaction.has_snapshot() &&
-
                                  reader.settings.in_doubt() == session_settings::doubt::none;
   return may_open_snapshot ? route_reason::fresh_replica : route_reason::transaction;
 }
@@ -156,6 +158,13 @@ route_reason client_obstacle(const client& reader) {
              : route_reason::fresh_replica;
 }
 
+void coarsen(routing::access_set& reads, const config::routing_settings& settings) {
+  for (routing::table_access& read : reads.tables) {
+    if (!settings.row_sets) read = {read.table, read.all_columns, std::move(read.columns)};
+    if (!settings.column_sets) read = {read.table, true, {}, read.all_rows, std::move(read.rows)};
+  }
+}
+
 read_plan plan_read(const client& reader, const request& next) {
   if (const route_reason obstacle = client_obstacle(reader);
       obstacle != route_reason::fresh_replica) {
@@ -163,6 +172,7 @@ read_plan plan_read(const client& reader, const request& next) {
   }
   read_plan plan = planner{reader}.plan(next);
   if (plan.verdict != route_reason::fresh_replica) return plan;
+  coarsen(plan.reads, reader.host.settings.routing);
   const transaction_state& transaction = reader.transaction;
   if (routing::overlap(plan.reads, transaction.predicted().writes)) {
     plan.verdict = route_reason::own_writes;

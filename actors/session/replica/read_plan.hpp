@@ -25,4 +25,7 @@ route_reason client_obstacle(const client& reader);
 
 read_plan plan_read(const client& reader, const request& next);
 
+/// Widens a read set to whole tables or rows, where the settings turn off row or column sets.
+void coarsen(routing::access_set& reads, const config::routing_settings& settings);
+
 }  // namespace hihooi::actors

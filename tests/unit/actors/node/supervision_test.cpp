@@ -31,8 +31,9 @@ TEST_CASE("a node starts again any role that ends", "[supervision]") {
 
   const auto running = [&] {
     running_roles runs = client.look().own().runs;
-    return std::vector{runs.session.address(), runs.extractors["r1"].address(), runs.tm.address(),
-                       runs.archiver.address(), runs.controller.address()};
+    return std::vector{(runs.sessions.empty() ? session_actor{} : runs.sessions.front()).address(),
+                       runs.extractors["r1"].address(), runs.tm.address(), runs.archiver.address(),
+                       runs.controller.address()};
   };
   const auto serves_without = [&](const caf::actor_addr& ended) {
     return eventually(std::chrono::seconds{30}, {}, [&] {
