@@ -38,6 +38,8 @@ server_process::server_process() {
   mallopt(M_ARENA_MAX, 2);
   allow_most_open_files();
   std::signal(SIGPIPE, SIG_IGN);
+  // A limit on the size of files then fails the write, as a full disk does.
+  std::signal(SIGXFSZ, SIG_IGN);
   const sigset_t signals = stop_signals();
   pthread_sigmask(SIG_BLOCK, &signals, nullptr);
   watcher_ = std::jthread{[this](const std::stop_token& finished) { watch_signals(finished); }};

@@ -58,7 +58,7 @@ class Clients:
                 assert warnings == []
                 self._commits += 1
                 assert db.execute(f"SELECT n FROM cell WHERE id = {row}").fetchall() == [(n,)]
-                assert db.execute("SELECT n AS probe FROM cell WHERE id = 0").fetchall() == [(0,)]
+                assert db.execute("SELECT -n AS probe FROM cell WHERE id = 0").fetchall() == [(0,)]
                 if self._done.wait(0.003):
                     return
 

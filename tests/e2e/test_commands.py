@@ -50,7 +50,7 @@ def test_version():
 @pytest.mark.parametrize("words, expected", [
     ([], "needs a command"),
     (["stauts"], 'Did you mean "status"?'),
-    (["replica"], "list, pause, resume"),
+    (["replica"], "list, add, remove, rebuild, pause, resume"),
     (["replica", "puase", "r1"], 'Did you mean "pause"?'),
     (["replica", "pause"], "needs NAME"),
     (["status", "--confg", "x"], 'Did you mean "--config"?'),

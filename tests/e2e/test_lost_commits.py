@@ -186,10 +186,11 @@ def test_a_client_that_cannot_move_has_its_success_before_its_end(proxy, victim)
 
 
 def test_a_statement_that_commits_by_itself_is_never_guessed_at(proxy, victim):
-    with connect(victim) as db:
+    with Wire(victim) as link:
         proxy.drop(delivered=True, after=b"CALL note")
-        with pytest.raises(psycopg.errors.TransactionResolutionUnknown):
-            db.execute("CALL note(5);")
+        link.socket.sendall(wire.query("CALL note(5);"))
+        kind, error = link.receive()
+        assert (kind, wire.sqlstate(error)) == ("E", "08007")
     wait_for("the row", lambda: rows(victim, "SELECT id FROM journal") == [(5,)])
 
 

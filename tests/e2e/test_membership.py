@@ -113,7 +113,7 @@ def test_refusals_change_nothing_and_show_no_password(rig):
         (["add", "x", used.primary.url], 1, "is a primary"),
         (["add", "x", url(free_port())], 1, "connect"),
         (["remove", "r9"], 2, "no replica named"),
-        (["rebuild", "original"], 2, "That is the primary"),
+        (["rebuild", "original"], 2, "is the primary, not a replica"),
         (["remove", "r1"], 1, "commit_ack"),
     ]:
         done = cluster.cli("replica", *arguments, check=False)

@@ -131,6 +131,7 @@ def test_automatic_failover_under_load(rig: Rig) -> None:
         wait_for("a new primary", lambda: primary_name(cluster) != "original")
         load.go_on(30)
     load.assert_all_once_in(cluster.url)
+    cluster.cli("replica", "remove", "original")
     assert_exact(cluster, cluster.replicas[0], cluster.replicas[1:])
 
 

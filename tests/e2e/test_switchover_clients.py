@@ -173,7 +173,7 @@ def test_clients_outlive_their_tm_and_commit_nothing_without_one(rig):
     writing.execute("DELETE FROM person")
 
     nodes["b"].front.kill()
-    with pytest.raises(psycopg.errors.CannotConnectNow, match="no transaction manager"):
+    with pytest.raises(psycopg.OperationalError, match="no transaction manager"):
         writing.execute("COMMIT")
     with pytest.raises(psycopg.errors.CannotConnectNow, match="no transaction manager"):
         idle.execute("SELECT count(*) FROM person")

@@ -45,7 +45,7 @@ def test_a_cancel_finds_its_client_on_any_thread(cluster):
     question = "SELECT 1 FROM pg_stat_activity WHERE wait_event = 'PgSleep'"
     with clients(cluster, THREADS) as dbs, ThreadPoolExecutor(1) as pool:
         for db in dbs:
-            db.execute("SET hihooi.route = primary")
+            db.execute("SET hihooi.route = 'primary'")
             sleep = pool.submit(db.execute, "SELECT pg_sleep(100)")
             wait_for("the sleep", lambda: rows(cluster.primary.url, question))
             db.cancel()
@@ -61,7 +61,7 @@ def test_the_threads_share_the_limit_on_clients(cluster):
 
 def test_the_threads_share_the_pool(cluster):
     def backend(db):
-        db.execute("SET hihooi.route = primary")
+        db.execute("SET hihooi.route = 'primary'")
         return db.execute("SELECT pg_backend_pid(), pg_sleep(0.3)").fetchone()[0]
 
     with clients(cluster, CLIENTS) as dbs, ThreadPoolExecutor(CLIENTS) as pool:

@@ -3,7 +3,8 @@ set(parsers
   buffer/bytes.cpp buffer/encoding.cpp buffer/written_rows.cpp
   config/failure.cpp
   engines/postgresql/connection.cpp engines/postgresql/ddl_log.cpp engines/postgresql/ddl_text.cpp
-  engines/postgresql/pgoutput.cpp engines/postgresql/stream_decoder.cpp
+  engines/postgresql/log_positions.cpp engines/postgresql/pgoutput.cpp
+  engines/postgresql/stream_decoder.cpp
   engines/wire/messages.cpp engines/wire/passwords.cpp engines/wire/server_parameters.cpp
   engines/wire/server_values.cpp engines/wire/sql_lexer.cpp
   routing/access_set.cpp routing/identifiers.cpp routing/sql/lexer.cpp routing/sql/shape.cpp)
@@ -21,8 +22,9 @@ target_link_options(fuzz_tests PRIVATE ${sanitizers})
 target_precompile_headers(fuzz_tests PRIVATE
   <algorithm> <chrono> <functional> <map> <random> <string> <variant> <vector> <fmt/format.h>)
 
-# Of this file only the quoting is needed. The linker drops the rest, with all that it refers to.
-set_source_files_properties(${PROJECT_SOURCE_DIR}/engines/postgresql/connection.cpp PROPERTIES
+# Only a few helpers of these are needed. The linker drops the rest, with all that it refers to.
+set_source_files_properties(${PROJECT_SOURCE_DIR}/engines/postgresql/connection.cpp
+  ${PROJECT_SOURCE_DIR}/engines/postgresql/log_positions.cpp PROPERTIES
   COMPILE_OPTIONS "-fno-sanitize=all;-ffunction-sections;-fdata-sections"
   SKIP_PRECOMPILE_HEADERS ON)
 target_link_options(fuzz_tests PRIVATE LINKER:--gc-sections)

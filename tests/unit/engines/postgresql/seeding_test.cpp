@@ -57,14 +57,14 @@ TEST_CASE("a damaged seed never leaves a PostgreSQL replica seeded", "[postgresq
 
 TEST_CASE("an old seed leaves the roles of the primary's server alone", "[postgresql][seed]") {
   replicated_pair pair{server::first};
-  pair.primary_database.run("CREATE ROLE clerk CONNECTION LIMIT 1");
+  pair.primary_database.run("CREATE ROLE usher CONNECTION LIMIT 1");
   pair.stream = pair.primary_engine->open_capture({}, {});
   const std::string seed = take_seed(*pair.primary_engine);
-  pair.primary_database.run("ALTER ROLE clerk CONNECTION LIMIT 2");
+  pair.primary_database.run("ALTER ROLE usher CONNECTION LIMIT 2");
   load_seed_bytes(*pair.replica_side, seed);
-  CHECK(pair.primary_database.run("SELECT rolconnlimit FROM pg_roles WHERE rolname = 'clerk'")
+  CHECK(pair.primary_database.run("SELECT rolconnlimit FROM pg_roles WHERE rolname = 'usher'")
             .number() == 2);
-  pair.primary_database.run("DROP ROLE clerk");
+  pair.primary_database.run("DROP ROLE usher");
 }
 
 TEST_CASE("rows in COPY's text must be whole", "[postgresql][seed]") {
