@@ -72,6 +72,6 @@ def test_a_stop_tells_the_clients_of_every_thread(cluster):
     with clients(cluster, THREADS) as dbs:
         assert cluster.front.stop() == 0
         for db in dbs:
-            with pytest.raises(psycopg.errors.AdminShutdown):
+            with pytest.raises(psycopg.OperationalError, match="hihooi is stopping"):
                 db.execute("SELECT 1")
     cluster.start()
