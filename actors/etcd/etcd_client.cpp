@@ -46,6 +46,21 @@ std::unique_ptr<httplib::Client> make_http(const std::string& url,
   return http;
 }
 
+/// `receive` takes the reply piece by piece, for as long as it returns true.
+httplib::Request post(const std::string& path, std::string body,
+                      std::function<bool(std::string_view)> receive) {
+  httplib::Request request;
+  request.method = "POST";
+  request.path = "/v3/" + path;
+  request.set_header("Content-Type", "application/json");
+  request.body = std::move(body);
+  request.content_receiver = [receive = std::move(receive)](const char* bytes, std::size_t size,
+                                                            std::uint64_t, std::uint64_t) {
+    return receive({bytes, size});
+  };
+  return request;
+}
+
 std::string words_of(httplib::Error error) {
   using enum httplib::Error;
   switch (error) {
@@ -108,17 +123,12 @@ void etcd_client::put_if(const std::vector<etcd_condition>& conditions, const st
 void etcd_client::await_deletion(const std::string& key, std::uint64_t after) {
   json body;
   body["create_request"] = {{"key", wire_key(key)}, {"start_revision", std::to_string(after + 1)}};
-  httplib::Request request;
-  request.method = "POST";
-  request.path = "/v3/watch";
-  request.body = body.dump();
   // The first line only confirms the watch. Whatever follows is a reason to look again.
   std::size_t lines = 0;
-  request.content_receiver = [&](const char* bytes, std::size_t size, std::uint64_t,
-                                 std::uint64_t) {
-    lines += std::count(bytes, bytes + size, '\n');
+  const httplib::Request request = post("watch", body.dump(), [&](std::string_view bytes) {
+    lines += std::ranges::count(bytes, '\n');
     return lines < 2 && !stop_.stop_requested();
-  };
+  });
   httplib::Client& http = *members_.front().http;
   const std::stop_callback interrupt{stop_, [&] { http.stop(); }};
   http.set_read_timeout(watch_time);
@@ -159,13 +169,20 @@ json etcd_client::call(const std::string& path, const json& request) {
 json etcd_client::call(member& one, const std::string& path, const std::string& body) {
   const std::stop_callback interrupt{stop_, [&] { one.http->stop(); }};
   one.http->set_read_timeout(patience_);
-  const httplib::Result result = one.http->Post("/v3/" + path, body, "application/json");
-  if (!result) throw failure(words_of(result.error()));
-  // A streamed reply has a line for each message.
-  json reply = json::parse(result->body.substr(0, result->body.find('\n')), nullptr, false);
-  if (!reply.is_object()) throw failure(fmt::format("it answered HTTP {}", result->status));
+  std::string received;
+  const httplib::Result result = one.http->send(post(path, body, [&](std::string_view bytes) {
+    received += bytes;
+    return true;
+  }));
+  // A streamed reply has a line for each message. An error is followed by a trailer, which httplib
+  // takes for a broken reply.
+  json reply = json::parse(received.substr(0, received.find('\n')), nullptr, false);
+  if (!reply.is_object()) {
+    throw failure(result ? fmt::format("it answered HTTP {}", result->status)
+                         : words_of(result.error()));
+  }
   if (reply["result"].is_object()) return reply["result"];
-  if (result->status == 200 && reply.contains("header")) return reply;
+  if (reply.contains("header")) return reply;
   // Only a lease can be missing, and then it has ended.
   if (reply["code"] == grpc_not_found) return json::object();
   const json& message = reply["error"].is_object() ? reply["error"]["message"] : reply["error"];

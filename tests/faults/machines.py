@@ -40,14 +40,18 @@ class Machine:
         self._make_files()
         (root / "by-address").mkdir(exist_ok=True)
         (root / "by-address" / self.address).symlink_to(self.folder)
+        self._shell: subprocess.Popen | None = None
+
+    def power_on(self) -> None:
+        """It can copy files only to machines that were made before this."""
         self._shell = subprocess.Popen(
-            [*network.on(name), "unshare", "--uts", "--ipc", "--pid", "--mount-proc", "--fork",
-             "--kill-child", "bash", "-eu"], cwd=self.folder, text=True, bufsize=1,
+            [*self._network.on(self.name), "unshare", "--uts", "--ipc", "--pid", "--mount-proc",
+             "--fork", "--kill-child", "bash", "-eu"], cwd=self.folder, text=True, bufsize=1,
             env={"PATH": "/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin", "LANG": "C.UTF-8"},
             stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         self.begin("".join(f"mount --rbind {each} /{each}\n" for each in COPIED)
-                   + f"mount -t tmpfs run /run\nmkdir /run/lock\nhostname {name}\n"
-                   + STAND_INS.format(root=root, binary=BINARY))
+                   + f"mount -t tmpfs run /run\nmkdir /run/lock\nhostname {self.name}\n"
+                   + STAND_INS.format(root=self.folder.parent, binary=BINARY))
         self.finish()
 
     def begin(self, commands: str) -> None:
@@ -72,7 +76,7 @@ class Machine:
         self._shell.communicate()
 
     def close(self) -> None:
-        if self._shell.returncode is None:
+        if self._shell and self._shell.returncode is None:
             self.lose_power()
         run("umount", "--lazy", self.folder)
 

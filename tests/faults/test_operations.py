@@ -35,6 +35,8 @@ def machines():
         network = stack.enter_context(contextlib.closing(Network()))
         made = {name: stack.enter_context(contextlib.closing(Machine(name, network, root)))
                 for name in "abc"}
+        for machine in made.values():
+            machine.power_on()
         yield made
         for log in sorted(root.glob("?/var/log/hihooi.log")):
             print(f"{log}:\n{log.read_text()[-8000:]}")

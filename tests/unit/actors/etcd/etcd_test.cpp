@@ -166,6 +166,21 @@ TEST_CASE("a term is renewed, lapses while etcd hangs, and never revives", "[etc
   CHECK(eventually([&] { return a.standing->trouble().empty(); }));
 }
 
+TEST_CASE("a lease that has ended can be revoked, and etcd's errors are told", "[etcd]") {
+  etcd_rig etcd;
+  etcd_client client = etcd.client();
+  const std::uint64_t lease = client.grant(3s);
+  client.revoke(lease);
+  CHECK_NOTHROW(client.revoke(lease));
+  CHECK(client.keep_alive(lease) == 0s);
+  try {
+    client.grant(std::chrono::seconds{INT64_MAX});
+    FAIL("etcd granted an endless lease");
+  } catch (const failure& error) {
+    CHECK_THAT(error.one_line(), Contains("too large"));
+  }
+}
+
 TEST_CASE("a standby follows a holder that has died, past a member that hangs", "[etcd]") {
   etcd_rig etcd{3};
   etcd_client dead = etcd.client();
