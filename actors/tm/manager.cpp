@@ -31,7 +31,10 @@ manager::manager(inner_actor::broker_pointer self, const tm_options& options, sh
       record_(options.record),
       replicas_(router_),
       routes_from_(options.has_peers ? started_ + hello_patience : started_),
-      permits_(options.has_peers ? started_ + permit_lifetime : started_) {
+      permits_(options.has_peers ? started_ + permit_lifetime : started_),
+      // A process that is alone takes no client before capture has started.
+      has_seen_installation_(!options.has_peers) {
+  state_.awaits_installation = !has_seen_installation_;
   router_.await_sessions(options.has_peers);
   for (std::optional<worker>* each : {&control_, &catalog_loader_, &prober_}) {
     each->emplace(self->system(), context_for({}), serve_primary_jobs);
@@ -53,6 +56,7 @@ void manager::act() {
   for (const routing::read_answer& read : reads_.take_ready(router_, now)) {
     unsent_routes_[read.session].push_back({read.request_id, read.route});
   }
+  grant_permits();
   send_answers();
   publish_head();
   answer_fence_requests(now);

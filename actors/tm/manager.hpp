@@ -23,6 +23,8 @@ inline constexpr routing::session_id local_session{0};
 struct shared_state {
   routing::router router;
   handover_stage stage = handover_stage::none;
+  /// Clients wait while the primary may lack what capture installs there, as their commits need it.
+  bool awaits_installation = false;
   bool has_ended = false;
 };
 
@@ -110,6 +112,7 @@ class manager {
   void answer(const std::vector<routing::commit_answer>& commits);
   cluster_view view() const;
   void publish_view();
+  void grant_permits();
   void send_answers();
   template <class Message>
   void send(routing::session_id session, Message message);
@@ -146,6 +149,7 @@ class manager {
   routing::commit_waiters commits_;
   routing::read_waiters reads_;
   routing::permit_book permits_;
+  std::map<routing::session_id, std::uint64_t> permit_requests_;  ///< The latest of each session.
   std::map<routing::session_id, std::vector<route_reply>> unsent_routes_;
   std::vector<pledge> unsent_pledges_;  ///< A client waits for one at a time, which bounds these.
   std::uint64_t published_view_ = 0;
@@ -158,6 +162,7 @@ class manager {
   bool captures_untriggered_ = false;
   bool is_probing_ = false;
   bool probe_reconnects_ = false;
+  bool has_seen_installation_;
   routing::silence_meter primary_silence_{started_, 2 * probe_interval};
 
   epoch leader_{};

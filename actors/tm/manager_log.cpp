@@ -61,6 +61,8 @@ bool manager::is_from_archive_worker() const {
 void manager::on(const capture_started& started) {
   if (!is_from_archive_worker()) return;
   capture_error_.clear();
+  has_seen_installation_ = true;
+  state_.awaits_installation = false;
   leader_ = std::max(leader_, started.leader);
   trimmed_ = {};
   router_.capture_started(started.history, started.last, started.position);
@@ -129,13 +131,17 @@ void manager::on(probe_due) {
 
 void manager::probe() {
   if (std::exchange(is_probing_, true)) return;
-  caf::anon_send(prober_->actor(), probe_primary{router_.ledger().doubted_backends(),
-                                                 std::exchange(probe_reconnects_, false)});
+  caf::anon_send(prober_->actor(),
+                 probe_primary{router_.ledger().doubted_backends(),
+                               std::exchange(probe_reconnects_, false), !has_seen_installation_});
 }
 
 void manager::on(const primary_probed& probed) {
   is_probing_ = false;
   if (probed.has_answered) primary_silence_.heard(clock_now());
+  if (probed.has_answered && !probed.lacks_installation) has_seen_installation_ = true;
+  // Clients of a primary that is away are better told so than kept waiting.
+  state_.awaits_installation = !has_seen_installation_ && probed.lacks_installation;
   for (const std::uint32_t backend : probed.ended_backends) router_.backend_ended(backend);
 }
 

@@ -87,10 +87,16 @@ void manager::on(route_requests& batch) {
 }
 
 void manager::on(const permit_request& request) {
-  const routing::session_id session = admit(request.from);
-  if (state_.stage >= handover_stage::closed) return;
-  permits_.grant(session, clock_now() + permit_lifetime);
-  unsent_pledges_.push_back({session, permit_reply{request.request_id}});
+  permit_requests_[admit(request.from)] = request.request_id;
+}
+
+void manager::grant_permits() {
+  if (permit_requests_.empty() || state_.awaits_installation) return;
+  for (const auto& [session, request_id] : std::exchange(permit_requests_, {})) {
+    if (state_.stage >= handover_stage::closed || !sessions_.contains(session)) continue;
+    permits_.grant(session, clock_now() + permit_lifetime);
+    unsent_pledges_.push_back({session, permit_reply{request_id}});
+  }
 }
 
 // A view past ours is another TM's.

@@ -35,7 +35,7 @@ class locked_router final : public shared_router {
 
   bool leads() const override {
     const std::scoped_lock lock{mutex_};
-    return state_.stage < handover_stage::closed && is_in_office();
+    return state_.stage < handover_stage::closed && !state_.awaits_installation && is_in_office();
   }
 
   bool mark(commit_token token, routing::predicted_writes predicted,

@@ -47,10 +47,12 @@ struct untriggered_captured {};
 struct probe_primary {
   std::vector<std::uint32_t> doubted_backends;
   bool reconnects = false;
+  bool looks_for_installation = false;
 };
 
 struct primary_probed {
   bool has_answered = false;
+  bool lacks_installation = false;
   std::vector<std::uint32_t> ended_backends;
 };
 

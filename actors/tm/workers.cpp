@@ -47,6 +47,7 @@ class primary_worker {
       for (const std::uint32_t backend : job.doubted_backends) {
         if (primary.has_ended(backend)) result.ended_backends.push_back(backend);
       }
+      result.lacks_installation = job.looks_for_installation && primary.cluster_id().empty();
       result.has_answered = true;
     });
     return result;

@@ -17,6 +17,10 @@ from nodes import runners
 from rig import ROOT, digests, rows, wait_for
 
 STEP = re.compile(r"On \*\*(each machine|a)\*\*.*?```sh\n(.*?)```", re.DOTALL)
+LET_THE_TEST_IN = """
+echo 'host all all samenet scram-sha-256' >>/etc/postgresql/15/main/pg_hba.conf
+pg_ctlcluster 15 main reload
+"""
 
 
 def set_up_steps():
@@ -85,6 +89,8 @@ def test_three_machines_outlive_the_one_with_the(part, machines):
     assert sorted([status["primary"]["name"], replica["name"]]) == left
     assert replica["state"] == "serving"
     assert sorted(node["name"] for node in status["nodes"]) == left
+    for name in left:
+        machines[name].run(LET_THE_TEST_IN)
     one, other = (url(name, 5432) for name in left)
     assert checker.check(clients.writes, clients.reads, workload.entries(one)) == []
     assert digests(one) == digests(other)

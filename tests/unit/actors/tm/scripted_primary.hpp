@@ -17,6 +17,7 @@ class scripted_primary final : public engines::engine {
     source_position end{};
     history_id history{1};
     source_position history_start{};
+    bool is_installed = true;
     bool away = false;
     bool frozen = false;
     epoch leader{2};
@@ -78,7 +79,7 @@ class scripted_primary final : public engines::engine {
     connection(const scripted_primary& owner, std::stop_token stop)
         : owner_(owner), stop_(std::move(stop)) {}
     void check() override {}
-    std::string cluster_id() override { return "scripted"; }
+    std::string cluster_id() override { return owner_.reach(stop_).is_installed ? "scripted" : ""; }
     routing::catalog load_catalog() override { return owner_.reach(stop_).catalog; }
     routing::object_ids load_object_ids() override { return {}; }
     engines::login_secret find_login(const std::string&) override { return {}; }

@@ -181,6 +181,19 @@ TEST_CASE_METHOD(tm_rig, "without its lease a TM promises nothing") {
   CHECK(in_archive([](memory_archive& held) { return held.tail.leader; }) == epoch{4});
 }
 
+TEST_CASE_METHOD(tm_rig, "no client is let in before capture is installed on the primary") {
+  primary->with([](auto& script) { script.is_installed = false; });
+  caf::anon_send_exit(std::exchange(archiver, {}), caf::exit_reason::user_shutdown);
+  start(true);
+  tell(permit_request{as_session(), 1});
+  CHECK(has_withheld<permit_reply>());
+  CHECK_FALSE(tm.router->leads());
+
+  primary->with([](auto& script) { script.is_installed = true; });
+  CHECK(next<permit_reply>(session).request_id == 1);
+  CHECK(tm.router->leads());
+}
+
 TEST_CASE_METHOD(tm_rig, "the next TM honours the marks that a session restores") {
   const catalog_version earlier = view.version;
   start(true);
