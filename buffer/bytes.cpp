@@ -4,9 +4,9 @@
 
 namespace hihooi::buffer {
 
-std::uint64_t byte_reader::number() {
-  std::uint64_t result = 0;
-  for (int shift = 0;; shift += 7) {
+std::uint64_t byte_reader::longer_number(std::uint8_t first) {
+  std::uint64_t result = first & 0x7fU;
+  for (int shift = 7;; shift += 7) {
     const std::uint64_t piece = byte();
     require(shift < 63 || piece <= 1, "A number has more than 64 bits.");
     result |= (piece & 0x7f) << shift;

@@ -51,7 +51,11 @@ class byte_reader {
   std::string_view text() { return take(number()); }
   std::string_view rest() const { return rest_; }
 
-  std::uint64_t number();
+  std::uint64_t number() {
+    const std::uint8_t first = byte();
+    return first < 0x80 ? first : longer_number(first);
+  }
+
   std::uint64_t fixed();
   bool flag();
 
@@ -66,6 +70,7 @@ class byte_reader {
   }
 
  private:
+  std::uint64_t longer_number(std::uint8_t first);
   [[noreturn]] void refuse(const char* detail) const;
 
   std::string_view rest_;

@@ -119,7 +119,20 @@ table_layout read_table(byte_reader& in) {
   return table;
 }
 
-std::uint32_t read_table_index(byte_reader& in, const std::vector<table_layout>& tables) {
+/// Moves past a table, and returns its bytes.
+std::string_view skip_table(byte_reader& in) {
+  const std::string_view start = in.rest();
+  in.text();
+  in.text();
+  for (std::size_t left = in.count(); left > 0; --left) {
+    in.text();
+    in.text();
+    in.byte();
+  }
+  return start.substr(0, start.size() - in.rest().size());
+}
+
+std::uint32_t read_table_index(byte_reader& in, const std::vector<shared_layout>& tables) {
   const std::uint64_t index = in.number();
   in.require(index < tables.size(), "A change names a table that the part lacks.");
   return static_cast<std::uint32_t>(index);
@@ -140,7 +153,7 @@ std::vector<value> read_row(byte_reader& in, const table_layout& table) {
 }
 
 row_change read_row_change(byte_reader& in, change_tag tag,
-                           const std::vector<table_layout>& tables) {
+                           const std::vector<shared_layout>& tables) {
   row_change row{.operation = row_operation::update, .table = read_table_index(in, tables)};
   const table_layout& table = tables[row.table];
   if (tag == change_tag::insert) row.operation = row_operation::insert;
@@ -157,7 +170,7 @@ row_change read_row_change(byte_reader& in, change_tag tag,
   return row;
 }
 
-truncation read_truncation(byte_reader& in, const std::vector<table_layout>& tables) {
+truncation read_truncation(byte_reader& in, const std::vector<shared_layout>& tables) {
   truncation truncated;
   for (std::size_t left = in.count(); left > 0; --left) {
     truncated.tables.push_back(read_table_index(in, tables));
@@ -174,7 +187,7 @@ schema_change read_schema_change(byte_reader& in) {
   return schema;
 }
 
-change read_change(byte_reader& in, const std::vector<table_layout>& tables) {
+change read_change(byte_reader& in, const std::vector<shared_layout>& tables) {
   const change_tag tag{in.byte()};
   in.require(tag <= change_tag::schema, "A change is of no known kind.");
   if (tag == change_tag::schema) return read_schema_change(in);
@@ -212,6 +225,20 @@ encoded_part encode(const tstate_part& part) {
 }
 
 tstate_part decode(std::string_view bytes) {
+  return part_decoder{}.decode(bytes);
+}
+
+shared_layout part_decoder::read_layout(byte_reader& in) {
+  constexpr std::size_t most_layout_bytes = 256 * 1024;
+  byte_reader start = in;
+  const std::string_view bytes = skip_table(in);
+  const auto known = layouts_.find(bytes);
+  if (known != layouts_.end()) return known->second;
+  if ((layout_bytes_ += bytes.size()) > most_layout_bytes) *this = {};
+  return layouts_.emplace(std::string{bytes}, read_table(start)).first->second;
+}
+
+tstate_part part_decoder::decode(std::string_view bytes) {
   // A list reserves little ahead of its items, so that a false length costs no memory.
   constexpr std::size_t most_reserved = 4096;
   byte_reader in{bytes, "a TState"};
@@ -219,7 +246,7 @@ tstate_part decode(std::string_view bytes) {
   auto& [tables, changes] = part.content;
   const std::size_t table_count = in.count();
   tables.reserve(std::min(table_count, most_reserved));
-  while (tables.size() < table_count) tables.push_back(read_table(in));
+  while (tables.size() < table_count) tables.push_back(read_layout(in));
   const std::size_t change_count = in.count();
   changes.reserve(std::min(change_count, most_reserved));
   while (changes.size() < change_count) changes.push_back(read_change(in, tables));
@@ -235,9 +262,7 @@ encoded_part identify(std::string bytes) {
 
 std::size_t decoded_bytes(const tstate_part& part) {
   std::size_t total = sizeof(part) + part.content.changes.capacity() * sizeof(change);
-  for (const table_layout& table : part.content.tables) {
-    total += sizeof(table) + table.columns.capacity() * sizeof(column_layout);
-  }
+  total += part.content.tables.capacity() * sizeof(shared_layout);
   for (const change& item : part.content.changes) {
     if (const auto* row = std::get_if<row_change>(&item)) {
       total += memory_of(row->before) + memory_of(row->after);
@@ -246,6 +271,10 @@ std::size_t decoded_bytes(const tstate_part& part) {
     }
   }
   return total;
+}
+
+std::size_t decoded_bytes(const table_layout& layout) {
+  return sizeof(layout) + layout.columns.capacity() * sizeof(column_layout);
 }
 
 }  // namespace hihooi::buffer

@@ -2,7 +2,6 @@
 
 #include <fmt/format.h>
 #include <openssl/crypto.h>
-#include <openssl/hmac.h>
 #include <spdlog/spdlog.h>
 
 #include <algorithm>
@@ -16,7 +15,7 @@ namespace hihooi::buffer {
 namespace {
 
 constexpr std::uint8_t item_version = 2;
-constexpr std::size_t signature_bytes = 32;
+constexpr std::size_t signature_bytes = sizeof(signer::signature);
 
 /// With its key and headers it stays under memcached's 1 MB for an item.
 constexpr std::size_t chunk_bytes = 500'000;
@@ -37,30 +36,24 @@ std::string header_of(std::size_t chunks) {
 }
 
 /// It covers the key, so that a true item under another's key fails the check.
-std::string signature_of(std::string_view secret, std::string_view key, std::size_t chunks,
-                         std::string_view bytes) {
-  std::string covered = header_of(chunks);
-  put_text(covered, key);
-  covered.append(bytes);
-  std::string signature(signature_bytes, '\0');
-  if (HMAC(EVP_sha256(), secret.data(), static_cast<int>(secret.size()),
-           reinterpret_cast<const unsigned char*>(covered.data()), covered.size(),
-           reinterpret_cast<unsigned char*>(signature.data()), nullptr) == nullptr) {
-    throw std::bad_alloc{};
-  }
-  return signature;
+signer::signature signature_of(signer& secret, std::string_view key, std::size_t chunks,
+                               std::string_view bytes) {
+  std::string front = header_of(chunks);
+  put_number(front, key.size());
+  return secret.sign({front, key, bytes});
 }
 
-std::string make_item(std::string_view secret, std::string_view key, std::size_t chunks,
+std::string make_item(signer& secret, std::string_view key, std::size_t chunks,
                       std::string_view bytes) {
-  return header_of(chunks).append(signature_of(secret, key, chunks, bytes)).append(bytes);
+  const signer::signature signature = signature_of(secret, key, chunks, bytes);
+  return header_of(chunks).append(signature.data(), signature.size()).append(bytes);
 }
 
 }  // namespace
 
 transactions_buffer::transactions_buffer(const buffer_access& access,
                                          std::chrono::milliseconds timeout)
-    : client_(access.servers, timeout), secret_(access.key) {}
+    : client_(access.servers, timeout), signer_(access.key) {}
 
 void transactions_buffer::put(history_id history, std::span<const encoded_part> parts) {
   for (const encoded_part& part : parts) {
@@ -69,7 +62,7 @@ void transactions_buffer::put(history_id history, std::span<const encoded_part> 
     if (part.index != 0 || !part.last || chunks > max_chunks) continue;
     for (std::size_t i = 0; i < chunks && client_.available(); ++i) {
       const std::string key = key_of(history, place_of(part), i);
-      client_.set(key, make_item(secret_, key, chunks, bytes.substr(i * chunk_bytes, chunk_bytes)));
+      client_.set(key, make_item(signer_, key, chunks, bytes.substr(i * chunk_bytes, chunk_bytes)));
     }
   }
   client_.flush();
@@ -103,14 +96,16 @@ std::vector<std::optional<transactions_buffer::chunk>> transactions_buffer::fetc
     std::span<const std::string> keys, std::size_t max_bytes) {
   std::vector<std::optional<chunk>> chunks(keys.size());
   std::size_t bytes = 0;
+  std::size_t place = 0;
   client_.get(keys, [&](std::string_view key, std::string_view item) {
-    const auto place = static_cast<std::size_t>(std::ranges::find(keys, key) - keys.begin());
+    // Each server answers in the order asked, and only what was asked.
+    while (keys[place] != key) place = (place + 1) % keys.size();
     if (bytes >= max_bytes && place != 0) return;
     byte_reader in{item, "an item"};
     in.version(item_version);
     const std::uint64_t of = in.number();
     const std::string_view given = in.take(signature_bytes);
-    const std::string expected = signature_of(secret_, key, of, in.rest());
+    const signer::signature expected = signature_of(signer_, key, of, in.rest());
     in.require(CRYPTO_memcmp(given.data(), expected.data(), signature_bytes) == 0,
                "This cluster has not signed it.");
     chunks[place] = chunk{of, std::string{in.rest()}};

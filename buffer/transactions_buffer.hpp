@@ -9,6 +9,7 @@
 
 #include "buffer/buffer_access.hpp"
 #include "buffer/memcached_client.hpp"
+#include "buffer/signer.hpp"
 #include "buffer/tstate.hpp"
 
 namespace hihooi::buffer {
@@ -40,7 +41,7 @@ class transactions_buffer {
   std::optional<encoded_part> assemble(history_id history, tsid id, chunk first);
 
   memcached_client client_;
-  std::string secret_;
+  signer signer_;
   std::size_t typical_bytes_ = 16 * 1024;  ///< Of recent TStates; it sizes the next request.
 };
 

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <utility>
 #include <variant>
@@ -39,6 +40,23 @@ struct table_layout {
   bool operator==(const table_layout&) const = default;
 };
 
+/// One copy of a layout, for the many parts that name its table. It stands in for the layout.
+class shared_layout {
+ public:
+  shared_layout(table_layout layout = {})
+      : layout_(std::make_shared<const table_layout>(std::move(layout))) {}
+  shared_layout(std::string schema, std::string name, std::vector<column_layout> columns = {})
+      : shared_layout(table_layout{std::move(schema), std::move(name), std::move(columns)}) {}
+  operator const table_layout&() const { return *layout_; }
+
+  const table_layout& operator*() const { return *layout_; }
+  const table_layout* operator->() const { return layout_.get(); }
+  bool operator==(const shared_layout& other) const { return *layout_ == *other; }
+
+ private:
+  std::shared_ptr<const table_layout> layout_;
+};
+
 enum class row_operation : std::uint8_t { insert, update, erase };
 
 /// `before` and `after` are each empty or hold a value for every column of the layout.
@@ -71,7 +89,7 @@ using change = std::variant<row_change, truncation, schema_change>;
 
 /// Changes in the order in which the primary made them.
 struct change_list {
-  std::vector<table_layout> tables;
+  std::vector<shared_layout> tables;
   std::vector<change> changes;
 
   bool operator==(const change_list&) const = default;

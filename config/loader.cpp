@@ -198,13 +198,15 @@ void read_tuning(const section& root, settings& all) {
     from->read("column_sets", all.routing.column_sets);
     from->read("reads_in_write_transactions", all.routing.reads_in_write_transactions);
   }
-  if (const auto from = root.child("apply", {"connections", "batch_transactions", "delay"})) {
+  if (const auto from =
+          root.child("apply", {"connections", "batch_transactions", "delay", "gather"})) {
     from->read("connections", all.apply.connections, 1, 64);
     from->read("batch_transactions", all.apply.batch_transactions, 1, 1'000'000);
-    from->read("delay", all.apply.delay, milliseconds{0});
-    if (all.apply.delay > longest_apply_delay) {
-      throw from->wrong_value("delay", "at most 1s",
-                              "A failover would wait as long for a replica.");
+    for (const auto& [key, wait] :
+         {std::pair{"delay", &all.apply.delay}, std::pair{"gather", &all.apply.gather}}) {
+      from->read(key, *wait, milliseconds{0});
+      if (*wait <= longest_apply_delay) continue;
+      throw from->wrong_value(key, "at most 1s", "Replicas would stay as far behind.");
     }
   }
   if (const auto from = root.child("buffer", {"memory_mb", "servers"})) {

@@ -98,8 +98,9 @@ struct routing_settings {
 /// `[apply]`
 struct apply_settings {
   std::size_t connections = 4;  ///< For each replica.
-  std::size_t batch_transactions = 1'000;
-  milliseconds delay{0};  ///< How long a commit waits before it is applied.
+  std::size_t batch_transactions = 2'500;
+  milliseconds delay{0};    ///< How long a commit waits before it is applied.
+  milliseconds gather{25};  ///< How long commits may wait to share a batch.
 };
 
 /// `[buffer]`

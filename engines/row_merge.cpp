@@ -1,9 +1,10 @@
 #include "engines/row_merge.hpp"
 
+#include <absl/container/flat_hash_map.h>
+
 #include <algorithm>
 #include <map>
 #include <string>
-#include <unordered_map>
 #include <utility>
 
 namespace hihooi::engines {
@@ -58,7 +59,10 @@ class merger {
   struct write {
     row_operation operation;
     const row_values* after;
+    std::size_t twin = no_write;  ///< The pending write before it of an equal row with no key.
   };
+
+  static constexpr std::size_t no_write = SIZE_MAX;
 
   std::string identity(const row_values& row) const {
     std::string bytes;
@@ -100,38 +104,43 @@ class merger {
                                  operation == row_operation::erase ? nullptr : &change.after});
   }
 
+  /// The place in `writes_` of this row's latest pending write. The next call may move it.
+  std::size_t& pending_of(const row_values& row) {
+    return pending_.try_emplace(identity(row), no_write).first->second;
+  }
+
   /// Takes back a pending write of this row. Its `after` is null if there is none.
-  write withdraw(const std::string& row) {
-    const auto found = pending_.find(row);
-    if (found == pending_.end()) return {row_operation::update, nullptr};
-    write& earlier = writes_[found->second];
-    pending_.erase(found);
+  write withdraw(std::size_t& pending) {
+    if (pending == no_write) return {row_operation::update, nullptr};
+    write& earlier = writes_[pending];
+    pending = earlier.twin;
     return {earlier.operation, std::exchange(earlier.after, nullptr)};
   }
 
-  void put(std::string row, write latest) {
-    pending_.emplace(std::move(row), writes_.size());
+  void put(std::size_t& pending, write latest) {
+    latest.twin = std::exchange(pending, writes_.size());
     writes_.push_back(latest);
   }
 
   void erase(const row_values& before) {
-    if (withdraw(identity(before)).operation != row_operation::insert) erased_.push_back({&before});
+    if (withdraw(pending_of(before)).operation != row_operation::insert)
+      erased_.push_back({&before});
   }
 
   void add_by_key(const row_change& change) {
     if (change.operation == row_operation::erase) return erase(change.before);
     if (change.operation == row_operation::insert) {
-      return put(identity(change.after), {row_operation::insert, &change.after});
+      return put(pending_of(change.after), {row_operation::insert, &change.after});
     }
     if (!changes_key(change)) {
-      std::string row = identity(change.after);
+      std::size_t& row = pending_of(change.after);
       const write earlier = withdraw(row);
       const bool is_first = earlier.after == nullptr;
-      put(std::move(row),
+      put(row,
           {earlier.operation, is_first ? &change.after : overlay(*earlier.after, change.after)});
     } else if (std::ranges::none_of(change.after, is_unchanged)) {
       erase(change.before);
-      put(identity(change.after), {row_operation::insert, &change.after});
+      put(pending_of(change.after), {row_operation::insert, &change.after});
     } else {
       flush();
       keep(change);
@@ -142,18 +151,18 @@ class merger {
     if (change.operation != row_operation::insert) erase(change.before);
     if (change.operation == row_operation::erase) return;
     const row_values* after = overlay(change.before, change.after);
-    put(identity(*after), {row_operation::insert, after});
+    put(pending_of(*after), {row_operation::insert, after});
   }
 
   /// Groups the writes by form: all of each form together, or only those that are adjacent.
   std::vector<row_step> group_writes(bool only_adjacent) const {
     std::vector<row_step> steps;
     std::map<std::string, std::size_t> open;
-    for (const auto& [operation, after] : writes_) {
+    for (const auto& [operation, after, twin] : writes_) {
       if (after == nullptr) continue;
       const std::string form = form_of(operation, *after);
       if (only_adjacent && !open.contains(form)) open.clear();
-      const auto [place, is_new] = open.emplace(form, steps.size());
+      const auto [place, is_new] = open.try_emplace(form, steps.size());
       if (is_new) steps.push_back({operation});
       steps[place->second].rows.push_back(
           {operation == row_operation::update ? after : nullptr, after});
@@ -176,7 +185,7 @@ class merger {
   bool has_key_;
   std::vector<row_step::row> erased_;  ///< Rows that were there before the pending writes.
   std::vector<write> writes_;
-  std::unordered_multimap<std::string, std::size_t> pending_;  ///< Into `writes_`, by identity.
+  absl::flat_hash_map<std::string, std::size_t> pending_;  ///< Into `writes_`, by identity.
   merged_rows result_;
 };
 
@@ -185,6 +194,17 @@ class merger {
 merged_rows merge_rows(const buffer::table_layout& layout,
                        std::span<const row_change* const> changes, bool ordered) {
   return merger(layout).merge(changes, ordered);
+}
+
+// By length first, which orders whole numbers.
+void sort_by_key(const buffer::table_layout& layout, row_step& step) {
+  const auto key = std::ranges::find_if(layout.columns, &buffer::column_layout::is_key);
+  if (key == layout.columns.end() || step.operation == row_operation::insert) return;
+  const auto place = static_cast<std::size_t>(key - layout.columns.begin());
+  std::ranges::sort(step.rows, {}, [place](const row_step::row& row) {
+    const std::string_view text = (*row.before)[place].bytes;
+    return std::pair{text.size(), text};
+  });
 }
 
 }  // namespace hihooi::engines

@@ -36,4 +36,7 @@ struct merged_rows {
 merged_rows merge_rows(const buffer::table_layout& layout,
                        std::span<const buffer::row_change* const> changes, bool ordered);
 
+/// Puts the rows that a step looks up by key in about the order of the key's index.
+void sort_by_key(const buffer::table_layout& layout, row_step& step);
+
 }  // namespace hihooi::engines

@@ -43,6 +43,7 @@ class commit_waiters {
   std::vector<commit_answer> take_all(const router& routes, std::optional<tsid> inherited);
 
   bool empty() const { return unsettled_.empty() && replicating_.empty(); }
+  bool awaits_replicas() const { return !replicating_.empty(); }
 
  private:
   struct replicating {

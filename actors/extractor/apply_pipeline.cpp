@@ -34,12 +34,14 @@ void apply_pipeline::advance(tsid limit, epoch leader) {
   leader_ = leader;
   try {
     while (wants_batch(limit)) {
+      // The replica need not wait while we decode. A lone batch would take all of it for itself.
+      if (batches_.size() > 1) start_steps();
       const bool suspect = feed_.next_id() <= options_.suspect;
       auto batch = cut_batch(feed_, limit, suspect ? 1 : options_.batch_transactions);
       if (!batch) break;
       submit(std::move(*batch), limit);
     }
-    for (const routing::apply_step& step : scheduler_.take_steps()) start(step);
+    start_steps();
     if (stream_ != stream_state::none) continue_stream();
   } catch (const failure& gone) {
     halt_ = {cause::left_behind, gone.one_line()};
@@ -64,11 +66,25 @@ void apply_pipeline::submit(loaded_batch batch, tsid limit) {
                               std::ranges::none_of(batches_, &loaded_batch::changes_schema);
   routing::batch planned{.first = batch.first, .last = batch.last, .exclusive = true};
   if (has_company && sets_are_sound && batch.parts && batch.first > options_.suspect) {
-    planned.writes = writes_of(*batch.parts, options_.ordered_tables);
+    claim_tables(*batch.parts, options_.ordered_tables, planned);
+    share_rows(batch, planned.writes);
     planned.exclusive = false;
   }
   scheduler_.submit(std::move(planned));
   batches_.push_back(std::move(batch));
+}
+
+void apply_pipeline::share_rows(loaded_batch& batch, const routing::access_set& owned) const {
+  std::vector<const row_claims*> earlier;
+  earlier.reserve(batches_.size());
+  for (const loaded_batch& each : batches_) earlier.push_back(&each.rows);
+  auto deferred = defer_shared_rows(*batch.parts, owned, earlier, batch.rows);
+  if (deferred.empty()) return;
+  batch.deferred = std::make_shared<std::vector<buffer::tstate_part>>(std::move(deferred));
+}
+
+void apply_pipeline::start_steps() {
+  for (const routing::apply_step& step : scheduler_.take_steps()) start(step);
 }
 
 void apply_pipeline::start(const routing::apply_step& step) {
@@ -84,6 +100,7 @@ void apply_pipeline::start(const routing::apply_step& step) {
       return;
     }
   }
+  if (commits(step.action)) task.deferred = batches_.front().deferred;
   send(std::move(task), commits(step.action));
 }
 

@@ -77,6 +77,8 @@ class apply_pipeline {
 
   bool wants_batch(tsid limit) const;
   void submit(loaded_batch batch, tsid limit);
+  void share_rows(loaded_batch& batch, const routing::access_set& owned) const;
+  void start_steps();
   void start(const routing::apply_step& step);
   void continue_stream();
   void send(apply_task task, bool commits);

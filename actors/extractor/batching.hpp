@@ -3,9 +3,9 @@
 #include <cstddef>
 #include <memory>
 #include <optional>
-#include <span>
 #include <vector>
 
+#include "actors/extractor/overlap.hpp"
 #include "actors/extractor/part_feed.hpp"
 
 namespace hihooi::actors::extractor_role {
@@ -18,7 +18,10 @@ struct loaded_batch {
   tsid first{};
   tsid last{};
   /// Null for a TState of many parts, which stays in the feed to be streamed from there.
-  std::shared_ptr<const std::vector<buffer::tstate_part>> parts;
+  std::shared_ptr<std::vector<buffer::tstate_part>> parts;
+  /// Changes taken out of `parts`, which are applied just before the commit. Null if none are.
+  std::shared_ptr<std::vector<buffer::tstate_part>> deferred;
+  row_claims rows;
   std::size_t bytes = 0;
   bool changes_schema = false;
 };
@@ -28,9 +31,5 @@ bool changes_schema(const buffer::tstate_part& part);
 /// Takes the next batch from what `feed` has at hand up to `limit`, if it has anything. A TState
 /// that changes the schema or has many parts is a batch of its own. Throws as `peek` does.
 std::optional<loaded_batch> cut_batch(part_feed& feed, tsid limit, std::size_t max_transactions);
-
-/// The rows that the parts write, and all rows of those in the sorted `ordered_tables`.
-routing::access_set writes_of(std::span<const buffer::tstate_part> parts,
-                              std::span<const table_id> ordered_tables);
 
 }  // namespace hihooi::actors::extractor_role

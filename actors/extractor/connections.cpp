@@ -58,6 +58,7 @@ apply_result replica_connection::run(const apply_task& task) {
     if (task.roll_back) applier_->rollback();
     if (task.forget_schema) applier_->forget_schema();
     if (task.parts) applier_->apply(*task.parts, task.alone);
+    if (task.deferred) applier_->apply(*task.deferred, task.alone);
     at_this_step = kind::in_doubt;
     if (task.commit) applier_->commit(task.commit->previous, task.commit->position);
     return {.connection = task.connection, .max_parallel = applier_->max_parallel()};

@@ -65,6 +65,7 @@ struct apply_task {
   bool roll_back = false;
   bool forget_schema = false;
   std::shared_ptr<const std::vector<buffer::tstate_part>> parts;
+  std::shared_ptr<const std::vector<buffer::tstate_part>> deferred;
   bool alone = false;
   std::optional<commit_order> commit;
 };

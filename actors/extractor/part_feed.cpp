@@ -22,7 +22,7 @@ const buffer::tstate_part* part_feed::peek(tsid up_to) {
   if (queue_.empty()) fetch(up_to);
   if (queue_.empty()) return nullptr;
   try {
-    buffer::tstate_part part = buffer::decode(queue_.front().bytes);
+    buffer::tstate_part part = decoder_.decode(queue_.front().bytes);
     if (buffer::place_of(part) != next_) throw failure("another part came in its place");
     queue_.pop_front();
     return &decoded_.emplace(std::move(part));

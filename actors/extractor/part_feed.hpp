@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "actors/extractor/ports.hpp"
+#include "buffer/encoding.hpp"
 #include "buffer/part_place.hpp"
 
 namespace hihooi::actors::extractor_role {
@@ -51,6 +52,7 @@ class part_feed {
   read_counts& counts_;
   history_id history_;
   buffer::part_place next_;
+  buffer::part_decoder decoder_;
   std::optional<buffer::tstate_part> decoded_;
   std::deque<buffer::encoded_part> queue_;  ///< What follows `decoded_`.
   source queue_source_ = source::buffer;

@@ -58,7 +58,7 @@ void manager::act() {
   }
   grant_permits();
   send_answers();
-  publish_head();
+  publish_head(now);
   answer_fence_requests(now);
   start_jobs(now);
   set_timer(now);
@@ -189,10 +189,11 @@ void manager::on(const deadline_passed& passed) {
 
 // A timer is set only for a deadline before the current one's, so they cannot pile up.
 void manager::set_timer(time_point now) {
+  const time_point awaited = std::min(reads_.next_deadline(), gathers_until_);
   const bool busy = !commits_.empty() || router_.ledger().size() > 0 ||
-                    reads_.next_deadline() != time_point::max() ||
+                    awaited != time_point::max() ||
                     (!router_.catalog_is_current() && capture_error_.empty());
-  const time_point deadline = std::min(reads_.next_deadline(), now + busy_interval);
+  const time_point deadline = std::min(awaited, now + busy_interval);
   if (!busy || deadline >= timer_) return;
   timer_ = deadline;
   self_->delayed_send(self_, std::chrono::ceil<std::chrono::microseconds>(deadline - now),

@@ -10,6 +10,7 @@
 #include "actors/tm/replica_roster.hpp"
 #include "actors/tm/tm.hpp"
 #include "actors/tm/workers.hpp"
+#include "routing/apply_pacer.hpp"
 #include "routing/permit_book.hpp"
 #include "routing/silence_meter.hpp"
 #include "routing/waiters.hpp"
@@ -22,6 +23,7 @@ inline constexpr routing::session_id local_session{0};
 /// What the manager shares with the session in its process, under one lock.
 struct shared_state {
   routing::router router;
+  mutable routing::apply_pacer pacer;  ///< It hears of each route.
   handover_stage stage = handover_stage::none;
   /// Clients wait while the primary may lack what capture installs there, as their commits need it.
   bool awaits_installation = false;
@@ -125,7 +127,8 @@ class manager {
   void trim();
   log_head head() const;
   bool knows_head() const;
-  void publish_head();
+  bool are_replicas_awaited() const;
+  void publish_head(routing::time_point now);
   bool is_answerable(fence_waiter& waiter) const;
   void answer_fence_requests(routing::time_point now);
   void refuse_fence_requests(const std::string& why);
@@ -171,6 +174,7 @@ class manager {
   std::optional<archive_tail> sealed_tail_;
   std::vector<fence_waiter> fences_;
   log_head published_head_;
+  routing::time_point gathers_until_ = routing::time_point::max();
   tsid trimmed_{};
 
   std::string catalog_error_;

@@ -25,9 +25,9 @@ caf::error refusal(std::string text) {
   return caf::make_error(caf::sec::runtime_error, std::move(text));
 }
 
-bool is_news(const log_head& head, const log_head& known) {
-  return head.history != known.history || head.leader != known.leader ||
-         head.released != known.released || head.is_sealed != known.is_sealed;
+bool is_same_log(const log_head& head, const log_head& known) {
+  return head.history == known.history && head.leader == known.leader &&
+         head.is_sealed == known.is_sealed;
 }
 
 }  // namespace
@@ -174,11 +174,26 @@ bool manager::knows_head() const {
   return router_.has_seen_end() || (sealed_tail_ && sealed_tail_->history != history_id{});
 }
 
-void manager::publish_head() {
+bool manager::are_replicas_awaited() const {
+  return commits_.awaits_replicas() || reads_.next_deadline() != time_point::max() ||
+         !fences_.empty() || state_.stage != handover_stage::none;
+}
+
+void manager::publish_head(time_point now) {
+  gathers_until_ = time_point::max();
   if (!knows_head()) return;
   const log_head current = head();
-  const bool has_moved = is_news(current, std::exchange(published_head_, current));
-  for (const extractor_actor& listener : replicas_.take_listeners(has_moved)) {
+  bool is_due = !is_same_log(current, published_head_);
+  if (!is_due && current.released != published_head_.released) {
+    const time_point due = state_.pacer.due(now);
+    is_due = now >= due || are_replicas_awaited();
+    if (!is_due) gathers_until_ = due;
+  }
+  if (is_due) {
+    published_head_ = current;
+    state_.pacer.on_told(now);
+  }
+  for (const extractor_actor& listener : replicas_.take_listeners(is_due)) {
     self_->send(listener, current);
   }
 }

@@ -76,6 +76,7 @@ void manager::on(route_requests& batch) {
     std::optional<routing::route> route;
     if (request.wait == route_wait::none) {
       route = router_.route(request.read);
+      state_.pacer.on_read(route->why);
     } else {
       const auto wait =
           request.wait == route_wait::snapshot ? routing_.snapshot_wait : routing_.rsi_pc_wait;

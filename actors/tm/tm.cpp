@@ -25,11 +25,14 @@ class locked_router final : public shared_router {
  public:
   explicit locked_router(const tm_options& options)
       : proof_(options.proof),
-        state_{{options.routing.index_rows, random_base()}, options.record.handover.stage} {}
+        state_{{options.routing.index_rows, random_base()},
+               routing::apply_pacer{options.gather},
+               options.record.handover.stage} {}
 
   routing::route route(const routing::read_request& read) const override {
     const std::scoped_lock lock{mutex_};
     const routing::route decided = state_.router.route(read);
+    state_.pacer.on_read(decided.why);
     return is_in_office() ? decided : routing::route{.view = decided.view};
   }
 

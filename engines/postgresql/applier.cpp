@@ -1,5 +1,6 @@
 #include "engines/postgresql/applier.hpp"
 
+#include <absl/container/flat_hash_map.h>
 #include <fmt/format.h>
 
 #include <map>
@@ -21,6 +22,10 @@ constexpr std::string_view planner_settings =
 
 constexpr std::size_t max_appliers = 16;
 
+/// From this many TStates on, a batch finds its rows in the order of their keys, which is faster.
+/// Smaller ones keep the primary's order, and with it the order of most reads without ORDER BY.
+constexpr std::size_t parts_to_sort = 200;
+
 std::string context_value(const buffer::schema_change& change, std::string_view name) {
   for (const auto& [key, value] : change.context) {
     if (key == name) return value;
@@ -40,6 +45,7 @@ class batch_applier final : public applier {
   void apply(std::span<const buffer::tstate_part> parts, bool alone) override {
     or_roll_back([&] {
       begin(alone);
+      order_ = parts.size() >= parts_to_sort ? row_order::by_key : row_order::as_changed;
       for (const buffer::tstate_part& part : parts) {
         add(part.content);
         reached_ = std::max(reached_, part.position);
@@ -78,6 +84,7 @@ class batch_applier final : public applier {
     in_transaction_ = false;
     reached_ = {};
     pending_.clear();
+    places_.clear();
     missing_.clear();
     forget_schema();
   }
@@ -122,18 +129,12 @@ class batch_applier final : public applier {
   }
 
   void add(const buffer::change_list& content) {
-    // Into `pending_`, by the index of the table.
-    std::vector<pending_rows*> places(content.tables.size());
     for (const buffer::change& change : content.changes) {
       if (const auto* row = std::get_if<buffer::row_change>(&change)) {
-        if (places.at(row->table) == nullptr) {
-          places[row->table] = &pending_for(content.tables[row->table], places);
-        }
-        places[row->table]->changes.push_back(row);
+        pending_for(content.tables.at(row->table)).changes.push_back(row);
         continue;
       }
       write_rows();
-      std::ranges::fill(places, nullptr);
       if (const auto* truncation = std::get_if<buffer::truncation>(&change)) {
         for (const std::uint32_t table : truncation->tables) truncate(content.tables.at(table));
       } else {
@@ -142,15 +143,14 @@ class batch_applier final : public applier {
     }
   }
 
-  pending_rows& pending_for(const buffer::table_layout& layout,
-                            std::vector<pending_rows*>& places) {
+  pending_rows& pending_for(const buffer::table_layout& layout) {
+    if (const auto known = places_.find(&layout); known != places_.end()) return *known->second;
     const std::string name = quote_name(layout.schema, layout.name);
     if (const auto found = pending_.find(name);
         found != pending_.end() && *found->second.layout != layout) {
       write_rows();
-      std::ranges::fill(places, nullptr);
     }
-    return pending_.try_emplace(name, pending_rows{&layout}).first->second;
+    return *(places_[&layout] = &pending_.try_emplace(name, pending_rows{&layout}).first->second);
   }
 
   void write_rows() {
@@ -167,12 +167,13 @@ class batch_applier final : public applier {
         table = tables_.emplace(name, table_writer::describe(database_, name)).first;
       }
       if (table->second) {
-        table->second->write(*rows.layout, rows.changes, pipeline_);
+        table->second->write(*rows.layout, rows.changes, pipeline_, order_);
       } else {
         missing_.insert(name);
       }
     }
     pending_.clear();
+    places_.clear();
   }
 
   void truncate(const buffer::table_layout& layout) {
@@ -218,6 +219,8 @@ class batch_applier final : public applier {
   source_position reached_{};  ///< By the open transaction.
   buffer::table_layout survey_table_ = survey_table();
   std::map<std::string, pending_rows> pending_;
+  absl::flat_hash_map<const buffer::table_layout*, pending_rows*> places_;  ///< Into `pending_`.
+  row_order order_ = row_order::as_changed;
   std::map<std::string, std::optional<table_writer>> tables_;
   /// Tables whose rows came and were dropped. The rows of CREATE TABLE AS precede their table in
   /// the stream, and come again, after a truncation, once it exists.

@@ -82,7 +82,7 @@ void stream_decoder::on(const pgoutput::relation& relation) {
     layout.columns.push_back({column.name, types_[column.type], column.is_key});
   }
   known_table& table = tables_[relation.oid];
-  if (table.layout != layout) table = {std::move(layout)};
+  if (*table.layout != layout) table = {std::move(layout)};
 }
 
 void stream_decoder::on(const pgoutput::type_name& type) {
@@ -92,9 +92,9 @@ void stream_decoder::on(const pgoutput::type_name& type) {
 void stream_decoder::on(pgoutput::row& row) {
   const bool in_script = transaction().in_script();
   known_table& table = table_with(row.table);
-  if (table.layout.schema != own_name) {
+  if (table.layout->schema != own_name) {
     if (!in_script) add_row(table, std::move(row));
-  } else if (table.layout.name == "log" && row.operation == row_operation::insert) {
+  } else if (table.layout->name == "log" && row.operation == row_operation::insert) {
     on_log_entry(to_log_entry(std::move(row.after)));
   }
 }
@@ -104,7 +104,7 @@ void stream_decoder::on(const pgoutput::truncation& truncation) {
   std::vector<known_table*> tables;
   for (const std::uint32_t oid : truncation.tables) {
     known_table& table = table_with(oid);
-    if (table.layout.schema != own_name) tables.push_back(&table);
+    if (table.layout->schema != own_name) tables.push_back(&table);
   }
   if (tables.empty()) return;
   make_room(tables.size());
@@ -131,7 +131,7 @@ void stream_decoder::on_log_entry(const log_entry& entry) {
     add_row(surveys_, {.after = {{value_kind::text, entry.body}}});
   } else if (entry.kind == "rows") {
     if (ddl_->in_script()) return;
-    for (auto& values : parse_records(entry.body, !copied_.layout.columns.empty())) {
+    for (auto& values : parse_records(entry.body, !copied_.layout->columns.empty())) {
       add_row(copied_, {.after = std::move(values)});
     }
   } else if (std::optional<buffer::schema_change> change = ddl_->read(entry)) {
@@ -147,10 +147,11 @@ void stream_decoder::start_copy(std::string_view description) {
   if (pairs.empty() || std::ranges::any_of(pairs, [](auto& pair) { return pair.size() != 2; })) {
     throw senseless("A copied table is not described.");
   }
-  copied_ = {{pairs[0][0].bytes, pairs[0][1].bytes}};
+  buffer::table_layout layout{pairs[0][0].bytes, pairs[0][1].bytes};
   for (std::size_t i = 1; i < pairs.size(); ++i) {
-    copied_.layout.columns.push_back({pairs[i][0].bytes, pairs[i][1].bytes});
+    layout.columns.push_back({pairs[i][0].bytes, pairs[i][1].bytes});
   }
+  copied_ = {std::move(layout)};
   make_room(description.size());
   part_.content.changes.emplace_back(buffer::truncation{{index_of(copied_)}});
 }

@@ -33,7 +33,7 @@ class stream_decoder {
  private:
   /// A table, and its index in the part with that serial number.
   struct known_table {
-    buffer::table_layout layout;
+    buffer::shared_layout layout;
     std::uint64_t part = 0;
     std::uint32_t index = 0;
   };

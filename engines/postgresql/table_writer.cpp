@@ -37,6 +37,12 @@ class table_writer::arguments {
     return fmt::format("ROWS FROM ({}) v({})", joined(calls_), joined(names_));
   }
 
+  /// The same rows with less work, for a statement that joins nothing to them.
+  std::string lone_source() const {
+    if (calls_.empty()) return source();
+    return fmt::format("(SELECT {}) v({})", joined(calls_), joined(names_));
+  }
+
   const std::vector<text_array>& parameters() const { return parameters_; }
 
  private:
@@ -81,13 +87,17 @@ std::optional<table_writer> table_writer::describe(connection& replica, const st
 }
 
 void table_writer::write(const buffer::table_layout& layout,
-                         std::span<const buffer::row_change* const> changes, pipeline& out) const {
+                         std::span<const buffer::row_change* const> changes, pipeline& out,
+                         row_order order) const {
   if (!std::ranges::equal(layout.columns, columns_, {}, &buffer::column_layout::name,
                           &column::name)) {
     throw failure("the replica differs from the primary", name_ + " has other columns.");
   }
-  const merged_rows merged = merge_rows(layout, changes, ordered_);
-  for (const row_step& step : merged.steps) take(layout, step, out);
+  merged_rows merged = merge_rows(layout, changes, ordered_);
+  for (row_step& step : merged.steps) {
+    if (order == row_order::by_key) sort_by_key(layout, step);
+    take(layout, step, out);
+  }
 }
 
 void table_writer::take(const buffer::table_layout& layout, const row_step& step,
@@ -135,7 +145,7 @@ std::string table_writer::insert(arguments& rows) const {
   }
   return fmt::format("INSERT INTO {} {} {} SELECT {} FROM {}", name_, column_list(),
                      columns_.empty() ? "" : "OVERRIDING SYSTEM VALUE", joined(values),
-                     rows.source());
+                     rows.lone_source());
 }
 
 std::string table_writer::same_key(const buffer::table_layout& layout, arguments& rows) const {

@@ -16,6 +16,8 @@ inline constexpr std::string_view writer_settings =
     "-c session_replication_role=replica -c synchronous_commit=off "
     "-c search_path=pg_catalog,public,pg_temp";
 
+enum class row_order { as_changed, by_key };
+
 /// Turns changes of one of a replica's tables into statements that each handle many rows.
 class table_writer {
  public:
@@ -27,7 +29,7 @@ class table_writer {
 
   /// Throws failure if the table does not have the layout's columns.
   void write(const buffer::table_layout& layout, std::span<const buffer::row_change* const> changes,
-             pipeline& out) const;
+             pipeline& out, row_order order = row_order::as_changed) const;
 
  private:
   struct column {

@@ -17,14 +17,14 @@ namespace {
 using namespace std::string_view_literals;
 namespace postgresql = engines::postgresql;
 
-bool fits_tables(const buffer::change& item, const std::vector<buffer::table_layout>& tables) {
+bool fits_tables(const buffer::change& item, const std::vector<buffer::shared_layout>& tables) {
   const auto known = [&](std::uint32_t table) { return table < tables.size(); };
   if (const auto* truncated = std::get_if<buffer::truncation>(&item)) {
     return std::ranges::all_of(truncated->tables, known);
   }
   const auto* row = std::get_if<buffer::row_change>(&item);
   if (row == nullptr || !known(row->table)) return row == nullptr;
-  const std::size_t width = tables[row->table].columns.size();
+  const std::size_t width = tables[row->table]->columns.size();
   const bool erases = row->operation == buffer::row_operation::erase;
   return row->after.size() == (erases ? 0 : width) &&
          (row->before.size() == width || (row->before.empty() && !erases));

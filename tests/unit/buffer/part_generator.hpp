@@ -48,7 +48,7 @@ class part_generator {
     return made;
   }
 
-  change change_of(const std::vector<table_layout>& tables) {
+  change change_of(const std::vector<shared_layout>& tables) {
     const auto index = static_cast<std::uint32_t>(below(tables.size()));
     const table_layout& layout = tables[index];
     const bool keyed = std::ranges::any_of(layout.columns, &column_layout::is_key);

@@ -53,7 +53,7 @@ TEST_CASE("every key reaches its setting") {
     pool = {size = 3, wait_timeout = "2min"}
     limits = {clients = 4, message_bytes = 5000, prepared_statements = 6, login_timeout = "7 s"}
     routing = {index_rows = 8, snapshot_wait = "0", rsi_pc_wait = "9ms"}
-    apply = {connections = 10, batch_transactions = 11}
+    apply = {connections = 10, batch_transactions = 11, delay = "12ms", gather = "13ms"}
     buffer = {memory_mb = 12})",
                                                    config_file);
   const settings& all = loaded.values;
@@ -77,6 +77,7 @@ TEST_CASE("every key reaches its setting") {
   CHECK((all.routing.index_rows == 8 && all.routing.snapshot_wait == 0ms));
   CHECK(all.routing.rsi_pc_wait == 9ms);
   CHECK((all.apply.connections == 10 && all.apply.batch_transactions == 11));
+  CHECK((all.apply.delay.count() == 12 && all.apply.gather.count() == 13));
   CHECK(all.buffer.memory_mb == 12);
 }
 

@@ -56,6 +56,14 @@ TEST_CASE_METHOD(serving_world, "a backlog runs on as many connections as the en
   CHECK(is_caught_up());
 }
 
+TEST_CASE_METHOD(serving_world, "a row that every batch writes does not keep them in single file") {
+  for (int key = 1; key <= 100; ++key) write(shape::row, key % 2 == 0 ? 0 : key);
+  release();
+  settle();
+  CHECK(most_open == 3);
+  CHECK(is_caught_up());
+}
+
 TEST_CASE_METHOD(serving_world, "changes to an ordered table never run in parallel") {
   write_and_release(100, shape::ordered_row);
   settle();

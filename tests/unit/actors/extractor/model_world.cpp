@@ -160,11 +160,15 @@ apply_result model_world::run(const apply_task& task) {
   schema_known_.emplace(task.connection, schema);
   if (task.forget_schema) schema_known_[task.connection] = schema;
   if (task.roll_back) open_.erase(task.connection);
-  if (task.parts) {
+  if (task.parts || task.deferred) {
     if (outcome == fate::blocked) return fail(error_kind::blocked);
     if (outcome == fate::refused) return fail(error_kind::refused);
     REQUIRE(schema_known_[task.connection] == schema);
-    apply(task);
+  }
+  if (task.parts) apply(task);
+  if (task.deferred) {
+    for (const buffer::tstate_part& part : *task.deferred)
+      write_row(open_.at(task.connection), part);
   }
   if (task.commit) {
     if (outcome == fate::commit_refused) return fail(error_kind::in_doubt);
@@ -185,15 +189,19 @@ void model_world::apply(const apply_task& task) {
     open.next = buffer::place_after(part);
     open.changes_schema = open.changes_schema || changes_schema(part);
     if (open.changes_schema || !part.last) REQUIRE((task.alone && part.id == open.first.id));
-    const auto& row = std::get<buffer::row_change>(part.content.changes.front()).after;
-    const std::string& cell = row[1].bytes;
-    REQUIRE((open.rows.contains(cell) ? open.rows : rows_)[cell] == row[2].bytes);
-    open.rows[cell] = std::to_string(number(part.id));
+    if (!part.content.changes.empty()) write_row(open, part);
     bytes += buffer::decoded_bytes(part);
   }
   for (const auto& [connection, each] : open_) REQUIRE((!each.alone || open_.size() == 1));
   most_open = std::max(most_open, open_.size());
   largest_batch_bytes = std::max(largest_batch_bytes, bytes);
+}
+
+void model_world::write_row(transaction& open, const buffer::tstate_part& part) {
+  const auto& row = std::get<buffer::row_change>(part.content.changes.front()).after;
+  const std::string& cell = row[1].bytes;
+  REQUIRE((open.rows.contains(cell) ? open.rows : rows_)[cell] == row[2].bytes);
+  open.rows[cell] = std::to_string(number(part.id));
 }
 
 void model_world::commit(std::size_t connection, const commit_order& order) {

@@ -90,6 +90,7 @@ class model_world : private ports {
   keeper_result run(const keeper_task& task);
   apply_result run(const apply_task& task);
   void apply(const apply_task& task);
+  void write_row(transaction& open, const buffer::tstate_part& part);
   void commit(std::size_t connection, const commit_order& order);
   log_head current_head() const { return {history, epoch{1}, head(), head(), is_sealed}; }
 

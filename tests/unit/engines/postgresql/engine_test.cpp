@@ -46,7 +46,7 @@ TEST_CASE("capture gives keys, tokens and bounded parts", "[postgresql]") {
   CHECK(small[0].tokens == std::vector{commit_token{UINT64_MAX}});
   CHECK(small[0].commit_time_us > 1'600'000'000'000'000);
   CHECK(small[0].content.tables ==
-        std::vector<buffer::table_layout>{
+        std::vector<buffer::shared_layout>{
             {"public", "acct", {{"id", "integer", true}, {"bal", "integer", false}}}});
 
   pair.primary_database.run("INSERT INTO acct SELECT generate_series(2, 50000)");

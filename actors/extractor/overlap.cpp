@@ -1,0 +1,129 @@
+#include "actors/extractor/overlap.hpp"
+
+#include <algorithm>
+
+namespace hihooi::actors::extractor_role {
+namespace {
+
+using buffer::row_change;
+using buffer::table_layout;
+
+struct table_facts {
+  table_id id{};
+  std::vector<std::size_t> key;  ///< The places of its key's columns.
+};
+
+/// Most parts share their layouts, so each is looked at once.
+class table_index {
+ public:
+  const table_facts& of(const table_layout& layout) {
+    const auto [place, is_new] = known_.try_emplace(&layout);
+    table_facts& facts = place->second;
+    if (!is_new) return facts;
+    facts.id = table_id_of(layout.schema, layout.name);
+    for (std::size_t i = 0; i < layout.columns.size(); ++i) {
+      if (layout.columns[i].is_key) facts.key.push_back(i);
+    }
+    return facts;
+  }
+
+ private:
+  absl::flat_hash_map<const table_layout*, table_facts> known_;
+};
+
+class row_sorter {
+ public:
+  row_sorter(const routing::access_set& owned, std::span<const row_claims* const> earlier,
+             row_claims& claims)
+      : owned_(owned), earlier_(earlier), claims_(claims) {}
+
+  /// A change of key ties two rows together: what follows on either waits with it.
+  bool must_wait(const table_layout& layout, const row_change& change) {
+    const table_facts& table = tables_.of(layout);
+    if (table.key.empty() ||
+        std::ranges::binary_search(owned_.tables, table.id, {}, &routing::table_access::table)) {
+      return false;
+    }
+    const row_key row = key_of(table, change.after.empty() ? change.before : change.after);
+    if (change.after.empty() || change.before.empty()) return claim(row);
+    const row_key former = key_of(table, change.before);
+    const bool waits = claim(row) || claim(former);
+    return claims_[row] = claims_[former] = waits;
+  }
+
+ private:
+  row_key key_of(const table_facts& table, const std::vector<buffer::value>& row) {
+    key_.clear();
+    for (const std::size_t place : table.key) key_.emplace_back(row[place].bytes);
+    return row_key{number(row_key_of(key_)) ^ number(table.id)};
+  }
+
+  bool claim(row_key row) {
+    const auto [place, is_new] = claims_.try_emplace(row);
+    if (is_new) {
+      place->second = std::ranges::any_of(
+          earlier_, [&](const row_claims* held) { return held->contains(row); });
+    }
+    return place->second;
+  }
+
+  const routing::access_set& owned_;
+  std::span<const row_claims* const> earlier_;
+  row_claims& claims_;
+  table_index tables_;
+  std::vector<std::string_view> key_;
+};
+
+}  // namespace
+
+void claim_tables(std::span<const buffer::tstate_part> parts,
+                  std::span<const table_id> ordered_tables, routing::batch& planned) {
+  table_index tables;
+  absl::flat_hash_map<table_id, bool> is_owned;
+  for (const buffer::tstate_part& part : parts) {
+    const buffer::change_list& content = part.content;
+    for (const buffer::change& change : content.changes) {
+      if (const auto* row = std::get_if<row_change>(&change)) {
+        const table_facts& table = tables.of(content.tables[row->table]);
+        is_owned[table.id] |= table.key.empty() && row->operation != buffer::row_operation::insert;
+      } else if (const auto* truncation = std::get_if<buffer::truncation>(&change)) {
+        for (const std::uint32_t index : truncation->tables) {
+          is_owned[tables.of(content.tables[index]).id] = true;
+        }
+      }
+    }
+  }
+  for (const auto& [table, owned] : is_owned) {
+    const bool is_ordered = std::ranges::binary_search(ordered_tables, table);
+    routing::add(owned || is_ordered ? planned.writes : planned.reads,
+                 routing::table_access{.table = table});
+  }
+}
+
+std::vector<buffer::tstate_part> defer_shared_rows(std::span<buffer::tstate_part> parts,
+                                                   const routing::access_set& owned,
+                                                   std::span<const row_claims* const> earlier,
+                                                   row_claims& claims) {
+  row_sorter sorter{owned, earlier, claims};
+  std::vector<buffer::tstate_part> deferred;
+  for (buffer::tstate_part& part : parts) {
+    std::vector<buffer::change>& changes = part.content.changes;
+    std::vector<buffer::change> waiting;
+    auto kept = changes.begin();
+    for (buffer::change& change : changes) {
+      const auto* row = std::get_if<row_change>(&change);
+      if (row != nullptr && sorter.must_wait(part.content.tables[row->table], *row)) {
+        waiting.push_back(std::move(change));
+        continue;
+      }
+      if (!waiting.empty()) *kept = std::move(change);
+      ++kept;
+    }
+    if (waiting.empty()) continue;
+    changes.erase(kept, changes.end());
+    deferred.push_back({.id = part.id, .content = {part.content.tables, std::move(waiting)}});
+  }
+  return deferred;
+}
+
+}  // namespace hihooi::actors::extractor_role

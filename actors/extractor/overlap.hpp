@@ -1,0 +1,30 @@
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include <span>
+#include <vector>
+
+#include "buffer/tstate.hpp"
+#include "routing/apply_scheduler.hpp"
+
+// How a batch can run beside earlier ones that are not yet committed.
+namespace hihooi::actors::extractor_role {
+
+/// The rows that a batch writes by key, each hashed with its table, and whether it is deferred.
+using row_claims = absl::flat_hash_map<row_key, bool>;
+
+/// Sets the tables that the batch needs to itself as `planned.writes`: those that it truncates or
+/// changes by value, and those in the sorted `ordered_tables`. The others are `planned.reads`.
+void claim_tables(std::span<const buffer::tstate_part> parts,
+                  std::span<const table_id> ordered_tables, routing::batch& planned);
+
+/// Notes in `claims` the rows that `parts` write outside the tables in `owned`. It takes out, and
+/// returns, the changes that must wait until the batches with the `earlier` claims have committed.
+/// One busy row would otherwise keep all batches in single file.
+std::vector<buffer::tstate_part> defer_shared_rows(std::span<buffer::tstate_part> parts,
+                                                   const routing::access_set& owned,
+                                                   std::span<const row_claims* const> earlier,
+                                                   row_claims& claims);
+
+}  // namespace hihooi::actors::extractor_role
