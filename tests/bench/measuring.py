@@ -56,8 +56,12 @@ def process_status(pid: int) -> dict[str, str]:
     return {name: value.strip() for name, _, value in (line.partition(":") for line in lines)}
 
 
+def resident_mb(pid: int, measure: str = "VmRSS") -> float:
+    return int(process_status(pid)[measure].removesuffix("kB")) * 1024 / MB
+
+
 def peak_mb(pid: int) -> float:
-    return int(process_status(pid)["VmHWM"].removesuffix("kB")) * 1024 / MB
+    return resident_mb(pid, "VmHWM")
 
 
 @contextlib.contextmanager

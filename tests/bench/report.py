@@ -1,4 +1,4 @@
-"""The benchmark's results, as a Markdown table and as JSON."""
+"""The benchmark's results, as Markdown tables and as JSON."""
 
 from __future__ import annotations
 
@@ -7,12 +7,16 @@ import datetime
 import json
 import os
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from figures import Spread
 from measuring import Run, Scenario
 from recovery import Recovery
 from rig import pg_tool, run_hihooi
+from study import Findings, Plan, Target
+from turns import Comparison
 
 # Linear work gives 10. The rest allows for indexes, caches and noise.
 RATIO_BOUND = 15
@@ -95,6 +99,69 @@ def recovery_table(results: list[RecoveryResult]) -> str:
     return markdown(lines)
 
 
+def with_spread(spread: Spread | None, show: Callable[[float], str] = number) -> str:
+    if spread is None:
+        return ""
+    ends = f" ({show(spread.least)}–{show(spread.most)})" if spread.least < spread.most else ""
+    return show(spread.median) + ends
+
+
+def precise(value: float) -> str:
+    return number(value) if value >= 10 else f"{value:.2f}"
+
+
+def comparison_table(comparison: Comparison) -> str:
+    """Without the columns that no front has."""
+    lines = []
+    for front in comparison.turns:
+        p99, share = (comparison.spread(front, name) for name in ("p99_ms", "replica_percent"))
+        lines.append({
+            comparison.workload: front,
+            "A second": with_spread(comparison.spread(front, "tps")),
+            "Queries a second": with_spread(comparison.spread(front, "beside_per_second")),
+            "p99 ms": precise(p99.median),
+            "On replicas": f"{share.median:.1f}%" if share else "",
+        } | {f"{role} µs": number(cost) if cost else ""
+             for role, cost in comparison.cpu_us(front).items()})
+    headings = [heading for heading in max(lines, key=len)
+                if any(line.get(heading) for line in lines)]
+    return markdown([headings, *([line.get(each, "") for each in headings] for line in lines)])
+
+
+def target_table(targets: list[Target]) -> str:
+    return markdown([["Figure", "Median (least–most)", "Bound", ""], *(
+        [target.name, with_spread(Spread.of(target.values), precise) + target.unit, target.bound,
+         "" if not target.bound else "met" if target.is_met else "MISSED"] for target in targets)])
+
+
+def study_text(name: str, findings: Findings) -> str:
+    parts = [f"## {name}", " ".join(dict.fromkeys(findings.notes)),
+             *map(comparison_table, findings.comparisons),
+             *(f"{title}\n\n{markdown(list(table))}" for title, table in findings.tables.items()),
+             target_table(findings.targets) if findings.targets else ""]
+    return "\n\n".join(filter(None, parts))
+
+
+def study_json(findings: Findings) -> dict[str, object]:
+    def front_json(comparison: Comparison, front: str) -> dict[str, object]:
+        spreads = {name: comparison.spread(front, name) for name in (
+            "tps", "median_ms", "p99_ms", "beside_per_second", "replica_percent")}
+        return {name: spread and dataclasses.asdict(spread) for name, spread in spreads.items()} | {
+            "cpu_us": comparison.cpu_us(front),
+            "turns": list(map(dataclasses.asdict, comparison.turns[front]))}
+
+    return {"seconds": findings.seconds,
+            "notes": list(dict.fromkeys(findings.notes)),
+            "workloads": {each.workload: {front: front_json(each, front) for front in each.turns}
+                          for each in findings.comparisons},
+            "tables": findings.tables,
+            "charts": {chart.name: {"lines": chart.lines, "events": chart.events}
+                       for chart in findings.charts},
+            "targets": [dataclasses.asdict(target) | {"met": target.is_met}
+                        for target in findings.targets],
+            "misses": findings.misses()}
+
+
 def markdown(lines: list[list[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*lines)]
     lines.insert(1, ["-" * width for width in widths])
@@ -102,12 +169,14 @@ def markdown(lines: list[list[str]]) -> str:
 
 
 def write_json(path: Path, results: list[Result], recoveries: list[RecoveryResult],
-               scale: float) -> None:
+               studies: dict[str, Findings], plan: Plan) -> None:
     document = {
         "format": 1,
         "time": datetime.datetime.now(datetime.timezone.utc).isoformat(timespec="seconds"),
         "machine": machine(),
-        "scale": scale,
+        "scale": plan.scale,
+        "pace": dataclasses.asdict(plan.pace),
+        "studies": {name: study_json(findings) for name, findings in studies.items()},
         "scenarios": {result.scenario.name: {
             "tenth": dataclasses.asdict(result.tenth),
             "full": dataclasses.asdict(result.full),

@@ -1,0 +1,1 @@
+"""The benchmark's data, and the transactions that run on it."""
