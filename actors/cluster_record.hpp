@@ -52,7 +52,8 @@ struct handover_plan {
   handover_stage stage = handover_stage::none;
   std::string successor;
   bool is_switchover = false;  ///< The primary lives.
-  bool accepts_loss = false;
+  bool accepts_loss = false;   ///< Of commits.
+  bool accepts_unreplicated = false;
 
   bool operator==(const handover_plan&) const = default;
 };

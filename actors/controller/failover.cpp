@@ -98,7 +98,8 @@ promotion primary_keeper::promote(const std::string& name, bool accepts_loss) {
     throw failure("the controller cannot reach the primary, but the TM can", {},
                   "Mend that, or stop the primary, and try again.");
   }
-  return promote_now(name, is_switchover, {accepts_loss, accepts_loss});
+  // While the primary lives, no commit need be lost.
+  return promote_now(name, is_switchover, {accepts_loss, accepts_loss && !is_switchover});
 }
 
 promotion primary_keeper::promote_now(const std::string& name, bool is_switchover,
@@ -183,8 +184,7 @@ void primary_keeper::end_interrupted(const handover_plan& plan) {
     return call_off(client_);
   }
   try {
-    // What replicas do not hold was accepted when it began.
-    promote_now(plan.successor, false, {true, plan.accepts_loss});
+    promote_now(plan.successor, false, {plan.accepts_unreplicated, plan.accepts_loss});
   } catch (const failure&) {
     if (may_go_on) return call_off(client_);
     if (!settings_.automatic) throw;

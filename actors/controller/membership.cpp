@@ -296,7 +296,6 @@ void rebuild_replica(const role_client& client, const std::string& name, millise
   rebuilt.finish([](cluster_record&, member& replica) {
     replica.standing = member_standing::active;
     replica.repair = "a rebuild was asked for";
-    replica.may_use_seed = true;
   });
   if (!eventually(patience, client.stop(), [&] { return has_taken_up_repair(client, name); })) {
     throw failure(fmt::format("the rebuild of replica \"{}\" has not begun", name),

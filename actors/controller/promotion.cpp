@@ -71,7 +71,10 @@ void check_standing(const member& successor, const cluster_record& record) {
 handover::handover(role_client client, const std::string& name, bool is_switchover,
                    tolerance allowed)
     : client_(std::move(client)),
-      plan_{.successor = name, .is_switchover = is_switchover, .accepts_loss = allowed.commits},
+      plan_{.successor = name,
+            .is_switchover = is_switchover,
+            .accepts_loss = allowed.commits,
+            .accepts_unreplicated = allowed.unreplicated},
       allowed_(allowed),
       limit_(step_patience, client_.stop()) {
   const cluster_record record = client_.current_roles().record;
@@ -229,7 +232,8 @@ void handover::record_promotion(cluster_record& record, const archive_tail& from
 }
 
 void call_off(const role_client& client) {
-  const cluster_record record = client.current_roles().record;
+  // It learns whether a promotion whose save seemed to fail was stored after all.
+  const cluster_record record = client.controller().change([](cluster_record&) {});
   if (record.handover.stage == handover_stage::none) return;
   if (record.handover.stage != handover_stage::draining) {
     const time_limit limit{step_patience, client.stop()};

@@ -80,6 +80,7 @@ void record_keeper::open(const std::stop_token& stop) {
 
 cluster_record record_keeper::change(const std::function<void(cluster_record&)>& edit) {
   const std::scoped_lock turn{changing_};
+  settle_doubt();
   const cluster_record before = record();
   cluster_record after = before;
   edit(after);
@@ -91,19 +92,34 @@ cluster_record record_keeper::change(const std::function<void(cluster_record&)>&
     record_.revision = after.revision;
   }
   is_stored_ = false;
+  in_doubt_ = after;
   store_->save(after);
+  adopt(after);
+  return after;
+}
+
+// A new TM reads the store by itself, so the cluster may already follow what is there.
+void record_keeper::settle_doubt() {
+  if (!in_doubt_) return;
+  const std::optional<cluster_record> stored = store_->load();
+  if (stored && stored->id == in_doubt_->id && stored->revision == in_doubt_->revision) {
+    adopt(cluster_record{*in_doubt_});
+  }
+}
+
+void record_keeper::adopt(const cluster_record& stored) {
   is_stored_ = true;
+  in_doubt_.reset();
   {
     const std::scoped_lock lock{mutex_};
-    record_ = after;
-    for (const member& replica : after.replicas) {
+    record_ = stored;
+    for (const member& replica : stored.replicas) {
       if (!replica.repair.empty()) last_repairs_[replica.settings.name] = replica.repair;
     }
-    std::erase_if(last_repairs_, [&](const auto& entry) { return !after.find(entry.first); });
+    std::erase_if(last_repairs_, [&](const auto& entry) { return !stored.find(entry.first); });
   }
-  caf::anon_send(options_.node, record_stored{after});
+  caf::anon_send(options_.node, record_stored{stored});
   announce();
-  return after;
 }
 
 void record_keeper::require_lead() const {

@@ -37,13 +37,16 @@ class record_keeper final : public controller_state {
 
  private:
   cluster_record newest_record(const std::stop_token& stop);
+  void settle_doubt();
+  void adopt(const cluster_record& stored);
   replica_record describe_replica(const member& replica) const;
 
   const controller_options options_;
 
-  std::mutex changing_;  ///< Guards these two.
+  std::mutex changing_;  ///< Guards these three.
   std::unique_ptr<record_store> store_;
   bool is_stored_ = false;
+  std::optional<cluster_record> in_doubt_;  ///< Its save failed, but the store may have it.
 
   mutable std::mutex mutex_;
   std::condition_variable_any news_;

@@ -22,7 +22,8 @@ namespace hihooi::actors {
 
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(member, settings, origin, standing, placed_on, paused, repair,
                                    is_seeding, may_use_seed, seed_answered, seed_error)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(handover_plan, stage, successor, is_switchover, accepts_loss)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(handover_plan, stage, successor, is_switchover, accepts_loss,
+                                   accepts_unreplicated)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(fork_point, history, leader, last)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(cluster_record, id, revision, primary, generation, handover,
                                    forks, replicas, removed, ack, ack_timeout_ms, tm_node,

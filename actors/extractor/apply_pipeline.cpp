@@ -66,7 +66,7 @@ void apply_pipeline::submit(loaded_batch batch, tsid limit) {
                               std::ranges::none_of(batches_, &loaded_batch::changes_schema);
   routing::batch planned{.first = batch.first, .last = batch.last, .exclusive = true};
   if (has_company && sets_are_sound && batch.parts && batch.first > options_.suspect) {
-    claim_tables(*batch.parts, options_.ordered_tables, planned);
+    claim_tables(*batch.parts, planned);
     share_rows(batch, planned.writes);
     planned.exclusive = false;
   }
@@ -78,7 +78,8 @@ void apply_pipeline::share_rows(loaded_batch& batch, const routing::access_set& 
   std::vector<const row_claims*> earlier;
   earlier.reserve(batches_.size());
   for (const loaded_batch& each : batches_) earlier.push_back(&each.rows);
-  auto deferred = defer_shared_rows(*batch.parts, owned, earlier, batch.rows);
+  auto deferred =
+      defer_shared_rows(*batch.parts, {owned, options_.ordered_tables}, earlier, batch.rows);
   if (deferred.empty()) return;
   batch.deferred = std::make_shared<std::vector<buffer::tstate_part>>(std::move(deferred));
 }

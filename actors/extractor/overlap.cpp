@@ -1,5 +1,7 @@
 #include "actors/extractor/overlap.hpp"
 
+#include <absl/container/flat_hash_set.h>
+
 #include <algorithm>
 
 namespace hihooi::actors::extractor_role {
@@ -33,25 +35,35 @@ class table_index {
 
 class row_sorter {
  public:
-  row_sorter(const routing::access_set& owned, std::span<const row_claims* const> earlier,
+  row_sorter(const special_tables& special, std::span<const row_claims* const> earlier,
              row_claims& claims)
-      : owned_(owned), earlier_(earlier), claims_(claims) {}
+      : special_(special), earlier_(earlier), claims_(claims) {}
 
-  /// A change of key ties two rows together: what follows on either waits with it.
   bool must_wait(const table_layout& layout, const row_change& change) {
     const table_facts& table = tables_.of(layout);
-    if (table.key.empty() ||
-        std::ranges::binary_search(owned_.tables, table.id, {}, &routing::table_access::table)) {
+    if (std::ranges::binary_search(special_.owned.tables, table.id, {},
+                                   &routing::table_access::table)) {
       return false;
     }
-    const row_key row = key_of(table, change.after.empty() ? change.before : change.after);
-    if (change.after.empty() || change.before.empty()) return claim(row);
-    const row_key former = key_of(table, change.before);
-    const bool waits = claim(row) || claim(former);
-    return claims_[row] = claims_[former] = waits;
+    if (std::ranges::binary_search(special_.ordered, table.id)) {
+      return claim(row_key{number(table.id)});
+    }
+    return !table.key.empty() && must_wait_by_key(table, change);
   }
 
  private:
+  /// A change of key ties two rows together: what follows on either waits with it.
+  bool must_wait_by_key(const table_facts& table, const row_change& change) {
+    const row_key row = key_of(table, change.after.empty() ? change.before : change.after);
+    const row_key former = change.before.empty() ? row : key_of(table, change.before);
+    const bool takes_key = change.operation == buffer::row_operation::insert || former != row;
+    if (!claim(row) && !claim(former) && !(takes_key && frees_keys_.contains(table.id))) {
+      return false;
+    }
+    if (change.after.empty() || former != row) frees_keys_.insert(table.id);
+    return claims_[row] = claims_[former] = true;
+  }
+
   row_key key_of(const table_facts& table, const std::vector<buffer::value>& row) {
     key_.clear();
     for (const std::size_t place : table.key) key_.emplace_back(row[place].bytes);
@@ -67,17 +79,18 @@ class row_sorter {
     return place->second;
   }
 
-  const routing::access_set& owned_;
+  const special_tables& special_;
   std::span<const row_claims* const> earlier_;
   row_claims& claims_;
+  /// Tables where a deferred change gives up a key, which a later one may spell otherwise.
+  absl::flat_hash_set<table_id> frees_keys_;
   table_index tables_;
   std::vector<std::string_view> key_;
 };
 
 }  // namespace
 
-void claim_tables(std::span<const buffer::tstate_part> parts,
-                  std::span<const table_id> ordered_tables, routing::batch& planned) {
+void claim_tables(std::span<const buffer::tstate_part> parts, routing::batch& planned) {
   table_index tables;
   absl::flat_hash_map<table_id, bool> is_owned;
   for (const buffer::tstate_part& part : parts) {
@@ -94,17 +107,15 @@ void claim_tables(std::span<const buffer::tstate_part> parts,
     }
   }
   for (const auto& [table, owned] : is_owned) {
-    const bool is_ordered = std::ranges::binary_search(ordered_tables, table);
-    routing::add(owned || is_ordered ? planned.writes : planned.reads,
-                 routing::table_access{.table = table});
+    routing::add(owned ? planned.writes : planned.reads, routing::table_access{.table = table});
   }
 }
 
 std::vector<buffer::tstate_part> defer_shared_rows(std::span<buffer::tstate_part> parts,
-                                                   const routing::access_set& owned,
+                                                   const special_tables& special,
                                                    std::span<const row_claims* const> earlier,
                                                    row_claims& claims) {
-  row_sorter sorter{owned, earlier, claims};
+  row_sorter sorter{special, earlier, claims};
   std::vector<buffer::tstate_part> deferred;
   for (buffer::tstate_part& part : parts) {
     std::vector<buffer::change>& changes = part.content.changes;

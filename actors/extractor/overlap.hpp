@@ -15,15 +15,20 @@ namespace hihooi::actors::extractor_role {
 using row_claims = absl::flat_hash_map<row_key, bool>;
 
 /// Sets the tables that the batch needs to itself as `planned.writes`: those that it truncates or
-/// changes by value, and those in the sorted `ordered_tables`. The others are `planned.reads`.
-void claim_tables(std::span<const buffer::tstate_part> parts,
-                  std::span<const table_id> ordered_tables, routing::batch& planned);
+/// changes by value. The others are `planned.reads`.
+void claim_tables(std::span<const buffer::tstate_part> parts, routing::batch& planned);
 
-/// Notes in `claims` the rows that `parts` write outside the tables in `owned`. It takes out, and
+/// The tables whose rows are not told apart by their keys alone.
+struct special_tables {
+  routing::access_set owned;          ///< As `claim_tables` has found them.
+  std::span<const table_id> ordered;  ///< Sorted. All rows of each count as one.
+};
+
+/// Notes in `claims` the rows that `parts` write outside their own tables. It takes out, and
 /// returns, the changes that must wait until the batches with the `earlier` claims have committed.
 /// One busy row would otherwise keep all batches in single file.
 std::vector<buffer::tstate_part> defer_shared_rows(std::span<buffer::tstate_part> parts,
-                                                   const routing::access_set& owned,
+                                                   const special_tables& special,
                                                    std::span<const row_claims* const> earlier,
                                                    row_claims& claims);
 

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "engines/postgresql/catalog.hpp"
+#include "engines/postgresql/ddl_log.hpp"
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/seeding.hpp"
 #include "engines/postgresql/upgrade.hpp"
@@ -119,7 +120,9 @@ class replica_connection final : public replica {
   std::vector<table_id> ordered_tables() override {
     const result tables = database_.run("SELECT nspname, relname FROM hihooi.ordered_tables");
     std::vector<table_id> ids;
-    ids.reserve(tables.rows());
+    ids.reserve(tables.rows() + 1);
+    // Each survey sets sequences, and undoes a later one if it comes after that.
+    ids.push_back(table_id_of(survey_table().schema, survey_table().name));
     for (int row = 0; row < tables.rows(); ++row) {
       ids.push_back(table_id_of(tables.text(row, 0), tables.text(row, 1)));
     }

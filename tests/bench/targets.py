@@ -145,9 +145,9 @@ def many_tables(count: int) -> Dataset:
 
 def over_tables(count: int, clients: int) -> Workload:
     choice = f"\\set table random(0, {count - 1})\n\\set id random(1, {ROWS_PER_TABLE})\n"
-    return Workload("tables", [(choice + "SELECT total FROM t:table WHERE id = :id;", 95),
-                               (choice + "UPDATE t:table SET total = total + 1 WHERE id = :id;", 5)],
-                    clients=clients, protocol="simple")
+    read = choice + "SELECT total FROM t:table WHERE id = :id;"
+    write = choice + "UPDATE t:table SET total = total + 1 WHERE id = :id;"
+    return Workload("tables", [(read, 95), (write, 5)], clients=clients, protocol="simple")
 
 
 def hold_routing_cost(lab: Lab, name: str, cases: list[tuple[Front, Workload]],

@@ -96,8 +96,10 @@ def test_hihoois_own_memcached_is_killed_and_comes_back(rig):
         await_more(cluster, "buffer_hits")
         own, = (pid for pid in cluster.front.pids()
                 if Path(f"/proc/{pid}/comm").read_text() == "memcached\n")
+        before = cluster.status()["replicas"][0]["archive_reads"]
         os.kill(own, signal.SIGKILL)
-        await_more(cluster, "archive_reads")
+        wait_for("a read of the archive",
+                 lambda: cluster.status()["replicas"][0]["archive_reads"] > before)
         await_more(cluster, "buffer_hits")
 
 

@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
 import pytest
@@ -149,6 +150,27 @@ def test_an_unlogged_tables_rows_need_the_flag(rig: Rig) -> None:
     assert rows(cluster.url, "TABLE cache") == []
     wait_for("the old primary to be fenced", lambda: states(cluster)["r1"] == "failed")
     assert rows(cluster.replicas[0].url, "TABLE cache") == [(1,)]
+
+
+def test_a_loss_that_shows_only_as_the_successor_catches_up_needs_the_flag(rig: Rig) -> None:
+    cluster = shop(rig, 1)
+    rows(cluster.url, "CREATE UNLOGGED TABLE cache (n int); CREATE TABLE brake (n int)")
+    cluster.settle()
+    with ThreadPoolExecutor(1) as thread, connect(cluster.replicas[0].url) as replica:
+        replica.execute("BEGIN; LOCK brake IN SHARE MODE")
+        rows(cluster.url, "INSERT INTO brake VALUES (1)")
+        before = cluster.status()["tsid"]
+        rows(cluster.url, "INSERT INTO cache VALUES (1)")
+        wait_for("a survey of the unlogged table", lambda: cluster.status()["tsid"] > before)
+        cluster.primary.kill()
+        refused = thread.submit(cluster.cli, "promote", "r1", check=False)
+        wait_for("the handover", lambda: cluster.status()["handover"])
+        replica.execute("COMMIT")
+        assert "public.cache" in refused.result().stderr
+    wait_for("a second refusal", lambda: "the primary cannot be replaced" in cluster.front.log())
+    assert cluster.status()["primary"]["name"] == "original"
+    cluster.cli("promote", "r1", "--accept-loss")
+    assert rows(cluster.url, "TABLE brake") == [(1,)]
 
 
 def test_an_unarchived_commit_needs_the_flag(rig: Rig) -> None:

@@ -118,7 +118,8 @@ def test_pgbench_runs_through_a_switchover(rig):
     pg_tool("pgbench", "-i", "-I", "dtGp", cluster.url)
     cluster.settle()
     history = "SELECT count(*) FROM pgbench_history"
-    runs = [subprocess.Popen([PG_BIN / "pgbench", "-n", "-c2", "-T10", "-R40", *options,
+    # A thread for each client: one that waits to log in would hold up the other's transaction.
+    runs = [subprocess.Popen([PG_BIN / "pgbench", "-n", "-c2", "-j2", "-T10", "-R40", *options,
                               cluster.url], stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
                              text=True)
             for options in (["-Msimple"], ["-Mprepared"], ["-Mextended", "-C"])]

@@ -5,6 +5,7 @@ import json
 import re
 import tempfile
 import time
+import urllib.request
 from pathlib import Path
 
 import pytest
@@ -55,12 +56,28 @@ def set_up(machines):
             machine.finish()
 
 
+def make_leader_of_etcd(chosen, machines):
+    """So that its loss also costs an election there."""
+    def call(machine, path, **body):
+        url = f"http://{machine.address}:2379/v3/maintenance/{path}"
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with opener.open(url, json.dumps(body).encode(), timeout=10) as reply:
+            return json.load(reply)
+
+    members = {call(each, "status")["header"]["member_id"]: each for each in machines.values()}
+    status = call(chosen, "status")
+    call(members[status["leader"]], "transfer-leadership", targetID=status["header"]["member_id"])
+    wait_for("etcd's new leader",
+             lambda: call(chosen, "status")["leader"] == status["header"]["member_id"])
+
+
 @pytest.mark.parametrize("part", ["primary", "archiver"])
 def test_three_machines_outlive_the_one_with_the(part, machines):
     set_up(machines)
     before = json.loads(machines["a"].run("hihooi status --json"))
     [lost] = [before["primary"]["name"]] if part == "primary" else runners(before, part)
     left = sorted(machines.keys() - {lost})
+    make_leader_of_etcd(machines[lost], machines)
     survivor = machines[left[0]]
     password = survivor.run('printf %s "$PASSWORD"')
 

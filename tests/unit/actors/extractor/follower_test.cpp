@@ -34,6 +34,9 @@ struct serving_world : model_world {
 };
 
 bool applies(const apply_task& task, std::uint64_t id) {
+  if (task.commit) {
+    return task.commit->previous < tsid{id} && tsid{id} <= task.commit->position.applied;
+  }
   return task.parts && task.parts->front().id <= tsid{id} && tsid{id} <= task.parts->back().id;
 }
 
@@ -64,10 +67,10 @@ TEST_CASE_METHOD(serving_world, "a row that every batch writes does not keep the
   CHECK(is_caught_up());
 }
 
-TEST_CASE_METHOD(serving_world, "changes to an ordered table never run in parallel") {
+TEST_CASE_METHOD(serving_world, "changes to an ordered table are applied in order") {
   write_and_release(100, shape::ordered_row);
   settle();
-  CHECK(most_open == 1);
+  CHECK(commits.size() == 20);
   CHECK(is_caught_up());
 }
 

@@ -47,9 +47,9 @@ row_change random_change(std::mt19937& random, const table_rows& rows) {
   return {row_operation::update, 0, cells(id), cells(other, cell)};
 }
 
-routing::batch claims_of(const parts& batch, std::vector<table_id> ordered = {}) {
+routing::batch claims_of(const parts& batch) {
   routing::batch planned;
-  claim_tables(batch, ordered, planned);
+  claim_tables(batch, planned);
   return planned;
 }
 
@@ -79,33 +79,50 @@ TEST_CASE("batches may start in any order, if each applies its deferred changes 
     for (const parts& rest : deferred) replay(rest, replica);
     REQUIRE(replica == primary);
   }
-  CHECK(early_in_later_batches > 2'000);
+  CHECK(early_in_later_batches > 500);
 }
 
-TEST_CASE("batches share a table unless one truncates it, changes it by value, or it is ordered") {
+TEST_CASE("batches share a table unless one truncates it or changes it by value") {
   const parts update{part_of(keyed, row_change{row_operation::update, 0, {}, cells("1")})};
   const parts insert{part_of(keyless, row_change{row_operation::insert, 0, {}, cells("1")})};
   const parts erase{part_of(keyless, row_change{row_operation::erase, 0, cells("1")})};
   const parts truncate{part_of(keyed, buffer::truncation{{0}})};
-  const std::vector ordered{table_id_of("public", "keyed")};
 
   CHECK(are_independent(claims_of(update), claims_of(update)));
   CHECK(are_independent(claims_of(insert), claims_of(insert)));
   CHECK(are_independent(claims_of(erase), claims_of(truncate)));
   CHECK_FALSE(are_independent(claims_of(insert), claims_of(erase)));
   CHECK_FALSE(are_independent(claims_of(update), claims_of(truncate)));
-  CHECK_FALSE(are_independent(claims_of(update, ordered), claims_of(update, ordered)));
 }
 
-TEST_CASE("no change is deferred past a truncation of its table") {
-  const buffer::tstate_part update =
-      part_of(keyed, row_change{row_operation::update, 0, {}, cells("1")});
-  parts first{update};
-  parts second{update, part_of(keyed, buffer::truncation{{0}})};
+/// How many of the second batch's TStates have a change that waits for the first.
+std::size_t deferred_of(parts first, parts second, std::span<const table_id> ordered = {}) {
   std::array<row_claims, 2> claims;
   const std::array<const row_claims*, 1> earlier{claims.data()};
-  REQUIRE(defer_shared_rows(first, {}, {}, claims[0]).empty());
-  CHECK(defer_shared_rows(second, claims_of(second).writes, earlier, claims[1]).empty());
+  REQUIRE(defer_shared_rows(first, {{}, ordered}, {}, claims[0]).empty());
+  return defer_shared_rows(second, {claims_of(second).writes, ordered}, earlier, claims[1]).size();
+}
+
+TEST_CASE("what waits for an earlier batch") {
+  const auto update = part_of(keyed, row_change{row_operation::update, 0, {}, cells("a")});
+  const auto erase = part_of(keyed, row_change{row_operation::erase, 0, cells("a")});
+  const auto insert = part_of(keyed, row_change{row_operation::insert, 0, {}, cells("A")});
+  const auto append = part_of(keyless, row_change{row_operation::insert, 0, {}, cells("a")});
+
+  SECTION("only the rows that it writes") {
+    CHECK(deferred_of({update, append}, {update, insert, append}) == 1);
+  }
+  SECTION("an insert after a delete that waits, whose key may equal its own") {
+    CHECK(deferred_of({update}, {erase, insert}) == 2);
+  }
+  SECTION("all of an ordered table, with or without a key") {
+    std::vector ordered{table_id_of("public", "keyed"), table_id_of("public", "keyless")};
+    std::ranges::sort(ordered);
+    CHECK(deferred_of({update, append}, {insert, append}, ordered) == 2);
+  }
+  SECTION("nothing that a truncation follows") {
+    CHECK(deferred_of({update}, {update, part_of(keyed, buffer::truncation{{0}})}) == 0);
+  }
 }
 
 }  // namespace

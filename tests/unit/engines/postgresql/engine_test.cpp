@@ -219,7 +219,8 @@ TEST_CASE("a migration waits for a client's read", "[postgresql]") {
   pair.replica_database.run("TABLE acct; COMMIT");
   migration.get();
   pair.writer->commit(tsid{0}, pair.position);
-  CHECK(pair.replica_side->ordered_tables() == std::vector{table_id_of("public", "acct")});
+  CHECK(pair.replica_side->ordered_tables() ==
+        std::vector{table_id_of("hihooi", "surveys"), table_id_of("public", "acct")});
 }
 
 TEST_CASE("a write that spans a schema's rename reaches no other table", "[postgresql]") {
