@@ -234,7 +234,8 @@ shared_layout part_decoder::read_layout(byte_reader& in) {
   const std::string_view bytes = skip_table(in);
   const auto known = layouts_.find(bytes);
   if (known != layouts_.end()) return known->second;
-  if ((layout_bytes_ += bytes.size()) > most_layout_bytes) *this = {};
+  if (layout_bytes_ > most_layout_bytes) *this = {};
+  layout_bytes_ += bytes.size();
   return layouts_.emplace(std::string{bytes}, read_table(start)).first->second;
 }
 

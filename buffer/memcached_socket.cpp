@@ -31,8 +31,7 @@ bool would_block() {
 
 bool is_port(std::string_view text) {
   std::uint16_t port = 0;
-  const char* end = text.data() + text.size();
-  return std::from_chars(text.data(), end, port).ptr == end && port != 0;
+  return std::from_chars(text.begin(), text.end(), port).ptr == text.end() && port != 0;
 }
 
 }  // namespace

@@ -55,6 +55,7 @@ struct signature<Result (Object::*)(Arguments...) const>
     : signature<Result (Object::*)(Arguments...)> {};
 
 template <class... Values>
+// NOLINTNEXTLINE(performance-unnecessary-value-param): CAF serializes only what it may change.
 std::vector<char> encoded(Values... values) {
   std::vector<char> bytes;
   caf::binary_serializer sink{nullptr, bytes};

@@ -39,7 +39,7 @@ json or_null(const std::string& text) {
 
 class scaler::loop {
  public:
-  loop(role_client client, const config::settings& settings, engines::added_databases& local,
+  loop(const role_client& client, const config::settings& settings, engines::added_databases& local,
        std::function<milliseconds()> time_to_serve)
       : settings_(*settings.scaling),
         forward_stop_(client.stop(), [this] { stop_.request_stop(); }),
@@ -215,9 +215,9 @@ class scaler::loop {
   std::jthread thread_;
 };
 
-scaler::scaler(role_client client, const config::settings& settings,
+scaler::scaler(const role_client& client, const config::settings& settings,
                engines::added_databases& local, std::function<milliseconds()> time_to_serve)
-    : loop_(std::make_unique<loop>(std::move(client), settings, local, std::move(time_to_serve))) {}
+    : loop_(std::make_unique<loop>(client, settings, local, std::move(time_to_serve))) {}
 
 scaler::~scaler() = default;
 

@@ -13,8 +13,8 @@ namespace hihooi::actors {
 class scaler {
  public:
   /// `settings.scaling` must be set, and `local` must outlive it.
-  scaler(role_client client, const config::settings& settings, engines::added_databases& local,
-         std::function<std::chrono::milliseconds()> time_to_serve);
+  scaler(const role_client& client, const config::settings& settings,
+         engines::added_databases& local, std::function<std::chrono::milliseconds()> time_to_serve);
   ~scaler();
 
   /// For `status`. Thread-safe.

@@ -174,6 +174,7 @@ void capture(caf::blocking_actor* self, worker_context context) {
   capture_worker{self, std::move(context)}.run();
 }
 
+// NOLINTNEXTLINE(performance-unnecessary-value-param): a `worker::job` owns its context.
 void seal_archive(caf::blocking_actor* self, worker_context context) {
   for (backoff retries{"sealing the archive"}; !context.stop.stop_requested();) {
     try {

@@ -18,6 +18,7 @@ NODES = {"s1": "session", "s2": "session", "t1": "tm", "t2": "tm", "c1": "contro
          "c2": "controller", "a1": "archiver", "x1": "extractor", "x2": "extractor"}
 DATABASES = ("db1", "db2", "db3")
 SQL_PORT, ADMIN_PORT, CLUSTER_PORT, ETCD_PORT, MEMCACHED_PORT = 7432, 7480, 7490, 2379, 11211
+LEASE_SECONDS = 2
 CONFIGURATION = """data_dir = "data"
 [listen]
 sql = "{address}:7432"
@@ -38,7 +39,7 @@ servers = ["{addresses[memcached]}:11211"]
 [cluster]
 certificates = "../certificates"
 etcd = ["http://{addresses[etcd]}:2379"]
-lease = "2s"
+lease = "{lease}s"
 [failover]
 automatic = true
 """
@@ -152,6 +153,18 @@ class Testbed:
             raise NotYet(f"no status from {node}: {document['error']}")
         return document
 
+    def require_etcd(self) -> None:
+        """Raises NotYet unless it has a leader, which takes a while after it has started."""
+        api = http.client.HTTPConnection(self.hosts["etcd"].address, ETCD_PORT, timeout=10)
+        try:
+            with contextlib.closing(api):
+                api.request("GET", "/health")
+                health = json.load(api.getresponse())
+        except (OSError, http.client.HTTPException) as error:
+            raise NotYet(f"no answer from etcd: {error}") from error
+        if health["health"] != "true":
+            raise NotYet(f"etcd says {health}")
+
     def cli(self, *arguments: object) -> subprocess.CompletedProcess:
         return run_hihooi(*arguments, "--config", self.root / "s1/hihooi.toml")
 
@@ -192,6 +205,7 @@ class Testbed:
         for name in NODES:
             self.hosts[name].command += ["--join", join]
             (self.root / name / "hihooi.toml").write_text(
-                CONFIGURATION.format(address=addresses[name], urls=urls, addresses=addresses))
+                CONFIGURATION.format(address=addresses[name], urls=urls, addresses=addresses,
+                                     lease=LEASE_SECONDS))
         made = self.cli("certificates", *NODES)
         assert made.returncode == 0, made.stderr

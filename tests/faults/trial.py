@@ -16,7 +16,7 @@ import checker
 import workload
 from kinds import KINDS, Fault
 from rig import rows
-from testbed import DATABASES, Layout, NotYet, Testbed, layout_of, offering
+from testbed import DATABASES, LEASE_SECONDS, Layout, NotYet, Testbed, layout_of, offering
 
 PATIENCE_SECONDS = 60
 POLL_SECONDS = 0.1
@@ -70,6 +70,10 @@ class Trial:
         with fault.effect:
             self._endure(fault, is_brief, dice)
         healed = time.monotonic()
+        if "etcd" in kind:
+            # The fault lasts until the leases that it kept from being renewed have lapsed.
+            eventually("etcd", self.bed.require_etcd)
+            time.sleep(LEASE_SECONDS)
         self._now = self._recover()
         news = self._changes(before, self._now)
         if errors := len(self.clients.errors) - errors_before:
