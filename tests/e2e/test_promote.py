@@ -185,6 +185,18 @@ def test_an_unarchived_commit_needs_the_flag(rig: Rig) -> None:
     assert value(cluster.url, ADD_ITEM) > 1
 
 
+def test_values_of_a_sequence_are_acknowledged_only_once_archived(rig: Rig) -> None:
+    cluster = shop(rig, 1, primary_keys='commit_ack_timeout = "200ms"')
+    os.kill(rows(cluster.primary.url, SLOT)[0][1], signal.SIGSTOP)
+    notices = []
+    with connect(cluster.url) as db:
+        db.add_notice_handler(lambda notice: notices.append(notice.message_detail))
+        for prepare in (False, True):
+            db.execute("SELECT max(nextval('ticket')) FROM generate_series(1, 99)", prepare=prepare)
+    assert len(notices) == 2 and all("was not archived" in each for each in notices)
+    cluster.primary.kill()
+
+
 def test_sqlite_switchovers(rig: Rig) -> None:
     cluster = rig.sqlite_cluster()
     rows(cluster.url, "CREATE TABLE item (id INTEGER PRIMARY KEY AUTOINCREMENT); "

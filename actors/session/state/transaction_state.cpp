@@ -14,7 +14,8 @@ void transaction_state::on_statement(const routing::statement_facts& facts,
   on_catalog(analysed_under);
   progress_.has_run_on_primary = true;
   progress_.predicted.analysed_under = analysed_under;
-  if (!facts.may_write) return;
+  // A successor skips sequences by how far the archive has come, so that must cover this commit.
+  if (!facts.may_write && !facts.effects.advances_sequences) return;
 
   routing::add(progress_.predicted.writes, writes);
   progress_.has_written = uncommitted_ = true;
