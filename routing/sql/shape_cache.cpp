@@ -7,7 +7,8 @@
 namespace hihooi::routing::sql {
 namespace {
 
-constexpr std::size_t generation_bytes = 8 << 20;
+/// Room for a read and a write of each of 10,000 tables.
+constexpr std::size_t generation_bytes = 24 << 20;
 
 std::size_t bytes_of(const table_access& access) {
   return sizeof(keyed_access) + (access.columns.size() * sizeof(column_id));

@@ -77,7 +77,7 @@ TEST_CASE("texts of one shape share their facts until the cache turns over") {
         facts("SELECT set_config('a.b', 'y', true)"));
   const auto first = facts("SELECT bal FROM acct WHERE id = 1 /* a */");
   CHECK(first == facts("SELECT bal FROM acct WHERE id = 22 /* b */"));
-  for (int i = 0; i < 400; ++i) facts(fmt::format("SELECT c{}{}", i, std::string(60'000, ' ')));
+  for (int i = 0; i < 1'200; ++i) facts(fmt::format("SELECT c{}{}", i, std::string(60'000, ' ')));
   CHECK(first.use_count() == 1);
 }
 
