@@ -75,7 +75,6 @@ handover::handover(role_client client, const std::string& name, bool is_switchov
             .is_switchover = is_switchover,
             .accepts_loss = allowed.commits,
             .accepts_unreplicated = allowed.unreplicated},
-      allowed_(allowed),
       limit_(step_patience, client_.stop()) {
   const cluster_record record = client_.current_roles().record;
   const member successor = replica_named(record, name);
@@ -104,8 +103,8 @@ std::vector<std::string> handover::losses() const {
 }
 
 void handover::refuse_losses() const {
-  if ((unreplicated_.empty() || allowed_.unreplicated) &&
-      (lost_commits_.empty() || allowed_.commits))
+  if ((unreplicated_.empty() || plan_.accepts_unreplicated) &&
+      (lost_commits_.empty() || plan_.accepts_loss))
     return;
   throw failure(
       fmt::format("promoting \"{}\" would lose data", plan_.successor),

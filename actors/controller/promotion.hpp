@@ -52,7 +52,6 @@ class handover {
 
   role_client client_;
   handover_plan plan_;
-  tolerance allowed_;
   time_limit limit_;  ///< On the successor's connections.
   std::shared_ptr<const engines::engine> engine_;
   /// Opened before its position is read, so that a crash which loses commits breaks it.

@@ -76,8 +76,6 @@ class capture_worker {
 
  private:
   static constexpr milliseconds confirm_interval = 200ms;
-  /// A busy primary's log moves between commits. The next commit can tell of that, if it is soon.
-  static constexpr milliseconds progress_patience = 2ms;
 
   // The tail is read after the eviction: until then the last leader can move the primary's log past
   // it, which would look like a gap.
@@ -116,21 +114,18 @@ class capture_worker {
   /// One group is in flight at a time. That bounds memory, and the commits that come meanwhile
   /// share the next group's messages.
   void follow(sequencer log) {
-    source_position told = log.position();
     while (!context_.stop.stop_requested()) {
-      sequenced_group group =
-          log.sequence(stream_->poll(told == log.position() ? longest_wait : progress_patience));
-      const bool is_empty = group.parts.empty() && group.commits.empty();
-      if (is_empty && steady_clock::now() - appended_at_ < progress_patience) continue;
+      const source_position before = log.position();
+      sequenced_group group = log.sequence(stream_->poll(longest_wait));
       // The archiver tells of its syncs, and of a lost archive, only in its answers.
       if (!group.parts.empty() || synced_ < log.position() ||
           steady_clock::now() - appended_at_ >= longest_wait) {
         append(std::move(group.parts), log);
       }
-      if (!group.commits.empty() || log.position() != told) {
+      if (!group.commits.empty() || log.position() != before) {
         self_->send(context_.tm, commits_archived{std::move(group.commits), log.position()});
       }
-      if (std::exchange(told, log.position()) != log.position()) backoff_.succeeded();
+      if (log.position() != before) backoff_.succeeded();
       confirm();
     }
   }

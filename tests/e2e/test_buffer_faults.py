@@ -75,12 +75,13 @@ def started(rig, **options: object) -> Cluster:
     return cluster
 
 
-def await_more(cluster: Cluster, counter: str) -> None:
-    """Return once the first replica has read 20 more TStates from that source."""
+def await_more(cluster: Cluster, counter: str, cause: Callable[[], None] = lambda: None) -> None:
+    """Return once the first replica has read 20 TStates from that source, from `cause` on."""
     def count() -> int:
         return cluster.status()["replicas"][0][counter]
 
     goal = count() + 20
+    cause()
     wait_for(f"more {counter}", lambda: count() >= goal)
 
 
@@ -96,10 +97,7 @@ def test_hihoois_own_memcached_is_killed_and_comes_back(rig):
         await_more(cluster, "buffer_hits")
         own, = (pid for pid in cluster.front.pids()
                 if Path(f"/proc/{pid}/comm").read_text() == "memcached\n")
-        before = cluster.status()["replicas"][0]["archive_reads"]
-        os.kill(own, signal.SIGKILL)
-        wait_for("a read of the archive",
-                 lambda: cluster.status()["replicas"][0]["archive_reads"] > before)
+        await_more(cluster, "archive_reads", lambda: os.kill(own, signal.SIGKILL))
         await_more(cluster, "buffer_hits")
 
 

@@ -141,27 +141,15 @@ class Testbed:
 
     def status(self, node: str) -> dict:
         """By the admin API, which costs far less than the command. Raises NotYet on a failure."""
-        api = http.client.HTTPConnection(self.hosts[node].address, ADMIN_PORT, timeout=10)
-        try:
-            with contextlib.closing(api):
-                token = (self.root / node / "data/admin.token").read_text().strip()
-                api.request("GET", "/api/v1/status", headers={"Authorization": f"Bearer {token}"})
-                document = json.load(api.getresponse())
-        except (OSError, http.client.HTTPException) as error:
-            raise NotYet(f"no status from {node}: {error}") from error
+        document = self._get(node, ADMIN_PORT, "/api/v1/status",
+                             token_file=self.root / node / "data/admin.token")
         if "error" in document:
             raise NotYet(f"no status from {node}: {document['error']}")
         return document
 
     def require_etcd(self) -> None:
         """Raises NotYet unless it has a leader, which takes a while after it has started."""
-        api = http.client.HTTPConnection(self.hosts["etcd"].address, ETCD_PORT, timeout=10)
-        try:
-            with contextlib.closing(api):
-                api.request("GET", "/health")
-                health = json.load(api.getresponse())
-        except (OSError, http.client.HTTPException) as error:
-            raise NotYet(f"no answer from etcd: {error}") from error
+        health = self._get("etcd", ETCD_PORT, "/health")
         if health["health"] != "true":
             raise NotYet(f"etcd says {health}")
 
@@ -183,6 +171,18 @@ class Testbed:
         return [f"{table} on {name}" for name, tables in found.items()
                 for table in sorted(expected.keys() | tables.keys())
                 if expected.get(table) != tables.get(table)]
+
+    def _get(self, host: str, port: int, path: str, token_file: Path | None = None) -> dict:
+        api = http.client.HTTPConnection(self.hosts[host].address, port, timeout=10)
+        try:
+            with contextlib.closing(api):
+                headers = {}
+                if token_file:
+                    headers["Authorization"] = f"Bearer {token_file.read_text().strip()}"
+                api.request("GET", path, headers=headers)
+                return json.load(api.getresponse())
+        except (OSError, http.client.HTTPException) as error:
+            raise NotYet(f"no answer from {host}: {error}") from error
 
     def _add(self, name: str, port: int, *command: object) -> Host:
         address = self.network.add(name)
