@@ -34,6 +34,9 @@ class primary {
   /// The id that the first capture gave this primary, and that its replicas carry. Empty before.
   virtual std::string cluster_id() = 0;
 
+  /// Whether `succession::stop_writes` has run, and `allow_writes` could undo it.
+  virtual bool is_stopped() = 0;
+
   virtual routing::catalog load_catalog() = 0;
   virtual routing::object_ids load_object_ids() = 0;
   virtual login_secret find_login(const std::string& user) = 0;

@@ -84,6 +84,7 @@ enum class function_behavior {
   primary_only,  ///< Changes nothing that replicas hold, and leaves nothing on the connection.
   reads_transaction_time,
   advances_sequence,
+  sets_sequence,  ///< To any value. It counts as opaque too.
   reads_sequence_state,
   holds_state,
   holds_hidden_state,

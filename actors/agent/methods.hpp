@@ -32,13 +32,14 @@ struct method_list {
 };
 
 using forwarded_methods = method_list<
-    &engines::primary::check, &engines::primary::cluster_id, &engines::primary::find_login,
-    &engines::primary::fence, &engines::primary::has_ended, &engines::snapshot::position,
-    &engines::snapshot::digests, &engines::snapshot::read_seed, &engines::replica::inspect,
-    &engines::replica::finish_seed, &engines::succession::check_promotion,
-    &engines::succession::is_promoted, &engines::succession::promote,
-    &engines::succession::make_standalone, &engines::succession::stop_writes,
-    &engines::succession::allow_writes, &engines::succession::retire, &engines::succession::demote>;
+    &engines::primary::check, &engines::primary::cluster_id, &engines::primary::is_stopped,
+    &engines::primary::find_login, &engines::primary::fence, &engines::primary::has_ended,
+    &engines::snapshot::position, &engines::snapshot::digests, &engines::snapshot::read_seed,
+    &engines::replica::inspect, &engines::replica::finish_seed,
+    &engines::succession::check_promotion, &engines::succession::is_promoted,
+    &engines::succession::promote, &engines::succession::make_standalone,
+    &engines::succession::stop_writes, &engines::succession::allow_writes,
+    &engines::succession::retire, &engines::succession::demote>;
 
 template <class Method>
 struct signature;

@@ -38,6 +38,7 @@ class primary_forwarder : public forwarder<primary> {
 
   void check() override { forward<&primary::check>(); }
   std::string cluster_id() override { return forward<&primary::cluster_id>(); }
+  bool is_stopped() override { return forward<&primary::is_stopped>(); }
   engines::login_secret find_login(const std::string& user) override {
     return forward<&primary::find_login>(user);
   }

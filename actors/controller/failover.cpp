@@ -156,7 +156,10 @@ void primary_keeper::watch() {
   const handover_plan plan = client_.current_roles().record.handover;
   if (plan.stage != handover_stage::none) return end_interrupted(plan);
   if (!settings_.automatic && !has_standby_tms_) return;
-  if (is_alive()) return relieve_cut_off_tm();
+  if (is_alive()) {
+    if (probe_.found_stopped()) reopen_primary(client_);
+    return relieve_cut_off_tm();
+  }
   // Both must have lost it, so that a controller that is cut off does not depose a sound primary.
   if (settings_.automatic && clock::now() - answered_at_ >= settings_.after &&
       client_.current_roles().tm && silence_at_tm(client_) >= settings_.after) {

@@ -16,7 +16,7 @@ bool primary_probe::answers(std::chrono::milliseconds limit) {
     if (!connection_) {
       connection_ = client_.controller().reach(primary)->open_primary(interrupt_.get_token());
     }
-    connection_->cluster_id();
+    found_stopped_ = connection_->is_stopped();
     return true;
   } catch (const std::exception&) {
     connection_.reset();

@@ -16,11 +16,15 @@ class primary_probe {
   /// Whether the record's primary answers within `limit`.
   bool answers(std::chrono::milliseconds limit);
 
+  /// Whether its latest answer was that its writes are stopped.
+  bool found_stopped() const { return found_stopped_; }
+
  private:
   role_client client_;
   config::replica_settings target_;
   std::stop_source interrupt_;
   std::unique_ptr<engines::primary> connection_;
+  bool found_stopped_ = false;
 };
 
 }  // namespace hihooi::actors

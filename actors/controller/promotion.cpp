@@ -66,6 +66,19 @@ void check_standing(const member& successor, const cluster_record& record) {
   }
 }
 
+/// It learns whether a change whose save seemed to fail was stored after all.
+cluster_record stored_record(const role_client& client) {
+  return client.controller().change([](cluster_record&) {});
+}
+
+void allow_writes(const role_client& client, const cluster_record& record) {
+  const time_limit limit{step_patience, client.stop()};
+  const auto primary =
+      client.controller().reach(record.primary.settings)->open_succession(limit.token());
+  client.controller().require_lead();
+  primary->allow_writes();
+}
+
 }  // namespace
 
 handover::handover(role_client client, const std::string& name, bool is_switchover,
@@ -231,19 +244,18 @@ void handover::record_promotion(cluster_record& record, const archive_tail& from
 }
 
 void call_off(const role_client& client) {
-  // It learns whether a promotion whose save seemed to fail was stored after all.
-  const cluster_record record = client.controller().change([](cluster_record&) {});
+  const cluster_record record = stored_record(client);
   if (record.handover.stage == handover_stage::none) return;
-  if (record.handover.stage != handover_stage::draining) {
-    const time_limit limit{step_patience, client.stop()};
-    client.controller().require_lead();
-    client.controller()
-        .reach(record.primary.settings)
-        ->open_succession(limit.token())
-        ->allow_writes();
-  }
+  if (record.handover.stage != handover_stage::draining) allow_writes(client, record);
   client.controller().change([](cluster_record& edited) { edited.handover = {}; });
   spdlog::warn("the promotion of \"{}\" is called off", record.handover.successor);
+}
+
+void reopen_primary(const role_client& client) {
+  const cluster_record record = stored_record(client);
+  if (record.handover.stage != handover_stage::none) return;
+  allow_writes(client, record);
+  spdlog::warn("the primary was closed to writes with no handover under way, and is open again");
 }
 
 }  // namespace hihooi::actors

@@ -64,4 +64,8 @@ class handover {
 /// Lets the primary go on after a handover that did not end.
 void call_off(const role_client& client);
 
+/// Lets the primary take writes again, unless a handover is under way. A controller that froze in
+/// a switchover may stop them after its successor has called that off.
+void reopen_primary(const role_client& client);
+
 }  // namespace hihooi::actors

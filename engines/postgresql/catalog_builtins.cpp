@@ -49,8 +49,7 @@ std::optional<function_behavior> effect_on_session(std::string_view name) {
   using enum function_behavior;
   if (name == "set_config") return changes_setting;
   if (name == "nextval") return advances_sequence;
-  // Only after opaque code does a commit look for sequences that have leapt.
-  if (name == "setval") return opaque;
+  if (name == "setval") return sets_sequence;
   if (matches(name, {"currval", "lastval"})) return reads_sequence_state;
   if (matches(name, {"pg_advisory_lock*", "pg_try_advisory_lock*", "pg_advisory_unlock*"})) {
     return holds_state;

@@ -32,6 +32,15 @@ class primary_connection final : public primary {
     return database_.run("SELECT id FROM hihooi.cluster").text();
   }
 
+  bool is_stopped() override {
+    // As JSON, since the schema may be of a format that lacks these columns.
+    return find_installation(database_) == installed_as::primary && database_
+                                                                        .run(R"(
+        SELECT facts ->> 'before_stop' IS NOT NULL AND facts ->> 'standing' = 'leading'
+        FROM hihooi.cluster c, to_jsonb(c) facts)")
+                                                                        .flag();
+  }
+
   routing::catalog load_catalog() override {
     seen_->await_visible(database_);
     return postgresql::load_catalog(database_.native());

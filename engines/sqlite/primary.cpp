@@ -39,6 +39,10 @@ class sqlite_primary : public primary {
     return read_primary_record(database_).value_or(primary_record{}).cluster_id;
   }
 
+  bool is_stopped() override {
+    return read_primary_record(database_).value_or(primary_record{}).part == standing::stopped;
+  }
+
   routing::catalog load_catalog() override { return sqlite::load_catalog(database_); }
   routing::object_ids load_object_ids() override { return {}; }
 

@@ -21,9 +21,10 @@ void include(session_effects& effects, const session_effects& more) {
   for (const auto effect :
        {&session_effects::changes_settings, &session_effects::changes_unnamed_setting,
         &session_effects::may_hold_state, &session_effects::holds_hidden_state,
-        &session_effects::advances_sequences, &session_effects::reads_sequence_state,
-        &session_effects::uses_prepared_statements, &session_effects::reads_transaction_time,
-        &session_effects::may_copy_in, &session_effects::writes_during_commit}) {
+        &session_effects::advances_sequences, &session_effects::sets_sequences,
+        &session_effects::reads_sequence_state, &session_effects::uses_prepared_statements,
+        &session_effects::reads_transaction_time, &session_effects::may_copy_in,
+        &session_effects::writes_during_commit}) {
     effects.*effect = effects.*effect || more.*effect;
   }
 }

@@ -46,6 +46,7 @@ struct session_effects {
   /// Leaves state that cannot be looked up: setseed, LOAD.
   bool holds_hidden_state = false;
   bool advances_sequences = false;
+  bool sets_sequences = false;        ///< setval.
   bool reads_sequence_state = false;  ///< currval, lastval.
   /// PREPARE, EXECUTE, DEALLOCATE, DISCARD ALL or a read of pg_prepared_statements.
   bool uses_prepared_statements = false;

@@ -35,6 +35,7 @@ void add_unseen_code(std::string_view reason, std::string_view text, findings& f
     lexer tokens(text.substr(i, lookahead_bytes));
     const token word = tokens.next();
     if (word.is("setseed")) found.effects.holds_hidden_state = true;
+    if (word.is("setval")) found.effects.sets_sequences = true;
     const bool is_statement = word.is("set") &&
                               spaces.find(text[i + 3]) != std::string_view::npos &&
                               starts_statement(text.substr(0, i));

@@ -82,6 +82,7 @@ class explorer {
       case reads_transaction_time: effects.reads_transaction_time = true; return;
       case sql: walk_stored_sql({index_, any_schema, found_}, function.body); return;
       case plpgsql: walk_plpgsql(index_, function.body, found_); return;
+      case sets_sequence: effects.sets_sequences = true; [[fallthrough]];
       case opaque:
         add_unseen_code(fmt::format("calls the function {}, which may do anything", function.name),
                         function.body, found_);

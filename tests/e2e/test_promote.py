@@ -1,5 +1,6 @@
 """A replica takes the primary's place, and capture notices a log that it cannot trust."""
 
+import contextlib
 import os
 import signal
 import subprocess
@@ -9,6 +10,7 @@ import psycopg
 import pytest
 
 from load import SCHEMA, Load
+from nodes import configure
 from rig import Cluster, Rig, Server, connect, digests, rows, url, wait_for
 
 SHOP = """
@@ -195,6 +197,52 @@ def test_values_of_a_sequence_are_acknowledged_only_once_archived(rig: Rig) -> N
             db.execute("SELECT max(nextval('ticket')) FROM generate_series(1, 99)", prepare=prepare)
     assert len(notices) == 2 and all("was not archived" in each for each in notices)
     cluster.primary.kill()
+
+
+@pytest.mark.parametrize("statements", [
+    ["BEGIN", "SELECT setval('ticket', 9000000000)"],
+    ["BEGIN; SELECT setval('ticket', 9000000000); ROLLBACK"],
+    ["SELECT 1 / (setval('ticket', 9000000000) - 9000000000)"],
+    ["BEGIN", "DO $$BEGIN EXECUTE 'SELECT setval(''ticket'', 9000000000)'; END$$"],
+], ids=["open", "rolled-back", "failed", "dynamic"])
+def test_a_setval_that_never_commits_outlives_the_primary(rig: Rig, statements: list[str]) -> None:
+    cluster = shop(rig, 1)
+    with contextlib.closing(connect(cluster.url)) as db:
+        for statement in statements:
+            with contextlib.suppress(psycopg.errors.DivisionByZero):
+                db.execute(statement)
+        cluster.primary.kill()
+    cluster.cli("promote", "r1")
+    assert value(cluster.url, "SELECT nextval('ticket')") > 9000000000
+
+
+def test_a_primary_that_is_closed_with_no_handover_under_way_is_opened(rig: Rig) -> None:
+    node = configure(rig, {"a": "all"}, replicas=1, with_etcd=True).start()["a"]
+    rows(node.url, SHOP)
+    # What a controller does that wakes in a switchover which its successor has called off.
+    rows(node.primary.url, "SELECT hihooi.close_database()")
+    wait_for("the controller to notice", lambda: "is open again" in node.front.log())
+    assert value(node.url, ADD_ITEM) == 1
+    assert rows(url(node.primary.port, user="clerk", password="first"),
+                "SHOW transaction_read_only") == [("off",)]
+
+
+def test_a_switchover_keeps_every_commit_even_with_the_flag(rig: Rig) -> None:
+    cluster = shop(rig, 1)
+    rows(cluster.url, "CREATE TABLE brake (n int)")
+    cluster.settle()
+    with ThreadPoolExecutor(1) as thread, connect(cluster.url) as client:
+        client.execute("BEGIN; INSERT INTO brake VALUES (1)")
+        promotion = thread.submit(cluster.cli, "promote", "r1", "--accept-loss", check=False)
+        wait_for("the handover", lambda: cluster.status()["handover"])
+        # The archive starts a new history, which the successor cannot follow.
+        slot, _ = rows(cluster.primary.url, SLOT)[0]
+        wait_for("the slot to be dropped", lambda: rows(cluster.primary.url, f"""
+            SELECT pg_terminate_backend(active_pid, 10000), pg_drop_replication_slot(slot_name)
+            FROM pg_replication_slots WHERE slot_name = '{slot}'"""))
+        client.execute("COMMIT")
+        promotion.result()
+    assert rows(cluster.url, "TABLE brake") == [(1,)]
 
 
 def test_sqlite_switchovers(rig: Rig) -> None:

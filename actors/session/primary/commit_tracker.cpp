@@ -127,6 +127,29 @@ task<> commit_tracker::await_capture() {
   co_await settle(token, commit_outcome::without_token, false);
 }
 
+// The TM settles a commit that has no token by a fence, which logs the sequences first.
+task<> commit_tracker::await_sequences() {
+  const commit_token token = new_token();
+  const routing::predicted_writes nothing{{}, client_.host.cluster.version()};
+  const bool is_marked = co_await mark(token, nothing);
+  const tm_link::write_report report =
+      report_of(token, commit_outcome::without_token, ack_wait::configured);
+  std::optional<settled_commit> logged;
+  if (is_marked) logged = co_await client_.host.tm.settle(client_.runner, report);
+  if (!logged || logged->fate != commit_fate::committed) {
+    throw connection_ended{
+        wire::report{"08007", "hihooi cannot tell whether a sequence's new value is replicated",
+                     "No transaction manager has confirmed it. An open transaction is rolled back.",
+                     "Look at the sequence before you go on."}};
+  }
+  if (logged->warning.empty()) co_return;
+  wire::write_report(client_.output.buffer(), {"01000",
+                                               "a sequence's new value may not be replicated yet",
+                                               {},
+                                               "Run: hihooi status",
+                                               "WARNING"});
+}
+
 task<> commit_tracker::settle(commit_token token, commit_outcome outcome, bool is_late) {
   tm_link& tm = client_.host.tm;
   if (outcome == commit_outcome::nothing) co_return tm.report(report_of(token, outcome));

@@ -40,6 +40,9 @@ class commit_tracker {
   /// Waits until the TM has captured what the server has done outside any mark.
   task<> await_capture();
 
+  /// Waits until the log has the present values of sequences, as it would for a commit.
+  task<> await_sequences();
+
   /// The least that a read at level `session` must see, if the TM has told us.
   std::optional<tsid> last_write() const { return last_write_; }
 

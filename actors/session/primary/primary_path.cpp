@@ -132,7 +132,9 @@ task<> primary_path::end_turn(bool opened_block) {
     primary_->send_query("ROLLBACK", sender::hidden);
     co_await drain();
   }
-  primary_->take_notes();
+  // No rollback undoes setval, and only a commit logs it.
+  const bool has_committed_all = primary_->take_notes().error.empty() && is_over && !has_control_;
+  if (sets_sequences_ && !has_committed_all) co_await commits_.await_sequences();
   client_.transaction.on_ready(primary_->status());
   client_.send_ready();
   clear_turn();
@@ -148,6 +150,7 @@ task<> primary_path::end_turn(bool opened_block) {
 
 void primary_path::clear_turn() {
   mid_turn_ = awaits_rows_ = commits_at_sync_ = marker_failed_ = may_commit_unseen_ = false;
+  sets_sequences_ = has_control_ = false;
 }
 
 /// Waits for every reply, and passes on COPY data meanwhile.

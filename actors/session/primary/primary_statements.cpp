@@ -101,6 +101,8 @@ task<> primary_path::announce(const bound_statement& next) {
   show_own_settings(next);
   catch_up_before(next);
   record(next);
+  sets_sequences_ = sets_sequences_ || facts.effects.sets_sequences;
+  has_control_ = has_control_ || facts.control != transaction_control::none;
   for (const routing::setting_assignment& assignment : facts.assignments) {
     if (assignment.name == "hihooi.consistency" &&
         parse_consistency(assignment.value.value_or("")) ==

@@ -80,6 +80,7 @@ class scripted_primary final : public engines::engine {
         : owner_(owner), stop_(std::move(stop)) {}
     void check() override {}
     std::string cluster_id() override { return owner_.reach(stop_).is_installed ? "scripted" : ""; }
+    bool is_stopped() override { return false; }
     routing::catalog load_catalog() override { return owner_.reach(stop_).catalog; }
     routing::object_ids load_object_ids() override { return {}; }
     engines::login_secret find_login(const std::string&) override { return {}; }
