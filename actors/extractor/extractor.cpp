@@ -12,6 +12,7 @@
 namespace hihooi::actors::extractor_role {
 
 struct tick {};
+struct open_ahead {};
 struct hang_up {};
 struct delay_over {
   tsid released{};
@@ -21,6 +22,7 @@ struct nothing_to_close {};
 }  // namespace hihooi::actors::extractor_role
 
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::tick)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::open_ahead)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::hang_up)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::delay_over)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(hihooi::actors::extractor_role::nothing_to_close)
@@ -45,10 +47,10 @@ constexpr std::size_t max_waiting_requests = 64;
 /// With a new one each second, this is how long a connection may take.
 constexpr std::size_t max_probers = 6;
 
-using worker_actor =
-    caf::typed_actor<caf::replies_to<probe_task>::with<probe_result>,
-                     caf::replies_to<keeper_task>::with<keeper_result>,
-                     caf::replies_to<apply_task>::with<apply_result>, caf::reacts_to<hang_up>>;
+using worker_actor = caf::typed_actor<caf::replies_to<probe_task>::with<probe_result>,
+                                      caf::replies_to<keeper_task>::with<keeper_result>,
+                                      caf::replies_to<apply_task>::with<apply_result>,
+                                      caf::reacts_to<open_ahead>, caf::reacts_to<hang_up>>;
 
 using inner_actor =
     extractor_actor::extend<caf::reacts_to<probe_result>, caf::reacts_to<nothing_to_close>,
@@ -74,6 +76,7 @@ class worker : public worker_actor::base {
         [this](const probe_task& task) { return connection_->run(task); },
         [this](const keeper_task& task) { return connection_->run(task); },
         [this](const apply_task& task) { return connection_->run(task); },
+        [this](open_ahead) { connection_->run(apply_task{}); },
         [this](hang_up) {
           connection_.reset();
           quit();
@@ -270,6 +273,8 @@ class extractor : public inner_actor::base, private ports {
     const worker_actor& applier = worker_for(task.connection);
     send(applier, std::move(task));
   }
+
+  void open_applier(std::size_t connection) override { send(worker_for(connection), open_ahead{}); }
 
   void close_connections() override {
     if (workers_.empty()) send(this, nothing_to_close{});

@@ -272,6 +272,7 @@ void follower::start_following(std::size_t max_parallel) {
   options.connections = std::max<std::size_t>(1, std::min(options.connections, max_parallel));
   options.batch_transactions = apply_.batch_transactions;
   next_pipeline_.connections = apply_.connections;
+  for (std::size_t each = 1; each < options.connections; ++each) world_.open_applier(each);
   pipeline_.emplace(world_, counts_, std::move(options));
   phase_ = phase::following;
   following_since_ = now_;

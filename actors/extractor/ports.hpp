@@ -24,6 +24,9 @@ class ports {
   /// Answered by `on_applier`.
   virtual void ask_applier(apply_task task) = 0;
 
+  /// Connects an applier ahead of its first task, which reports any error. Nothing answers it.
+  virtual void open_applier(std::size_t connection) = 0;
+
   /// Interrupts all tasks and closes every connection. `on_closed` follows their last answer; a
   /// probe gets none.
   virtual void close_connections() = 0;

@@ -153,7 +153,18 @@ class batch_applier final : public applier {
     return *(places_[&layout] = &pending_.try_emplace(name, pending_rows{&layout}).first->second);
   }
 
+  void describe_pending_tables() {
+    std::vector<std::string> unknown;
+    for (const auto& [name, rows] : pending_) {
+      if (!tables_.contains(name) && *rows.layout != survey_table_) unknown.push_back(name);
+    }
+    if (unknown.empty()) return;
+    pipeline_.finish();
+    tables_.merge(table_writer::describe(database_, unknown));
+  }
+
   void write_rows() {
+    describe_pending_tables();
     for (const auto& [name, rows] : pending_) {
       if (*rows.layout == survey_table_) {
         for (const buffer::row_change* survey : rows.changes) {
@@ -161,13 +172,8 @@ class batch_applier final : public applier {
         }
         continue;
       }
-      auto table = tables_.find(name);
-      if (table == tables_.end()) {
-        pipeline_.finish();
-        table = tables_.emplace(name, table_writer::describe(database_, name)).first;
-      }
-      if (table->second) {
-        table->second->write(*rows.layout, rows.changes, pipeline_, order_);
+      if (const std::optional<table_writer>& table = tables_.at(name)) {
+        table->write(*rows.layout, rows.changes, pipeline_, order_);
       } else {
         missing_.insert(name);
       }
@@ -221,7 +227,7 @@ class batch_applier final : public applier {
   std::map<std::string, pending_rows> pending_;
   absl::flat_hash_map<const buffer::table_layout*, pending_rows*> places_;  ///< Into `pending_`.
   row_order order_ = row_order::as_changed;
-  std::map<std::string, std::optional<table_writer>> tables_;
+  table_writer::by_name tables_;
   /// Tables whose rows came and were dropped. The rows of CREATE TABLE AS precede their table in
   /// the stream, and come again, after a truncation, once it exists.
   std::set<std::string> missing_;

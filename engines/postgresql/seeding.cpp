@@ -7,6 +7,7 @@
 
 #include "engines/postgresql/copy_text.hpp"
 #include "engines/postgresql/installation.hpp"
+#include "engines/postgresql/prewarm.hpp"
 #include "engines/postgresql/schema_dump.hpp"
 #include "engines/postgresql/table_writer.hpp"
 #include "engines/postgresql/wipe.hpp"
@@ -94,7 +95,8 @@ class table_loader {
       announce("copying " + table.name);
       // An extension's script may have filled its tables.
       target_.run("DELETE FROM ONLY " + table.name);
-      const std::optional<table_writer> writer = table_writer::describe(target_, table.name);
+      const std::optional<table_writer> writer =
+          table_writer::describe(target_, {table.name}).at(table.name);
       if (writer && writer->needs_owner()) {
         insert_as_owner(*writer, table);
       } else {
@@ -193,6 +195,8 @@ void load_seed(const seed_facts& facts, seed_reader& seed, const config::databas
        target.run("SELECT name FROM hihooi.replicated_tables").first_column()) {
     target.run("ANALYZE " + table);
   }
+  // It would push the primary's own pages out.
+  if (!is_beside_primary) prewarm(target);
 }
 
 }  // namespace hihooi::engines::postgresql

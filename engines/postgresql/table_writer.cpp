@@ -70,20 +70,33 @@ class table_writer::arguments {
   std::vector<text_array> parameters_;
 };
 
-std::optional<table_writer> table_writer::describe(connection& replica, const std::string& name) {
-  const result found = replica.run("SELECT * FROM hihooi.describe($1)", {name});
-  if (found.rows() == 0) return std::nullopt;
-  table_writer table;
-  table.name_ = name;
-  table.ordered_ = found.flag(0, 6);
-  table.needs_owner_ = found.flag(0, 7);
-  for (int row = 0; row < found.rows() && !found.text(row).empty(); ++row) {
-    const std::string to_type = found.text(row, 1);
-    table.columns_.push_back({found.text(row), quote_name(found.text(row)), to_type,
-                              (found.flag(row, 2) ? "::pg_catalog.bpchar" : "") + to_type,
-                              found.text(row, 3), found.flag(row, 4), found.flag(row, 5)});
+table_writer::by_name table_writer::describe(connection& replica,
+                                             const std::vector<std::string>& names) {
+  by_name tables;
+  std::vector<std::string> literals;
+  for (const std::string& name : names) {
+    tables[name];
+    literals.push_back(quote_literal(name));
   }
-  return table;
+  // Planning the function takes milliseconds, and one statement plans it once.
+  const result found =
+      replica.run(fmt::format("SELECT d.*, name FROM pg_catalog.unnest(ARRAY[{}]::text[]) name, "
+                              "hihooi.describe(name) WITH ORDINALITY d ORDER BY ordinality",
+                              joined(literals)));
+  for (int row = 0; row < found.rows(); ++row) {
+    const std::string name = found.text(row, 9);
+    std::optional<table_writer>& table = tables.at(name);
+    if (!table) table.emplace();
+    table->name_ = name;
+    table->ordered_ = found.flag(row, 6);
+    table->needs_owner_ = found.flag(row, 7);
+    if (found.text(row).empty()) continue;
+    const std::string to_type = found.text(row, 1);
+    table->columns_.push_back({found.text(row), quote_name(found.text(row)), to_type,
+                               (found.flag(row, 2) ? "::pg_catalog.bpchar" : "") + to_type,
+                               found.text(row, 3), found.flag(row, 4), found.flag(row, 5)});
+  }
+  return tables;
 }
 
 void table_writer::write(const buffer::table_layout& layout,

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <optional>
 #include <span>
 #include <string>
@@ -21,8 +22,9 @@ enum class row_order { as_changed, by_key };
 /// Turns changes of one of a replica's tables into statements that each handle many rows.
 class table_writer {
  public:
-  /// Nothing if the replica has no such table. `name` is quoted and qualified.
-  static std::optional<table_writer> describe(connection& replica, const std::string& name);
+  /// Nothing for a table that the replica lacks. Names are quoted and qualified.
+  using by_name = std::map<std::string, std::optional<table_writer>>;
+  static by_name describe(connection& replica, const std::vector<std::string>& names);
 
   /// Whether writing a row runs a client's code, which must not have our rights.
   bool needs_owner() const { return needs_owner_; }

@@ -2,6 +2,7 @@
 
 #include "actors/controller/data_folder.hpp"
 #include "actors/controller/placement.hpp"
+#include "actors/controller/record_keeper.hpp"
 #include "actors/controller/record_merge.hpp"
 #include "actors/controller/saved_state.hpp"
 #include "config/text_file.hpp"
@@ -54,6 +55,30 @@ TEST_CASE("the file adds and removes its own replicas, and leaves those of comma
   CHECK(edited.id == record.id);
   CHECK(edited.generation == record.generation);
   CHECK(merged_record(edited, file_with("db0", {"r2", "r3"})) == edited);
+}
+
+TEST_CASE("a change whose save failed counts only if the store has it after all") {
+  const buffer::fixtures::temporary_folder folder;
+  config::settings settings = file_with("db0", {"r1"});
+  settings.data_dir = folder.path();
+  record_keeper keeper{{.settings = settings}};
+  keeper.open({});
+
+  const std::filesystem::path obstacle = folder.path() / "state.json.new";
+  std::filesystem::create_directory(obstacle);
+  CHECK_THROWS_AS(keeper.change([](cluster_record& record) { record.find("r1")->paused = true; }),
+                  failure);
+  std::filesystem::remove(obstacle);
+
+  const bool was_stored = GENERATE(false, true);
+  if (was_stored) {
+    saved_state state = load_state(folder.path());
+    state.record.find("r1")->paused = true;
+    ++state.record.revision;
+    save_state(folder.path(), state);
+  }
+  CHECK(keeper.change([](cluster_record&) {}).find("r1")->paused == was_stored);
+  CHECK(load_state(folder.path()).record.find("r1")->paused == was_stored);
 }
 
 TEST_CASE("a replica that a command removed stays out for as long as the file names it") {

@@ -78,6 +78,7 @@ class model_world : private ports {
   void probe() override;
   void ask_keeper(keeper_task task) override;
   void ask_applier(apply_task task) override;
+  void open_applier(std::size_t /*connection*/) override {}
   void close_connections() override;
   std::vector<buffer::encoded_part> read_buffer(history_id, tsid first, tsid last,
                                                 std::size_t max_bytes) override;

@@ -34,6 +34,19 @@ TEST_CASE("a stored seed holds the primary as it was", "[postgresql][seed]") {
   pair.replica_database.run("DROP OWNED BY scribe CASCADE; DROP ROLE scribe");
 }
 
+TEST_CASE("a new replica has its indexes in its buffers", "[postgresql][seed]") {
+  replicated_pair pair;
+  pair.primary_database.run(create_notes);
+  pair.attach();
+  const result blocks = pair.replica_database.run(R"(
+    SET LOCAL enable_seqscan = off;
+    SELECT count(*) FROM note WHERE id > 0;
+    SELECT pg_stat_get_xact_blocks_fetched(oid), pg_stat_get_xact_blocks_hit(oid)
+    FROM pg_class WHERE relname = 'note_pkey')");
+  CHECK(blocks.number(0, 0) > 5);
+  CHECK(blocks.number(0, 1) == blocks.number(0, 0));
+}
+
 TEST_CASE("a damaged seed never leaves a PostgreSQL replica seeded", "[postgresql][seed]") {
   replicated_pair pair;
   pair.primary_database.run(create_notes);
