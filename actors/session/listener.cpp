@@ -60,11 +60,14 @@ class listener::connection : public fiber {
     if (!conversation_ || conversation_->can_say_goodbye()) socket_.output() += why.last_words();
   }
 
+  /// It sends only in a second turn, after every other client that is ready has had its first.
   void poll() override {
+    const bool may_send = std::exchange(has_had_turn_, !has_had_turn_);
     for (bool has_moved = true; has_moved;) {
       if (conversation_) conversation_->pump();
-      has_moved = advance() || flush();
+      has_moved = advance() || (may_send && flush());
     }
+    if (!may_send) wake();
   }
 
   bool flush() {
@@ -78,6 +81,7 @@ class listener::connection : public fiber {
   channel socket_;
   std::optional<conversation> conversation_;
   std::list<connection>::iterator place_;
+  bool has_had_turn_ = false;
   task<> life_ = live();  ///< Last, so that it ends before what it uses.
 };
 

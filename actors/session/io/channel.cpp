@@ -66,7 +66,7 @@ class socket_watch : public caf::io::network::event_handler {
   void handle_event(operation what) final {
     if (retired_) return;
     on_event(what);
-    loop_.run_ready();
+    loop_.run_after_round();
   }
 
   void removed_from_loop(operation /*what*/) final {}

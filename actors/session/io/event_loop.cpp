@@ -1,5 +1,7 @@
 #include "actors/session/io/event_loop.hpp"
 
+#include <caf/io/network/default_multiplexer.hpp>
+
 namespace hihooi::actors {
 
 pollable::~pollable() {
@@ -27,6 +29,15 @@ void event_loop::run_ready() {
     next->queued_ = false;
     next->poll();
   }
+}
+
+void event_loop::run_after_round() {
+  if (std::exchange(*awaits_round_, true)) return;
+  multiplexer_.post([this, awaits = std::weak_ptr{awaits_round_}] {
+    if (awaits.expired()) return;
+    *awaits_round_ = false;
+    run_ready();
+  });
 }
 
 void event_loop::on_timer() {

@@ -3,6 +3,7 @@
 #include <chrono>
 #include <deque>
 #include <functional>
+#include <memory>
 #include <set>
 #include <utility>
 
@@ -55,8 +56,12 @@ class event_loop {
 
   caf::io::network::default_multiplexer& multiplexer() const { return multiplexer_; }
 
-  /// Polls all that was woken. Every handler of a socket event or a message ends with it.
+  /// Polls all that was woken. Every handler of a message ends with it.
   void run_ready();
+
+  /// The same once the multiplexer has handled all socket events of its present round. Reading,
+  /// working and sending for all clients in turn keeps each one's code in the CPU's caches.
+  void run_after_round();
 
   void on_timer();
 
@@ -69,6 +74,8 @@ class event_loop {
   std::deque<pollable*> ready_;
   std::set<std::pair<steady_time, pollable*>> alarms_;
   steady_time timer_ = steady_time::max();
+  /// The multiplexer may outlive the loop, and so holds this weakly.
+  std::shared_ptr<bool> awaits_round_ = std::make_shared<bool>(false);
 };
 
 }  // namespace hihooi::actors
