@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <thread>
 
 #include "config/cluster_sections.hpp"
 #include "config/section.hpp"
@@ -226,12 +225,6 @@ void read_tuning(const section& root, settings& all) {
 
 }  // namespace
 
-std::size_t usual_threads(std::size_t cores, std::size_t pool_size) {
-  constexpr std::size_t most = 4;
-  constexpr std::size_t least_share = 20;
-  return std::clamp(std::min(cores, pool_size / least_share), std::size_t{1}, most);
-}
-
 configuration parse_configuration(std::string_view text, const std::filesystem::path& file,
                                   database_urls urls) {
   const toml::table document = parse_toml(text, file);
@@ -244,7 +237,6 @@ configuration parse_configuration(std::string_view text, const std::filesystem::
   all.data_dir = (std::filesystem::absolute(file).parent_path() / all.data_dir).lexically_normal();
   all.cluster.certificates = all.data_dir.parent_path() / "hihooi-certificates";
   root.read("data_dir", all.data_dir);
-  all.listen.threads = 0;  // Unless it is given, it follows from the pool's size.
   read_listen(root, all.listen);
   for (const section& rule :
        root.children("host_rule", {"address", "user", "database", "tls", "method"})) {
@@ -252,9 +244,6 @@ configuration parse_configuration(std::string_view text, const std::filesystem::
   }
   read_databases(root, urls, all);
   read_tuning(root, all);
-  if (all.listen.threads == 0) {
-    all.listen.threads = usual_threads(std::thread::hardware_concurrency(), all.pool.size);
-  }
   read_cluster(root, all.cluster);
   read_failover(root, all.failover);
   all.scaling = read_scaling(root, urls);

@@ -16,9 +16,6 @@ struct configuration {
   bool local_databases = true;
 };
 
-/// The default of `[listen] threads`. It leaves each thread a fair part of the pool.
-std::size_t usual_threads(std::size_t cores, std::size_t pool_size);
-
 /// `file` is the text's source: messages name it, and relative paths start from its folder.
 /// Throws usage_failure at the first mistake.
 configuration parse_configuration(std::string_view text, const std::filesystem::path& file,

@@ -21,7 +21,7 @@ bool is_reported_as(const client_output& output, std::string_view name, std::str
 
 std::uint64_t client::schema_id() const {
   if (!host.cluster.catalog_is_current() || transaction.changed_schema() ||
-      settings.may_shadow_names()) {
+      settings.may_shadow_names() || host.tm.knows_later_catalog(host.cluster.version())) {
     return 0;
   }
   return hash_of(settings.scope_id(), host.cluster.version()) | 1U;

@@ -38,6 +38,16 @@ void lanes::hand_to(std::size_t lane, int socket) {
   lanes_.at(lane).take(socket);
 }
 
+void lanes::add_sequence_reader(std::uint64_t sharing_key) {
+  const std::scoped_lock lock{mutex_};
+  sequence_readers_.insert(sharing_key);
+}
+
+bool lanes::is_sequence_reader(std::uint64_t sharing_key) {
+  const std::scoped_lock lock{mutex_};
+  return sequence_readers_.contains(sharing_key);
+}
+
 std::size_t lanes::share_of(std::size_t total, std::size_t lane) const {
   return (total / lanes_.size()) + (lane < total % lanes_.size() ? 1 : 0);
 }

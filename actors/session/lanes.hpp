@@ -5,6 +5,7 @@
 #include <functional>
 #include <memory>
 #include <mutex>
+#include <unordered_set>
 #include <utility>
 #include <vector>
 
@@ -49,6 +50,10 @@ class lanes {
   std::uint32_t make_secret(std::uint32_t random, std::size_t lane) const;
   std::size_t lane_of(std::uint32_t secret) const { return secret % lanes_.size(); }
 
+  /// For applications, by their sharing keys, that have been seen to call currval or lastval.
+  void add_sequence_reader(std::uint64_t sharing_key);
+  bool is_sequence_reader(std::uint64_t sharing_key);
+
   /// Those that have logged in, in all lanes.
   std::atomic<std::size_t> clients{0};
 
@@ -62,6 +67,7 @@ class lanes {
 
   std::mutex mutex_;
   std::vector<lane_state> lanes_;
+  std::unordered_set<std::uint64_t> sequence_readers_;
 };
 
 /// One of the lanes.

@@ -163,6 +163,7 @@ class session : public session_broker::broker_base, private role_services, priva
     listener_.reset();
     host_.reset();
     link_.reset();
+    loop_->end_rounds();
     for (const worker_actor& worker : workers_) send_exit(worker, caf::exit_reason::user_shutdown);
     workers_ = {};
     tm_ = nullptr;

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <absl/container/flat_hash_map.h>
-#include <absl/container/flat_hash_set.h>
 
 #include <array>
 #include <functional>
@@ -54,9 +53,6 @@ struct session_host {
 
   /// By the process id and secret that each was given.
   absl::flat_hash_map<std::pair<std::uint32_t, std::uint32_t>, cancellable*> clients;
-
-  /// The sharing keys of applications that have been seen to call currval or lastval.
-  absl::flat_hash_set<std::uint64_t> sequence_readers;
 };
 
 }  // namespace hihooi::actors

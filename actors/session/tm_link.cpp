@@ -72,6 +72,10 @@ bool tm_link::has_permit() const {
   return router_ ? router_->leads() : std::chrono::steady_clock::now() < permit_until_;
 }
 
+bool tm_link::knows_later_catalog(catalog_version known) const {
+  return router_ && router_->version() > known;
+}
+
 // Routes ------------------------------------------------------------------------------------------
 
 task<routing::route> tm_link::route(fiber& client, const routing::read_request& read,

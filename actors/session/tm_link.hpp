@@ -89,6 +89,9 @@ class tm_link : private pollable {
   /// Whether a TM vouches, at this moment, that no other database has become the primary.
   bool has_permit() const;
 
+  /// Whether a view is on its way. Another lane may already have acknowledged the change of schema.
+  bool knows_later_catalog(catalog_version known) const;
+
   /// Asks at once, without waiting for the next round.
   void renew_permit() { wake(); }
 

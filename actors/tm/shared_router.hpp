@@ -14,6 +14,9 @@ class shared_router {
 
   virtual routing::route route(const routing::read_request& read) const = 0;
 
+  /// Of the latest catalog, which a view may not have told yet. It takes no lock.
+  virtual catalog_version version() const = 0;
+
   /// Whether the TM runs and holds its lease. It stands in for a permit.
   virtual bool leads() const = 0;
 

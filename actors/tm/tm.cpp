@@ -2,6 +2,7 @@
 
 #include <spdlog/spdlog.h>
 
+#include <atomic>
 #include <caf/all.hpp>
 #include <caf/io/middleman.hpp>
 #include <mutex>
@@ -36,6 +37,8 @@ class locked_router final : public shared_router {
     return is_in_office() ? decided : routing::route{.view = decided.view};
   }
 
+  catalog_version version() const override { return version_; }
+
   bool leads() const override {
     const std::scoped_lock lock{mutex_};
     return state_.stage < handover_stage::closed && !state_.awaits_installation && is_in_office();
@@ -51,6 +54,9 @@ class locked_router final : public shared_router {
     return false;
   }
 
+  /// Call it within `with`, before any answer is sent.
+  void publish_version() { version_ = state_.router.version(); }
+
   template <class Function>
   auto with(Function function) {
     const std::scoped_lock lock{mutex_};
@@ -63,6 +69,7 @@ class locked_router final : public shared_router {
   std::shared_ptr<const lease> proof_;
   mutable std::mutex mutex_;
   shared_state state_;
+  std::atomic<catalog_version> version_{state_.router.version()};
 };
 
 struct tm_state {
@@ -73,6 +80,7 @@ struct tm_state {
   void handle(Message& message) {
     router->with([&](shared_state&) {
       tm->on(message);
+      router->publish_version();
       tm->act();
     });
   }

@@ -44,6 +44,7 @@ void foretell_settings(widener& objects, findings& found) {
     objects.widen(later);
     for (const std::string& name : later.setting_names) found.names_setting(name);
     found.effects.changes_unnamed_setting |= later.effects.changes_unnamed_setting;
+    found.effects.sets_sequences |= later.effects.sets_sequences;
     found.effects.holds_hidden_state |= later.effects.holds_hidden_state;
   }
 }

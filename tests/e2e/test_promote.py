@@ -204,7 +204,8 @@ def test_values_of_a_sequence_are_acknowledged_only_once_archived(rig: Rig) -> N
     ["BEGIN; SELECT setval('ticket', 9000000000); ROLLBACK"],
     ["SELECT 1 / (setval('ticket', 9000000000) - 9000000000)"],
     ["BEGIN", "DO $$BEGIN EXECUTE 'SELECT setval(''ticket'', 9000000000)'; END$$"],
-], ids=["open", "rolled-back", "failed", "dynamic"])
+    ["PREPARE leap AS SELECT setval('ticket', 9000000000)", "BEGIN", "EXECUTE leap"],
+], ids=["open", "rolled-back", "failed", "dynamic", "prepared"])
 def test_a_setval_that_never_commits_outlives_the_primary(rig: Rig, statements: list[str]) -> None:
     cluster = shop(rig, 1)
     with contextlib.closing(connect(cluster.url)) as db:

@@ -63,6 +63,9 @@ class event_loop {
   /// working and sending for all clients in turn keeps each one's code in the CPU's caches.
   void run_after_round();
 
+  /// No round calls back from now on, so that any thread may destroy the loop.
+  void end_rounds() { awaits_round_ = std::make_shared<bool>(true); }
+
   void on_timer();
 
  private:

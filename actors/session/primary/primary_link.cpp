@@ -37,8 +37,9 @@ void primary_link::cut() {
 
 void primary_link::park() {
   end_visit();
-  const bool needs_sequence_values = sequence_values_ == presence::likely &&
-                                     client_.host.sequence_readers.contains(client_.sharing_key);
+  const bool needs_sequence_values =
+      sequence_values_ == presence::likely &&
+      client_.host.place.all->is_sequence_reader(client_.sharing_key);
   may_parse_otherwise_ =
       may_parse_otherwise_ && std::ranges::any_of(client_.statements, [this](const auto& entry) {
         const statement& prepared = *entry.second;
@@ -154,7 +155,7 @@ void primary_link::expect(const routing::statement_facts& facts) {
         std::max(sequence_values_, effects.may_hold_state ? presence::possible : presence::likely);
   }
   if (effects.reads_sequence_state && !effects.may_hold_state) {
-    client_.host.sequence_readers.insert(client_.sharing_key);
+    client_.host.place.all->add_sequence_reader(client_.sharing_key);
   }
 }
 

@@ -91,10 +91,11 @@ class primary_path {
   bool hides_own_statements_ = false;  ///< The present statement may list prepared statements.
   bool is_refusing_ =
       false;  ///< No backend came free or BEGIN failed, so all is skipped until the Sync.
-  bool has_copied_ = false;       ///< In the present request.
-  bool commits_at_sync_ = false;  ///< The marker was sent for an implicit transaction.
-  bool marker_failed_ = false;    ///< In this turn, so that a COMMIT was skipped.
-  bool sets_sequences_ = false;   ///< In this turn.
+  bool has_copied_ = false;           ///< In the present request.
+  bool commits_at_sync_ = false;      ///< The marker was sent for an implicit transaction.
+  bool marker_failed_ = false;        ///< In this turn, so that a COMMIT was skipped.
+  bool sets_sequences_ = false;       ///< In this turn.
+  bool has_prepared_setval_ = false;  ///< By SQL's PREPARE, ever.
   bool has_control_ = false;  ///< In this turn, a statement has begun, ended or undone something.
   bool may_commit_unseen_ = false;  ///< In this turn, a statement may have ended a block by itself.
 };

@@ -101,7 +101,11 @@ task<> primary_path::announce(const bound_statement& next) {
   show_own_settings(next);
   catch_up_before(next);
   record(next);
-  sets_sequences_ = sets_sequences_ || facts.effects.sets_sequences;
+  // EXECUTE does not know its query.
+  const routing::session_effects& effects = facts.effects;
+  has_prepared_setval_ |= effects.sets_sequences && effects.uses_prepared_statements;
+  sets_sequences_ |=
+      effects.sets_sequences || (has_prepared_setval_ && effects.uses_prepared_statements);
   has_control_ = has_control_ || facts.control != transaction_control::none;
   for (const routing::setting_assignment& assignment : facts.assignments) {
     if (assignment.name == "hihooi.consistency" &&

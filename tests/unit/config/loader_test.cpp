@@ -43,15 +43,6 @@ TEST_CASE("an empty file means local databases beside it") {
   CHECK(to_string(loaded.values.listen.sql) == "127.0.0.1:7432");
 }
 
-TEST_CASE("threads follow the cores, and leave a small pool whole") {
-  CHECK(usual_threads(0, 80) == 1);
-  CHECK(usual_threads(2, 80) == 2);
-  CHECK(usual_threads(64, 1000) == 4);
-  CHECK(usual_threads(64, 50) == 2);
-  CHECK(parse_configuration("pool.size = 39", config_file).values.listen.threads == 1);
-  CHECK(parse_configuration("listen.threads = 7", config_file).values.listen.threads == 7);
-}
-
 TEST_CASE("every key reaches its setting") {
   const configuration loaded = parse_configuration(R"(
     data_dir = "../state"
