@@ -95,7 +95,10 @@ TEST_CASE_METHOD(tm_rig, "a schema change outdates the view, then brings a new c
     state.catalog.relations = {{.schema = "public", .name = "u", .primary_only = "unlogged"}};
   });
   primary->commit({{.changes = {buffer::schema_change{}}}});
-  CHECK_FALSE(next<cluster_view>(session).catalog_is_current);
+  const auto outdated = next<cluster_view>(session);
+  CHECK_FALSE(outdated.catalog_is_current);
+  CHECK(outdated.version > view.version);
+  CHECK(tm.router->version() == outdated.version);
   CHECK(next<cluster_view>(session).catalog->relations.size() == 1);
   CHECK(status().primary_only.at("public.u") == "unlogged");
 }
