@@ -112,7 +112,7 @@ void read_query(std::string_view query, database_url& url) {
 }  // namespace
 
 bool names_a_file(const database_url& url) {
-  return url.scheme == "sqlite";
+  return url.scheme == "sqlite" || (url.scheme == "firebird" && url.host.empty());
 }
 
 database_url parse_database_url(std::string_view text) {
@@ -121,7 +121,8 @@ database_url parse_database_url(std::string_view text) {
   const bool has_slashes = text.starts_with("//");
   if (has_slashes) text.remove_prefix(2);
   std::string_view place = take_until(text, '?');
-  if (names_a_file(url)) {
+  // Firebird runs embedded if its URL has no host.
+  if (names_a_file(url) && (url.scheme == "sqlite" || !has_slashes || place.starts_with('/'))) {
     url.database = percent_decoded(place);
     if (url.database.empty()) throw invalid("It names no file.", form_hint);
   } else {

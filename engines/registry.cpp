@@ -3,6 +3,8 @@
 #include <array>
 
 #include "engines/engine.hpp"
+#include "engines/firebird/firebird.hpp"
+#include "engines/mariadb/mariadb.hpp"
 #include "engines/postgresql/postgresql.hpp"
 #include "engines/sqlite/sqlite.hpp"
 
@@ -22,6 +24,10 @@ constexpr std::array registry{
                  postgresql::create_local_database, postgresql::open_local_database},
     registration{"sqlite", sqlite::make_engine, sqlite::start_local_databases,
                  sqlite::create_local_database, sqlite::open_local_database},
+    registration{"mysql", mariadb::make_engine, mariadb::start_local_databases,
+                 mariadb::create_local_database, mariadb::open_local_database},
+    registration{"firebird", firebird::make_engine, firebird::start_local_databases,
+                 firebird::create_local_database, firebird::open_local_database},
 };
 
 const registration& find(std::string_view scheme) {

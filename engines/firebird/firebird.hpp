@@ -1,0 +1,16 @@
+#pragma once
+
+#include "engines/engine.hpp"
+
+namespace hihooi::engines::firebird {
+
+std::shared_ptr<const engine> make_engine(const config::database_url& url);
+
+std::unique_ptr<local_databases> start_local_databases(const std::filesystem::path& folder,
+                                                       std::size_t replica_count);
+
+void create_local_database(const config::database_url& primary, const std::filesystem::path& folder,
+                           const std::stop_token& stop);
+std::unique_ptr<local_database> open_local_database(const std::filesystem::path& folder);
+
+}  // namespace hihooi::engines::firebird
