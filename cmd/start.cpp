@@ -106,7 +106,7 @@ exit_code run_start(const invocation& call) {
       .has_peers =
           call.option("name") || call.option("join") || roles_of(call) != actors::all_roles(),
       .join = addresses_to_join(call),
-      .local_engine = call.option("engine").value_or(""),
+      .local_engine = config::engine_named(call.option("engine").value_or("")),
       .on_under_way = [&] { log.release(); },
       .on_ready =
           [&](const config::settings& settings, const std::string& connect_command) {
@@ -127,7 +127,7 @@ command start_command() {
       .example = "hihooi start --config hihooi.toml",
       .options = {{"", "engine", "NAME",
                    "With no primary configured, make local databases of this engine: sqlite "
-                   "(default) or postgresql"},
+                   "(default), postgresql, mariadb or firebird"},
                   {"", "role", "ROLES",
                    "Run only these, with commas between: session, tm, extractor, archiver, "
                    "controller (default: all)"},

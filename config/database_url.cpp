@@ -58,7 +58,7 @@ std::string take_scheme(std::string_view& text) {
     throw invalid("It does not begin with a scheme.", form_hint);
   }
   for (char& letter : scheme) letter = static_cast<char>(std::tolower(letter));
-  return scheme == "postgres" ? "postgresql" : scheme;
+  return engine_named(scheme);
 }
 
 std::uint16_t port_from(std::string_view text) {
@@ -111,6 +111,11 @@ void read_query(std::string_view query, database_url& url) {
 
 }  // namespace
 
+std::string engine_named(std::string_view name) {
+  if (name == "postgres") return "postgresql";
+  return std::string{name == "mariadb" ? "mysql" : name};
+}
+
 bool names_a_file(const database_url& url) {
   return url.scheme == "sqlite" || (url.scheme == "firebird" && url.host.empty());
 }
@@ -146,7 +151,7 @@ std::string place_of(const database_url& url) {
     const auto path = std::filesystem::weakly_canonical(url.database, unreadable);
     return unreadable ? url.database : path.native();
   }
-  constexpr int usual_port = 5432;
+  const int usual_port = url.scheme == "mysql" ? 3306 : url.scheme == "firebird" ? 3050 : 5432;
   return fmt::format("{}:{}/{}", url.host == "localhost" ? "127.0.0.1" : url.host,
                      url.port == 0 ? usual_port : url.port,
                      url.database.empty() ? url.user : url.database);

@@ -10,7 +10,7 @@ namespace hihooi::config {
 
 /// A database's URL, taken apart and percent-decoded.
 struct database_url {
-  std::string scheme;  ///< Picks the engine. `postgres` is stored as `postgresql`.
+  std::string scheme;  ///< Picks the engine, and is as `engine_named` gives it.
   std::string user;
   std::string password;
   std::string host;        ///< A name, an address without brackets, or a socket's folder.
@@ -20,6 +20,9 @@ struct database_url {
 
   bool operator==(const database_url&) const = default;
 };
+
+/// The one name of an engine that has several: `postgres` is `postgresql`, `mariadb` is `mysql`.
+std::string engine_named(std::string_view name);
 
 /// Throws usage_failure, without quoting the password.
 database_url parse_database_url(std::string_view text);

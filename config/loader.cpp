@@ -78,6 +78,22 @@ host_rule read_host_rule(const section& from, const listen_settings& listen) {
   return rule;
 }
 
+void read_user(const section& from, database_urls urls, std::vector<user_settings>& users) {
+  user_settings user;
+  from.require("name", "app");
+  from.require("password", "${APP_PASSWORD}");
+  from.read("name", user.name);
+  if (std::ranges::count(users, user.name, &user_settings::name) > 0) {
+    throw from.mistake("name", fmt::format("two users are named {}", quote(user.name)), {},
+                       "Give each its own name.");
+  }
+  // Commands that open no database must work where the passwords' variables are not set.
+  if (urls != database_urls::needed) return;
+  from.read("password", user.password);
+  if (user.password.empty()) throw from.mistake("password", "a user's password cannot be empty");
+  users.push_back(std::move(user));
+}
+
 void read_primary(const section& from, database_urls urls, primary_settings& primary) {
   primary.url = from.url("url", urls == database_urls::needed).value_or(database_url{});
   if (from.choice("capture", {"rows", "statements"}).value_or(0) != 0) {
@@ -228,11 +244,12 @@ void read_tuning(const section& root, settings& all) {
 configuration parse_configuration(std::string_view text, const std::filesystem::path& file,
                                   database_urls urls) {
   const toml::table document = parse_toml(text, file);
-  const section root{document,
-                     file,
-                     "",
-                     {"data_dir", "listen", "host_rule", "primary", "replica", "pool", "limits",
-                      "routing", "apply", "buffer", "archive", "cluster", "failover", "scaling"}};
+  const section root{
+      document,
+      file,
+      "",
+      {"data_dir", "listen", "host_rule", "user", "primary", "replica", "pool", "limits", "routing",
+       "apply", "buffer", "archive", "cluster", "failover", "scaling"}};
   settings all;
   all.data_dir = (std::filesystem::absolute(file).parent_path() / all.data_dir).lexically_normal();
   all.cluster.certificates = all.data_dir.parent_path() / "hihooi-certificates";
@@ -241,6 +258,9 @@ configuration parse_configuration(std::string_view text, const std::filesystem::
   for (const section& rule :
        root.children("host_rule", {"address", "user", "database", "tls", "method"})) {
     all.host_rules.push_back(read_host_rule(rule, all.listen));
+  }
+  for (const section& user : root.children("user", {"name", "password"})) {
+    read_user(user, urls, all.users);
   }
   read_databases(root, urls, all);
   read_tuning(root, all);

@@ -43,6 +43,12 @@ struct host_rule {
   host_method method = host_method::password;
 };
 
+/// `[[user]]`: a login for a primary whose engine has none of its own.
+struct user_settings {
+  std::string name;
+  std::string password;
+};
+
 /// `commit_ack`: what a commit's answer waits for.
 struct commit_ack {
   enum class level { primary, log, replicas };
@@ -141,6 +147,7 @@ struct settings {
   std::filesystem::path data_dir = "hihooi-data";
   listen_settings listen;
   std::vector<host_rule> host_rules;
+  std::vector<user_settings> users;
   primary_settings primary;
   std::vector<replica_settings> replicas;
   pool_settings pool;

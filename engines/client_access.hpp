@@ -15,7 +15,7 @@ class wire_server {
   virtual ~wire_server() = default;
 
   /// Serves a blocking socket, from the startup message until it closes, and then closes it.
-  /// It asks for no password.
+  /// It asks for a password only if the engine's logins are `cleartext`.
   virtual void serve(int socket) = 0;
 
   /// Cancels the running statement, if any. Safe from any thread.

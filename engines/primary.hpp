@@ -18,6 +18,7 @@ struct login_secret {
     unknown,  ///< No such role, or it has no password, or the password has expired.
     scram,
     md5,
+    cleartext,  ///< The client gives its password, and each database judges it.
   };
   method kind = method::unknown;
   std::string verifier;  ///< In the form of PostgreSQL's `rolpassword`.

@@ -76,6 +76,9 @@ struct relation_info {
   std::vector<std::string> checks;             ///< Expressions that a new row goes through.
   std::vector<qualified_name> functions;       ///< Those in its indexes and its partition key.
   std::vector<std::string> policies;           ///< Expressions that any access goes through.
+  std::string captured_name;  ///< How capture spells its name, if not as `name` does.
+
+  table_id id() const { return table_id_of(schema, captured_name.empty() ? name : captured_name); }
 };
 
 enum class function_behavior {
@@ -154,6 +157,10 @@ struct catalog {
   /// more statements reach replicas.
   bool incomplete = false;
   std::vector<std::string> transition_tables;  ///< What triggers call the rows that fired them.
+  /// Whatever is neither a query, transaction control nor a setting may commit, even in a block.
+  bool ddl_commits = false;
+  /// If any are given, to set another whose name has no dot is opaque: it is the engine's own.
+  std::vector<std::string> followed_settings;
 };
 
 /// The numbers that one database gives its objects, which a replica's replies must not show.

@@ -25,12 +25,25 @@ bool is_loopback_address(const addrinfo& entry) {
 void check_primary(engines::primary& primary, const config::database_url& url,
                    const config::settings& settings) {
   primary.check();
-  if (!is_loopback(settings.listen.sql.host) &&
-      primary.find_login(url.user).kind == engines::login_secret::method::none) {
+  const bool is_exposed = !is_loopback(settings.listen.sql.host);
+  if (!is_exposed && settings.users.empty()) return;
+  using method = engines::login_secret::method;
+  const method logins = primary.find_login(url.user).kind;
+  if (logins != method::none && !settings.users.empty()) {
+    throw usage_failure("[[user]] is for a primary that has no logins",
+                        fmt::format("Clients log in with those of {}.", redacted(url)),
+                        "Remove each [[user]].");
+  }
+  if (logins == method::cleartext && settings.listen.tls_certificate.empty()) {
+    spdlog::warn(
+        "only local clients can log in: the primary needs their passwords in clear, and "
+        "[listen] has no tls_certificate");
+  }
+  if (logins == method::none && settings.users.empty()) {
     throw usage_failure(
         fmt::format("cannot listen on {} without logins", to_string(settings.listen.sql)),
         fmt::format("A {} database has no passwords, so anyone could use it.", url.scheme),
-        "Set sql under [listen] to a loopback address such as 127.0.0.1.");
+        "Add a [[user]], or set sql under [listen] to a loopback address such as 127.0.0.1.");
   }
 }
 

@@ -1,8 +1,6 @@
 #include <fmt/format.h>
 #include <spdlog/spdlog.h>
 
-#include <random>
-
 #include "engines/engine.hpp"
 #include "engines/sqlite/own_tables.hpp"
 #include "engines/sqlite/roles.hpp"
@@ -16,11 +14,6 @@ using clock = std::chrono::steady_clock;
 
 /// How long another program's write can go unnoticed.
 constexpr milliseconds check_interval{50};
-
-std::uint64_t random_id() {
-  std::random_device source;
-  return std::uniform_int_distribution<std::uint64_t>{1, INT64_MAX}(source);
-}
 
 class log_stream : public change_stream {
  public:
@@ -91,7 +84,7 @@ class log_stream : public change_stream {
       if (record_.part == standing::promoted) record_.part = standing::leading;
     } else {
       create_primary_tables(database_);
-      record_.cluster_id = fmt::format("{:016x}{:016x}", random_id(), random_id());
+      record_.cluster_id = new_cluster_id();
     }
     start_ = std::max(archived.position, record_.start);
     const bool is_known = record_.history != history_id{} && record_.history == archived.history;

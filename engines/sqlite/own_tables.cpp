@@ -80,10 +80,7 @@ std::optional<primary_record> read_primary_record(connection& database) {
 }
 
 void check_standing(const connection& database, standing part) {
-  if (part != standing::retired) return;
-  throw failure(fmt::format("\"{}\" is a retired primary", database.file().string()),
-                "Another database has taken its place, and may have later commits.",
-                "Use that one as the primary. This one rejoins by: hihooi replica rebuild NAME");
+  engines::check_standing(database.file().native(), part);
 }
 
 bool takes_writes(connection& database) {

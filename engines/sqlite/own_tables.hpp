@@ -4,15 +4,13 @@
 
 #include "engines/replica.hpp"
 #include "engines/sqlite/connection.hpp"
+#include "engines/standing.hpp"
 
 // The tables that hihooi keeps in a database; see docs/sqlite.md. Reading one of a newer format
 // raises an error. The caller opens any transaction.
 namespace hihooi::engines::sqlite {
 
 bool is_own_table(std::string_view name);
-
-/// Where a primary is in its life. The numbers are stored.
-enum class standing : std::uint64_t { leading = 0, promoted = 1, stopped = 2, retired = 3 };
 
 /// Throws failure, with the fix, if it is `retired`.
 void check_standing(const connection& database, standing part);

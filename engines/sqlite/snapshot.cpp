@@ -1,8 +1,8 @@
 #include "engines/sqlite/snapshot.hpp"
 
 #include <fmt/format.h>
-#include <xxhash.h>
 
+#include "engines/row_digest.hpp"
 #include "engines/sqlite/own_tables.hpp"
 #include "engines/sqlite/table_shape.hpp"
 
@@ -16,20 +16,14 @@ table_digest digest_of(connection& database, const table_shape& shape) {
     digest.columns +=
         fmt::format("{}{} {}", digest.columns.empty() ? "" : ", ", column.name, column.type);
   }
-  XXH128_hash_t sum{};
+  row_digest sum;
   row values;
-  std::string bytes;
-  for (statement scan{database, shape.scan()}; scan.step(); ++digest.rows) {
+  for (statement scan{database, shape.scan()}; scan.step();) {
     scan.read(values);
-    bytes.clear();
-    for (const buffer::value& item : values) {
-      wire::writer{bytes, 'v'}.byte(static_cast<char>(item.kind)).bytes(item.bytes);
-    }
-    const XXH128_hash_t hash = XXH3_128bits(bytes.data(), bytes.size());
-    sum.low64 += hash.low64;
-    sum.high64 += hash.high64;
+    sum.add(values);
   }
-  digest.hash = fmt::format("{:016x}{:016x}", sum.high64, sum.low64);
+  digest.rows = sum.rows();
+  digest.hash = sum.hash();
   return digest;
 }
 

@@ -17,7 +17,8 @@ class sqlite_access : public wire::served_access {
   explicit sqlite_access(fs::path file) : file_(std::move(file)) {}
 
   std::shared_ptr<wire_server> make_wire_server(bool read_only) const override {
-    const auto connect = [file = file_, read_only](const wire::interruption& stop) {
+    const auto connect = [file = file_, read_only](const wire::login&,
+                                                   const wire::interruption& stop) {
       return std::make_unique<client_connection>(file, read_only, stop);
     };
     return wire::make_server({.connect = connect, .schema = main_schema, .read_only = read_only});

@@ -20,6 +20,7 @@ inline constexpr std::size_t max_startup_bytes = 10'000;
 /// The first field of an authentication message.
 namespace authentication {
 inline constexpr std::uint32_t accepted = 0;
+inline constexpr std::uint32_t cleartext_request = 3;
 inline constexpr std::uint32_t md5_challenge = 5;
 inline constexpr std::uint32_t sasl_offer = 10;
 inline constexpr std::uint32_t sasl_continue = 11;

@@ -190,6 +190,15 @@ const scram_keys& known_password::keys_for(std::string_view server_first) {
   return keys_;
 }
 
+std::string make_verifier(std::string password) {
+  constexpr int iterations = 4096;
+  const std::string salt = to_base64(random_bytes(16));
+  known_password known{std::move(password)};
+  const scram_keys& keys = known.keys_for(fmt::format("r=,s={},i={}", salt, iterations));
+  return fmt::format("SCRAM-SHA-256${}:{}${}:{}", iterations, salt,
+                     to_base64(sha256(keys.client_key)), to_base64(keys.server_key));
+}
+
 scram_client::scram_client() : nonce_(to_base64(random_bytes(nonce_bytes))) {}
 
 std::string scram_client::first() const {

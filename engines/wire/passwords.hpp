@@ -27,6 +27,9 @@ struct scram_keys {
 /// stranger cannot tell which roles exist.
 std::string decoy_verifier(std::string_view user);
 
+/// A verifier for this password, with a new salt. Deriving it is slow.
+std::string make_verifier(std::string password);
+
 /// Checks a client against a verifier.
 class scram_server {
  public:

@@ -61,7 +61,31 @@ class interruption {
 
 using row = std::vector<buffer::value>;
 
-enum class sql_type { unknown, boolean, integer, real, numeric, text, blob };
+/// A value of each is of the kind that its group names.
+enum class sql_type {
+  unknown,
+  // `integer`. A boolean is 0 or 1.
+  boolean,
+  int2,
+  int4,
+  integer,
+  // `real`. A numeric may be an `integer` too, and keeps all its digits.
+  float4,
+  real,
+  numeric,
+  // `text`
+  text,
+  varchar,
+  character,
+  json,
+  uuid,
+  date,         ///< 2024-02-29
+  time,         ///< 23:59:58, with up to six digits of a fraction.
+  timestamp,    ///< A date, a space and a time.
+  timestamptz,  ///< The same, in UTC and with no zone.
+  // `blob`
+  blob,
+};
 
 struct result_column {
   std::string name;
@@ -86,15 +110,37 @@ class prepared_query {
  public:
   virtual ~prepared_query() = default;
 
+  /// Asked only in the extended protocol, after `settle_parameters`.
   virtual std::vector<result_column> columns() const = 0;
   virtual std::size_t parameter_count() const = 0;
+
+  /// Is told the types that the client gave for $1, $2 and so on, and may replace the unknown ones.
+  virtual void settle_parameters(std::vector<sql_type>& /*types*/) {}
+
+  /// Whether it may give rows though it has no `columns`, as a procedure does.
+  virtual bool hides_columns() const { return false; }
+
+  /// How its command tag names it, if `verb_of` would be wrong.
+  virtual std::string verb() const { return {}; }
+
   virtual bool writes() const = 0;
 
   /// Like VACUUM, it commits by itself and cannot be part of a transaction.
   virtual bool runs_alone() const = 0;
 
+  /// It commits the open transaction and itself. The block goes on, without its savepoints.
+  virtual bool commits_implicitly() const { return false; }
+
   /// The result must not outlive this query.
   virtual std::unique_ptr<row_source> run(const row& parameters) = 0;
+};
+
+struct transaction_modes {
+  enum class level { read_committed, repeatable_read, serializable };
+  level isolation = level::read_committed;
+  bool read_only = false;
+
+  bool operator==(const transaction_modes&) const = default;
 };
 
 /// One client's connection. Errors are sql_error; any other ends the connection.
@@ -109,10 +155,18 @@ class query_connection {
   /// The length of the first statement in `sql`, with its semicolon.
   virtual std::size_t statement_length(std::string_view sql) const = 0;
 
+  /// Whether the statement is the engine's, though the server would take it for one of its own or
+  /// for a comment, as with SHOW TABLES.
+  virtual bool claims(std::string_view /*sql*/) const { return false; }
+
   /// `sql` is one statement, with parameters written $1, $2 and so on.
   virtual std::unique_ptr<prepared_query> prepare(std::string_view sql) = 0;
 
-  /// Makes the rest of the transaction serializable. A second call does nothing.
+  /// Comes before each query, `lock_for_writing` and `hold_snapshot`. The isolation stays the same
+  /// from a transaction's first query on.
+  virtual void set_modes(const transaction_modes& /*modes*/) {}
+
+  /// Makes the rest of the transaction read one snapshot. A second call does nothing.
   virtual void hold_snapshot() = 0;
 
   /// Waits for this transaction's turn to write, on engines that have one writer at a time.

@@ -56,6 +56,14 @@ startup_parameters read_greeting(server_socket& socket) {
   throw protocol_error("unsupported frontend protocol");
 }
 
+std::string ask_for_password(server_socket& socket) {
+  writer{socket.out(), 'R'}.uint32(authentication::cleartext_request);
+  socket.flush();
+  const message answer = socket.read();
+  if (answer.type() != 'p') throw protocol_error("expected a password response");
+  return std::string{reader{answer.body()}.text()};
+}
+
 class server : public engines::wire_server {
  public:
   explicit server(server_options options) : options_(std::move(options)) {}
@@ -82,9 +90,11 @@ class server : public engines::wire_server {
     try {
       const backend_id id;
       server_settings settings{read_greeting(socket), options_.schema};
-      const std::unique_ptr<query_connection> connection = options_.connect(stop_);
+      const login client{settings.at("session_authorization"),
+                         options_.asks_password ? ask_for_password(socket) : ""};
+      const std::unique_ptr<query_connection> connection = options_.connect(client, stop_);
       server_executor executor{*connection, std::move(settings), options_.read_only, socket.out()};
-      server_conversation{socket, *connection, executor, stop_}.run(id.value());
+      server_conversation{socket, *connection, executor, stop_, options_.is_typed}.run(id.value());
       return {};
     } catch (const socket_closed&) {
       throw;
@@ -107,6 +117,10 @@ class server : public engines::wire_server {
 
 std::shared_ptr<engines::wire_server> make_server(server_options options) {
   return std::make_shared<server>(std::move(options));
+}
+
+sql_error wrong_password(const login& client) {
+  return {"28P01", fmt::format("password authentication failed for user \"{}\"", client.user)};
 }
 
 bool is_serving(std::uint32_t id) {

@@ -7,12 +7,23 @@
 
 namespace hihooi::wire {
 
+struct login {
+  std::string user;
+  std::string password;  ///< Empty unless the server `asks_password`.
+};
+
 struct server_options {
-  /// Opens the engine's connection, on the serving thread. `stop` outlives it.
-  std::function<std::unique_ptr<query_connection>(const interruption& stop)> connect;
+  /// Opens the engine's connection, on the serving thread. `stop` outlives it. To refuse the login
+  /// it throws `wrong_password`, and while the database is down, `sql_error` 57P03.
+  std::function<std::unique_ptr<query_connection>(const login& client, const interruption& stop)>
+      connect;
   std::string schema;  ///< What `search_path` always is.
   bool read_only = false;
+  bool asks_password = false;  ///< For an engine whose logins are `cleartext`.
+  bool is_typed = false;       ///< Parameters are read by `read_typed_parameter`.
 };
+
+sql_error wrong_password(const login& client);
 
 /// A server that behaves as a PostgreSQL backend, and has the engine run the queries.
 std::shared_ptr<engines::wire_server> make_server(server_options options);

@@ -28,15 +28,28 @@ void check_vacant(const Map& objects, std::string_view name, const char* code, c
   }
 }
 
+void settle_types(server_statement& statement) {
+  std::vector<std::uint32_t>& oids = statement.parameter_types;
+  std::vector<sql_type> types(oids.size());
+  std::ranges::transform(oids, types.begin(), type_with_oid);
+  statement.query->settle_parameters(types);
+  for (std::size_t i = 0; i < oids.size(); ++i) {
+    if (types[i] != type_with_oid(oids[i])) oids[i] = describe({{}, types[i]}, false).type_oid;
+  }
+  statement.columns = statement.query->columns();
+}
+
 }  // namespace
 
 server_conversation::server_conversation(server_socket& socket, const query_connection& connection,
-                                         server_executor& executor, interruption& stop)
+                                         server_executor& executor, interruption& stop,
+                                         bool is_typed)
     : socket_(socket),
       out_(socket.out()),
       connection_(connection),
       executor_(executor),
       stop_(stop),
+      is_typed_(is_typed),
       reported_(executor.settings()) {}
 
 void server_conversation::run(std::uint32_t backend_id) {
@@ -120,6 +133,7 @@ void server_conversation::parse(const parse_message& request) {
   std::vector<std::uint32_t>& types = statement->parameter_types;
   types.resize(std::max(types.size(), request.parameter_types.size()));
   std::ranges::copy(request.parameter_types, types.begin());
+  if (statement->query) settle_types(*statement);
   executor_.statements.emplace(request.name, std::move(statement));
   send_bare('1');
 }
@@ -139,9 +153,10 @@ void server_conversation::bind(const bind_message& request) {
   }
   executor_.check_runnable(*portal->statement);
   check_vacant(executor_.portals, request.portal, "42P03", "cursor");
+  const auto read = is_typed_ ? read_typed_parameter : read_parameter;
   for (std::size_t i = 0; i < types.size(); ++i) {
     portal->parameters.push_back(
-        read_parameter(request.parameters[i], types[i], request.parameter_formats.is_binary(i)));
+        read(request.parameters[i], types[i], request.parameter_formats.is_binary(i)));
   }
   portal->columns = portal->statement->columns;
   for (std::size_t i = 0; i < request.result_formats.size(); ++i) {
@@ -171,7 +186,8 @@ void server_conversation::describe_portal(const std::string& name) {
   const std::shared_ptr<server_portal> portal = find_portal(name);
   // Only the values tell the types of expressions. If the portal is about to run anyway, it runs
   // now. Waiting for the next message delays nothing, since only a later one asks for a flush.
-  if (portal->statement->query && !portal->result && !portal->columns.empty()) {
+  const prepared_query* query = portal->statement->query.get();
+  if (query != nullptr && !portal->result && (!portal->columns.empty() || query->hides_columns())) {
     const message next = socket_.peek();
     if (next.type() == 'E' && read_execute(next.body()).portal == name) {
       arm();
@@ -222,7 +238,7 @@ std::vector<std::string_view> server_conversation::split(std::string_view sql) c
   std::vector<std::string_view> parts;
   while (!sql.empty()) {
     const std::string_view part = sql.substr(0, connection_.statement_length(sql));
-    if (!sql_lexer{part}.at_end()) parts.push_back(part);
+    if (!sql_lexer{part}.at_end() || connection_.claims(part)) parts.push_back(part);
     sql.remove_prefix(part.size());
   }
   return parts;

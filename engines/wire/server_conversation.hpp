@@ -9,7 +9,7 @@ namespace hihooi::wire {
 class server_conversation {
  public:
   server_conversation(server_socket& socket, const query_connection& connection,
-                      server_executor& executor, interruption& stop);
+                      server_executor& executor, interruption& stop, bool is_typed);
 
   /// From AuthenticationOk until Terminate.
   void run(std::uint32_t backend_id);
@@ -41,6 +41,7 @@ class server_conversation {
   const query_connection& connection_;
   server_executor& executor_;
   interruption& stop_;
+  bool is_typed_;
   server_settings reported_;
   bool skips_until_sync_ = false;
   bool is_idle_ = true;  ///< Nothing has come since ReadyForQuery.

@@ -49,9 +49,12 @@ server_executor::server_executor(query_connection& connection, server_settings s
 
 std::shared_ptr<server_statement> server_executor::prepare(std::string_view sql) {
   auto statement = std::make_shared<server_statement>();
-  if (sql_lexer{sql}.at_end()) return statement;
-  statement->own = parse_command(sql);
+  if (!connection_.claims(sql)) {
+    if (sql_lexer{sql}.at_end()) return statement;
+    statement->own = parse_command(sql);
+  }
   statement->verb = statement->own ? statement->own->tag : verb_of(sql);
+  if (statement->verb.empty()) statement->verb = "DO";
   check_runnable(*statement);
   if (statement->own) {
     statement->columns = server_result{{}, column_names(*statement->own)}.columns();
@@ -59,7 +62,7 @@ std::shared_ptr<server_statement> server_executor::prepare(std::string_view sql)
   } else {
     drain_portals();  // A running statement would keep the schema as it was.
     statement->query = connection_.prepare(sql);
-    statement->columns = statement->query->columns();
+    if (std::string verb = statement->query->verb(); !verb.empty()) statement->verb = verb;
     statement->parameter_types.resize(statement->query->parameter_count());
   }
   return statement;
@@ -106,6 +109,8 @@ server_result server_executor::run_query(const server_portal& portal) {
                     fmt::format("cannot execute {} in a read-only transaction", statement.verb));
   }
   drain_portals();
+  tell_modes();
+  if (query.commits_implicitly()) savepoints_.clear();
   if (query.runs_alone()) {
     require_alone(statement.verb);
   } else {
@@ -131,7 +136,7 @@ server_result server_executor::run_command(const command& order, const row& para
     case kind::show: return show(order);
     case kind::deallocate: deallocate(order.name); break;
     case kind::discard_all: discard_all(); break;
-    case kind::mark: return mark(parameters.front());
+    case kind::mark: drain_portals(); return mark(parameters.front());
     case kind::incarnation: {
       drain_portals();
       const std::optional<incarnation> found = connection_.find_incarnation();
@@ -141,9 +146,22 @@ server_result server_executor::run_command(const command& order, const row& para
     case kind::probe: return probe(order);
     case kind::adopt: adopt(order); break;
     case kind::fail: throw sql_error("P0001", "a statement of this transaction failed");
-    case kind::snapshot: take_snapshot(); break;
+    case kind::snapshot:
+      drain_portals();
+      tell_modes();
+      take_snapshot();
+      break;
   }
   return server_result{order.tag};
+}
+
+void server_executor::tell_modes() {
+  using level = transaction_modes::level;
+  const std::string& isolation = settings_.at("transaction_isolation");
+  connection_.set_modes({isolation == "serializable"      ? level::serializable
+                         : isolation == "repeatable read" ? level::repeatable_read
+                                                          : level::read_committed,
+                         read_only_ || settings_.at("transaction_read_only") == "on"});
 }
 
 void server_executor::take_snapshot() {
@@ -163,6 +181,7 @@ void server_executor::begin(const command& order) {
   assign(order);
   if (order.immediate && !read_only_) {
     drain_portals();
+    tell_modes();
     connection_.lock_for_writing();
   }
 }
@@ -223,6 +242,7 @@ void server_executor::control_savepoint(const command& order) {
   }
   const auto depth = static_cast<std::size_t>(savepoints_.rend() - found) - 1;
   if (order.what == kind::release) {
+    drain_portals();
     connection_.release(depth);
     savepoints_.erase(found.base() - 1, savepoints_.end());
     for (const auto& [name, portal] : portals) {
@@ -231,6 +251,7 @@ void server_executor::control_savepoint(const command& order) {
     return;
   }
   std::erase_if(portals, [&](const auto& entry) { return entry.second->savepoint_depth > depth; });
+  drain_portals();
   connection_.rollback_to(depth);
   settings_ = found->settings;
   savepoints_.erase(found.base(), savepoints_.end());
@@ -289,6 +310,7 @@ server_result server_executor::mark(const buffer::value& token) {
 server_result server_executor::probe(const command& order) {
   server_settings::values found;
   if (order.thorough) {
+    drain_portals();
     found = settings_.all();
     std::erase_if(found, [](const auto& entry) { return server_settings::is_fixed(entry.first); });
     const bool temporary = connection_.has_temporary_objects();

@@ -63,6 +63,7 @@ class server_executor {
 
   server_result run_query(const server_portal& portal);
   server_result run_command(const command& order, const row& parameters);
+  void tell_modes();
   void take_snapshot();
   void drain_portals();
 

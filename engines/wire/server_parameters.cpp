@@ -4,6 +4,7 @@
 #include <charconv>
 #include <cmath>
 
+#include "engines/wire/calendar.hpp"
 #include "engines/wire/passwords.hpp"
 #include "engines/wire/server_values.hpp"
 #include "engines/wire/sql_lexer.hpp"
@@ -37,8 +38,6 @@ enum known_type : std::uint32_t {
   uuid = 2950,
   jsonb = 3802,
 };
-
-constexpr std::int64_t day_us = 86'400'000'000;
 
 sql_error bad_binary() {
   return {"22P03", "incorrect binary data format in a bind parameter"};
@@ -140,50 +139,28 @@ std::int64_t signed_number(std::string_view bytes, std::size_t size) {
   return static_cast<std::int64_t>(number);
 }
 
-value numeric_value(std::string_view bytes) {
+/// With as many digits after the point as its scale says.
+std::string spell_numeric(std::string_view bytes) {
   if (bytes.size() < 8) throw bad_binary();
   reader in{bytes};
   const int count = in.uint16();
   const int weight = static_cast<std::int16_t>(in.uint16());
   const std::uint16_t sign = in.uint16();
-  const std::uint16_t scale = in.uint16();
+  const int scale = in.uint16();
   if (in.rest().size() != static_cast<std::size_t>(count) * 2) throw bad_binary();
-  if (sign == 0xC000) return real_value(NAN);
-  if (sign > 0xC000) return real_value(sign == 0xD000 ? HUGE_VAL : -HUGE_VAL);
-  std::string digits = sign == 0 ? "0" : "-0";
-  for (int i = 0; i < std::max(count, weight + 1); ++i) {
-    const std::uint16_t group = i < count ? in.uint16() : 0;
+  if (sign == 0xC000) return "NaN";
+  if (sign > 0xC000) return sign == 0xD000 ? "Infinity" : "-Infinity";
+  std::string whole = "0";
+  std::string fraction;
+  for (int i = std::min(weight + 1, 0); i < std::max(count, weight + 1); ++i) {
+    const std::uint16_t group = i >= 0 && i < count ? in.uint16() : 0;
     if (group > 9999) throw bad_binary();
-    digits += fmt::format("{:04}", group);
+    (i <= weight ? whole : fraction) += fmt::format("{:04}", group);
   }
-  const int exponent = 4 * std::min(weight + 1 - count, 0);
-  return number_value(scale == 0 && exponent == 0 ? digits
-                                                  : fmt::format("{}e{}", digits, exponent));
-}
-
-std::string spell_date(std::int64_t days_since_2000) {
-  using namespace std::chrono;
-  if (days_since_2000 < -730'119 || days_since_2000 > 2'921'939) {
-    throw sql_error("22008", "this database holds only dates of the years 1 to 9999");
-  }
-  const year_month_day day{sys_days{year{2000} / 1 / 1} + days{days_since_2000}};
-  return fmt::format("{:04}-{:02}-{:02}", static_cast<int>(day.year()),
-                     static_cast<unsigned>(day.month()), static_cast<unsigned>(day.day()));
-}
-
-std::string spell_time(std::int64_t time_us) {
-  if (time_us < 0 || time_us > day_us) throw bad_binary();
-  const std::int64_t seconds = time_us / 1'000'000;
-  std::string text =
-      fmt::format("{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
-  if (time_us % 1'000'000 != 0) text += fmt::format(".{:06}", time_us % 1'000'000);
-  return text;
-}
-
-std::string spell_timestamp(std::int64_t time_us) {
-  const std::int64_t rest = time_us % day_us;
-  const std::string day = spell_date(time_us / day_us - (rest < 0 ? 1 : 0));
-  return day + ' ' + spell_time(rest < 0 ? rest + day_us : rest);
+  whole.erase(0, std::min(whole.find_first_not_of('0'), whole.size() - 1));
+  fraction.resize(std::max(static_cast<std::size_t>(scale), fraction.find_last_not_of('0') + 1),
+                  '0');
+  return (sign == 0 ? "" : "-") + whole + (fraction.empty() ? "" : ".") + fraction;
 }
 
 std::string spell_uuid(std::string_view bytes) {
@@ -202,7 +179,7 @@ value from_binary(std::string_view bytes, std::uint32_t type) {
     case float4:
       return real_value(std::bit_cast<float>(static_cast<std::int32_t>(signed_number(bytes, 4))));
     case float8: return real_value(std::bit_cast<double>(signed_number(bytes, 8)));
-    case numeric: return numeric_value(bytes);
+    case numeric: return number_value(spell_numeric(bytes));
     case date: return text_value(spell_date(signed_number(bytes, 4)));
     case time: return text_value(spell_time(signed_number(bytes, 8)));
     case timestamp: return text_value(spell_timestamp(signed_number(bytes, 8)));
@@ -224,7 +201,65 @@ value from_binary(std::string_view bytes, std::uint32_t type) {
   }
 }
 
+/// Moves the point in place of an exponent.
+value exact_number(std::string_view text) {
+  constexpr std::int64_t max_exponent = 1000;
+  if (const std::optional<std::int64_t> whole = as_integer(text)) return integer_value(*whole);
+  const bool is_negative = text.starts_with('-');
+  const std::size_t mark = std::min(text.find_first_of("eE"), text.size());
+  std::string digits{text.substr(0, mark).substr(is_negative ? 1 : 0)};
+  const std::size_t point = std::min(digits.find('.'), digits.size());
+  digits.erase(point, 1);
+  const auto exponent =
+      as_integer(mark == text.size() ? "0" : trimmed_number(text.substr(mark + 1)));
+  if (digits.empty() || digits.find_first_not_of("0123456789") != std::string::npos || !exponent ||
+      *exponent < -max_exponent || *exponent > max_exponent) {
+    throw sql_error("22003", fmt::format("this database cannot hold the number \"{}\"", text));
+  }
+  const std::int64_t place = static_cast<std::int64_t>(point) + *exponent;
+  if (place < 1) digits.insert(0, static_cast<std::size_t>(1 - place), '0');
+  const auto whole = static_cast<std::size_t>(std::max<std::int64_t>(place, 1));
+  whole < digits.size() ? digits.insert(whole, ".") : digits.append(whole - digits.size(), '0');
+  return {value_kind::real, (is_negative ? "-" : "") + digits};
+}
+
+value float_with_exponent(const value& item) {
+  const double number = read_real(item.bytes);
+  if (std::isinf(number)) throw sql_error("22003", "this database cannot hold an infinity");
+  return {value_kind::real,
+          item.bytes.find('e') == std::string::npos ? item.bytes + "e0" : item.bytes};
+}
+
+/// As in PostgreSQL, only a type that has a zone heeds one.
+value moment_value(std::string_view text, std::uint32_t type) {
+  const zoned_text parts = split_zone(text);
+  if (type != timestamptz) return text_value(parts.local);
+  const std::optional<std::int64_t> local_us = read_timestamp(parts.local);
+  if (!local_us) {
+    throw sql_error("22007", fmt::format("invalid input syntax for a timestamp: \"{}\"", text));
+  }
+  return text_value(spell_timestamp(*local_us - parts.offset_us));
+}
+
 }  // namespace
+
+value read_typed_parameter(std::optional<std::string_view> bytes, std::uint32_t type_oid,
+                           bool binary) {
+  if (!bytes) return {};
+  if (type_oid == numeric) {
+    return binary ? exact_number(spell_numeric(*bytes)) : exact_number(trimmed_number(*bytes));
+  }
+  value item = read_parameter(bytes, type_oid, binary);
+  switch (type_oid) {
+    case float4:
+    case float8: return float_with_exponent(item);
+    case date:
+    case time:
+    case timestamp:
+    case timestamptz: return moment_value(item.bytes, type_oid);
+    default: return item;
+  }
+}
 
 value read_parameter(std::optional<std::string_view> bytes, std::uint32_t type_oid, bool binary) {
   if (!bytes) return {};

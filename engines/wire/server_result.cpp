@@ -13,7 +13,9 @@ constexpr std::size_t sample_bytes = 900 * 1024;
 
 server_result::server_result(std::string verb, std::unique_ptr<row_source> source)
     : verb_(std::move(verb)), source_(std::move(source)), columns_(source_->columns()) {
-  std::vector<type_finder> types(columns_.size());
+  std::vector<type_finder> types;
+  types.reserve(columns_.size());
+  for (const result_column& column : columns_) types.emplace_back(column.type);
   row values;
   for (std::size_t bytes = 0; bytes < sample_bytes && fetch(values);) {
     for (std::size_t i = 0; i < values.size(); ++i) {
@@ -23,7 +25,7 @@ server_result::server_result(std::string verb, std::unique_ptr<row_source> sourc
     ahead_.push(values);
   }
   for (std::size_t i = 0; i < types.size(); ++i) {
-    columns_[i].type = types[i].result(columns_[i].type);
+    columns_[i].type = types[i].result();
   }
 }
 

@@ -236,6 +236,12 @@ bool server_settings::is_fixed(std::string_view name) {
   return is_of_transaction(name) || (known != nullptr && known->accepts == form::fixed);
 }
 
+std::vector<std::string> server_settings::known_names() {
+  std::vector<std::string> names{"transaction_isolation", "transaction_read_only"};
+  for (const definition& item : definitions) names.push_back(lower_case(item.spelling));
+  return names;
+}
+
 void server_settings::report_changes(std::string& out, const server_settings* known) const {
   if (known != nullptr && known->current_ == current_) return;
   for (const definition& item : definitions) {

@@ -35,6 +35,9 @@ class server_settings {
   /// Whether it describes the server or the transaction, and so cannot follow a client elsewhere.
   static bool is_fixed(std::string_view name);
 
+  /// In lower case, those that need no dot in their name.
+  static std::vector<std::string> known_names();
+
   /// Appends a ParameterStatus for each reported setting that differs from `known`, or for all.
   void report_changes(std::string& out, const server_settings* known) const;
 

@@ -14,17 +14,23 @@ double read_real(std::string_view spelling);
 /// Finds a type that holds all the values that it is shown.
 class type_finder {
  public:
+  explicit type_finder(sql_type declared) : declared_(declared) {}
+
   void show(const buffer::value& item);
 
   /// The declared type if the values fit it, else the narrowest one that they do fit.
-  sql_type result(sql_type declared) const;
+  sql_type result() const;
 
  private:
+  sql_type declared_;
+  bool fits_declared_ = true;
   unsigned ruled_out_ = 0;  // A bit for each type.
-  bool saw_value_ = false;
 };
 
 column_description describe(const result_column& column, bool binary);
+
+/// `unknown` for a type that engines know nothing of.
+sql_type type_with_oid(std::uint32_t oid);
 
 /// Appends one value of a DataRow. Throws sql_error if the column's type cannot hold it.
 void write_value(writer& out, const buffer::value& item, const result_column& column, bool binary);
@@ -32,5 +38,10 @@ void write_value(writer& out, const buffer::value& item, const result_column& co
 /// Throws sql_error if the bytes are not of that type, or if its binary form is not supported.
 buffer::value read_parameter(std::optional<std::string_view> bytes, std::uint32_t type_oid,
                              bool binary);
+
+/// The same for an engine whose columns have types. A numeric keeps all its digits, and has no
+/// exponent; a float always has one. Dates and times are spelled as `sql_type` says.
+buffer::value read_typed_parameter(std::optional<std::string_view> bytes, std::uint32_t type_oid,
+                                   bool binary);
 
 }  // namespace hihooi::wire

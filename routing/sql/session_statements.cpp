@@ -92,6 +92,13 @@ void set(const walk_context& context, node statement, statement_facts& facts) {
     set_mode(assignment.name, lower_case(assignment.value.value_or("")), facts);
     return;
   }
+  const std::vector<std::string>& followed = context.index.content().followed_settings;
+  if (!followed.empty() && assignment.name.find('.') == std::string::npos &&
+      !contains(followed, assignment.name)) {
+    context.found.is_opaque("changes a setting of the engine's");
+    facts.is_utility = false;
+    return;
+  }
   context.found.changes_setting(assignment.name);
   if (kind != "VAR_SET_CURRENT") facts.assignments.push_back(std::move(assignment));
 }

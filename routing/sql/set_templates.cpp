@@ -62,7 +62,7 @@ std::vector<described_access> describe(const set_template& set,
   const access_set filled = fill(set, literals, {});
   std::vector<described_access> result;
   for (const relation_info& relation : schema.relations) {
-    const table_id table = table_id_of(relation.schema, relation.name);
+    const table_id table = relation.id();
     const auto access = std::ranges::lower_bound(filled.tables, table, {}, &table_access::table);
     if (access == filled.tables.end() || access->table != table) continue;
     result.push_back(describe(*access, relation));

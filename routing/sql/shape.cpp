@@ -62,6 +62,12 @@ std::string value_of(const token& literal, literal_kind kind) {
   return value;
 }
 
+/// Some engines run what `/*!` holds, and read `--1` as two signs.
+bool may_be_code(std::string_view comment) {
+  if (comment.starts_with("--")) return comment.size() > 2 && comment[2] != ' ';
+  return comment.starts_with("/*!") || comment.starts_with("/*M!");
+}
+
 /// Whether another engine's lexer may make something else of it.
 bool is_ambiguous(const token& item, std::string_view sql) {
   const std::string_view rest = sql.substr(offset_of(item, sql) + item.text.size());
@@ -71,7 +77,7 @@ bool is_ambiguous(const token& item, std::string_view sql) {
     case token_kind::quoted_name: return item.text.size() > max_name_bytes;
     case token_kind::escaped_string: return item.text.front() != 'x' && item.text.front() != 'X';
     case token_kind::comment:
-      return item.text.find("/*", 1) != std::string_view::npos ||
+      return may_be_code(item.text) || item.text.find("/*", 1) != std::string_view::npos ||
              (rest.starts_with('\r') && !rest.starts_with("\r\n"));
     default: return false;
   }

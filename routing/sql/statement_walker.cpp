@@ -191,8 +191,12 @@ void walk_statement(const walk_context& context, node statement, statement_facts
   if (context.client != nullptr && reads_options) context.client->depend_on_all();
   if (walk_session_statement(context, statement, facts)) return;
   facts.is_utility = false;
-  if (!walk_data_statement(context, statement, facts) &&
-      !walk_maintenance(context, statement, facts)) {
+  if (context.index.content().ddl_commits) {
+    context.found.is_opaque("may commit by itself");
+    facts.control = transaction_control::unknown;
+    facts.commits = commit_style::by_itself;
+  } else if (!walk_data_statement(context, statement, facts) &&
+             !walk_maintenance(context, statement, facts)) {
     walk_ddl(context, statement, facts);
   }
 }

@@ -44,7 +44,7 @@ std::vector<key_form> key_forms(const relation_info& relation) {
 }
 
 void record(const relation_info& member, const named_cells& cells, found_set& set) {
-  table_access access{table_id_of(member.schema, member.name), !cells.columns};
+  table_access access{member.id(), !cells.columns};
   if (cells.columns) {
     for (const std::string_view name : *cells.columns) access.columns.push_back(column_id_of(name));
     std::ranges::sort(access.columns);

@@ -44,7 +44,9 @@ class password_prover {
     wire::reader request{body};
     const std::uint32_t kind = request.uint32();
     if (kind == accepted && !scram_) return;
-    if (kind == md5_challenge && !md5_verifier_.empty()) {
+    if (kind == cleartext_request && login_.password) {
+      wire::writer{out, 'p'}.text(*login_.password);
+    } else if (kind == md5_challenge && !md5_verifier_.empty()) {
       wire::writer{out, 'p'}.text(wire::md5_response(md5_verifier_, request.rest()));
     } else if (kind == sasl_offer && (login_.scram || password_ != nullptr)) {
       scram_.emplace();
@@ -110,6 +112,7 @@ void database::withdraw() {
 /// Our own login to a replica does not follow the primary's role of that name: it keeps its own
 /// verifier and stays a superuser, also once the replica is promoted.
 bool database::keeps_own_verifier(const credentials& login) const {
+  if (login.password) return false;  // Each database judges it.
   return (is_replica_ || login.proven_to != generation_) && login.startup.at("user") == own_user_;
 }
 

@@ -19,6 +19,7 @@ struct credentials {
   wire::startup_parameters startup;
   std::optional<wire::scram_keys> scram;
   std::string md5_verifier;
+  std::optional<std::string> password;  ///< Only for an engine that must judge it itself.
   /// Nobody vouches for the client, so the database must: it may lend it nothing of hihooi's own.
   bool is_unproven = false;
   bool is_superuser = false;  ///< As the primary reported at the login.

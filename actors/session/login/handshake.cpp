@@ -8,6 +8,7 @@
 #include <system_error>
 
 #include "actors/session/connection_ended.hpp"
+#include "actors/session/login/configured_users.hpp"
 #include "actors/session/login/host_rules.hpp"
 #include "config/failure.hpp"
 
@@ -46,11 +47,22 @@ task<credentials> handshake::run() {
 
   using kind = engines::login_secret::method;
   const bool is_local = attempt.address.is_unix() || is_loopback(attempt.address);
+  if (secret.kind == kind::cleartext) {
+    login.password.emplace();
+    if (method != config::host_method::trust) co_await ask_for_password(login, is_local);
+    co_return login;
+  }
+  if (secret.kind == kind::none && !host_.settings.users.empty()) {
+    if (method != config::host_method::trust) {
+      co_await prove_by_scram(login, configured_verifier(host_.settings.users, user));
+    }
+    co_return login;
+  }
   if (secret.kind == kind::none && !is_local) {
     refuse("28000",
            fmt::format("the primary has no logins, and host \"{}\" is not hihooi's own",
                        host_text(attempt.address)),
-           "Connect from the machine that runs this node.");
+           "Connect from the machine that runs this node, or add a [[user]] to its configuration.");
   }
   if (secret.kind == kind::none || method == config::host_method::trust) {
     if (secret.kind == kind::md5) login.md5_verifier = secret.verifier;
@@ -243,6 +255,19 @@ task<> handshake::prove_by_scram(credentials& login, std::string verifier) {
   if (!signature) refuse_password(login);
   wire::writer{socket_.output(), 'R'}.uint32(wire::authentication::sasl_final).bytes(*signature);
   login.scram = scram.keys();
+}
+
+task<> handshake::ask_for_password(credentials& login, bool is_local) {
+  if (!is_local && socket_.tls() == nullptr) {
+    refuse(
+        "28000", "this database needs the password itself, which must not travel unencrypted",
+        "Connect with sslmode=require. hihooi needs tls_certificate and tls_key under [listen].");
+  }
+  wire::writer{socket_.output(), 'R'}.uint32(wire::authentication::cleartext_request);
+  const std::string response = co_await read_password_message();
+  login.password = wire::reader{response}.text();
+  // An account with no password trusts hihooi's address, which is not the client's.
+  if (!is_local && login.password->empty()) refuse_password(login);
 }
 
 task<> handshake::prove_by_md5(credentials& login, std::string verifier) {

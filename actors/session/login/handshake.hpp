@@ -31,6 +31,7 @@ class handshake {
   task<> cancel_in_other_lane(std::uint32_t process_id, std::uint32_t secret);
   wire::startup_parameters accept_startup(std::uint32_t version, std::string_view body);
   task<> prove_by_scram(credentials& login, std::string verifier);
+  task<> ask_for_password(credentials& login, bool is_local);
   task<> prove_by_md5(credentials& login, std::string verifier);
   [[noreturn]] void refuse_password(const credentials& login) const;
 
