@@ -152,6 +152,10 @@ class query_connection {
  public:
   virtual ~query_connection() = default;
 
+  /// What sessions know it by, and `primary::has_ended` is asked about. By default it is an id that
+  /// only this process knows, for `is_serving`.
+  virtual std::optional<std::uint32_t> backend_id() const { return std::nullopt; }
+
   /// The length of the first statement in `sql`, with its semicolon.
   virtual std::size_t statement_length(std::string_view sql) const = 0;
 

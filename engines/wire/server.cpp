@@ -94,7 +94,8 @@ class server : public engines::wire_server {
                          options_.asks_password ? ask_for_password(socket) : ""};
       const std::unique_ptr<query_connection> connection = options_.connect(client, stop_);
       server_executor executor{*connection, std::move(settings), options_.read_only, socket.out()};
-      server_conversation{socket, *connection, executor, stop_, options_.is_typed}.run(id.value());
+      server_conversation{socket, *connection, executor, stop_, options_.is_typed}.run(
+          connection->backend_id().value_or(id.value()));
       return {};
     } catch (const socket_closed&) {
       throw;

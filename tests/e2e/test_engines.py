@@ -1,0 +1,243 @@
+"""The promises that hold on every engine, in the SQL that all of them share."""
+
+import contextlib
+import itertools
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import psycopg
+import pytest
+
+from kits import Database, Kit, all_kits
+from rig import Cluster, connect, rows, wait_for
+
+ACCOUNTS = 8
+WRITERS = 3
+
+
+def for_kits(kits: list[type[Kit]]) -> pytest.MarkDecorator:
+    return pytest.mark.parametrize("kit_type", kits, ids=[kit.name for kit in kits], scope="module")
+
+
+every_engine = for_kits(all_kits())
+engines_with_servers = for_kits([kit for kit in all_kits() if kit.has_server])
+
+
+def bank(kit: Kit, replicas: int) -> Cluster:
+    cluster = kit.cluster(replicas)
+    with connect(cluster.url) as db:
+        db.execute("CREATE TABLE acct (id integer PRIMARY KEY, bal integer, tag integer)")
+        # Without a key, a row that is applied twice shows as two.
+        db.execute("CREATE TABLE entry (n integer)")
+        db.execute(f"CREATE TABLE ticket (id {kit.generated_key}, n integer)")
+        for number in range(ACCOUNTS):
+            db.execute("INSERT INTO acct VALUES (%s, 0, 0)", [number])
+    cluster.settle()
+    return cluster
+
+
+@pytest.fixture(scope="module")
+def shared(module_rig, kit_type) -> Iterator[tuple[Kit, Cluster]]:
+    kit = kit_type(module_rig)
+    cluster = bank(kit, 1)
+    yield kit, cluster
+    for server in reversed(module_rig.servers):
+        server.stop()
+
+
+class Transfers:
+    """Writers that each add an entry and count it in an account, in one transaction."""
+
+    numbers = itertools.count()
+
+    def __init__(self, cluster: Cluster) -> None:
+        self.cluster = cluster
+        self.acknowledged: set[int] = set()
+        self.done = threading.Event()
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        with ThreadPoolExecutor(WRITERS) as pool:
+            writers = [pool.submit(self.write) for _ in range(WRITERS)]
+            try:
+                self.go_on()
+                yield
+                self.go_on()
+            finally:
+                self.done.set()
+                for writer in writers:
+                    writer.result()
+
+    def write(self) -> None:
+        while not self.done.wait(0.02):
+            with contextlib.suppress(psycopg.OperationalError), connect(self.cluster.url) as db:
+                while not self.done.wait(0.002):
+                    number = next(self.numbers)
+                    with db.transaction():
+                        db.execute("UPDATE acct SET bal = bal + 1 WHERE id = %s",
+                                   [number % ACCOUNTS])
+                        db.execute("INSERT INTO entry VALUES (%s)", [number])
+                    self.acknowledged.add(number)
+
+    def go_on(self, commits: int = 40) -> None:
+        goal = len(self.acknowledged) + commits
+        wait_for(f"{commits} more commits", lambda: len(self.acknowledged) >= goal)
+
+    def assert_all_once_in(self, kit: Kit, replicas: list[Database]) -> None:
+        self.cluster.settle()
+        assert self.cluster.json("verify")["ok"]
+        expected = sorted(number for number, in rows(self.cluster.url, "SELECT n FROM entry"))
+        assert len(expected) == len(set(expected)) and self.acknowledged <= set(expected)
+        for replica in replicas:
+            assert sorted(int(n) for n, in kit.direct(replica, "SELECT n FROM entry")) == expected
+            assert kit.direct(replica, "SELECT sum(bal) FROM acct") == [(str(len(expected)),)]
+
+
+def read(db: psycopg.Connection, statement: str, *parameters: object) -> tuple[object, str]:
+    """The first value, and where it came from."""
+    value = db.execute(statement, parameters or None).fetchone()[0]
+    return value, db.execute("SHOW hihooi.last_route").fetchone()[0].partition(":")[0]
+
+
+def seedings(cluster: Cluster) -> int:
+    return cluster.front.log().count("is seeded at TSID")
+
+
+def new_ticket(cluster: Cluster) -> int:
+    return rows(cluster.url, "INSERT INTO ticket (n) VALUES (0) RETURNING id")[0][0]
+
+
+@every_engine
+def test_reads_are_fresh_under_lag_and_routed_by_row_and_column(shared):
+    _, cluster = shared
+    with cluster.paused(), connect(cluster.url) as db:
+        before = read(db, "SELECT bal FROM acct WHERE id = 1")[0]
+        db.execute("UPDATE acct SET tag = 7 WHERE id = %s", [1])
+        assert read(db, "SELECT tag FROM acct WHERE id = %s", 1) == (7, "primary")
+        assert read(db, "SELECT max(tag) FROM acct") == (7, "primary")
+        assert read(db, "SELECT tag FROM acct WHERE id = %s", 2) == (0, "r1")
+        assert read(db, "SELECT bal FROM acct WHERE id = 1") == (before, "r1")
+        db.execute("SET hihooi.consistency = weak")
+        assert read(db, "SELECT tag FROM acct WHERE id = 1") == (0, "r1")
+    cluster.settle()
+    with connect(cluster.url) as db:
+        assert read(db, "SELECT tag FROM acct WHERE id = 1") == (7, "r1")
+
+
+@every_engine
+def test_reads_reach_the_replica_and_verify_repairs_it(shared):
+    kit, cluster = shared
+    cluster.settle()
+    kit.direct(cluster.replicas[0], "UPDATE acct SET tag = -1 WHERE id = 5")
+    assert rows(cluster.url, "SELECT tag FROM acct WHERE id = 5") == [(-1,)]
+    assert not cluster.json("verify", check=False)["ok"]
+    cluster.settle()
+    assert kit.direct(cluster.replicas[0], "SELECT tag FROM acct WHERE id = 5") == [("0",)]
+
+
+@every_engine
+def test_a_change_that_finds_no_row_has_the_replica_seeded_again(shared):
+    kit, cluster = shared
+    cluster.settle()
+    kit.direct(cluster.replicas[0], "DELETE FROM acct WHERE id = 6")
+    rows(cluster.url, "UPDATE acct SET tag = 3 WHERE id = 6")
+    cluster.settle()
+    assert kit.direct(cluster.replicas[0], "SELECT tag FROM acct WHERE id = 6") == [("3",)]
+
+
+@every_engine
+def test_concurrent_writers_read_their_commits_and_replicas_match(shared):
+    kit, cluster = shared
+    load = Transfers(cluster)
+    with load.running(), connect(cluster.url) as writer, connect(cluster.url) as reader:
+        for tag in range(1, 60):
+            writer.execute("UPDATE acct SET tag = %s WHERE id = 3", [tag])
+            assert read(reader, "SELECT tag FROM acct WHERE id = 3")[0] == tag
+        assert cluster.json("verify")["ok"]
+    load.assert_all_once_in(kit, cluster.replicas)
+
+
+@every_engine
+def test_schema_changes_and_rollbacks_reach_replicas_in_order(shared):
+    kit, cluster = shared
+    cluster.settle()
+    seeded = seedings(cluster)
+    with cluster.paused(), connect(cluster.url) as db:
+        db.execute("CREATE TABLE shape (id integer PRIMARY KEY, gone integer)")
+        db.execute("INSERT INTO shape VALUES (1, 1)")
+        db.execute("ALTER TABLE shape ADD note varchar(20)")
+        db.execute("ALTER TABLE shape DROP gone")
+        db.execute("CREATE UNIQUE INDEX by_note ON shape (note)")
+        with db.transaction():
+            db.execute("UPDATE shape SET note = 'kept'")
+            with pytest.raises(psycopg.errors.UniqueViolation), db.transaction():
+                db.execute("INSERT INTO shape VALUES (2, 'undone')")
+                db.execute("INSERT INTO shape VALUES (3, 'kept')")
+        assert db.execute("SELECT * FROM shape").fetchall() == [(1, "kept")]
+    cluster.settle()
+    assert kit.direct(cluster.replicas[0], "SELECT * FROM shape") == [("1", "kept")]
+    rows(cluster.url, "DROP TABLE shape")
+    cluster.settle()
+    assert cluster.json("verify")["ok"] and seedings(cluster) == seeded
+
+
+@every_engine
+def test_a_new_replica_is_seeded_under_load(shared):
+    kit, cluster = shared
+    added, load = kit.database(), Transfers(cluster)
+    with load.running():
+        cluster.cli("replica", "add", "added", added.url)
+        wait_for("it to serve", lambda: cluster.states() == ["serving"] * 2)
+    load.assert_all_once_in(kit, [added])
+    cluster.cli("replica", "remove", "added")
+
+
+@every_engine
+def test_nothing_is_lost_or_doubled_by_sigkill(shared):
+    kit, cluster = shared
+    load = Transfers(cluster)
+    with load.running():
+        for _ in range(2):
+            cluster.front.process.send_signal(signal.SIGKILL)
+            cluster.front.process.wait()
+            cluster.front.start()
+            load.go_on()
+    load.assert_all_once_in(kit, cluster.replicas)
+
+
+@every_engine
+def test_a_switchover_under_load_loses_nothing_and_seeds_nothing(rig, kit_type):
+    kit = kit_type(rig)
+    cluster = bank(kit, 2)
+    last = max(new_ticket(cluster) for _ in range(3))
+    rows(cluster.url, "DELETE FROM ticket")
+    load, seeded = Transfers(cluster), seedings(cluster)
+    with load.running():
+        cluster.cli("promote", "r1")
+    assert cluster.status()["primary"]["name"] == "r1" and new_ticket(cluster) > last
+    wait_for("the former primary to serve", lambda: cluster.states() == ["serving"] * 2)
+    load.assert_all_once_in(kit, [cluster.primary, cluster.replicas[1]])
+    assert seedings(cluster) == seeded
+
+
+@engines_with_servers
+def test_servers_crash_and_a_failover_keeps_every_acknowledged_commit(rig, kit_type):
+    kit = kit_type(rig)
+    cluster = bank(kit, 2)
+    load, seeded = Transfers(cluster), seedings(cluster)
+    with load.running():
+        for server in cluster.replicas[1], cluster.primary:
+            server.kill()
+            server.start()
+            load.go_on()
+        last = max(new_ticket(cluster) for _ in range(3))
+        rows(cluster.url, "DELETE FROM ticket")
+        cluster.primary.kill()
+        cluster.cli("promote", "r1")
+    assert cluster.status()["primary"]["name"] == "r1" and new_ticket(cluster) > last
+    wait_for("the other replica to serve", lambda: "serving" in cluster.states())
+    cluster.cli("replica", "remove", "original")
+    load.assert_all_once_in(kit, [cluster.replicas[1]])
+    assert seedings(cluster) == seeded
