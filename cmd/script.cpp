@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cctype>
+#include <utility>
 
 namespace hihooi::cmd {
 namespace {
@@ -38,7 +39,7 @@ std::size_t block_comment_length(std::string_view text) {
 class statement_shape {
  public:
   bool ends_at(std::string_view token) {
-    if (token == ";" && depth_ == 0 && !in_body_) return true;
+    if (token == ";" && depth_ == 0 && bodies_ == 0) return true;
     if (token == "(") ++depth_;
     if (token == ")" && depth_ > 0) --depth_;
     if (depth_ == 0) follow_body(token);
@@ -49,24 +50,30 @@ class statement_shape {
  private:
   enum class head { start, creating, routine, other };
 
-  // Only a body's own END comes where a statement would begin, so CASE needs no counting.
+  // Only a block's END comes where a statement would begin, so a CASE expression needs no counting.
   void follow_body(std::string_view token) {
     if (head_ == head::start) {
       head_ = is_one_of(token, {"create"}) ? head::creating : head::other;
     } else if (head_ == head::creating) {
       if (is_one_of(token, {"or", "replace", "temp", "temporary"})) return;
       head_ = is_one_of(token, {"function", "procedure", "trigger"}) ? head::routine : head::other;
-    } else if (in_body_) {
-      in_body_ = !is_one_of(token, {"end"}) || !is_one_of(previous_, {";", "atomic"});
-    } else if (head_ == head::routine && is_one_of(previous_, {"begin"})) {
-      in_body_ = is_one_of(
-          token, {"atomic", "select", "insert", "update", "delete", "replace", "with", "values"});
+    } else if (std::exchange(after_end_, false)) {
+      if (is_one_of(token, {"if", "case", "loop", "while", "repeat", "for"})) ++bodies_;
+    } else if (bodies_ > 0 && is_one_of(token, {"end"}) && is_one_of(previous_, {";", "atomic"})) {
+      --bodies_;
+      after_end_ = true;
+    } else if (head_ == head::routine && is_one_of(previous_, {"begin"}) &&
+               is_one_of(token, {"atomic", "select", "insert", "update", "delete", "replace",
+                                 "with", "values", "declare", "set", "if", "case", "while", "call",
+                                 "do", "return"})) {
+      ++bodies_;
     }
   }
 
   head head_ = head::start;
   std::size_t depth_ = 0;
-  bool in_body_ = false;
+  std::size_t bodies_ = 0;
+  bool after_end_ = false;
   std::string_view previous_;
 };
 

@@ -36,6 +36,11 @@ config::database_url login_of(const invocation& call, const config::configuratio
     login = {.user = local.user, .password = local.password, .database = local.database};
   }
   if (names_a_file(login)) login.database.clear();
+  for (const config::user_settings& user : loaded.values.users) {
+    if (user.name != call.option("user").value_or(loaded.values.users.front().name)) continue;
+    login.user = user.name;
+    login.password = user.password;
+  }
   if (const auto user = call.option("user"); user && user != login.user) {
     login.user = *user;
     login.password.clear();

@@ -1,11 +1,5 @@
 #include <fmt/format.h>
-#include <spdlog/spdlog.h>
 
-#include <condition_variable>
-#include <fstream>
-#include <thread>
-
-#include "config/values.hpp"
 #include "engines/postgresql/connection.hpp"
 #include "engines/postgresql/postgresql.hpp"
 #include "engines/postgresql/programs.hpp"
@@ -16,13 +10,6 @@ namespace hihooi::engines::postgresql {
 namespace {
 
 namespace fs = std::filesystem;
-using namespace std::chrono_literals;
-
-constexpr auto start_timeout = 120s;
-
-/// It holds the format, port, user, password and database, each ended by a NUL.
-constexpr const char* address_file = "address";
-constexpr std::string_view address_format = "1";
 
 // What a successor needs of the primary's settings: its limits, and the defaults that change
 // what statements do. Our own connection overrides some of those, so they come from the files.
@@ -50,81 +37,14 @@ config::database_url on_loopback(std::uint16_t port, std::string user, std::stri
           .options = {{"sslmode", "disable"}}};
 }
 
-void save_address(const fs::path& home, const config::database_url& url) {
-  write_private_file(home / address_file,
-                     fmt::format("{1}{0}{2}{0}{3}{0}{4}{0}{5}{0}", '\0', address_format, url.port,
-                                 url.user, url.password, url.database));
+std::unique_ptr<local_database> keep_server(const fs::path& home, const config::database_url& url) {
+  return keep_running(
+      {.home = home,
+       .url = url,
+       .options = [home, port = url.port] { return server_in(home, port); },
+       .connect =
+           [url](const std::stop_token& stop) { const connection probe{url, "setup", stop}; }});
 }
-
-config::database_url load_address(const fs::path& home) {
-  std::ifstream file{home / address_file};
-  std::vector<std::string> fields;
-  for (std::string field; std::getline(file, field, '\0');) fields.push_back(field);
-  if (fields.size() != 5 || fields[0] != address_format || !config::parse_port(fields[1])) {
-    throw failure(fmt::format("cannot read {}", (home / address_file).native()),
-                  "It is missing or damaged, or a newer hihooi wrote it.");
-  }
-  return on_loopback(*config::parse_port(fields[1]), fields[2], fields[3], fields[4]);
-}
-
-bool pause_unless_stopped(std::chrono::milliseconds time, const std::stop_token& stop) {
-  std::mutex mutex;
-  std::unique_lock lock{mutex};
-  std::condition_variable_any{}.wait_for(lock, stop, time, [] { return false; });
-  return !stop.stop_requested();
-}
-
-/// The server ends with the thread that starts it, so it has one of its own.
-class added_server final : public local_database {
- public:
-  added_server(fs::path home, config::database_url url)
-      : home_(std::move(home)),
-        url_(std::move(url)),
-        keeper_([this](const std::stop_token& stop) { keep_running(stop); }) {}
-
-  config::database_url url() const override { return url_; }
-
-  void await_ready(const std::stop_token& stop) const override {
-    const auto deadline = std::chrono::steady_clock::now() + start_timeout;
-    while (!answers(stop)) {
-      if (launches_ > most_launches_awaited || std::chrono::steady_clock::now() > deadline ||
-          !pause_unless_stopped(50ms, stop)) {
-        throw failure(fmt::format("the PostgreSQL server in {} does not start", home_.native()),
-                      tail_of(home_ / "postgres.log"));
-      }
-    }
-  }
-
- private:
-  /// A launch fails while the server of a killed hihooi is still shutting down.
-  static constexpr int most_launches_awaited = 20;
-
-  bool answers(const std::stop_token& stop) const {
-    try {
-      const connection probe{url_, "setup", stop};
-      return true;
-    } catch (const unreachable&) {
-      return false;
-    }
-  }
-
-  void keep_running(const std::stop_token& stop) {
-    do {
-      ++launches_;
-      try {
-        child_process server{server_in(home_, url_.port)};
-        while (pause_unless_stopped(500ms, stop) && !server.poll()) continue;
-      } catch (const failure& error) {
-        spdlog::warn("the server in {} does not start: {}", home_.native(), error.one_line());
-      }
-    } while (pause_unless_stopped(launches_ > most_launches_awaited ? 10s : 0s, stop));
-  }
-
-  fs::path home_;
-  config::database_url url_;
-  std::atomic<int> launches_ = 0;
-  std::jthread keeper_;
-};
 
 }  // namespace
 
@@ -145,8 +65,8 @@ void create_local_database(const config::database_url& primary, const fs::path& 
                   fmt::format("Install it: apt-get install postgresql-{}", recipe.major_version));
   }
   config::database_url url = on_loopback(free_port(), recipe.login, recipe.password, "template1");
-  const added_server server{folder, url};
-  server.await_ready(stop);
+  const std::unique_ptr<local_database> server = keep_server(folder, url);
+  server->await_ready(stop);
   connection target{url, "setup", stop};
   url.database = names.text(0, 1);
   target.run("DROP DATABASE IF EXISTS " + quote_name(url.database));
@@ -156,7 +76,8 @@ void create_local_database(const config::database_url& primary, const fs::path& 
 }
 
 std::unique_ptr<local_database> open_local_database(const fs::path& folder) {
-  return std::make_unique<added_server>(folder, load_address(folder));
+  const config::database_url url = load_address(folder);
+  return keep_server(folder, on_loopback(url.port, url.user, url.password, url.database));
 }
 
 }  // namespace hihooi::engines::postgresql

@@ -1,6 +1,5 @@
 #include <fmt/format.h>
 
-#include <fstream>
 #include <future>
 #include <thread>
 
@@ -17,14 +16,6 @@ namespace fs = std::filesystem;
 constexpr const char* login = "postgres";
 constexpr const char* database = "app";
 constexpr std::chrono::seconds start_timeout{120};
-
-std::string load_or_make_password(const fs::path& pgpass) {
-  std::string line;
-  if (std::getline(std::ifstream(pgpass), line)) return line.substr(line.rfind(':') + 1);
-  std::string password = random_password();
-  write_private_file(pgpass, fmt::format("*:*:*:{}:{}\n", login, password));
-  return password;
-}
 
 class local_server {
  public:
@@ -81,21 +72,11 @@ class local_server {
   std::unique_ptr<child_process> process_;
 };
 
-std::string server_name(std::size_t index) {
-  return index == 0 ? "primary" : fmt::format("r{}", index);
-}
-
-std::string shell_quoted(const std::string& word) {
-  std::string quoted = "'";
-  for (const char letter : word) quoted += letter == '\'' ? R"('\'')" : std::string(1, letter);
-  return quoted + "'";
-}
-
 class local_servers final : public local_databases {
  public:
   local_servers(const fs::path& folder, std::size_t replica_count) : pgpass_(folder / "pgpass") {
     fs::create_directories(folder);
-    const std::string password = load_or_make_password(pgpass_);
+    const std::string password = load_or_make_password(pgpass_, login);
     std::vector<std::future<void>> created;
     for (std::size_t i = 0; i <= replica_count; ++i) {
       created.push_back(std::async(std::launch::async, create_data_folder, folder / server_name(i),
@@ -120,8 +101,7 @@ class local_servers final : public local_databases {
   }
 
   std::string connect_command(const config::address& listener) const override {
-    return fmt::format("PGPASSFILE={} psql -h {} -p {} -U {} {}", shell_quoted(pgpass_),
-                       listener.host, listener.port, login, database);
+    return psql_command(pgpass_, listener, primary_url());
   }
 
  private:

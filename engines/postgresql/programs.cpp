@@ -5,11 +5,8 @@
 #include <fmt/format.h>
 
 #include <cstdlib>
-#include <deque>
-#include <fstream>
 #include <map>
 #include <sstream>
-#include <thread>
 
 #include "engines/engine.hpp"
 
@@ -37,28 +34,6 @@ std::string find_program(std::string_view name, int major_version) {
   throw failure(fmt::format("cannot find PostgreSQL's program {}", name),
                 "It is neither under /usr/lib/postgresql nor on the PATH.",
                 "Install it: apt-get install postgresql");
-}
-
-void run_program(std::string_view name, const child_options& options, const std::stop_token& stop) {
-  child_process child(options);
-  while (!child.poll()) {
-    if (stop.stop_requested()) throw unreachable(fmt::format("{} was told to stop", name));
-    std::this_thread::sleep_for(std::chrono::milliseconds{5});
-  }
-  if (child.wait() != 0) throw failure(fmt::format("{} failed", name), tail_of(options.output));
-}
-
-std::string tail_of(const fs::path& log) {
-  constexpr std::size_t line_count = 4;
-  std::ifstream file(log);
-  std::deque<std::string> lines;
-  for (std::string line; std::getline(file, line);) {
-    // pg_restore goes on to quote the statement, which can hold a foreign server's password.
-    if (line.starts_with("Command was:")) break;
-    if (!line.empty()) lines.push_back(line);
-    if (lines.size() > line_count) lines.pop_front();
-  }
-  return fmt::format("{}", fmt::join(lines, "\n"));
 }
 
 }  // namespace hihooi::engines::postgresql

@@ -1,14 +1,11 @@
 #include "engines/postgresql/server_folder.hpp"
 
-#include <netinet/in.h>
 #include <pwd.h>
-#include <sys/socket.h>
 #include <unistd.h>
 
 #include <fmt/format.h>
 
 #include <fstream>
-#include <random>
 
 #include "config/failure.hpp"
 #include "engines/postgresql/programs.hpp"
@@ -46,15 +43,6 @@ child_options program_in(const fs::path& home, std::string_view name, int major_
   return options;
 }
 
-bool is_free(std::uint16_t port) {
-  const sockaddr_in address{
-      .sin_family = AF_INET, .sin_port = htons(port), .sin_addr = {htonl(INADDR_LOOPBACK)}};
-  const int probe = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
-  const bool bound = bind(probe, reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0;
-  close(probe);
-  return bound;
-}
-
 }  // namespace
 
 void create_data_folder(const fs::path& home, const server_recipe& recipe,
@@ -89,29 +77,6 @@ int version_in(const fs::path& home) {
 child_options server_in(const fs::path& home, std::uint16_t port) {
   return program_in(home, "postgres", version_in(home),
                     {"-D", fmt::format("{}/data", home_as_seen), "-p", std::to_string(port)});
-}
-
-std::uint16_t free_port() {
-  constexpr int attempts = 100;
-  std::random_device random;
-  std::uniform_int_distribution<std::uint16_t> ports{30'000, 32'767};
-  for (int attempt = 0; attempt < attempts; ++attempt) {
-    if (const std::uint16_t port = ports(random); is_free(port)) return port;
-  }
-  throw failure("cannot find a free port on 127.0.0.1");
-}
-
-std::string random_password() {
-  std::random_device random;
-  std::string password;
-  while (password.size() < 32) password += fmt::format("{:08x}", random());
-  return password;
-}
-
-void write_private_file(const fs::path& path, const std::string& text) {
-  std::ofstream file(path);
-  fs::permissions(path, fs::perms::owner_read | fs::perms::owner_write);
-  if (!(file << text << std::flush)) throw failure(fmt::format("cannot write {}", path.string()));
 }
 
 }  // namespace hihooi::engines::postgresql

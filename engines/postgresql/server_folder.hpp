@@ -5,7 +5,7 @@
 #include <stop_token>
 #include <string>
 
-#include "engines/child_process.hpp"
+#include "engines/local_server.hpp"
 
 // A server that hihooi runs itself, on loopback. Its `home` holds its data folder and its logs.
 namespace hihooi::engines::postgresql {
@@ -26,11 +26,5 @@ int version_in(const std::filesystem::path& home);
 
 /// How to run the server.
 child_options server_in(const std::filesystem::path& home, std::uint16_t port);
-
-/// It is below those that Linux gives to clients, so none takes it while its server restarts.
-std::uint16_t free_port();
-
-std::string random_password();
-void write_private_file(const std::filesystem::path& path, const std::string& text);
 
 }  // namespace hihooi::engines::postgresql

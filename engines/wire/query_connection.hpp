@@ -156,6 +156,10 @@ class query_connection {
   /// only this process knows, for `is_serving`.
   virtual std::optional<std::uint32_t> backend_id() const { return std::nullopt; }
 
+  /// Stands for the rights that the engine fixed at the login, if later grants do not change them.
+  /// Clients share connections only if theirs are equal.
+  virtual std::string login_rights() const { return {}; }
+
   /// The length of the first statement in `sql`, with its semicolon.
   virtual std::size_t statement_length(std::string_view sql) const = 0;
 

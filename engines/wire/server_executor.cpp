@@ -313,6 +313,9 @@ server_result server_executor::probe(const command& order) {
     drain_portals();
     found = settings_.all();
     std::erase_if(found, [](const auto& entry) { return server_settings::is_fixed(entry.first); });
+    if (const std::string rights = connection_.login_rights(); !rights.empty()) {
+      found.emplace(":login", sha256(rights));
+    }
     const bool temporary = connection_.has_temporary_objects();
     if (temporary) found.emplace(engines::probe_has_temporary_objects, "on");
     if (temporary || connection_.holds_state()) found.emplace(engines::probe_holds_state, "on");

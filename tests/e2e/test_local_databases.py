@@ -27,7 +27,8 @@ def psql(command: str, statement: str) -> str:
 
 
 @pytest.mark.parametrize("arguments, engine, other", [
-    ([], "sqlite", "postgresql"), (["--engine", "postgresql"], "postgresql", "sqlite")])
+    ([], "sqlite", "postgresql"), (["--engine", "postgresql"], "postgresql", "sqlite"),
+    (["--engine", "mariadb"], "mysql", "sqlite")])
 def test_local_databases_serve_psql_and_outlast_a_crash(rig, arguments, engine, other):
     cluster = rig.configure(None, [])
     cluster.config.write_text(cluster.config.read_text().replace('data_dir = "data"', ""))

@@ -160,6 +160,18 @@ def test_tls_everywhere_and_host_rules(rig):
             connect(refused_url)
 
 
+def test_configured_users_guard_an_engine_with_no_logins(rig):
+    user = f'[[user]]\nname = "postgres"\npassword = "{PASSWORD}"\n'
+    cluster = rig.sqlite_cluster(extra=user)
+    rows(cluster.url, "CREATE TABLE t (n int)")
+    assert cluster.json("sql", "-c", "SELECT count(*) FROM t")["results"][0]["rows"] == [[0]]
+    for login in {"password": "wrong"}, {"user": "stranger"}:
+        with pytest.raises(psycopg.OperationalError, match="password authentication failed"):
+            connect(url(cluster.front.port, **login))
+    refused = rig.configure(rig.postgres(), [], extra=user).cli("start", check=False)
+    assert refused.returncode == 2 and "[[user]]" in refused.stderr
+
+
 def test_limits_refuse_clearly(rig):
     cluster = rig.cluster(replicas=1, extra='[limits]\nclients = 2\nmessage_bytes = 100000\n'
                                             'prepared_statements = 2\nlogin_timeout = "2s"')

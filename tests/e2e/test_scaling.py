@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from kits.mariadb import MariaDB
 from readers import Readers, replicas_of, wait_until_read
 from rig import Cluster, free_port, is_running, rows, url, wait_for
 
@@ -130,10 +131,11 @@ def test_a_crash_while_creating_leaks_no_database(rig):
     assert not orphan.exists()
 
 
-@pytest.mark.parametrize("engine", ["sqlite", "postgresql"])
+@pytest.mark.parametrize("engine", ["sqlite", "postgresql", "mariadb"])
 def test_a_promoted_database_is_started_again_and_never_destroyed(rig, engine):
     keys = QUICK + 'remove_cooldown = "0s"\nprovisioner = "local"\nmaximum = 3\nminimum = 3'
-    cluster = rig.sqlite_cluster(extra=keys) if engine == "sqlite" else rig.cluster(extra=keys)
+    make = {"sqlite": rig.sqlite_cluster, "postgresql": rig.cluster, "mariadb": MariaDB(rig).cluster}
+    cluster = make[engine](extra=keys)
     rows(cluster.url, "CREATE TABLE t (n int)")
     name, = wait_until_added(cluster, 1)
     cluster.cli("promote", name)

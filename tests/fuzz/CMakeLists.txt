@@ -2,6 +2,8 @@
 set(parsers
   buffer/bytes.cpp buffer/encoding.cpp buffer/written_rows.cpp
   config/failure.cpp
+  engines/mariadb/binlog_statement.cpp engines/mariadb/binlog_table.cpp
+  engines/mariadb/binlog_values.cpp
   engines/postgresql/connection.cpp engines/postgresql/ddl_log.cpp engines/postgresql/ddl_text.cpp
   engines/postgresql/log_positions.cpp engines/postgresql/pgoutput.cpp
   engines/postgresql/stream_decoder.cpp

@@ -58,6 +58,7 @@ outcome wire_messages(dice& roll);
 outcome wire_parameters(dice& roll);
 outcome scram(dice& roll);
 outcome replication_stream(dice& roll);
+outcome binlog_events(dice& roll);
 outcome tstate(dice& roll);
 outcome sql_text(dice& roll);
 

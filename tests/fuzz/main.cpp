@@ -33,6 +33,7 @@ constexpr std::array targets{target{"messages", wire_messages},
                              target{"parameters", wire_parameters},
                              target{"scram", scram},
                              target{"stream", replication_stream},
+                             target{"binlog", binlog_events},
                              target{"tstate", tstate},
                              target{"sql", sql_text}};
 

@@ -138,7 +138,8 @@ outcome wire_parameters(dice& roll) {
   const parameter& sample = roll.pick(sample_parameters);
   const fenced input{roll.damage(std::string{sample.bytes})};
   try {
-    const buffer::value value = wire::read_parameter(input.view(), sample.type_oid, sample.binary);
+    const auto read = roll.one_in(2) ? wire::read_parameter : wire::read_typed_parameter;
+    const buffer::value value = read(input.view(), sample.type_oid, sample.binary);
     require(value.kind >= buffer::value_kind::text, "a parameter with bytes has a value");
     return outcome::accepted;
   } catch (const wire::sql_error&) {

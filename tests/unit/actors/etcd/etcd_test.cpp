@@ -9,7 +9,7 @@
 #include "actors/etcd/sealed_store.hpp"
 #include "config/failure.hpp"
 #include "engines/child_process.hpp"
-#include "engines/postgresql/server_folder.hpp"
+#include "engines/local_server.hpp"
 #include "tests/unit/buffer/fixtures.hpp"
 
 namespace hihooi::actors {
@@ -20,7 +20,7 @@ using buffer::fixtures::eventually;
 using Catch::Contains;
 
 std::string loopback_url(std::string_view scheme) {
-  return fmt::format("{}://127.0.0.1:{}", scheme, engines::postgresql::free_port());
+  return fmt::format("{}://127.0.0.1:{}", scheme, engines::free_port());
 }
 
 /// A real etcd, and the settings of a cluster that uses it.

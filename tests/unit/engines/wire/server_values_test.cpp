@@ -8,6 +8,7 @@
 
 #include "engines/wire/passwords.hpp"
 #include "engines/wire/spool.hpp"
+#include "engines/wire/sql_lexer.hpp"
 
 namespace hihooi::wire {
 namespace {
@@ -55,6 +56,31 @@ TEST_CASE("parameters take the form that SQLite's functions read", "[wire]") {
   CHECK_THROWS_AS(read_parameter(R"(\x0g)", 17, false), sql_error);
   CHECK_THROWS_AS(read_parameter("NaN", 701, false), sql_error);
   CHECK_THROWS_AS(read_parameter("abc", 23, true), sql_error);
+}
+
+TEST_CASE("an engine with types gets exact numbers, and times in UTC", "[wire]") {
+  const auto read = [](std::string_view text, std::uint32_t oid) {
+    return read_typed_parameter(text, oid, false).bytes;
+  };
+  CHECK(read("12345678901234567890.000000000000000001", 1700) ==
+        "12345678901234567890.000000000000000001");
+  CHECK(read("-1.5E-3", 1700) == "-0.0015");
+  CHECK(read("1e+20", 1700) == "100000000000000000000");
+  CHECK(read("1.5", 701) == "1.5e0");
+  CHECK(read("2024-03-01 01:00:00.5+02:30", 1184) == "2024-02-29 22:30:00.500000");
+  CHECK(read("2024-03-01 01:00:00-08", 1114) == "2024-03-01 01:00:00");
+  CHECK(read("2024-03-01", 1082) == "2024-03-01");
+  CHECK_THROWS_AS(read("1; DROP", 1700), sql_error);
+  CHECK_THROWS_AS(read("NaN", 1700), sql_error);
+  CHECK_THROWS_AS(read("Infinity", 701), sql_error);
+  CHECK_THROWS_AS(read("2023-02-29 00:00:00+00", 1184), sql_error);
+}
+
+TEST_CASE("parameters are found only outside quotes and comments", "[wire]") {
+  const parameterised_sql cut =
+      cut_at_parameters("SELECT $2, '$1', a$1, \"$1\" /* $3 */, [$1]", {.brackets_quote = false});
+  CHECK(cut.with_markers() == "SELECT ?, '$1', a$1, \"$1\" /* $3 */, [?]");
+  CHECK(cut.numbers == std::vector<std::size_t>{2, 1});
 }
 
 TEST_CASE("a spool gives rows back in order, through its file too", "[wire]") {

@@ -1,0 +1,67 @@
+import os
+import signal
+import subprocess
+from functools import cached_property
+from pathlib import Path
+
+from kits import Kit
+from rig import PASSWORD, Server, free_port
+
+AS_ROOT = ["--user=root"] if os.geteuid() == 0 else []
+SMALL = ["--innodb-log-file-size=8M", "--innodb-buffer-pool-size=32M"]
+FOR_CAPTURE = {"log_bin": "binlog", "binlog_format": "ROW", "binlog_row_metadata": "FULL",
+               "sync_binlog": 1, "log_bin_trust_function_creators": 1}
+SETUP = f"""FLUSH PRIVILEGES;
+CREATE DATABASE app CHARACTER SET utf8mb4;
+GRANT ALL ON *.* TO postgres@'%' IDENTIFIED BY '{PASSWORD}' WITH GRANT OPTION;
+"""
+
+
+class MariaDBServer(Server):
+    @property
+    def url(self) -> str:
+        return f"mysql://postgres:{PASSWORD}@127.0.0.1:{self.port}/app"
+
+    def client(self, script: str) -> subprocess.CompletedProcess:
+        return subprocess.run(
+            ["mariadb", "--no-defaults", "-h127.0.0.1", f"-P{self.port}", "-upostgres",
+             f"-p{PASSWORD}", "--default-character-set=utf8mb4", "-BN", "app"],
+            input=script, capture_output=True, text=True, timeout=60)
+
+    def run(self, script: str) -> list[tuple[str, ...]]:
+        done = self.client(script)
+        assert done.returncode == 0, done.stderr[-800:]
+        return [tuple(line.split("\t")) for line in done.stdout.split("\n")[:-1]]
+
+    def start(self) -> None:
+        self.launch()
+        self.wait_until(f"MariaDB on port {self.port}", lambda: self.client("").returncode == 0)
+
+
+class MariaDB(Kit):
+    name = "mariadb"
+    generated_key = "integer AUTO_INCREMENT PRIMARY KEY"
+
+    @cached_property
+    def template(self) -> Path:
+        folder = self.rig.folder("mariadb-template")
+        (folder / "setup.sql").write_text(SETUP)
+        subprocess.run(["mariadb-install-db", "--no-defaults", "--datadir=./data", "--skip-test-db",
+                        "--extra-file=setup.sql", *SMALL, *AS_ROOT],
+                       cwd=folder, check=True, capture_output=True)
+        return folder / "data"
+
+    def database(self, **settings: object) -> MariaDBServer:
+        template, folder, port = self.template, self.rig.folder("mariadb"), free_port()
+        subprocess.run(["cp", "-a", template, folder / "data"], check=True)
+        server = MariaDBServer(
+            ["/usr/sbin/mariadbd", "--no-defaults", "--datadir=./data", "--socket=socket",
+             "--bind-address=127.0.0.1", f"--port={port}", "--skip-name-resolve", *SMALL, *AS_ROOT,
+             *(f"--{name}={value}" for name, value in (FOR_CAPTURE | settings).items())],
+            port, folder, signal.SIGKILL)
+        self.rig.servers.append(server)
+        server.start()
+        return server
+
+    def direct(self, database: MariaDBServer, statement: str) -> list[tuple[str, ...]]:
+        return database.run(statement)

@@ -1,0 +1,203 @@
+"""PostgreSQL's clients before MariaDB: types, errors, transactions and logins."""
+
+import datetime as dt
+import subprocess
+import time
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+from decimal import Decimal
+
+import psycopg
+import pytest
+from psycopg import errors
+
+from kits.mariadb import MariaDB
+from rig import PASSWORD, ROOT, Cluster, connect, pg_tool, rows, url, wait_for
+
+TYPED = {
+    "tinyint": -128,
+    "int unsigned": 2**32 - 1,
+    "bigint": -2**63,
+    "bigint unsigned": Decimal(2**64 - 1),
+    "int(5) zerofill": 42,
+    "decimal(65,30)": Decimal("-" + "1234567" * 5 + "." + "0" * 29 + "1"),
+    "float": 0.5,
+    "double": 0.1 + 0.2,
+    "varchar(20)": "it's \\ 🦆 $1",
+    "blob": b"\0\\'\xff",
+    "date": dt.date(2024, 2, 29),
+    "time(6)": dt.time(23, 59, 58, 1),
+    "datetime(6)": dt.datetime(1900, 1, 1, 0, 0, 0, 999999),
+    "timestamp(3) NULL": dt.datetime(2024, 1, 1, tzinfo=dt.timezone(dt.timedelta(hours=5.5))),
+    "uuid": uuid.UUID("00112233-4455-1677-8899-aabbccddee00"),
+}
+
+
+@pytest.fixture(scope="module")
+def cluster(module_rig) -> Cluster:
+    cluster = MariaDB(module_rig).cluster(1)
+    rows(cluster.url, """
+        CREATE TABLE t (id int PRIMARY KEY, n int NOT NULL CHECK (n >= 0), up int REFERENCES t (id));
+        INSERT INTO t VALUES (1, 0, NULL), (2, 0, NULL)""")
+    return cluster
+
+
+def last_route(db: psycopg.Connection) -> str:
+    return db.execute("SHOW hihooi.last_route").fetchone()[0].partition(":")[0]
+
+
+@pytest.mark.parametrize("marker, binary", [("%t", False), ("%b", True)])
+def test_values_keep_their_types(cluster, marker, binary):
+    columns = ", ".join(f"c{number} {kind}" for number, kind in enumerate(TYPED))
+    with connect(cluster.url) as db:
+        db.execute(f"CREATE OR REPLACE TABLE typed ({columns}, j json DEFAULT '[1]')")
+        db.execute(f"INSERT INTO typed VALUES ({', '.join([marker] * len(TYPED))}, DEFAULT)",
+                   list(TYPED.values()))
+        cluster.settle()
+        found = db.execute("SELECT * FROM typed", binary=binary).fetchone()
+        assert found == (*TYPED.values(), [1]) and last_route(db) == "r1"
+        assert list(map(type, found[:-1])) == list(map(type, TYPED.values()))
+        odd = "SELECT CAST('0000-00-00' AS date), CAST('-30:00:00' AS time), ~0, %s - %s"
+        assert db.execute(odd, [1, -1], binary=binary).fetchone() == (
+            "0000-00-00", "-30:00:00", 2**64 - 1, 2)
+
+
+@pytest.mark.parametrize("statement, error", [
+    ("INSERT INTO t VALUES (1, 0, NULL)", errors.UniqueViolation),
+    ("INSERT INTO t VALUES (3, NULL, NULL)", errors.NotNullViolation),
+    ("INSERT INTO t VALUES (3, -1, NULL)", errors.CheckViolation),
+    ("INSERT INTO t VALUES (3, 0, 9)", errors.ForeignKeyViolation),
+    ("INSERT INTO t VALUES (1e10, 0, NULL)", errors.NumericValueOutOfRange),
+    ("SELECT * FROM nowhere", errors.UndefinedTable),
+    ("SELECT nothing FROM t", errors.UndefinedColumn),
+    ("SELEC 1", errors.SyntaxError),
+    ("BEGIN READ ONLY; DELETE FROM t", errors.ReadOnlySqlTransaction),
+    ("SET sql_log_bin = 0", errors.FeatureNotSupported),
+    ("/*!40101 SET @@session.sql_mode := '' */", errors.FeatureNotSupported),
+    ("USE mysql", errors.FeatureNotSupported),
+    ("SELECT found_rows()", errors.FeatureNotSupported),
+])
+def test_errors_have_postgresqls_codes(cluster, statement, error):
+    with pytest.raises(error):
+        rows(cluster.url, statement)
+
+
+def test_no_client_reads_a_file_of_hihoois(cluster, tmp_path):
+    (tmp_path / "row").write_text("7\t7\t\\N\n")
+    with pytest.raises(psycopg.Error):
+        rows(cluster.url, f"LOAD DATA LOCAL INFILE '{tmp_path}/row' INTO TABLE t")
+    assert rows(cluster.url, "SELECT id FROM t WHERE id = 7") == []
+
+
+def test_psql_runs_mariadbs_statements_and_shows_their_tags(cluster):
+    statements = ["CREATE TABLE `p s` (id int AUTO_INCREMENT PRIMARY KEY, s text) # a; comment",
+                  "INSERT INTO `p s` (s) VALUES ('a'), ('b')", "SELECT last_insert_id()",
+                  "UPDATE `p s` SET s = 'a'", "SET @n = 1", "SELECT s FROM `p s` LIMIT 1, 1",
+                  "SELECT @n", "SHOW TABLES LIKE 'p s'", "SHOW TimeZone",
+                  "BEGIN NOT ATOMIC IF @n THEN SELECT 'yes'; END IF; END; DELETE FROM `p s`"]
+    shown = pg_tool("psql", cluster.url, "-XAt", "-v", "ON_ERROR_STOP=1",
+                    *(f"--command={statement}" for statement in statements))
+    assert shown.splitlines() == ["CREATE TABLE", "INSERT 0 2", "1", "UPDATE 2", "SET", "a", "1",
+                                  "p s", "UTC", "yes", "DELETE 2"]
+
+
+def test_sql_keeps_a_procedure_whole(cluster):
+    script = """
+        CREATE PROCEDURE whole() BEGIN
+          DECLARE n int DEFAULT 0;
+          WHILE n < 2 DO BEGIN SET n = n + 1; END; END WHILE;
+          SELECT n;
+        END;
+        CALL whole()"""
+    assert cluster.cli("sql", "--format", "csv", input=script).stdout == "n\n2\n"
+
+
+def test_jdbc(cluster):
+    done = subprocess.run(
+        ["java", "-XX:TieredStopAtLevel=1", "-Duser.timezone=UTC", "-cp",
+         "/usr/share/java/postgresql.jar", ROOT / "tests/e2e/clients/MariaDbClient.java",
+         f"jdbc:postgresql://127.0.0.1:{cluster.front.port}/app?user=postgres&password={PASSWORD}"],
+        capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_connections_own_state_keeps_its_reads_on_the_primary(cluster):
+    for change, query, answer in [
+            ("CREATE TEMPORARY TABLE t SELECT 5 AS id", "SELECT id FROM t", 5),
+            ("SET div_precision_increment = 1", "SELECT id / 3 FROM t WHERE id = 1", Decimal("0.3"))]:
+        cluster.settle()
+        with connect(cluster.url) as db:
+            db.execute("SELECT `id` FROM t")
+            assert db.execute(query).fetchone() != (answer,) and last_route(db) == "r1"
+            db.execute(change)
+            assert db.execute(query).fetchall() == [(answer,)]
+            db.execute("DISCARD ALL")
+            assert db.execute(query).fetchone() != (answer,)
+
+
+def test_isolation_levels_and_a_deadlock(cluster):
+    count = "SELECT n FROM t WHERE id = 1"
+    with connect(cluster.url) as one, connect(cluster.url) as two, ThreadPoolExecutor() as pool:
+        for modes, growth in ("READ COMMITTED", 1), ("REPEATABLE READ", 0), (
+                "REPEATABLE READ READ ONLY", 0):
+            one.execute(f"BEGIN ISOLATION LEVEL {modes}")
+            before, = one.execute(count).fetchone()
+            two.execute("UPDATE t SET n = n + 1 WHERE id = 1")
+            assert one.execute(count).fetchone() == (before + growth,)
+            one.execute("COMMIT")
+        lock = "SELECT n FROM t WHERE id = %s FOR UPDATE"
+        for db, row in (one, 1), (two, 2):
+            db.execute("BEGIN")
+            db.execute(lock, [row])
+        waits = [pool.submit(one.execute, lock, [2]), pool.submit(two.execute, lock, [1])]
+        assert {type(wait.exception()) for wait in waits} == {type(None), errors.DeadlockDetected}
+
+
+def test_a_cancel_request_and_timeouts_end_a_blocked_statement(cluster):
+    write = "UPDATE t SET n = 99 WHERE id = 2"
+    with connect(cluster.url) as holder, connect(cluster.url) as db, ThreadPoolExecutor() as pool:
+        holder.execute("BEGIN; SELECT n FROM t FOR UPDATE")
+        began, blocked = time.monotonic(), pool.submit(db.execute, write)
+        wait_for("it to block", lambda: cluster.primary.run(
+            "SELECT 1 FROM information_schema.processlist WHERE info LIKE 'UPDATE t%'"))
+        db.cancel()
+        assert isinstance(blocked.exception(), errors.QueryCanceled)
+        for setting, error in ("statement", errors.QueryCanceled), ("lock", errors.LockNotAvailable):
+            with pytest.raises(error):
+                db.execute(f"SET LOCAL {setting}_timeout = 100; {write}")
+        assert time.monotonic() - began < 20
+        assert db.execute("SELECT n FROM t WHERE id = 2").fetchone() == (0,)
+
+
+def test_a_result_streams(cluster):
+    with connect(cluster.url) as db:
+        stream = db.cursor().stream("SELECT seq, repeat('x', 1000) FROM seq_1_to_1000000000")
+        assert next(stream)[0] == 1
+        db.cancel()
+        with pytest.raises(errors.QueryCanceled):
+            list(stream)
+
+
+def test_clients_have_their_own_rights_on_every_database(cluster):
+    def login(password: str) -> psycopg.Connection:
+        return connect(url(cluster.front.port, user="ann", password=password))
+
+    rows(cluster.url, "CREATE USER ann IDENTIFIED BY 'first'; GRANT SELECT ON app.* TO ann;"
+                      "GRANT UPDATE (n) ON t TO ann")
+    cluster.settle()
+    with login("first") as db:
+        assert db.execute("SELECT count(up) FROM t").fetchone() == (0,) and last_route(db) == "r1"
+        assert db.execute("UPDATE t SET n = n + 1 WHERE id = 1").rowcount == 1
+        with pytest.raises(errors.InsufficientPrivilege):
+            db.execute("DELETE FROM t")
+    rows(cluster.url, "REVOKE SELECT ON app.* FROM ann; GRANT SELECT (id) ON t TO ann;"
+                      "ALTER USER ann IDENTIFIED BY 'second'")
+    cluster.settle()
+    for password in "first", "":
+        with pytest.raises(psycopg.OperationalError, match="password"):
+            login(password)
+    with login("second") as db:
+        assert db.execute("SELECT max(id) FROM t").fetchone() == (2,) and last_route(db) == "r1"
+        with pytest.raises(errors.InsufficientPrivilege):
+            db.execute("SELECT count(up) FROM t")
+    assert "second" not in cluster.front.log()
