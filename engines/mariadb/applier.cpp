@@ -42,7 +42,7 @@ class mariadb_applier final : public applier {
 
   void commit(tsid previous, const replica_position& position) override {
     or_roll_back([&] {
-      server_.run(
+      server_.start(
           fmt::format("UPDATE hihooi.state SET applied = {0}, leader = {1}, is_altering = 0 WHERE "
                       "NOT is_primary "
                       "AND applied = {2} AND history = {3} AND leader <= {1} AND is_altering = {4}",
@@ -102,7 +102,7 @@ class mariadb_applier final : public applier {
     const std::vector<std::string> unheld =
         may_convert ? unheld_tables() : std::vector<std::string>{};
     if (!is_altering_) {
-      server_.run(
+      server_.start(
           "UPDATE hihooi.state SET is_altering = 1 WHERE NOT is_primary AND NOT is_altering");
       if (mysql_affected_rows(server_.handle()) != 1)
         throw cannot_repeat("A schema change was interrupted.");

@@ -172,7 +172,7 @@ bool binlog_decoder::on_statement(const log_event& event) {
                         std::move(statement.settings)});
     } else if (effect.what == statement_effect::kind::unrepeatable) {
       transaction_.add_unrepeatable(
-          fmt::format("The binlog has a {} that a replica cannot repeat exactly.",
+          fmt::format("The binlog has a statement ({}) that no replica can repeat.",
                       wire::verb_of(statement.text, statement.syntax)));
     }
     if (effect.changes_accounts) transaction_.add(read_accounts(server_));

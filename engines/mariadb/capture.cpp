@@ -32,6 +32,7 @@ class binlog_stream final : public change_stream {
     }
     state_.leader = epoch{number(std::max(state_.leader, archived.leader)) + 1};
     write_state(lead_, state_);
+    lead_.run("COMMIT");
     reader_ = std::jthread{[this](const std::stop_token& end) { read(end); }};
   }
 
@@ -54,9 +55,12 @@ class binlog_stream final : public change_stream {
 
  private:
   void load_state() {
-    const std::optional<server_state> found = read_state(lead_);
-    state_ = found.value_or(server_state{.cluster_id = new_cluster_id(), .is_primary = true});
-    if (!found) install(lead_);
+    if (!read_state(lead_)) install(lead_);
+    // Until it is written back, so that no change of its standing is lost.
+    lead_.run("START TRANSACTION");
+    lead_.run("SELECT 1 FROM hihooi.state FOR UPDATE");
+    state_ = read_state(lead_).value_or(
+        server_state{.cluster_id = new_cluster_id(), .is_primary = true});
     check_standing(lead_.place(), state_.part);
     if (state_.part == standing::promoted) state_.part = standing::leading;
   }

@@ -28,7 +28,6 @@ constexpr const char* session_settings =
     "NO_AUTO_CREATE_USER,NO_ENGINE_SUBSTITUTION,ANSI_QUOTES,NO_BACKSLASH_ESCAPES,PIPES_AS_CONCAT', "
     "time_zone = '+00:00', autocommit = 0, completion_type = 0, sql_auto_is_null = 0, "
     "wait_timeout = 31536000, net_write_timeout = 31536000, session_track_state_change = 1, "
-    "session_track_transaction_info = STATE, session_track_schema = 1, "
     "session_track_system_variables = 'autocommit,character_set_client,character_set_connection,"
     "character_set_results,completion_type,sql_mode,time_zone,tx_isolation,tx_read_only'";
 
@@ -112,17 +111,20 @@ void client_connection::rollback_to(std::size_t depth) {
 
 bool client_connection::mark_commit(commit_token token) {
   if (!has_begun_ || is_read_only_) return false;
-  if (!has_written_) collect_reports();
+  const bool is_plain_write = has_written_;
+  if (!is_plain_write) read_counters();
   if (!has_written_) return false;
   call([&] {
     try {
       server_.run(fmt::format("CALL hihooi.mark({})", number(token)));
-      note_reports();
     } catch (const server_error& error) {
       if (!is_missing_procedure(error)) throw;
       throw sql_error("55000", "hihooi is not capturing this database", "Run: hihooi status");
     }
   });
+  // Or else the token would pass for a write of the next transaction's.
+  are_counters_read_ = are_counters_read_ && is_plain_write;
+  if (!is_plain_write) read_counters();
   return true;
 }
 
@@ -134,7 +136,7 @@ std::optional<incarnation> client_connection::find_incarnation() {
 }
 
 bool client_connection::holds_state() {
-  collect_reports();
+  read_counters();
   return has_state_ || has_changed_role_;
 }
 
@@ -145,9 +147,10 @@ void client_connection::forget_sequence_values() {
 void client_connection::discard_state() {
   call([&] {
     if (mysql_reset_connection(server_.handle()) != 0) server_.raise();
+    counters_ = {};
     set_up();
   });
-  has_state_ = has_run_ = has_begun_ = has_written_ = may_owe_reports_ = false;
+  has_state_ = has_run_ = has_begun_ = has_written_ = are_counters_read_ = false;
 }
 
 void client_connection::call(const std::function<void()>& work) {
@@ -166,12 +169,12 @@ void client_connection::call(const std::function<void()>& work) {
 void client_connection::before_statement(const statement_nature& nature) {
   begin(false);
   if (are_settings_changed_ || lock_wait_s_ != lock_wait_s()) {
-    collect_reports();
     call([this] { update_settings(); });
   }
-  has_run_ = may_owe_reports_ = true;
+  has_run_ = true;
+  are_counters_read_ = false;
   // A token after a commit of the statement's own makes the client wait for that one too.
-  has_written_ = has_written_ || nature.writes || nature.runs_unseen;
+  has_written_ = has_written_ || nature.writes || nature.runs_unseen || nature.uses_sequence;
   has_state_ = has_state_ || nature.leaves_state;
   has_changed_role_ = has_changed_role_ || nature.sets_role;
   if (nature.commits) savepoints_ = 0;
@@ -179,12 +182,6 @@ void client_connection::before_statement(const statement_nature& nature) {
 
 void client_connection::note_reports() {
   MYSQL* handle = server_.handle();
-  may_owe_reports_ = false;
-  // Its letters are W for a transactional table that was opened to be written, and w for another.
-  const std::optional<std::string_view> transaction =
-      report_of(handle, SESSION_TRACK_TRANSACTION_STATE);
-  has_written_ =
-      has_written_ || (transaction && transaction->find_first_of("Ww") != std::string_view::npos);
   has_state_ = has_state_ || report_of(handle, SESSION_TRACK_STATE_CHANGE);
   are_settings_changed_ =
       are_settings_changed_ || report_of(handle, SESSION_TRACK_SYSTEM_VARIABLES);
@@ -212,9 +209,9 @@ void client_connection::begin(bool with_snapshot) {
     modes.read_only = modes.read_only || is_closed_;
     if (modes != modes_) {
       constexpr std::array levels{"READ COMMITTED", "REPEATABLE READ", "SERIALIZABLE"};
-      server_.run(fmt::format("SET SESSION TRANSACTION ISOLATION LEVEL {}, READ {}",
-                              levels.at(static_cast<std::size_t>(modes.isolation)),
-                              modes.read_only ? "ONLY" : "WRITE"));
+      set(fmt::format("SET SESSION TRANSACTION ISOLATION LEVEL {}, READ {}",
+                      levels.at(static_cast<std::size_t>(modes.isolation)),
+                      modes.read_only ? "ONLY" : "WRITE"));
       modes_ = modes;
     }
     is_read_only_ = modes.read_only;
@@ -242,14 +239,13 @@ void client_connection::end(std::string_view statement) {
 /// A stored program can change what a client's own SET may not.
 void client_connection::update_settings() {
   if (std::exchange(are_settings_changed_, false)) {
-    server_.run(session_settings);
+    set(session_settings);
     lock_wait_s_ = 0;
     modes_.reset();
   }
   if (lock_wait_s_ == lock_wait_s()) return;
   lock_wait_s_ = lock_wait_s();
-  server_.run(
-      fmt::format("SET innodb_lock_wait_timeout = {0}, lock_wait_timeout = {0}", lock_wait_s_));
+  set(fmt::format("SET innodb_lock_wait_timeout = {0}, lock_wait_timeout = {0}", lock_wait_s_));
 }
 
 std::int64_t client_connection::lock_wait_s() const {
@@ -264,9 +260,30 @@ void client_connection::run_own(std::string_view sql) {
   });
 }
 
-/// What a statement with rows has done is reported only with the next result that has none.
-void client_connection::collect_reports() {
-  if (may_owe_reports_) run_own("DO 0");
+void client_connection::set(std::string_view sql) {
+  server_.run(sql);
+  ++counters_.sets;
+}
+
+/// The server reports nothing of what a statement with rows has done, as by a stored function.
+void client_connection::read_counters() {
+  if (are_counters_read_) return;
+  session_counters now;
+  call([&] {
+    for (const fields& row :
+         server_.run("SHOW SESSION STATUS WHERE variable_name IN ('Com_create_temporary_table', "
+                     "'Com_set_option', 'Handler_delete', 'Handler_update', 'Handler_write')")) {
+      std::uint64_t& counter = row[0].starts_with("Handler") ? now.row_changes
+                               : row[0] == "Com_set_option"  ? now.sets
+                                                             : now.temporary_tables;
+      counter += number_in(row[1]);
+    }
+  });
+  has_written_ = has_written_ || (has_begun_ && now.row_changes != counters_.row_changes);
+  are_settings_changed_ = are_settings_changed_ || now.sets != counters_.sets;
+  has_state_ = has_state_ || now.sets != counters_.sets || now.temporary_tables > 0;
+  counters_ = now;
+  are_counters_read_ = true;
 }
 
 bool client_connection::takes_writes() {

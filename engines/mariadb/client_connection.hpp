@@ -53,16 +53,25 @@ class client_connection final : public wire::query_connection {
 
   bool has_plain_strings() const;
 
+  /// From any thread. It does not throw.
+  void kill_query() const;
+
  private:
+  struct session_counters {
+    std::uint64_t row_changes = 0;
+    std::uint64_t sets = 0;
+    std::uint64_t temporary_tables = 0;
+  };
+
   void set_up();
   void begin(bool with_snapshot);
   void end(std::string_view statement);
   void update_settings();
   std::int64_t lock_wait_s() const;
   void run_own(std::string_view sql);
-  void collect_reports();
+  void set(std::string_view sql);
+  void read_counters();
   bool takes_writes();
-  void kill_query() const;
 
   config::database_url url_;
   bool is_replica_;
@@ -77,6 +86,8 @@ class client_connection final : public wire::query_connection {
   std::int64_t lock_wait_s_ = 0;                  ///< Likewise.
   bool is_closed_ = false;                        ///< As a primary that has stepped down.
   bool are_settings_changed_ = false;
+  session_counters counters_;  ///< As last read, and with our own SETs since.
+  bool are_counters_read_ = false;
   bool has_state_ = false;
   bool has_changed_role_ = false;
   bool has_run_ = false;  ///< Anything, since it was last as new.
@@ -84,7 +95,6 @@ class client_connection final : public wire::query_connection {
   bool has_begun_ = false;
   bool is_read_only_ = false;
   bool has_written_ = false;
-  bool may_owe_reports_ = false;
   std::size_t savepoints_ = 0;
 };
 

@@ -20,8 +20,11 @@ constexpr std::size_t batch_bytes = 64 * 1024;
 class query_rows final : public wire::row_source {
  public:
   /// The statement has been sent, and `result` is its first.
-  query_rows(client_connection& client, result_handle result)
-      : client_(client), server_(client.server()), result_(std::move(result)) {
+  query_rows(client_connection& client, result_handle result, bool is_select)
+      : client_(client),
+        server_(client.server()),
+        result_(std::move(result)),
+        is_select_(is_select) {
     if (!result_) {
       changed_rows_ = mysql_affected_rows(server_.handle());
       return;
@@ -30,9 +33,10 @@ class query_rows final : public wire::row_source {
     for (const field_reading& reading : readings_) columns_.push_back(reading.column);
   }
 
-  /// The server sends every row, wanted or not.
+  /// The server sends every row, wanted or not, unless the statement is ended.
   ~query_rows() override {
     if (is_finished_) return;
+    if (is_select_) client_.kill_query();
     try {
       client_.call([this] { finish(); });
     } catch (const std::exception&) {
@@ -62,11 +66,13 @@ class query_rows final : public wire::row_source {
     return true;
   }
 
- private:
+  /// Only within a `call`.
   void read_batch() {
     for (std::size_t bytes = 0; bytes < batch_bytes;) {
       row values;
+      is_finished_ = true;  // An error ends it too.
       if (!result_ || !server_.fetch(*result_, values)) return finish();
+      is_finished_ = false;
       for (std::size_t i = 0; i < values.size(); ++i) {
         readings_[i].convert(values[i]);
         bytes += sizeof values[i] + values[i].bytes.size();
@@ -76,6 +82,7 @@ class query_rows final : public wire::row_source {
     }
   }
 
+ private:
   void finish() {
     is_finished_ = true;
     if (!result_) client_.note_reports();
@@ -91,6 +98,7 @@ class query_rows final : public wire::row_source {
   client_connection& client_;
   connection& server_;
   result_handle result_;
+  bool is_select_;
   std::vector<field_reading> readings_;
   std::vector<result_column> columns_;
   std::deque<row> batch_;
@@ -136,7 +144,7 @@ class client_query final : public wire::prepared_query {
   std::unique_ptr<wire::row_source> run(const row& parameters) override {
     client_.before_statement(nature_);
     std::unique_ptr<query_rows> rows;
-    client_.call([&] { rows = std::make_unique<query_rows>(client_, send(parameters)); });
+    client_.call([&] { rows = send(parameters); });
     if (!text_.numbers.empty()) rows->keep_description(described_);
     return rows;
   }
@@ -165,11 +173,15 @@ class client_query final : public wire::prepared_query {
       described_.push_back(std::move(reading.column));
   }
 
-  result_handle send(const row& parameters) {
+  std::unique_ptr<query_rows> send(const row& parameters) {
     const bool is_plain = client_.has_plain_strings();
     try {
-      return client_.server().start(with_literals(
-          [&](std::size_t index) { return literal_of(parameters[index], is_plain); }));
+      const std::string sql =
+          with_literals([&](std::size_t index) { return literal_of(parameters[index], is_plain); });
+      auto rows = std::make_unique<query_rows>(client_, client_.server().start(sql),
+                                               nature_.verb == "SELECT");
+      rows->read_batch();
+      return rows;
     } catch (const server_error& error) {
       const std::optional<row> corrected = without_zone(parameters, error);
       if (!corrected) throw;
@@ -177,14 +189,14 @@ class client_query final : public wire::prepared_query {
     }
   }
 
-  /// JDBC sends a date or a time with no type and with a zone, which the server refuses to store.
+  /// JDBC sends a date or a time as text with a zone, which the server refuses to store.
   /// Only its error shows that the parameter is not meant as text.
   std::optional<row> without_zone(row parameters, const server_error& error) const {
     if (error.code() != ER_TRUNCATED_WRONG_VALUE) return std::nullopt;
     for (std::size_t i = 0; i < parameters.size(); ++i) {
       std::string& text = parameters[i].bytes;
       const wire::zoned_text parts = wire::split_zone(text);
-      if (types_[i] != sql_type::unknown || parts.local.size() == text.size() ||
+      if (parts.local.size() == text.size() ||
           (parts.offset_us != 0 && !wire::read_date(parts.local)) ||
           error.detail().find(quote_text(text)) == std::string::npos) {
         continue;

@@ -154,7 +154,11 @@ statement_nature nature_of(std::string_view sql) {
           "The last statement may have run elsewhere. Its command tag has the count.");
     }
     nature.may_give_rows = nature.may_give_rows || item.is("returning");
-    nature.leaves_state = nature.leaves_state || item.is("get_lock");
+    nature.leaves_state = nature.leaves_state || item.is("get_lock") ||
+                          (item.is(":") && lexer.peek().is("=")) ||
+                          (item.is("into") && lexer.peek().is("@"));
+    nature.uses_sequence = nature.uses_sequence || is_any(item, {"nextval", "setval"}) ||
+                           (item.is("next") && lexer.peek().is("value"));
   }
   return nature;
 }

@@ -17,6 +17,7 @@ struct statement_nature {
   bool runs_unseen = false;  ///< It runs other statements, which may commit.
   bool may_give_rows = true;
   bool leaves_state = false;  ///< Of a kind that the server does not report.
+  bool uses_sequence = false;
   bool sets_role = false;
 };
 

@@ -42,8 +42,10 @@ def cluster(module_rig) -> Cluster:
     return cluster
 
 
-def last_route(db: psycopg.Connection) -> str:
-    return db.execute("SHOW hihooi.last_route").fetchone()[0].partition(":")[0]
+def was_on_replica(db: psycopg.Connection) -> bool:
+    route, = db.execute("SHOW hihooi.last_route").fetchone()
+    print(route)  # Shown if the test fails.
+    return route.startswith("r1:")
 
 
 @pytest.mark.parametrize("marker, binary", [("%t", False), ("%b", True)])
@@ -55,7 +57,7 @@ def test_values_keep_their_types(cluster, marker, binary):
                    list(TYPED.values()))
         cluster.settle()
         found = db.execute("SELECT * FROM typed", binary=binary).fetchone()
-        assert found == (*TYPED.values(), [1]) and last_route(db) == "r1"
+        assert found == (*TYPED.values(), [1]) and was_on_replica(db)
         assert list(map(type, found[:-1])) == list(map(type, TYPED.values()))
         odd = "SELECT CAST('0000-00-00' AS date), CAST('-30:00:00' AS time), ~0, %s - %s"
         assert db.execute(odd, [1, -1], binary=binary).fetchone() == (
@@ -122,17 +124,25 @@ def test_jdbc(cluster):
 
 
 def test_a_connections_own_state_keeps_its_reads_on_the_primary(cluster):
+    rows(cluster.url, """
+        CREATE FUNCTION shadow() RETURNS int
+          BEGIN CREATE TEMPORARY TABLE t SELECT 6 AS id; RETURN 0; END;
+        CREATE FUNCTION coarsen() RETURNS int
+          BEGIN SET div_precision_increment = 2; RETURN 0; END""")
+    third = "SELECT id / 3 FROM t WHERE id = 1"
     for change, query, answer in [
+            ("SELECT shadow()", "SELECT id FROM t", 6),
+            ("SELECT coarsen()", third, Decimal("0.33")),
             ("CREATE TEMPORARY TABLE t SELECT 5 AS id", "SELECT id FROM t", 5),
-            ("SET div_precision_increment = 1", "SELECT id / 3 FROM t WHERE id = 1", Decimal("0.3"))]:
+            ("SET div_precision_increment = 1", third, Decimal("0.3"))]:
         cluster.settle()
         with connect(cluster.url) as db:
             db.execute("SELECT `id` FROM t")
-            assert db.execute(query).fetchone() != (answer,) and last_route(db) == "r1"
+            assert db.execute(query).fetchone() != (answer,) and was_on_replica(db)
             db.execute(change)
             assert db.execute(query).fetchall() == [(answer,)]
             db.execute("DISCARD ALL")
-            assert db.execute(query).fetchone() != (answer,)
+            assert db.execute(query).fetchone() != (answer,) and was_on_replica(db)
 
 
 def test_isolation_levels_and_a_deadlock(cluster):
@@ -176,6 +186,12 @@ def test_a_result_streams(cluster):
         db.cancel()
         with pytest.raises(errors.QueryCanceled):
             list(stream)
+        db.execute("BEGIN")
+        db.pgconn.send_query(b"SELECT seq FROM seq_1_to_100000000000")
+        wait_for("it to run", is_running := lambda: cluster.primary.run(
+            "SELECT 1 FROM information_schema.processlist WHERE info LIKE 'SELECT seq%'"))
+        db.close()
+    wait_for("the rows that nobody reads to end", lambda: not is_running(), 20)
 
 
 def test_clients_have_their_own_rights_on_every_database(cluster):
@@ -186,7 +202,7 @@ def test_clients_have_their_own_rights_on_every_database(cluster):
                       "GRANT UPDATE (n) ON t TO ann")
     cluster.settle()
     with login("first") as db:
-        assert db.execute("SELECT count(up) FROM t").fetchone() == (0,) and last_route(db) == "r1"
+        assert db.execute("SELECT count(up) FROM t").fetchone() == (0,) and was_on_replica(db)
         assert db.execute("UPDATE t SET n = n + 1 WHERE id = 1").rowcount == 1
         with pytest.raises(errors.InsufficientPrivilege):
             db.execute("DELETE FROM t")
@@ -197,7 +213,7 @@ def test_clients_have_their_own_rights_on_every_database(cluster):
         with pytest.raises(psycopg.OperationalError, match="password"):
             login(password)
     with login("second") as db:
-        assert db.execute("SELECT max(id) FROM t").fetchone() == (2,) and last_route(db) == "r1"
+        assert db.execute("SELECT max(id) FROM t").fetchone() == (2,) and was_on_replica(db)
         with pytest.raises(errors.InsufficientPrivilege):
             db.execute("SELECT count(up) FROM t")
     assert "second" not in cluster.front.log()

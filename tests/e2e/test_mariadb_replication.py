@@ -182,17 +182,21 @@ def test_definitions_are_repeated_under_their_own_settings(cluster):
         CREATE TABLE d (id int PRIMARY KEY); INSERT INTO d VALUES (1), (2);
         SET time_zone = '+05:00';
         ALTER TABLE d ADD at datetime(6) DEFAULT now(6), ADD s varchar(9) DEFAULT 'a\\b\'';
+        ALTER TABLE d ADD e varchar(9) DEFAULT '🦆', ADD b binary(2) DEFAULT x'ff27';
+        CREATE VIEW duck AS SELECT '🦆' AS e, HEX(DEFAULT(e)) AS f, HEX(DEFAULT(b)) AS b FROM d;
         CREATE TABLE chance AS SELECT id, uuid() AS u FROM d;
         CREATE VIEW dv AS SELECT id, s FROM d WHERE s = 'a\\b\'';
         CREATE VIEW a_view_of_a_view AS SELECT count(*) AS n FROM dv;
         CREATE FUNCTION slash() RETURNS text RETURN 'é\\';
         CREATE TABLE gone (n int); INSERT INTO gone VALUES (1); TRUNCATE gone;
         RENAME TABLE gone TO back""")
-    query = ("SELECT * FROM d; SELECT * FROM chance; SELECT *, slash() FROM a_view_of_a_view;"
+    query = ("SELECT id, at, s, e FROM d; SELECT * FROM duck;"
+             "SELECT * FROM chance; SELECT *, slash() FROM a_view_of_a_view;"
              "SELECT * FROM back; SHOW CREATE TABLE d")
     assert_same(cluster, query)
     assert seedings(cluster) == seeded
     assert routed(cluster, "SELECT n FROM a_view_of_a_view") == ([(2,)], "r1")
+    cluster.primary.run("FLUSH BINARY LOGS")
     reseed(cluster)
     assert_same(cluster, query)
 
