@@ -160,8 +160,8 @@ class client_query final : public wire::prepared_query {
   }
 
   void describe() {
-    const std::string sql =
-        with_literals([this](std::size_t index) { return sample_of(types_[index]); });
+    const std::string sql = with_same_columns(
+        with_literals([this](std::size_t index) { return sample_of(types_[index]); }));
     connection& server = client_.server();
     const std::unique_ptr<MYSQL_STMT, decltype(&mysql_stmt_close)> statement{
         mysql_stmt_init(server.handle()), &mysql_stmt_close};

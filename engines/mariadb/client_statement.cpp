@@ -115,6 +115,22 @@ bool is_engines_own(std::string_view sql) {
   return lexer.accept("deallocate prepare") ? !lexer.accept("all") : starts_compound(lexer);
 }
 
+std::string with_same_columns(std::string_view sql) {
+  sql_lexer lexer{sql, plain_syntax};
+  if (!is_any(lexer.next(), {"insert", "replace", "delete"})) return std::string{sql};
+  while (is_any(lexer.peek(), {"low_priority", "high_priority", "quick", "ignore", "into", "from"}))
+    lexer.next();
+  std::string table{lexer.next().raw};
+  if (lexer.accept(".")) table += fmt::format(".{}", lexer.next().raw);
+  while (!lexer.accept("returning")) {
+    if (is_end(lexer.next())) return std::string{sql};
+  }
+  const std::string_view columns = lexer.rest();
+  while (!lexer.at_end()) lexer.next();
+  return fmt::format("SELECT {} FROM {}", columns.substr(0, columns.size() - lexer.rest().size()),
+                     table);
+}
+
 statement_nature nature_of(std::string_view sql) {
   sql_lexer lexer{sql, plain_syntax};
   if (starts_compound(lexer)) return {.verb = "DO", .runs_unseen = true};

@@ -10,6 +10,10 @@ namespace hihooi::engines::mariadb {
 std::size_t statement_length(std::string_view sql);
 bool is_engines_own(std::string_view sql);
 
+/// A SELECT with the columns of a write's RETURNING, which the server cannot describe before it
+/// runs. Any other statement is given back as it is.
+std::string with_same_columns(std::string_view sql);
+
 struct statement_nature {
   std::string verb;
   bool writes = false;

@@ -20,6 +20,26 @@ buffer::schema_change program(std::string_view kind, std::string text, std::stri
           {{"sql_mode", quote_text(sql_mode)}, {"collation_connection", quote_text(collation)}}};
 }
 
+/// The server prints `?` for each character of a default that takes four bytes in UTF-8.
+void restore_default(connection& server, const table_shape& table, const column_shape& column,
+                     definitions& found) {
+  if (column.charset.empty() || column.base_type.ends_with("text") ||
+      !column.default_value.starts_with('\'') || !column.default_value.ends_with('\'') ||
+      column.default_value.find('?') == std::string::npos) {
+    return;
+  }
+  const std::string name = quote_name(column.name);
+  server.run(
+      fmt::format("CREATE OR REPLACE TEMPORARY TABLE hihooi.sample SELECT {} FROM {} LIMIT 0", name,
+                  quote_name(table.name)));
+  server.run("INSERT INTO hihooi.sample () VALUES ()");
+  found.before_rows.push_back(
+      {std::string{statement_change},
+       fmt::format("ALTER TABLE {} ALTER {} SET DEFAULT _{} X'{}'", quote_name(table.name), name,
+                   column.charset,
+                   server.text(fmt::format("SELECT HEX({}) FROM hihooi.sample", name)))});
+}
+
 void add_tables(connection& server, const table_shapes& shapes, table_shape::kind what,
                 definitions& found) {
   for (const auto& [name, shape] : shapes) {
@@ -31,6 +51,8 @@ void add_tables(connection& server, const table_shapes& shapes, table_shape::kin
       const char* type = what == table_shape::kind::table ? "TABLE" : "SEQUENCE";
       found.before_rows.push_back(program(statement_change, show_create(server, type, name).at(1),
                                           "", "utf8mb4_general_ci"));
+      for (const column_shape& column : shape.columns)
+        restore_default(server, shape, column, found);
     }
   }
 }

@@ -47,6 +47,11 @@ void add_column(const fields& row, table_shape& table) {
                            .is_invisible = has_extra("INVISIBLE")});
   if (!table.is_held_table()) return;
   if (row[3].ends_with("COMPRESSED*/")) table.unheld = "table with a compressed column";
+  // The server prints `?` for a character of a label that takes four bytes in UTF-8.
+  if (row[3].find('?') != std::string::npos &&
+      is_among(row[4], {"utf8mb4", "utf16", "utf16le", "utf32"})) {
+    table.unheld = "table with an ENUM or SET that the server cannot print exactly";
+  }
   if (row[3].ends_with("mariadb-5.3 */") || row[3] == "year(2)") {
     table.unheld = "table with a column of an obsolete time format";
   }

@@ -37,7 +37,8 @@ TYPED = {
 def cluster(module_rig) -> Cluster:
     cluster = MariaDB(module_rig).cluster(1)
     rows(cluster.url, """
-        CREATE TABLE t (id int PRIMARY KEY, n int NOT NULL CHECK (n >= 0), up int REFERENCES t (id));
+        CREATE TABLE t (id int PRIMARY KEY, n int NOT NULL CHECK (n >= 0),
+                        up int REFERENCES t (id));
         INSERT INTO t VALUES (1, 0, NULL), (2, 0, NULL)""")
     return cluster
 
@@ -172,7 +173,8 @@ def test_a_cancel_request_and_timeouts_end_a_blocked_statement(cluster):
             "SELECT 1 FROM information_schema.processlist WHERE info LIKE 'UPDATE t%'"))
         db.cancel()
         assert isinstance(blocked.exception(), errors.QueryCanceled)
-        for setting, error in ("statement", errors.QueryCanceled), ("lock", errors.LockNotAvailable):
+        for setting, error in [("statement", errors.QueryCanceled),
+                               ("lock", errors.LockNotAvailable)]:
             with pytest.raises(error):
                 db.execute(f"SET LOCAL {setting}_timeout = 100; {write}")
         assert time.monotonic() - began < 20

@@ -91,7 +91,8 @@ def routed(cluster: Cluster, query: str) -> tuple[list[tuple], str]:
 def test_edge_values_are_exact_when_applied_matched_and_seeded(cluster):
     seeded, table = seedings(cluster), '"Edge ""`values"'
     columns = [(f"c{number}", kind, values) for number, (kind, values) in enumerate(EDGES.items())]
-    rows(cluster.url, f"CREATE TABLE {table} (n int, {', '.join(f'{c} {k}' for c, k, _ in columns)})")
+    declared = ", ".join(f"{name} {kind}" for name, kind, _ in columns)
+    rows(cluster.url, f"CREATE TABLE {table} (n int, {declared})")
     rows(cluster.url, ";".join(f"INSERT INTO {table} ({name}) VALUES ({value})"
                                for name, _, values in columns for value in values))
     # The table has no key, so a replica finds each row by its values, and the last ones first.
@@ -111,7 +112,8 @@ def test_a_row_larger_than_a_packet_and_columns_that_fill_themselves(cluster):
     seeded = seedings(cluster)
     rows(cluster.url, """
         CREATE TABLE big (id int AUTO_INCREMENT PRIMARY KEY, a longblob, b longtext, n int,
-          twice int AS (n * 2) STORED, half int AS (n / 2) VIRTUAL, hidden uuid INVISIBLE DEFAULT uuid(),
+          twice int AS (n * 2) STORED, half int AS (n / 2) VIRTUAL,
+          hidden uuid INVISIBLE DEFAULT uuid(),
           at timestamp(6) DEFAULT now(6) ON UPDATE now(6), long_name text UNIQUE);
         INSERT INTO big (a, b, n) VALUES (REPEAT(x'27ff', 4500000), REPEAT('é', 4500000), 1);
         INSERT INTO big (n, long_name) VALUES (2, 'x');
@@ -136,9 +138,11 @@ def test_cascades_run_once_and_make_reads_of_children_fresh(cluster):
         UPDATE a SET n = 1""")
     for write, read, answer in [
             ("UPDATE a SET n = 2 WHERE id = 1", "SELECT a FROM c WHERE id = 1", ([(1,)], "r1")),
-            ("UPDATE a SET id = 9 WHERE id = 1", "SELECT a FROM c WHERE id = 1", ([(9,)], "primary")),
+            ("UPDATE a SET id = 9 WHERE id = 1", "SELECT a FROM c WHERE id = 1",
+             ([(9,)], "primary")),
             ("DELETE FROM a WHERE id = 2", "SELECT a FROM c WHERE id = 2", ([(None,)], "primary")),
-            ("REPLACE INTO a VALUES (3, 3)", "SELECT a FROM b WHERE id = 3", ([(None,)], "primary")),
+            ("REPLACE INTO a VALUES (3, 3)", "SELECT a FROM b WHERE id = 3",
+             ([(None,)], "primary")),
             ("DELETE FROM tree WHERE id = 1", "SELECT id FROM tree WHERE id = 3", ([], "primary"))]:
         with cluster.paused():
             rows(cluster.url, write)
@@ -171,7 +175,8 @@ def test_what_is_logged_and_then_rolled_back_reaches_no_replica(cluster):
         CREATE TEMPORARY TABLE t2 (n int); ROLLBACK TO s; COMMIT;
         BEGIN; SAVEPOINT s; INSERT INTO undone VALUES (4);
         CREATE TEMPORARY TABLE t3 (n int); ROLLBACK TO s; INSERT INTO undone VALUES (5); COMMIT;
-        CREATE DATABASE other; USE other; CREATE TABLE undone (n int); INSERT INTO undone VALUES (6)""")
+        CREATE DATABASE other; USE other;
+        CREATE TABLE undone (n int); INSERT INTO undone VALUES (6)""")
     assert assert_same(cluster, "SELECT n FROM undone") == [("2",), ("5",)]
     assert seedings(cluster) == seeded
 
@@ -183,7 +188,9 @@ def test_definitions_are_repeated_under_their_own_settings(cluster):
         SET time_zone = '+05:00';
         ALTER TABLE d ADD at datetime(6) DEFAULT now(6), ADD s varchar(9) DEFAULT 'a\\b\'';
         ALTER TABLE d ADD e varchar(9) DEFAULT '🦆', ADD b binary(2) DEFAULT x'ff27';
-        CREATE VIEW duck AS SELECT '🦆' AS e, HEX(DEFAULT(e)) AS f, HEX(DEFAULT(b)) AS b FROM d;
+        ALTER TABLE d ADD g varchar(9) AS (concat(id, '🦆')), ADD t text DEFAULT '🦆';
+        CREATE VIEW duck AS SELECT '🦆' AS e, HEX(DEFAULT(e)) AS f, HEX(DEFAULT(b)) AS b,
+          HEX(g), HEX(DEFAULT(t)) FROM d;
         CREATE TABLE chance AS SELECT id, uuid() AS u FROM d;
         CREATE VIEW dv AS SELECT id, s FROM d WHERE s = 'a\\b\'';
         CREATE VIEW a_view_of_a_view AS SELECT count(*) AS n FROM dv;
@@ -276,7 +283,8 @@ def test_promotion_wakes_triggers_keeps_counters_and_names_what_is_lost(rig):
         CREATE TABLE scratch (n int) ENGINE = MyISAM; INSERT INTO scratch VALUES (1);
         CREATE DEFINER = clerk TRIGGER noted AFTER INSERT ON item FOR EACH ROW
           INSERT INTO audit VALUES (new.id);
-        CREATE TRIGGER later BEFORE INSERT ON item FOR EACH ROW SET new.s = concat(new.s, 'é\\'')""")
+        CREATE TRIGGER later BEFORE INSERT ON item FOR EACH ROW
+          SET new.s = concat(new.s, 'é\\'')""")
     cluster = rig.configure(primary, [kit.database()]).start()
     rows(cluster.url, """CREATE TRIGGER sooner BEFORE INSERT ON item FOR EACH ROW PRECEDES later
                          IF new.s IS NULL THEN SET new.s = '\\'; END IF""")
@@ -289,7 +297,7 @@ def test_promotion_wakes_triggers_keeps_counters_and_names_what_is_lost(rig):
             add = "INSERT INTO item () VALUES () RETURNING id, s"
             added, text = db.execute(add).fetchone()
             assert text == "\\é'"
-            assert db.execute("SELECT count(*) FROM audit WHERE item = %s", [added]).fetchone() == (1,)
+            assert db.execute("SELECT * FROM audit WHERE item = %s", [added]).rowcount == 1
             with db.transaction(force_rollback=True):
                 ids.extend([added, db.execute(add).fetchone()[0]])
             tickets.extend(db.execute("SELECT nextval(ticket)").fetchone()[0] for _ in range(4))

@@ -134,8 +134,8 @@ def test_a_crash_while_creating_leaks_no_database(rig):
 @pytest.mark.parametrize("engine", ["sqlite", "postgresql", "mariadb"])
 def test_a_promoted_database_is_started_again_and_never_destroyed(rig, engine):
     keys = QUICK + 'remove_cooldown = "0s"\nprovisioner = "local"\nmaximum = 3\nminimum = 3'
-    make = {"sqlite": rig.sqlite_cluster, "postgresql": rig.cluster, "mariadb": MariaDB(rig).cluster}
-    cluster = make[engine](extra=keys)
+    cluster = {"sqlite": rig.sqlite_cluster, "postgresql": rig.cluster,
+               "mariadb": MariaDB(rig).cluster}[engine](extra=keys)
     rows(cluster.url, "CREATE TABLE t (n int)")
     name, = wait_until_added(cluster, 1)
     cluster.cli("promote", name)

@@ -20,8 +20,8 @@ ADDRESS = "192.0.2.7"
 @pytest.fixture
 def rig():
     assert os.environ.get("FAULTS_ISOLATED"), "run it with: ./dev test tests/faults"
-    for command in ["link", "set", "lo", "up"], ["address", "replace", f"{ADDRESS}/32", "dev", "lo"]:
-        subprocess.run(["ip", *command], check=True)
+    subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+    subprocess.run(["ip", "address", "replace", f"{ADDRESS}/32", "dev", "lo"], check=True)
     with contextlib.closing(Rig(None)) as made:
         yield made
     subprocess.run(["ip", "address", "delete", f"{ADDRESS}/32", "dev", "lo"], check=True)
@@ -29,7 +29,8 @@ def rig():
 
 def expose(cluster: Cluster) -> str:
     """Return its URL for a remote client."""
-    cluster.config.write_text(cluster.config.read_text().replace('sql = "127.0.0.1', 'sql = "0.0.0.0'))
+    text = cluster.config.read_text()
+    cluster.config.write_text(text.replace('sql = "127.0.0.1', 'sql = "0.0.0.0'))
     return cluster.url.replace("127.0.0.1", ADDRESS)
 
 
@@ -49,7 +50,8 @@ def test_a_password_in_clear_needs_tls_and_must_not_be_empty(rig):
     certificate, key = make_certificate(rig.root, "front")
     primary = MariaDB(rig).database(ssl_cert=certificate, ssl_key=key)
     primary.run("CREATE USER open; GRANT SELECT ON app.* TO open")
-    cluster = rig.configure(primary, [], listen=f'tls_certificate = "{certificate}"\ntls_key = "{key}"')
+    cluster = rig.configure(primary, [],
+                            listen=f'tls_certificate = "{certificate}"\ntls_key = "{key}"')
     remote = expose(cluster)
     plain = cluster.config.read_text()
     stranger, _ = make_certificate(rig.root, "other")

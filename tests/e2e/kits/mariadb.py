@@ -26,7 +26,7 @@ class MariaDBServer(Server):
         return subprocess.run(
             ["mariadb", "--no-defaults", "-h127.0.0.1", f"-P{self.port}", "-upostgres",
              f"-p{PASSWORD}", "--default-character-set=utf8mb4", "-BN", "app"],
-            input=script, capture_output=True, text=True, timeout=60)
+            input=script, capture_output=True, errors="surrogateescape", timeout=60)
 
     def run(self, script: str) -> list[tuple[str, ...]]:
         done = self.client(script)
