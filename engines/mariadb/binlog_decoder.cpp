@@ -32,6 +32,15 @@ void require_all_columns(event_reader& in, std::size_t count) {
   }
 }
 
+/// A replica whose machine is in another zone must fail the statement, not give other times.
+void pin_time_zone(connection& server, logged_statement& statement) {
+  for (auto& [name, value] : statement.settings) {
+    if (name != "time_zone" || value != "'SYSTEM'") continue;
+    value = fmt::format("IF(@@system_time_zone = {}, 'SYSTEM', 'that of the primary')",
+                        quote_text(server.text("SELECT @@system_time_zone")));
+  }
+}
+
 }  // namespace
 
 binlog_decoder::binlog_decoder(connection& server, std::uint64_t shift)
@@ -168,6 +177,7 @@ bool binlog_decoder::on_statement(const log_event& event) {
     const statement_effect effect = effect_of(statement, server_.database());
     if (effect.what != statement_effect::kind::none) cascades_.reset();
     if (effect.what == statement_effect::kind::repeat) {
+      pin_time_zone(server_, statement);
       transaction_.add({std::string{statement_change}, std::move(statement.text),
                         std::move(statement.settings)});
     } else if (effect.what == statement_effect::kind::unrepeatable) {

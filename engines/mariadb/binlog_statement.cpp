@@ -195,8 +195,11 @@ statement_effect effect_of(const logged_statement& statement, std::string_view d
                                                      : is_default || statement.database.empty();
     const bool changes_nothing =
         facts.object == "database" && facts.verb == "create" && !lexer.accept("create or replace");
+    // Whoever alters an event becomes its definer.
+    const bool takes_definer = facts.verb == "alter" && facts.object == "event";
     if (!changes_nothing)
-      effect.what = is_exact && !statement.has_failed ? kind::repeat : kind::unrepeatable;
+      effect.what =
+          is_exact && !takes_definer && !statement.has_failed ? kind::repeat : kind::unrepeatable;
   } else if (facts.names_several && (is_default || mentions(statement, ours))) {
     effect.what = kind::unrepeatable;
   }

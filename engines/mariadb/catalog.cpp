@@ -69,12 +69,12 @@ relation_info describe(const std::string& database, const table_shape& shape) {
 /// The server prints a view with backticks and backslashes. What a string holds does not matter.
 std::string portable_query(std::string_view printed) {
   std::string query;
-  const char* copied = printed.data();
+  const char* copied = printed.begin();
   wire::sql_lexer lexer{printed, escaping_syntax};
   for (wire::token item = lexer.next(); !is_end(item); item = lexer.next()) {
     const bool is_name = item.what == wire::token::kind::quoted_name;
     if (!is_name && item.what != wire::token::kind::string) continue;
-    query.append(copied, item.raw.data());
+    query.append(copied, item.raw.begin());
     query += is_name ? wire::quote(item.text(), '"') : "''";
     copied = item.raw.end();
   }

@@ -193,7 +193,7 @@ std::string row_writer::literal(const column_shape& column, const buffer::value&
     return '_' + charset + quote_text(item.bytes);
 
   // Any value fits `max_allowed_packet`, but its row need not.
-  const std::string variable = fmt::format("@v{}", ++staged_);
+  std::string variable = fmt::format("@v{}", ++staged_);
   for (std::size_t start = 0; start < item.bytes.size(); start += chunk_bytes) {
     flush();
     add(fmt::format("SET {} = CONCAT({}, _binary{})", variable, start == 0 ? "_binary''" : variable,

@@ -59,11 +59,15 @@ std::string place_of(const std::vector<fields>& triggers, std::size_t index) {
   return fires_with(index + 1) ? "PRECEDES " + quote_name(triggers[index + 1][0]) : "";
 }
 
+/// Only an administrator's trigger counts as muted, or anyone could choose a definer by feigning
+/// one.
 void rewrite_triggers(own_connection& server, bool mutes) {
   const std::vector<fields> triggers = ask_about_database(
       server,
       "SELECT trigger_name, BINARY CONCAT(action_timing, ' ', event_manipulation, ' ON `', "
-      "REPLACE(event_object_table, '`', '``'), '`'), LEFT(action_statement, 40) "
+      "REPLACE(event_object_table, '`', '``'), '`'), "
+      "IF(BINARY definer IN (SELECT BINARY CONCAT(user, '@', host) FROM mysql.user WHERE "
+      "super_priv = 'Y'), LEFT(action_statement, 40), '') "
       "FROM information_schema.triggers WHERE trigger_schema = {0} ORDER BY 2, action_order");
   if (!triggers.empty()) server.run("USE " + quote_name(server.database()));
   for (std::size_t i = 0; i < triggers.size(); ++i) {

@@ -120,6 +120,8 @@ def test_a_row_larger_than_a_packet_and_columns_that_fill_themselves(cluster):
         UPDATE big SET n = 6 WHERE id = 2""")
     query = "SELECT id, md5(a), md5(b), twice, half, hidden, at, long_name FROM big"
     assert len(assert_same(cluster, query)) == 2 and seedings(cluster) == seeded
+    reseed(cluster)
+    assert_same(cluster, query)
     rows(cluster.url, "DROP TABLE big")
 
 
@@ -185,6 +187,7 @@ def test_definitions_are_repeated_under_their_own_settings(cluster):
     seeded = seedings(cluster)
     cluster.primary.run(r"""
         CREATE TABLE d (id int PRIMARY KEY); INSERT INTO d VALUES (1), (2);
+        ALTER TABLE d ADD day date DEFAULT curdate();
         SET time_zone = '+05:00';
         ALTER TABLE d ADD at datetime(6) DEFAULT now(6), ADD s varchar(9) DEFAULT 'a\\b\'';
         ALTER TABLE d ADD e varchar(9) DEFAULT '🦆', ADD b binary(2) DEFAULT x'ff27';
@@ -197,7 +200,7 @@ def test_definitions_are_repeated_under_their_own_settings(cluster):
         CREATE FUNCTION slash() RETURNS text RETURN 'é\\';
         CREATE TABLE gone (n int); INSERT INTO gone VALUES (1); TRUNCATE gone;
         RENAME TABLE gone TO back""")
-    query = ("SELECT id, at, s, e FROM d; SELECT * FROM duck;"
+    query = ("SELECT id, day, at, s, e FROM d; SELECT * FROM duck;"
              "SELECT * FROM chance; SELECT *, slash() FROM a_view_of_a_view;"
              "SELECT * FROM back; SHOW CREATE TABLE d")
     assert_same(cluster, query)
@@ -283,6 +286,8 @@ def test_promotion_wakes_triggers_keeps_counters_and_names_what_is_lost(rig):
         CREATE TABLE scratch (n int) ENGINE = MyISAM; INSERT INTO scratch VALUES (1);
         CREATE DEFINER = clerk TRIGGER noted AFTER INSERT ON item FOR EACH ROW
           INSERT INTO audit VALUES (new.id);
+        CREATE DEFINER = clerk TRIGGER feigned BEFORE DELETE ON item FOR EACH ROW
+          DO 'hihooi muted 1', '706f737467726573', '444f2031';
         CREATE TRIGGER later BEFORE INSERT ON item FOR EACH ROW
           SET new.s = concat(new.s, 'é\\'')""")
     cluster = rig.configure(primary, [kit.database()]).start()
@@ -315,6 +320,19 @@ def test_promotion_wakes_triggers_keeps_counters_and_names_what_is_lost(rig):
         wait_for("the former primary to serve", lambda: cluster.states() == ["serving"])
         use()
     assert ids == sorted(set(ids)) and tickets == sorted(set(tickets)) and seedings(cluster) == 1
+
+
+def test_a_restored_database_stands_alone_with_its_triggers(rig):
+    kit = MariaDB(rig)
+    cluster, target = kit.cluster(0), kit.database()
+    rows(cluster.url, """CREATE TABLE t (n int); INSERT INTO t VALUES (1);
+        CREATE TRIGGER twice BEFORE INSERT ON t FOR EACH ROW SET new.n = new.n * 2""")
+    cluster.cli("checkpoint")
+    rows(cluster.url, "INSERT INTO t VALUES (2)")
+    cluster.front.stop()
+    cluster.cli("restore", target.url)
+    assert target.run("INSERT INTO t VALUES (3); SELECT n FROM t") == [("1",), ("4",), ("6",)]
+    assert not target.run("SHOW DATABASES LIKE 'hihooi'")
 
 
 def test_a_schema_change_that_is_cut_short_is_not_repeated(cluster):

@@ -33,6 +33,7 @@ TEST_CASE("only the replicated database's schema changes are repeated", "[mariad
   CHECK(effect("RENAME TABLE other.t TO t") == kind::unrepeatable);
   CHECK(effect("ALTER TABLE t RENAME app.t", "other") == kind::unrepeatable);
   CHECK(effect("DROP TABLE other.a, app.b", "") == kind::unrepeatable);
+  CHECK(effect("ALTER EVENT e DISABLE") == kind::unrepeatable);
   CHECK(effect("DROP DATABASE app") == kind::unrepeatable);
   CHECK(effect("UPDATE t SET n = 1", "other") == kind::unrepeatable);
 }
@@ -41,8 +42,8 @@ TEST_CASE("a stored program keeps its semicolons", "[mariadb]") {
   for (const std::string first :
        {"SELECT ';', `;` # ;\n;", "CREATE TABLE event (n int);", "SELECT CASE WHEN 1 THEN 2 END;",
         "CREATE FUNCTION f() RETURNS int RETURN CASE WHEN 1 THEN 2 END;",
-        "CREATE PROCEDURE p() BEGIN IF 1 THEN DO 1; END IF; CASE 1 WHEN 1 THEN DO 2; END CASE; "
-        "END;",
+        "CREATE PROCEDURE p() BEGIN IF 1 THEN DO 1; END IF; END;",
+        "CREATE PROCEDURE p() BEGIN CASE 1 WHEN 1 THEN DO 2; END CASE; END;",
         "BEGIN NOT ATOMIC BEGIN DO 1; END; DO 2; END;"}) {
     CHECK(statement_length(first + " SELECT 2;") == first.size());
   }
