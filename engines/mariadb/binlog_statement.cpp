@@ -40,6 +40,7 @@ std::uint64_t read_settings(event_reader in, logged_statement& statement) {
       case options: {
         const std::uint64_t bits = in.little(4);
         set("explicit_defaults_for_timestamp", bits >> 24 & 1);
+        set("check_constraint_checks", ~bits >> 15 & 1);
         set("sql_if_exists", bits >> 28 & 1);
         break;
       }
@@ -116,10 +117,20 @@ void read_alterations(sql_lexer lexer, definition_facts& facts) {
         is_any(item, {"@", "current_user", "current_role"}) ||
         (is_any(item, {"next", "previous"}) && following.is("value"));
     facts.fills_by_chance = facts.fills_by_chance || (adds && is_volatile) || item.is("tablespace");
-    facts.fills_by_order =
-        facts.fills_by_order || (item.is("auto_increment") && !following.is("="));
+    facts.fills_by_order = facts.fills_by_order || item.is("serial") ||
+                           (item.is("auto_increment") && !following.is("="));
     facts.names_several = facts.names_several || is_any(item, {"rename", "exchange", "convert"});
   }
+}
+
+/// It was read in one mode, and is logged with another.
+bool sets_own_mode(const logged_statement& statement) {
+  sql_lexer lexer{statement.text, statement.syntax};
+  if (!lexer.accept("set statement")) return false;
+  for (token item = lexer.next(); !is_end(item) && !item.is("for"); item = lexer.next()) {
+    if (wire::lower_case(item.text()) == "sql_mode") return true;
+  }
+  return false;
 }
 
 bool mentions(const logged_statement& statement, const std::string& lower_name) {
@@ -198,8 +209,9 @@ statement_effect effect_of(const logged_statement& statement, std::string_view d
     // Whoever alters an event becomes its definer.
     const bool takes_definer = facts.verb == "alter" && facts.object == "event";
     if (!changes_nothing)
-      effect.what =
-          is_exact && !takes_definer && !statement.has_failed ? kind::repeat : kind::unrepeatable;
+      effect.what = is_exact && !takes_definer && !sets_own_mode(statement) && !statement.has_failed
+                        ? kind::repeat
+                        : kind::unrepeatable;
   } else if (facts.names_several && (is_default || mentions(statement, ours))) {
     effect.what = kind::unrepeatable;
   }

@@ -46,6 +46,7 @@ std::vector<routing::function_info> builtin_functions(const std::string& schema)
   add("nextval", function_behavior::advances_sequence);
   add("last_insert_id lastval", function_behavior::reads_sequence_state);
   add("setval", function_behavior::sets_sequence);
+  functions.push_back({schema, "last_insert_id", function_behavior::advances_sequence, 1});
   return functions;
 }
 

@@ -171,6 +171,14 @@ void client_connection::before_statement(const statement_nature& nature) {
   if (are_settings_changed_ || lock_wait_s_ != lock_wait_s()) {
     call([this] { update_settings(); });
   }
+  // The client may have had another connection when it inserted.
+  bool lacks_insert_id = false;
+  if (nature.reads_insert_id)
+    call([&] { lacks_insert_id = server_.text("SELECT LAST_INSERT_ID()") == "0"; });
+  if (lacks_insert_id) {
+    throw sql_error("55000", "LAST_INSERT_ID() is not yet defined on this connection",
+                    "Use INSERT ... RETURNING.");
+  }
   has_run_ = true;
   are_counters_read_ = false;
   // A token after a commit of the statement's own makes the client wait for that one too.

@@ -184,9 +184,17 @@ class client_query final : public wire::prepared_query {
       return rows;
     } catch (const server_error& error) {
       const std::optional<row> corrected = without_zone(parameters, error);
-      if (!corrected) throw;
+      if (!corrected || !is_wholly_undone()) throw;
       return send(*corrected);
     }
+  }
+
+  /// Of the statement that has just failed.
+  bool is_wholly_undone() const {
+    if (nature_.runs_unseen) return false;
+    return std::ranges::none_of(client_.server().run("SHOW WARNINGS"), [](const fields& warning) {
+      return number_in(warning.at(1)) == ER_WARNING_NOT_COMPLETE_ROLLBACK;
+    });
   }
 
   /// JDBC sends a date or a time as text with a zone, which the server refuses to store.

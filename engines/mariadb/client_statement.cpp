@@ -169,6 +169,8 @@ statement_nature nature_of(std::string_view sql) {
           fmt::format("{}()", item.raw),
           "The last statement may have run elsewhere. Its command tag has the count.");
     }
+    nature.reads_insert_id =
+        nature.reads_insert_id || (item.is("last_insert_id") && sql_lexer{lexer}.accept("( )"));
     nature.may_give_rows = nature.may_give_rows || item.is("returning");
     nature.leaves_state = nature.leaves_state || item.is("get_lock") ||
                           (item.is(":") && lexer.peek().is("=")) ||

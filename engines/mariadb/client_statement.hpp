@@ -22,6 +22,7 @@ struct statement_nature {
   bool may_give_rows = true;
   bool leaves_state = false;  ///< Of a kind that the server does not report.
   bool uses_sequence = false;
+  bool reads_insert_id = false;
   bool sets_role = false;
 };
 

@@ -23,7 +23,7 @@ buffer::schema_change program(std::string_view kind, std::string text, std::stri
 /// The server prints `?` for each character of a default that takes four bytes in UTF-8.
 void restore_default(connection& server, const table_shape& table, const column_shape& column,
                      definitions& found) {
-  if (column.charset.empty() || column.base_type.ends_with("text") ||
+  if (column.is_generated || column.charset.empty() || column.base_type.ends_with("text") ||
       !column.default_value.starts_with('\'') || !column.default_value.ends_with('\'') ||
       column.default_value.find('?') == std::string::npos) {
     return;
@@ -96,14 +96,23 @@ void run_definition(own_connection& server, const buffer::schema_change& definit
   std::string settings = "SET foreign_key_checks = 0";
   for (const auto& [name, value] : definition.context)
     settings += fmt::format(", {} = {}", quote_name(name), value);
+  const auto allow_several = [&](enum_mysql_set_option option) {
+    if (mysql_set_server_option(server.handle(), option) != 0) server.raise();
+  };
+  const auto restore = [&] {
+    server.restore_settings();
+    allow_several(MYSQL_OPTION_MULTI_STATEMENTS_ON);
+  };
+  // The text is a client's, and must stay one statement whatever mode it was read in.
+  allow_several(MYSQL_OPTION_MULTI_STATEMENTS_OFF);
   try {
     server.run(settings);
     server.run(definition.text);
   } catch (const server_error&) {
-    server.restore_settings();
+    restore();
     throw;
   }
-  server.restore_settings();
+  restore();
 }
 
 }  // namespace hihooi::engines::mariadb

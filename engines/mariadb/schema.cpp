@@ -57,6 +57,20 @@ void add_column(const fields& row, table_shape& table) {
   }
 }
 
+/// A replica would compute the column in UTC, whatever zone its writer had.
+bool stores_local_time(const table_shape& table) {
+  return std::ranges::any_of(table.columns, [&](const column_shape& stored) {
+    if (!stored.is_generated || stored.is_virtual) return false;
+    const auto uses = [&](const std::string& words) {
+      return stored.default_value.find(words) != std::string::npos;
+    };
+    return uses("unix_timestamp(") || uses("from_unixtime(") ||
+           std::ranges::any_of(table.columns, [&](const column_shape& source) {
+             return source.base_type == "timestamp" && uses(quote_name(source.name));
+           });
+  });
+}
+
 /// A replica repeats a cascade from the parent's row, so it needs that row.
 void spread_to_children(const std::vector<foreign_key>& keys, table_shapes& tables) {
   for (bool has_spread = true; has_spread;) {
@@ -98,10 +112,15 @@ table_shapes load_shapes(connection& server) {
   for (const fields& row : ask_about_database(
            server,
            "SELECT table_name, column_name, data_type, column_type, character_set_name, "
-           "collation_name, column_default, column_key, extra FROM information_schema.columns "
+           "collation_name, COALESCE(generation_expression, column_default), column_key, extra "
+           "FROM information_schema.columns "
            "WHERE table_schema = {0} ORDER BY ordinal_position")) {
     if (const auto table = tables.find(row[0]); table != tables.end())
       add_column(row, table->second);
+  }
+  for (auto& [name, table] : tables) {
+    if (table.is_held_table() && stores_local_time(table))
+      table.unheld = "table with a stored column that depends on the time zone";
   }
   spread_to_children(load_foreign_keys(server), tables);
   return tables;

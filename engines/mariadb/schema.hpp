@@ -14,7 +14,7 @@ struct column_shape {
   std::string type;       ///< Such as `int(10) unsigned`.
   std::string charset;    ///< Empty unless it holds text.
   std::string collation;
-  std::string default_value;
+  std::string default_value;  ///< Or the expression that generates it.
   bool is_key = false;
   bool is_generated = false;
   bool is_virtual = false;  ///< Generated, and not stored.

@@ -77,6 +77,7 @@ def test_values_keep_their_types(cluster, marker, binary):
     ("BEGIN READ ONLY; DELETE FROM t", errors.ReadOnlySqlTransaction),
     ("SET sql_log_bin = 0", errors.FeatureNotSupported),
     ("/*!40101 SET @@session.sql_mode := '' */", errors.FeatureNotSupported),
+    ("SELECT last_insert_id()", errors.ObjectNotInPrerequisiteState),
     ("USE mysql", errors.FeatureNotSupported),
     ("SELECT found_rows()", errors.FeatureNotSupported),
 ])
@@ -113,6 +114,13 @@ def test_sql_keeps_a_procedure_whole(cluster):
         END;
         CALL whole()"""
     assert cluster.cli("sql", "--format", "csv", input=script).stdout == "n\n2\n"
+
+
+def test_a_procedure_that_refuses_a_zone_is_not_run_again(cluster):
+    rows(cluster.url, """CREATE TABLE paid (at datetime);
+        CREATE PROCEDURE pay(at text) BEGIN INSERT INTO paid VALUES (NULL), (at); END""")
+    with connect(cluster.url) as db, pytest.raises(errors.InvalidTextRepresentation):
+        db.execute("CALL pay(%s)", ["2024-01-01 00:00:00+00"])
 
 
 def test_jdbc(cluster):

@@ -199,13 +199,18 @@ def test_definitions_are_repeated_under_their_own_settings(cluster):
         CREATE VIEW a_view_of_a_view AS SELECT count(*) AS n FROM dv;
         CREATE FUNCTION slash() RETURNS text RETURN 'é\\';
         CREATE TABLE gone (n int); INSERT INTO gone VALUES (1); TRUNCATE gone;
-        RENAME TABLE gone TO back""")
+        RENAME TABLE gone TO back;
+        CREATE TABLE checked (n int PRIMARY KEY); INSERT INTO checked VALUES (0), (1);
+        ALTER IGNORE TABLE checked ADD CHECK (n > 0);
+        CREATE TABLE zoned (at timestamp NULL, day date AS (date(at)) STORED);
+        INSERT INTO zoned (at) VALUES ('2024-01-02 01:00:00')""")
     query = ("SELECT id, day, at, s, e FROM d; SELECT * FROM duck;"
              "SELECT * FROM chance; SELECT *, slash() FROM a_view_of_a_view;"
-             "SELECT * FROM back; SHOW CREATE TABLE d")
+             "SELECT * FROM back; SELECT * FROM checked; SHOW CREATE TABLE d")
     assert_same(cluster, query)
     assert seedings(cluster) == seeded
     assert routed(cluster, "SELECT n FROM a_view_of_a_view") == ([(2,)], "r1")
+    assert routed(cluster, "SELECT dayofmonth(day) FROM zoned") == ([(2,)], "primary")
     cluster.primary.run("FLUSH BINARY LOGS")
     reseed(cluster)
     assert_same(cluster, query)

@@ -33,6 +33,7 @@ TEST_CASE("only the replicated database's schema changes are repeated", "[mariad
   CHECK(effect("RENAME TABLE other.t TO t") == kind::unrepeatable);
   CHECK(effect("ALTER TABLE t RENAME app.t", "other") == kind::unrepeatable);
   CHECK(effect("DROP TABLE other.a, app.b", "") == kind::unrepeatable);
+  CHECK(effect("SET STATEMENT sql_mode = '' FOR DROP TABLE t") == kind::unrepeatable);
   CHECK(effect("ALTER EVENT e DISABLE") == kind::unrepeatable);
   CHECK(effect("DROP DATABASE app") == kind::unrepeatable);
   CHECK(effect("UPDATE t SET n = 1", "other") == kind::unrepeatable);
