@@ -173,8 +173,10 @@ std::string with_password(const database_url& url) {
   std::map<std::string, std::string> query = url.options;
   query.insert({{"host", url.host}, {"user", url.user}, {"password", url.password}});
   if (url.port != 0) query["port"] = std::to_string(url.port);
-  std::string text = fmt::format("{}://{}{}", url.scheme, names_a_file(url) ? "" : "/",
-                                 percent_encoded(url.database));
+  // What follows the scheme tells Firebird's files from its servers. The query has the real host.
+  const char* opening = names_a_file(url) ? "//" : "///";
+  if (url.scheme == "firebird") opening = names_a_file(url) ? "" : "//host/";
+  std::string text = fmt::format("{}:{}{}", url.scheme, opening, percent_encoded(url.database));
   char separator = '?';
   for (const auto& [name, value] : query) {
     text += fmt::format("{}{}={}", separator, percent_encoded(name), percent_encoded(value));
