@@ -58,7 +58,7 @@ std::string take_scheme(std::string_view& text) {
     throw invalid("It does not begin with a scheme.", form_hint);
   }
   for (char& letter : scheme) letter = static_cast<char>(std::tolower(letter));
-  return scheme == "postgres" ? "postgresql" : scheme;
+  return engine_named(scheme);
 }
 
 std::uint16_t port_from(std::string_view text) {
@@ -111,8 +111,13 @@ void read_query(std::string_view query, database_url& url) {
 
 }  // namespace
 
+std::string engine_named(std::string_view name) {
+  if (name == "postgres") return "postgresql";
+  return std::string{name == "mariadb" ? "mysql" : name};
+}
+
 bool names_a_file(const database_url& url) {
-  return url.scheme == "sqlite";
+  return url.scheme == "sqlite" || (url.scheme == "firebird" && url.host.empty());
 }
 
 database_url parse_database_url(std::string_view text) {
@@ -121,7 +126,8 @@ database_url parse_database_url(std::string_view text) {
   const bool has_slashes = text.starts_with("//");
   if (has_slashes) text.remove_prefix(2);
   std::string_view place = take_until(text, '?');
-  if (names_a_file(url)) {
+  // Firebird runs embedded if its URL has no host.
+  if (names_a_file(url) && (url.scheme == "sqlite" || !has_slashes || place.starts_with('/'))) {
     url.database = percent_decoded(place);
     if (url.database.empty()) throw invalid("It names no file.", form_hint);
   } else {
@@ -145,7 +151,7 @@ std::string place_of(const database_url& url) {
     const auto path = std::filesystem::weakly_canonical(url.database, unreadable);
     return unreadable ? url.database : path.native();
   }
-  constexpr int usual_port = 5432;
+  const int usual_port = url.scheme == "mysql" ? 3306 : url.scheme == "firebird" ? 3050 : 5432;
   return fmt::format("{}:{}/{}", url.host == "localhost" ? "127.0.0.1" : url.host,
                      url.port == 0 ? usual_port : url.port,
                      url.database.empty() ? url.user : url.database);
@@ -167,8 +173,10 @@ std::string with_password(const database_url& url) {
   std::map<std::string, std::string> query = url.options;
   query.insert({{"host", url.host}, {"user", url.user}, {"password", url.password}});
   if (url.port != 0) query["port"] = std::to_string(url.port);
-  std::string text = fmt::format("{}://{}{}", url.scheme, names_a_file(url) ? "" : "/",
-                                 percent_encoded(url.database));
+  // What follows the scheme tells Firebird's files from its servers. The query has the real host.
+  const char* opening = names_a_file(url) ? "//" : "///";
+  if (url.scheme == "firebird") opening = names_a_file(url) ? "" : "//host/";
+  std::string text = fmt::format("{}:{}{}", url.scheme, opening, percent_encoded(url.database));
   char separator = '?';
   for (const auto& [name, value] : query) {
     text += fmt::format("{}{}={}", separator, percent_encoded(name), percent_encoded(value));

@@ -2,9 +2,12 @@
 set(parsers
   buffer/bytes.cpp buffer/encoding.cpp buffer/written_rows.cpp
   config/failure.cpp
+  engines/mariadb/binlog_statement.cpp engines/mariadb/binlog_table.cpp
+  engines/mariadb/binlog_values.cpp
   engines/postgresql/connection.cpp engines/postgresql/ddl_log.cpp engines/postgresql/ddl_text.cpp
   engines/postgresql/log_positions.cpp engines/postgresql/pgoutput.cpp
   engines/postgresql/stream_decoder.cpp
+  engines/wire/calendar.cpp
   engines/wire/messages.cpp engines/wire/passwords.cpp engines/wire/server_parameters.cpp
   engines/wire/server_values.cpp engines/wire/sql_lexer.cpp
   routing/access_set.cpp routing/identifiers.cpp routing/sql/lexer.cpp routing/sql/shape.cpp)
