@@ -1,0 +1,166 @@
+#include "engines/firebird/catalog.hpp"
+
+#include "engines/firebird/schema/relations.hpp"
+#include "engines/wire/sql_lexer.hpp"
+
+namespace hihooi::engines::firebird {
+namespace {
+
+using routing::relation_info;
+using wire::lower_case;
+using relation_map = std::map<std::string, relation_info>;
+
+constexpr const char* safe_functions =
+    "abs acos acosh ascii_char ascii_val asin asinh atan atan2 atanh avg bin_and bin_not bin_or "
+    "bin_shl bin_shr bin_xor bit_length ceil ceiling char_length char_to_uuid character_length "
+    "corr cos cosh cot count covar_pop covar_samp dateadd datediff decode dense_rank exp extract "
+    "first_value floor gen_uuid hash iif lag last_value lead left like_escape list ln log log10 "
+    "lower lpad ltrim max maxvalue min minvalue mod nth_value octet_length overlay pi position "
+    "power rand rank replace reverse right round row_number rpad rtrim sign similar_to_escape sin "
+    "sinh sqrt stddev_pop stddev_samp substring sum tan tanh trim trunc upper uuid_to_char "
+    "var_pop var_samp";
+
+/// PostgreSQL's parser takes these for columns.
+const std::vector<std::string> local_values{"current_connection", "current_transaction",
+                                            "rdb$db_key", "rdb$record_version"};
+
+/// The user's triggers. Those on commit belong to no table.
+constexpr const char* triggers_query = R"(
+SELECT RDB$RELATION_NAME FROM RDB$TRIGGERS
+WHERE COALESCE(RDB$SYSTEM_FLAG, 0) = 0 AND RDB$TRIGGER_NAME NOT STARTING WITH 'HIHOOI$'
+  AND COALESCE(RDB$TRIGGER_INACTIVE, 0) = 0
+  AND (RDB$RELATION_NAME IS NOT NULL OR RDB$TRIGGER_TYPE IN (8194, 8195)))";
+
+/// Whether a check or an index, of a table or of a domain, calls a procedure or a function.
+constexpr const char* calling_rules_query = R"(
+SELECT FIRST 1 1 FROM RDB$DEPENDENCIES d
+LEFT JOIN RDB$TRIGGERS t ON t.RDB$TRIGGER_NAME = d.RDB$DEPENDENT_NAME
+WHERE d.RDB$DEPENDED_ON_TYPE IN (5, 15)
+  AND (d.RDB$DEPENDENT_TYPE IN (4, 6) OR d.RDB$DEPENDENT_TYPE = 2 AND t.RDB$SYSTEM_FLAG > 0))";
+
+constexpr const char* foreign_keys_query = R"(
+SELECT parent.RDB$RELATION_NAME, child.RDB$RELATION_NAME, r.RDB$DELETE_RULE, r.RDB$UPDATE_RULE,
+  s.RDB$FIELD_NAME
+FROM RDB$REF_CONSTRAINTS r
+JOIN RDB$RELATION_CONSTRAINTS child ON child.RDB$CONSTRAINT_NAME = r.RDB$CONSTRAINT_NAME
+JOIN RDB$RELATION_CONSTRAINTS parent ON parent.RDB$CONSTRAINT_NAME = r.RDB$CONST_NAME_UQ
+JOIN RDB$INDEX_SEGMENTS s ON s.RDB$INDEX_NAME = parent.RDB$INDEX_NAME)";
+
+std::set<std::string> words_of(std::string_view sql) {
+  std::set<std::string> words;
+  wire::sql_lexer lexer{sql, {.brackets_quote = false}};
+  for (wire::token item = lexer.next(); item.what != wire::token::kind::end; item = lexer.next()) {
+    words.insert(lower_case(item.text()));
+  }
+  return words;
+}
+
+/// Whether a computed column gives the same for the same row in any database.
+bool is_self_contained(const std::string& computation, const std::set<std::string>& routines) {
+  return std::ranges::none_of(words_of(computation), [&](const std::string& word) {
+    return word == "select" || word == "gen_id" || word == "next" || word == "current_role" ||
+           word.starts_with("rdb$") || routines.contains(word) ||
+           std::ranges::count(local_values, word) != 0;
+  });
+}
+
+/// Only integers route by row. Text does not, since 'a' equals 'a ', and '07' equals 7.
+void describe_columns(const relation& source, const std::set<std::string>& routines,
+                      relation_info& target) {
+  std::vector<std::string> stored_names;
+  for (const column& item : source.stored.columns) {
+    stored_names.push_back(lower_case(item.name));
+    if (item.is_key) target.key.push_back(stored_names.back());
+  }
+  for (const relation::member& item : source.members) {
+    routing::column_info& described = target.columns.emplace_back();
+    described.name = lower_case(item.name);
+    if (const column* stored = source.stored.find(item.name)) {
+      if (stored->is_key && stored->form == value_form::integer) {
+        described.form = routing::key_form::integer;
+      }
+      continue;
+    }
+    described.generated_from = stored_names;
+    if (!is_self_contained(item.computation, routines)) {
+      target.primary_only = "computed column that looks beyond its row";
+      target.writes_anything = true;
+    }
+  }
+}
+
+relation_info describe(const relation& source, const std::set<std::string>& routines) {
+  relation_info target{.schema = main_schema,
+                       .name = lower_case(source.stored.name),
+                       .primary_only = source.primary_only};
+  if (source.is_view) {
+    target.kind = routing::relation_kind::view;
+    target.definition = source.query.empty() ? routing::unknown_definition : source.query;
+    target.writes_anything = true;
+    // It reads with its owner's rights, and on a replica hihooi's login owns it.
+    if (!source.owner.empty()) target.primary_only = "view of the user " + source.owner;
+    return target;
+  }
+  describe_columns(source, routines, target);
+  if (!source.stored.lifetime.empty()) target.primary_only = "temporary table";
+  target.writes_anything = target.writes_anything || !source.is_captured();
+  return target;
+}
+
+routing::referential_action action_of(const buffer::value& rule) {
+  const std::string words = unpadded(rule);
+  if (words == "CASCADE") return routing::referential_action::cascade;
+  if (words == "SET NULL") return routing::referential_action::set_null;
+  if (words == "SET DEFAULT") return routing::referential_action::set_default;
+  return routing::referential_action::none;
+}
+
+void add_side_effects(transaction& within, relation_map& relations) {
+  bool all_write_anything = within.integer(calling_rules_query) != 0;
+  for (const row& entry : within.query(triggers_query)) {
+    const auto table = relations.find(lower_case(unpadded(entry[0])));
+    (table == relations.end() ? all_write_anything : table->second.writes_anything) = true;
+  }
+  for (auto& [name, item] : relations) item.writes_anything |= all_write_anything;
+  for (const row& entry : within.query(foreign_keys_query)) {
+    const auto parent = relations.find(lower_case(unpadded(entry[0])));
+    if (parent == relations.end()) continue;
+    parent->second.referrers.push_back({.table = {main_schema, lower_case(unpadded(entry[1]))},
+                                        .referenced_columns = {lower_case(unpadded(entry[4]))},
+                                        .on_delete = action_of(entry[2]),
+                                        .on_update = action_of(entry[3])});
+  }
+}
+
+}  // namespace
+
+routing::catalog load_catalog(transaction& within) {
+  routing::catalog catalog{.hidden_columns = local_values,
+                           .system_schema = main_schema,
+                           .dialect = routing::sql_dialect::approximate,
+                           .ddl_commits = true};
+  std::set<std::string> routines;
+  for (const row& entry : within.query("SELECT RDB$FUNCTION_NAME FROM RDB$FUNCTIONS")) {
+    routines.insert(lower_case(unpadded(entry[0])));
+  }
+  for (const std::string& name : words_of(safe_functions)) {
+    if (routines.contains(name)) continue;
+    catalog.functions.push_back({main_schema, name, routing::function_behavior::safe});
+  }
+  relation_map relations;
+  for (const relation& item : read_relations(within, field_list{within})) {
+    relation_info described = describe(item, routines);
+    const auto [place, is_new] = relations.try_emplace(described.name, described);
+    if (!is_new) place->second.writes_anything = true;
+  }
+  add_side_effects(within, relations);
+  for (auto& [name, item] : relations) catalog.relations.push_back(std::move(item));
+  // As no ordinary table, it is read on the primary, but is known to write nothing.
+  catalog.relations.push_back({.schema = main_schema,
+                               .name = "rdb$database",
+                               .kind = routing::relation_kind::other,
+                               .writes_anything = true});
+  return catalog;
+}
+
+}  // namespace hihooi::engines::firebird
