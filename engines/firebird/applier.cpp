@@ -23,6 +23,9 @@ class firebird_applier : public applier {
   void apply(std::span<const buffer::tstate_part> parts, bool /*alone*/) override {
     or_roll_back([&] {
       for (const buffer::tstate_part& part : parts) {
+        // A change of schema would commit before `commit` could refuse it.
+        if (part.id <= state_.position.applied)
+          throw failure("another extractor has moved the replica on");
         for (const buffer::change& item : part.content.changes) {
           if (const auto* change = std::get_if<buffer::schema_change>(&item)) {
             change_schema(*change);
@@ -93,11 +96,15 @@ class firebird_applier : public applier {
     }
     rows_.reset();
     const schema before = read_held(*open_);
-    raise_revision(*open_);
-    state_.serves_as = duty::unfinished_replica;
-    write_state(*open_, state_);
-    open_->commit();
-    const schema held = migrate(*database_, before, published.as_on(presence::replica), options);
+    schema held;
+    {
+      const transaction keeps_seeding_out{*database_, {.reserved = {"HIHOOI$SCHEMA_LOCK"}}};
+      raise_revision(*open_);
+      state_.serves_as = duty::unfinished_replica;
+      write_state(*open_, state_);
+      open_->commit();
+      held = migrate(*database_, before, published.as_on(presence::replica), options);
+    }
     open_.reset();
     database_ = std::make_unique<connection>(url_, stop_);  // The old one remembers old columns.
     begin(duty::unfinished_replica);

@@ -1,5 +1,7 @@
 #include "engines/firebird/catalog.hpp"
 
+#include <algorithm>
+
 #include "engines/firebird/schema/relations.hpp"
 #include "engines/wire/sql_lexer.hpp"
 

@@ -102,11 +102,11 @@ std::string little_endian(std::int64_t number) {
 
 std::string parameter_block(const transaction_options& options) {
   std::string block{isc_tpb_version3};
-  block += options.is_read_only ? isc_tpb_read : isc_tpb_write;
+  block += static_cast<char>(options.is_read_only ? isc_tpb_read : isc_tpb_write);
   block += options.is_snapshot ? std::string{isc_tpb_concurrency}
                                : std::string{isc_tpb_read_committed, isc_tpb_rec_version};
   const std::int64_t seconds = options.patience ? options.patience->count() : -1;
-  block += seconds == 0 ? isc_tpb_nowait : isc_tpb_wait;
+  block += static_cast<char>(seconds == 0 ? isc_tpb_nowait : isc_tpb_wait);
   if (seconds > 0 && seconds <= INT16_MAX) {
     put_item(block, isc_tpb_lock_timeout, little_endian(seconds));
   }

@@ -55,7 +55,7 @@ constexpr const char* place_procedure = R"(RETURNS (place BIGINT) AS
 BEGIN
   WHILE (TRUE) DO BEGIN
     place = GEN_ID(HIHOOI$PLACE, 1);
-    INSERT INTO HIHOOI$COMMITS (PLACE, TXN) VALUES (:place, CURRENT_TRANSACTION);
+    INSERT INTO HIHOOI$COMMITS VALUES (:place, CURRENT_TRANSACTION, GEN_ID(HIHOOI$ENTRY, 0));
     EXIT;
     WHEN GDSCODE no_dup, GDSCODE lock_conflict DO place = NULL;
   END
@@ -130,7 +130,7 @@ const std::vector<own_definition>& own_definitions() {
        {"CREATE INDEX HIHOOI$LOG_ORDER ON HIHOOI$LOG (TXN, ENTRY)"}},
       {"TABLE",
        "HIHOOI$COMMITS",
-       "(PLACE BIGINT, TXN BIGINT)",
+       "(PLACE BIGINT, TXN BIGINT, LAST_ENTRY BIGINT)",
        {"CREATE UNIQUE INDEX HIHOOI$COMMIT_ORDER ON HIHOOI$COMMITS (PLACE)",
         "CREATE INDEX HIHOOI$COMMIT_TXN ON HIHOOI$COMMITS (TXN)"}},
       {"TABLE",
@@ -157,7 +157,8 @@ const std::vector<own_definition>& own_definitions() {
       routine("PROCEDURE", "HIHOOI$MARK", mark_procedure,
               {"SELECT, INSERT ON HIHOOI$LOG", "USAGE ON SEQUENCE HIHOOI$ENTRY"}, true),
       routine("PROCEDURE", "HIHOOI$TAKE_PLACE", place_procedure,
-              {"INSERT ON HIHOOI$COMMITS", "USAGE ON SEQUENCE HIHOOI$PLACE"}),
+              {"INSERT ON HIHOOI$COMMITS", "USAGE ON SEQUENCE HIHOOI$PLACE",
+               "USAGE ON SEQUENCE HIHOOI$ENTRY"}),
       routine("PROCEDURE", "HIHOOI$PEEK", peek_procedure,
               {"SELECT ON HIHOOI$STATE", "USAGE ON SEQUENCE HIHOOI$REVISION",
                "USAGE ON SEQUENCE HIHOOI$CLOSED"},

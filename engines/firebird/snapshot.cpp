@@ -55,6 +55,8 @@ class firebird_snapshot : public snapshot {
  private:
   transaction& within() const { return *placed_.snapshot; }
 
+  /// Generators are read only now, when capture has passed the snapshot, so that they are past any
+  /// value that it gave to an earlier commit and will not send again.
   void begin_seed() {
     schema_ = read_published(within());
     seed_.add(read_state(within()).value().cluster_id);

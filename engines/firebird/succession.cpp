@@ -111,7 +111,7 @@ class changing_database final : public succession {
   }
 
   void demote(const replica_position& position) override {
-    own_state found = state();
+    const own_state found = state();
     if (!found.is_primary()) return;
     if (found.part != standing::retired && found.part != standing::promoted) {
       throw failure(fmt::format("the primary \"{}\" is not retired", database_->name()),
@@ -119,14 +119,14 @@ class changing_database final : public succession {
     }
     end_other_connections(*database_);
     const bool is_exact = position.history != history_id{} && has_only_what_it_logged();
-    own_state replica_state{.cluster_id = found.cluster_id};
+
     transaction change{*database_};
     lock_state(change);
     raise_revision(change);
     restart_log(change, {});
-    write_state(change, replica_state);
+    write_state(change, {.cluster_id = found.cluster_id});
     change.commit();
-    if (is_exact) fall_asleep(std::move(replica_state), position);
+    if (is_exact) fall_asleep(found.cluster_id, position);
   }
 
  private:
@@ -193,7 +193,7 @@ class changing_database final : public succession {
   }
 
   /// If it is interrupted, the replica stays unfinished.
-  void fall_asleep(own_state replica_state, const replica_position& position) {
+  void fall_asleep(const std::string& cluster_id, const replica_position& position) {
     publisher{*database_, lock_patience}.release_tables();
     transaction change{*database_};
     const schema published = read_published(change);
@@ -201,9 +201,8 @@ class changing_database final : public succession {
                                published.as_on(presence::replica)));
     for (const row& values : generator_reader{change}.changed(change))
       store_generator(change, values);
-    replica_state.serves_as = duty::replica;
-    replica_state.position = position;
-    write_state(change, replica_state);
+    write_state(change,
+                {.cluster_id = cluster_id, .serves_as = duty::replica, .position = position});
     settle_revision(change);
     change.commit();
   }

@@ -70,6 +70,17 @@ def test_a_trigger_that_rewrites_its_row_and_a_handled_error(shared, db):
     assert on_replica(shared, "SELECT * FROM again ORDER BY id") == [(1, 3), (2, 7), (3, 9)]
 
 
+def test_a_function_s_autonomous_write_is_read_at_once(shared, db):
+    db.execute("""
+        CREATE TABLE trail (n INTEGER);
+        CREATE FUNCTION trace RETURNS INTEGER AS
+        BEGIN IN AUTONOMOUS TRANSACTION DO INSERT INTO trail VALUES (1); RETURN 0; END""")
+    with shared.paused():
+        for count in range(1, 20):
+            db.execute("SELECT trace() FROM rdb$database")
+            assert read(db, "SELECT count(*) FROM trail") == (count, "primary")
+
+
 def test_keys_that_firebird_calls_equal_are_not_routed_by_row(shared, db):
     db.execute("CREATE TABLE code (k VARCHAR(5) PRIMARY KEY, n INTEGER)")
     db.execute("CREATE TABLE heap (k VARCHAR(5) COLLATE UNICODE_CI)")
@@ -217,13 +228,17 @@ def test_writes_and_ddl_made_while_hihooi_is_stopped_are_captured(rig):
 
 def test_a_promoted_replica_has_the_whole_schema(rig):
     cluster = start(rig, EVERYTHING, replicas=2)
+    rows(cluster.url, "CREATE SEQUENCE s; RECREATE SEQUENCE s; CREATE FUNCTION draw RETURNS INT AS "
+                      "BEGIN RETURN NEXT VALUE FOR s; END")
     assert rows(cluster.url, "SELECT NEXT VALUE FOR audit_no FROM rdb$database") == [(110,)]
+    assert rows(cluster.url, "SELECT draw() FROM rdb$database") == [(1,)]
     cluster.settle()
     cluster.front.stop()
     cluster.primary.path.unlink()
     cluster.front.launch()
     wait_for("the failover", lambda: cluster.cli("promote", "r2", "--accept-loss",
                                                  check=False).returncode == 0)
+    cluster.settle()
     with connect(cluster.url) as db:
         assert db.execute("INSERT INTO shop DEFAULT VALUES RETURNING id, name").fetchall() == [
             (2, "unnamed")]
@@ -232,7 +247,8 @@ def test_a_promoted_replica_has_the_whole_schema(rig):
             with pytest.raises(psycopg.Error) as refused:
                 db.execute(f"INSERT INTO item VALUES {values}")
             assert refused.value.sqlstate == error
-        assert db.execute("SELECT total, tools.one() FROM a_total").fetchall() == [(5, 1)]
+        assert db.execute("SELECT total, tools.one(), draw() FROM a_total").fetchall() == [
+            (5, 1, 2)]
         db.execute("DELETE FROM shop WHERE id = 1")
         assert db.execute("SELECT * FROM notes").fetchall() == [("gone 1",), ("gone 2",)]
     assert on_replica(cluster, "SELECT min(seq) FROM audit") == [(120,)]

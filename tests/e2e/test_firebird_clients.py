@@ -36,7 +36,7 @@ class Program {
       find.setInt(1, id);
       ResultSet row = find.executeQuery();
       row.next();
-      System.out.println(row.getBigDecimal("bal") + " " + row.getString(2) + " " + row.getObject(3));
+      System.out.printf("%s %s %s%n", row.getObject("bal"), row.getObject(2), row.getObject(3));
     }
   }
 }"""
@@ -92,6 +92,7 @@ def test_errors_have_postgresql_s_codes(db):
                 "SELECT nothing FROM acct": "42703",
                 "SELECT nothing(1) FROM acct": "42883",
                 "SELECT FROM": "42601",
+                "SELECT q'!a!!' FROM acct": "42601",
                 "CREATE TABLE acct (n INTEGER)": "42P07",
                 "BEGIN READ ONLY; DELETE FROM acct": "25006"}
     assert {statement: sqlstate(db, statement) for statement in expected} == expected
@@ -104,13 +105,14 @@ def test_no_statement_reaches_another_file_or_hihooi_s_objects(db, tmp_path):
             f"ALTER DATABASE ADD FILE '{file}'", f"ALTER DATABASE ADD DIFFERENCE FILE '{file}'",
             f"CREATE SHADOW 1 '{file}'", f"CREATE TABLE e EXTERNAL FILE '{file}' (c CHAR(1))",
             f"RECREATE TABLE e EXTERNAL '{file}' (c CHAR(1))",
-            f"DECLARE EXTERNAL FUNCTION f RETURNS INT BY VALUE ENTRY_POINT 'f' MODULE_NAME '{file}'",
+            f"DECLARE EXTERNAL FUNCTION f RETURNS INT ENTRY_POINT 'f' MODULE_NAME '{file}'",
             f"DECLARE FILTER f INPUT_TYPE 1 OUTPUT_TYPE -1 ENTRY_POINT 'f' MODULE_NAME '{file}'",
             f"CREATE FUNCTION f RETURNS INT EXTERNAL NAME '{file}!f' ENGINE udr",
             f"EXECUTE BLOCK AS BEGIN EXECUTE STATEMENT 'CREATE SHADOW 1 ''{file}'''; END",
             "EXECUTE BLOCK AS DECLARE s CHAR(1) = q'(')'; BEGIN EXECUTE --\nSTATEMENT s; END",
             "CREATE USER ann PASSWORD 'x'", "ALTER CURRENT USER SET PASSWORD 'x'",
             "GRANT CREATE DATABASE TO USER ann", "SELECT * FROM sec$users",
+            "REVOKE ALL ON ALL FROM PUBLIC",
             "DELETE FROM hihooi$log", 'DROP TRIGGER "HIHOOI$ON_COMMIT"']:
         assert sqlstate(db, statement) == "42501", statement
     assert not list(tmp_path.iterdir())

@@ -36,7 +36,8 @@ def test_logins_and_rights_are_firebird_s_own(shared):
     for user, password in ("ann", "wrong"), ("nobody", "wrong"), ('ann" role="RDB$ADMIN', "x"):
         with pytest.raises(psycopg.OperationalError):
             connect(url(port), user=user, password=password)
-    rows(shared.url, "CREATE TABLE pay (id INTEGER PRIMARY KEY); GRANT SELECT, INSERT ON pay TO ann")
+    rows(shared.url, "CREATE TABLE pay (id INTEGER PRIMARY KEY);"
+                     "GRANT SELECT, INSERT ON pay TO ann")
     with connect(url(port, user="ann")) as ann:
         ann.execute("INSERT INTO pay VALUES (1)")
         shared.settle()
@@ -83,6 +84,16 @@ def test_a_commit_that_fails_late_holds_up_no_other(shared):
     rows(shared.url, "INSERT INTO twice VALUES (2)")
     shared.settle()
     assert shared.replicas[0].sql("SELECT n FROM twice") == [("1",), ("2",)]
+
+
+def test_a_write_after_the_commit_took_its_place_is_noticed(shared):
+    rows(shared.url, "CREATE TABLE late (n INTEGER); CREATE TRIGGER z ON TRANSACTION COMMIT "
+                     "POSITION 32767 AS BEGIN UPDATE late SET n = 2 WHERE n = 1; END")
+    shared.primary.sql("INSERT INTO late VALUES (1)")
+    rows(shared.url, "DROP TRIGGER z")
+    shared.settle()
+    assert shared.replicas[0].sql("SELECT n FROM late") == [("2",)]
+    assert "wrote after it took its place" in shared.front.log()
 
 
 def test_direct_ddl_and_a_silenced_trigger_cost_only_a_copy(shared):

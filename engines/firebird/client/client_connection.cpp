@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <thread>
 
 #include "engines/firebird/client/client_errors.hpp"
@@ -42,6 +43,16 @@ SELECT 1 FROM RDB$DATABASE WHERE EXISTS (SELECT 1 FROM RDB$RELATIONS WHERE RDB$R
   OR EXISTS (SELECT 1 FROM RDB$PACKAGES WHERE RDB$PACKAGE_BODY_SOURCE CONTAINING 'RDB$SET_CONTEXT')
   OR EXISTS (SELECT 1 FROM RDB$TRIGGERS WHERE RDB$TRIGGER_SOURCE CONTAINING 'RDB$SET_CONTEXT'))";
 
+/// Any routine may call the one that uses a generator or an autonomous transaction.
+constexpr const char* routines_query = R"(
+WITH routines (name, source) AS (
+  SELECT RDB$PROCEDURE_NAME, RDB$PROCEDURE_SOURCE FROM RDB$PROCEDURES
+  UNION ALL SELECT RDB$FUNCTION_NAME, RDB$FUNCTION_SOURCE FROM RDB$FUNCTIONS
+  UNION ALL SELECT RDB$PACKAGE_NAME, RDB$PACKAGE_BODY_SOURCE FROM RDB$PACKAGES)
+SELECT name FROM routines WHERE EXISTS (SELECT 1 FROM routines WHERE source CONTAINING 'AUTONOMOUS')
+  OR EXISTS (SELECT 1 FROM RDB$DEPENDENCIES WHERE RDB$DEPENDED_ON_TYPE = 14
+    AND RDB$DEPENDENT_TYPE IN (5, 15, 19) AND RDB$DEPENDENT_NAME NOT STARTING WITH 'HIHOOI$'))";
+
 }  // namespace
 
 client_connection::client_connection(const config::database_url& url, config::database_url own_url,
@@ -77,11 +88,17 @@ void client_connection::renew_attachment() {
   const std::int64_t revision = peek{*idle_}.revision();
   if (revision_ == revision) return;
   const bool stays = revision_ && holds_state();
-  code_sets_state_ = !is_replica_ && idle_->integer(keeps_state_query) != 0;
+  if (!is_replica_) learn_code();
   if (stays) return;
   if (revision_) connect();
   set_variable("HIHOOI$REVISION", revision);
   revision_ = revision;
+}
+
+void client_connection::learn_code() {
+  code_sets_state_ = idle_->integer(keeps_state_query) != 0;
+  routines_.clear();
+  for (const row& entry : idle_->query(routines_query)) routines_.insert(unpadded(entry[0]));
 }
 
 void client_connection::let_go() {
@@ -159,6 +176,11 @@ const statement& client_connection::compile(const client_sql& sql) {
 running_statement client_connection::start(const client_sql& sql, bool only_reads,
                                            const row& parameters) {
   has_set_state_ = has_set_state_ || sql.leaves_state;
+  const bool calls_code =
+      !modes_.read_only && std::ranges::any_of(sql.names, [&](const std::string& name) {
+        return routines_.contains(name);
+      });
+  only_reads = only_reads && !calls_code;
   if (!open_ && only_reads && !sql.leaves_state) {
     auto snapshot = std::make_unique<transaction>(*database_, read_snapshot);
     try {
@@ -171,7 +193,7 @@ running_statement client_connection::start(const client_sql& sql, bool only_read
     }
   }
   if (!modes_.read_only && !is_replica_) catch_up_with_schema(!only_reads);
-  owes_generators_ = owes_generators_ || sql.uses_generators;
+  owes_generators_ = owes_generators_ || sql.uses_generators || calls_code;
   return start_writing(sql, parameters);
 }
 
@@ -244,7 +266,7 @@ void client_connection::catch_up_with_schema(bool writes) {
   }
   set_variable("HIHOOI$REVISION", now.revision());
   revision_ = now.revision();
-  code_sets_state_ = idle_->integer(keeps_state_query) != 0;
+  learn_code();
   compiled_.reset();
 }
 

@@ -64,6 +64,7 @@ class client_connection : public wire::query_connection {
  private:
   void connect();
   void let_go();
+  void learn_code();
   void end_transaction();
   void set_variable(const char* name, std::int64_t number);
   void renew_attachment();
@@ -86,7 +87,8 @@ class client_connection : public wire::query_connection {
   std::unique_ptr<transaction> idle_;     ///< For what is done outside the client's transaction.
   std::optional<std::int64_t> revision_;  ///< Of the schema, when we last caught up with it.
   bool has_set_state_ = false;
-  bool code_sets_state_ = false;  ///< The database has code or tables that may do so unseen.
+  bool code_sets_state_ = false;    ///< The database has code or tables that may do so unseen.
+  std::set<std::string> routines_;  ///< All, if any has effects outside its transaction.
   std::unique_ptr<statement> compiled_;
   std::string compiled_text_;
 

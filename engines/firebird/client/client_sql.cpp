@@ -27,6 +27,12 @@ token next_token(wire::sql_lexer& lexer) {
   const std::string closer{pair == std::string_view::npos ? rest[1] : ")]}>"[pair], '\''};
   const std::size_t end = rest.find(closer, 2);
   const std::size_t size = end == std::string_view::npos ? rest.size() : end + 2;
+  // Firebird's releases differ in where such a string ends.
+  if (rest[1] == '\'' || static_cast<unsigned char>(rest[1]) >= 0x80 ||
+      (end != std::string_view::npos && end > 2 && rest[end - 1] == closer[0])) {
+    throw sql_error("42601", "the end of a q'...' string is ambiguous",
+                    "Choose another delimiter.");
+  }
   lexer = wire::sql_lexer{rest.substr(size), syntax};
   return {token::kind::string, {item.raw.data(), size + 1}};
 }
@@ -104,7 +110,9 @@ void note_words(const token_list& tokens, client_sql& result) {
     const auto follows = [&](const char* first, const char* second) {
       return tokens[i - 1].is(first) && tokens[i].is(second);
     };
-    result.uses_generators |= tokens[i].is("gen_id") || follows("next", "value");
+    result.uses_generators |=
+        tokens[i].is("gen_id") || follows("next", "value") || follows("in", "autonomous");
+    if (tokens[i].what != token::kind::string) result.names.insert(stored_name(tokens[i]));
     result.locks_rows |= follows("with", "lock");
     result.leaves_state |= tokens[i].is("rdb$set_context") ||
                            (i == 1 && (follows("set", "role") || follows("set", "trusted")));
@@ -160,6 +168,12 @@ client_sql read_client_sql(std::string_view sql, bool is_embedded) {
   lexer = wire::sql_lexer{sql, syntax};
   const token kind = defined_kind(lexer);
   if (is_embedded) check_stays_inside(tokens, kind);
+  if (wire::sql_lexer{sql, syntax}.accept("revoke all on all") &&
+      std::ranges::any_of(tokens,
+                          [](const token& item) { return stored_name(item) == "PUBLIC"; })) {
+    throw sql_error("42501", "permission denied to revoke the rights that capture needs",
+                    "Name the objects to revoke from PUBLIC.");
+  }
   client_sql result{.verb = verb_for(sql, tokens, kind)};
   note_words(tokens, result);
   result.drops = std::ranges::any_of(

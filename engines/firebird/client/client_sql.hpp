@@ -1,5 +1,6 @@
 #pragma once
 
+#include <set>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -14,9 +15,10 @@ struct client_sql {
   std::string text;                  ///< With `?` for each parameter, and no semicolon at its end.
   std::vector<std::size_t> numbers;  ///< For each `?`, which of the client's parameters it is.
   std::string verb;                  ///< For its command tag.
+  std::set<std::string> names;       ///< Its words, as Firebird would store them.
   bool is_definition = false;
   bool drops = false;
-  bool uses_generators = false;
+  bool uses_generators = false;  ///< Or has another effect that no rollback undoes.
   bool locks_rows = false;
   bool leaves_state = false;  ///< It sets the role, or a context variable.
   // Named as Firebird stores it, if the statement alters one.

@@ -79,10 +79,18 @@ std::vector<captured> log_reader::read() {
 
 void log_reader::find_commits() {
   source_position expected = following(position_);
-  for (row& commit : reading_.query(
-           "SELECT PLACE, TXN FROM HIHOOI$COMMITS WHERE PLACE BETWEEN ? AND ? ORDER BY PLACE",
-           {integer_value(expected), integer_value(number(expected) + 500)})) {
+  for (row& commit :
+       reading_.query("SELECT PLACE, TXN, EXISTS (SELECT 1 FROM HIHOOI$LOG l WHERE l.TXN = c.TXN "
+                      "AND l.ENTRY > c.LAST_ENTRY) "
+                      "FROM HIHOOI$COMMITS c WHERE PLACE BETWEEN ? AND ? ORDER BY PLACE",
+                      {integer_value(expected), integer_value(number(expected) + 500)})) {
     if (integer_of<source_position>(commit[0]) != expected) break;
+    if (integer_of<bool>(commit[2])) {
+      throw missed_write(
+          "a transaction wrote after it took its place in commit order",
+          "It went on after a commit that failed, or a trigger on commit ran after hihooi's.",
+          "Give your triggers on commit a position below 32767.");
+    }
     waiting_.push_back(std::move(commit[1]));
     expected = following(expected);
     generators_are_due_ = true;

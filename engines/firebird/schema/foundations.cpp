@@ -18,7 +18,8 @@ SELECT RDB$CHARACTER_SET_NAME, RDB$DEFAULT_COLLATE_NAME FROM RDB$CHARACTER_SETS
 WHERE RDB$DEFAULT_COLLATE_NAME <> RDB$CHARACTER_SET_NAME ORDER BY 1)";
 
 constexpr const char* generators_query = R"(
-SELECT RDB$GENERATOR_NAME, COALESCE(RDB$INITIAL_VALUE, 0), RDB$GENERATOR_INCREMENT
+SELECT RDB$GENERATOR_NAME, COALESCE(RDB$INITIAL_VALUE, 0), RDB$GENERATOR_INCREMENT,
+  RDB$GENERATOR_ID
 FROM RDB$GENERATORS
 WHERE COALESCE(RDB$SYSTEM_FLAG, 0) = 0 AND RDB$GENERATOR_NAME NOT STARTING WITH 'HIHOOI$'
 ORDER BY 1)";
@@ -100,8 +101,11 @@ void add_foundations(schema_reading& reading) {
     }
   }
   for (const row& entry : reading.within.query(generators_query)) {
+    // With its number, one that is made anew is a change of schema, and capture looks it up again.
     add_plain(reading, "sequence", "SEQUENCE", entry[0],
-              fmt::format("START WITH {} INCREMENT BY {}", entry[1].bytes, entry[2].bytes), false);
+              fmt::format("/* {} */ START WITH {} INCREMENT BY {}", entry[3].bytes, entry[1].bytes,
+                          entry[2].bytes),
+              false);
     reading.result.objects.back().alter =
         fmt::format("ALTER SEQUENCE {} RESTART WITH {} INCREMENT BY {}",
                     quote_name(unpadded(entry[0])), entry[1].bytes, entry[2].bytes);
