@@ -278,6 +278,22 @@ def test_a_database_that_is_not_fit_is_refused(rig, primary, replica, complaint)
     assert refused.returncode == 1 and complaint in refused.stderr
 
 
+def test_a_rebuild_and_a_restore_give_the_whole_schema(rig):
+    cluster = start(rig, EVERYTHING)
+    cluster.cli("checkpoint")
+    rows(cluster.url, "ALTER TABLE shop ADD size INT DEFAULT 3; INSERT INTO shop DEFAULT VALUES")
+    cluster.cli("replica", "rebuild", "r1")
+    wait_for("the second seeding", lambda: seedings(cluster) == 2)
+    assert on_replica(cluster, "SELECT max(size) FROM shop") == [(3,)]
+    restored = new_file(rig)
+    cluster.cli("restore", restored.url)
+    assert restored.sql("""
+        INSERT INTO shop (name) VALUES ('West') RETURNING id, size; DELETE FROM shop WHERE id = 1;
+        SELECT count(*) FROM audit;
+        SELECT count(*) FROM rdb$relations WHERE rdb$relation_name STARTING 'HIHOOI'""") == [
+        ("3", "3"), ("2",), ("0",)]
+
+
 def test_a_restored_backup_starts_a_new_history(rig):
     cluster = start(rig, "CREATE TABLE t (id INTEGER PRIMARY KEY)")
     rows(cluster.url, "INSERT INTO t VALUES (1)")

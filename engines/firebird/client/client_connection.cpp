@@ -226,6 +226,7 @@ running_statement client_connection::start_writing(const client_sql& sql, const 
     try {
       return start_in(open(), sql, parameters);
     } catch (const database_error& error) {
+      const bool is_row_taken = error.has(isc_update_conflict);
       const bool is_patient = clock::now() - began < capture_patience;
       if (error.is_exception("HIHOOI$OUTDATED")) {
         const std::optional<std::int64_t> known = revision_;
@@ -235,11 +236,10 @@ running_statement client_connection::start_writing(const client_sql& sql, const 
         open_.reset();  // Its lock on the table keeps capture out.
         std::this_thread::sleep_for(20ms);
         catch_up_with_schema(true);
-      } else if (!error.has(isc_update_conflict) || patience() == 0s) {
-        throw;
-      } else if (row_patience() && clock::now() - tried >= *row_patience() - 50ms) {
+      } else if (is_row_taken && row_patience() > 0s &&
+                 clock::now() - tried >= *row_patience() - 50ms) {
         throw wire::sql_error("55P03", "canceling statement due to lock timeout");
-      } else if (modes_.isolation != level::read_committed) {
+      } else if (!is_row_taken || patience() == 0s || modes_.isolation != level::read_committed) {
         throw;
       } else if (std::exchange(last_conflict, error.what()) == error.what()) {
         // The message names the other transaction, which is therefore still open.

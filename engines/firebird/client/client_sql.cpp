@@ -34,7 +34,7 @@ token next_token(wire::sql_lexer& lexer) {
                     "Choose another delimiter.");
   }
   lexer = wire::sql_lexer{rest.substr(size), syntax};
-  return {token::kind::string, {item.raw.data(), size + 1}};
+  return {token::kind::string, {item.raw.begin(), rest.begin() + size}};
 }
 
 bool is_any(const token& item, std::initializer_list<std::string_view> words) {
@@ -187,7 +187,7 @@ client_sql read_client_sql(std::string_view sql, bool is_embedded) {
   if (tokens.front().is("alter") && kind.is("domain"))
     result.altered_domain = stored_name(lexer.next());
 
-  const char* copied = tokens.front().raw.data();
+  const char* copied = tokens.front().raw.begin();
   for (const token& item : tokens) {
     std::uint16_t number = 0;
     if (!item.raw.starts_with('$') ||
@@ -195,7 +195,7 @@ client_sql read_client_sql(std::string_view sql, bool is_embedded) {
         number == 0) {
       continue;
     }
-    result.text.append(copied, item.raw.data()) += '?';
+    result.text.append(copied, item.raw.begin()) += '?';
     result.numbers.push_back(number);
     copied = item.raw.end();
   }
