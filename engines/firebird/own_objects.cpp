@@ -112,14 +112,17 @@ void install(connection& database, const own_state& first) {
   filling.commit();
 }
 
+// The trigger on commit runs once more as it goes, so what it calls goes in a later transaction.
 void uninstall(connection& database) {
-  transaction removal{database};
-  const std::set<std::string> present = present_objects(removal);
-  for (const own_definition& object : std::views::reverse(own_definitions())) {
-    if (!present.contains(object.name)) continue;
-    removal.execute(fmt::format("DROP {} {}", object.kind, object.name));
+  for (const bool takes_triggers : {true, false}) {
+    transaction removal{database};
+    const std::set<std::string> present = present_objects(removal);
+    for (const own_definition& object : std::views::reverse(own_definitions())) {
+      if (!present.contains(object.name) || (takes_triggers && object.kind != "TRIGGER")) continue;
+      removal.execute(fmt::format("DROP {} {}", object.kind, object.name));
+    }
+    removal.commit();
   }
-  removal.commit();
 }
 
 schema read_published(transaction& within) {
