@@ -20,6 +20,7 @@ constexpr commit_token token{7};
 
 struct scripted_router : shared_router {
   routing::route route(const routing::read_request& /*read*/) const override { return {}; }
+  catalog_version version() const override { return {}; }
   bool leads() const override { return is_leading; }
   bool mark(commit_token /*token*/, routing::predicted_writes /*predicted*/,
             std::uint32_t /*backend_id*/) override {
