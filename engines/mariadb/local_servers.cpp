@@ -25,6 +25,8 @@ bind_address = 127.0.0.1
 skip_name_resolve
 socket = socket
 pid_file = pid
+# A server that starts deletes the temporary tables that it finds, so each has its own folder.
+tmpdir = .
 secure_file_priv = /dev/null
 character_set_server = utf8mb4
 max_connections = 300

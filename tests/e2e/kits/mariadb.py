@@ -8,7 +8,8 @@ from kits import Kit
 from rig import PASSWORD, Server, free_port
 
 AS_ROOT = ["--user=root"] if os.geteuid() == 0 else []
-SMALL = ["--innodb-log-file-size=8M", "--innodb-buffer-pool-size=32M"]
+# A server that starts deletes the temporary tables in its tmpdir, whoever made them.
+COMMON = ["--tmpdir=.", "--innodb-log-file-size=8M", "--innodb-buffer-pool-size=32M"]
 FOR_CAPTURE = {"log_bin": "binlog", "binlog_format": "ROW", "binlog_row_metadata": "FULL",
                "sync_binlog": 1, "log_bin_trust_function_creators": 1}
 SETUP = f"""FLUSH PRIVILEGES;
@@ -47,7 +48,7 @@ class MariaDB(Kit):
         folder = self.rig.folder("mariadb-template")
         (folder / "setup.sql").write_text(SETUP)
         subprocess.run(["mariadb-install-db", "--no-defaults", "--datadir=./data", "--skip-test-db",
-                        "--extra-file=setup.sql", *SMALL, *AS_ROOT],
+                        "--extra-file=setup.sql", *COMMON, *AS_ROOT],
                        cwd=folder, check=True, capture_output=True)
         return folder / "data"
 
@@ -56,7 +57,8 @@ class MariaDB(Kit):
         subprocess.run(["cp", "-a", template, folder / "data"], check=True)
         server = MariaDBServer(
             ["/usr/sbin/mariadbd", "--no-defaults", "--datadir=./data", "--socket=socket",
-             "--bind-address=127.0.0.1", f"--port={port}", "--skip-name-resolve", *SMALL, *AS_ROOT,
+             "--bind-address=127.0.0.1", f"--port={port}", "--skip-name-resolve",
+             *COMMON, *AS_ROOT,
              *(f"--{name}={value}" for name, value in (FOR_CAPTURE | settings).items())],
             port, folder, signal.SIGKILL)
         self.rig.servers.append(server)
