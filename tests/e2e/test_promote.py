@@ -236,13 +236,13 @@ def test_a_switchover_keeps_every_commit_even_with_the_flag(rig: Rig) -> None:
         client.execute("BEGIN; INSERT INTO brake VALUES (1)")
         promotion = thread.submit(cluster.cli, "promote", "r1", "--accept-loss", check=False)
         wait_for("the handover", lambda: cluster.status()["handover"])
-        # The archive starts a new history, which the successor cannot follow.
-        slot, _ = rows(cluster.primary.url, SLOT)[0]
-        wait_for("the slot to be dropped", lambda: rows(cluster.primary.url, f"""
-            SELECT pg_terminate_backend(active_pid, 10000), pg_drop_replication_slot(slot_name)
-            FROM pg_replication_slots WHERE slot_name = '{slot}'"""))
-        client.execute("COMMIT")
-        promotion.result()
+        # From now on the archive does not go on from where the successor is.
+        rows(cluster.replicas[0].url, "UPDATE hihooi.progress SET history = history / 2")
+        with connect(cluster.replicas[0].url) as replica:
+            replica.execute("BEGIN; LOCK brake IN SHARE MODE")
+            client.execute("COMMIT")
+            assert promotion.result().returncode == 1
+    assert primary_name(cluster) == "original"
     assert rows(cluster.url, "TABLE brake") == [(1,)]
 
 
