@@ -3,7 +3,7 @@
 #include <memory>
 
 #include "config/settings.hpp"
-#include "engines/engine.hpp"
+#include "engines/portable/registry.hpp"
 
 namespace hihooi::actors {
 
@@ -13,9 +13,14 @@ class engine_directory {
  public:
   virtual ~engine_directory() = default;
 
-  virtual std::shared_ptr<const engines::engine> reach(
-      const config::replica_settings& database) const {
-    return engines::make_engine(database.url);
+  /// The database in its own engine's terms, as a primary is.
+  std::shared_ptr<const engines::engine> reach(const config::replica_settings& database) const {
+    return reach_replica(database, database.url.scheme);
+  }
+
+  virtual std::shared_ptr<const engines::engine> reach_replica(
+      const config::replica_settings& database, const std::string& primary_scheme) const {
+    return engines::make_replica_engine(database.url, primary_scheme);
   }
 };
 

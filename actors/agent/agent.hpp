@@ -21,8 +21,8 @@ class agent_directory : public engine_directory {
   /// A null agent says that the node is gone.
   void set_agent(const std::string& node, caf::actor agent);
 
-  std::shared_ptr<const engines::engine> reach(
-      const config::replica_settings& database) const override;
+  std::shared_ptr<const engines::engine> reach_replica(
+      const config::replica_settings& database, const std::string& primary_scheme) const override;
 
   class agents;
 

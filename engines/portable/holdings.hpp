@@ -1,0 +1,56 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "engines/portable/ends.hpp"
+#include "engines/replica.hpp"
+
+// What a store's notes say about the replica; see docs/formats.md. Each call needs an open
+// transaction, and tells of that transaction's state. Each throws failure for damaged notes, or
+// for those of a newer format.
+namespace hihooi::engines::portable {
+
+/// The small note, which every commit rewrites.
+struct progress {
+  std::string cluster_id;
+  std::string source;  ///< The scheme of the primary whose tables it holds.
+  /// None while it is being seeded. Then no table may be read.
+  std::optional<replica_position> position;
+  std::optional<incarnation> claimed_by;
+  /// Random, and new whenever the holdings change, so that a copy of them can be kept until then.
+  std::uint64_t edition = 0;
+  bool is_promoted = false;  ///< A promotion has begun, so it applies no more.
+};
+
+/// The large note.
+struct holdings {
+  /// All of the primary's tables. One with an `obstacle` is not held, for that reason: its rows
+  /// are missing or stale, and must not be read.
+  schema defined;
+  /// What the store could not make of a held table, in words, such as an index.
+  std::vector<std::string> unmade;
+
+  bool operator==(const holdings&) const = default;
+
+  /// Null if the primary has no such table.
+  const table* find(const table_name& name) const;
+  table* find(const table_name& name);
+};
+
+/// Nothing if the database is no mixed replica.
+std::optional<progress> read_progress(store& replica);
+void write_progress(store& replica, const progress& now);
+
+/// Empty if there are none yet.
+holdings read_holdings(store& replica);
+
+/// Gives `now` a new edition, and writes both.
+void write_holdings(store& replica, const holdings& held, progress& now);
+
+std::string encode(const holdings& held);
+holdings decode_holdings(std::string_view text);
+
+}  // namespace hihooi::engines::portable
