@@ -44,6 +44,7 @@ class source {
   virtual std::unique_ptr<source_snapshot> open_snapshot(const config::database_url& primary,
                                                          std::stop_token stop) const = 0;
 
+  /// Empty for a table of the engine's own, whose changes mean nothing elsewhere.
   virtual table_name name_of(const buffer::table_layout& captured) const = 0;
 
   /// The spelling of a captured value, which is neither `null` nor `unchanged`. It is the one that
@@ -56,6 +57,11 @@ class source {
     new_structure,  ///< Definitions may have changed, and rows with them.
   };
   virtual implication implied_by(const buffer::schema_change& change) const = 0;
+
+  /// Nothing if the layout is a table's own. Otherwise its row changes mean only this.
+  virtual std::optional<implication> implied_by(const buffer::table_layout& /*captured*/) const {
+    return std::nullopt;
+  }
 };
 
 /// One connection to a replica that holds another engine's tables. Text compares by its bytes
@@ -69,6 +75,10 @@ class store {
 
   /// Names something that the database holds, or is empty. It does not count the notes.
   virtual std::string any_object() = 0;
+
+  /// Outside a transaction. Leaves the database as a new one is, and open to writes, though it was
+  /// a mixed replica or one of its own engine. What marks it as hihooi's goes last.
+  virtual void drop_everything() = 0;
 
   /// A reading transaction sees one state, and can change nothing.
   enum class access : std::uint8_t { read, write };
@@ -95,7 +105,7 @@ class store {
   /// Names, in words, each index that it could not make.
   virtual std::vector<std::string> add_indexes(const table& defined) = 0;
   /// Makes them an application's tables: with NOT NULL, defaults, unique indexes, foreign keys,
-  /// and counters past every value. Names, in words, what it could not make.
+  /// and counters past every value and their `constant`. Names, in words, what it could not make.
   virtual std::vector<std::string> finish(std::span<const table> all) = 0;
 
   // Rows change in a writing transaction. A row that is looked for needs only its key, and with no

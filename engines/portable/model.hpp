@@ -53,7 +53,9 @@ struct column {
   /// The primary's collation, if values with different bytes can be equal there.
   std::string loose_collation;
   default_kind filled_by = default_kind::none;
-  std::string constant;  ///< The value, if it is filled by a constant.
+  /// The value, if it is filled by a constant. Of a counter, the highest that is known to be used,
+  /// perhaps by a row that is gone, or empty.
+  std::string constant;
 
   bool operator==(const column&) const = default;
 };
