@@ -1,39 +1,15 @@
 #include <fmt/format.h>
 
 #include "engines/engine.hpp"
-#include "engines/firebird/log/publisher.hpp"
 #include "engines/firebird/own_objects.hpp"
 #include "engines/firebird/roles.hpp"
 #include "engines/firebird/row_applier.hpp"
 #include "engines/firebird/schema/migration.hpp"
-#include "engines/firebird/schema/reader.hpp"
+#include "engines/firebird/user_objects.hpp"
 #include "engines/seed_stream.hpp"
 
 namespace hihooi::engines::firebird {
 namespace {
-
-/// All that the database has now. A former primary may have tables that no replica holds.
-schema present_schema(connection& database) {
-  transaction reading{database, read_snapshot};
-  schema present = read_schema(reading).as_on(presence::primary);
-  for (const relation& item : read_relations(reading, field_list{reading})) {
-    if (item.primary_only.empty()) continue;
-    const std::string name = quote_name(item.stored.name);
-    present.objects.push_back({.name = name,
-                               .when = stage::behavior,
-                               .drop = (item.is_view ? "DROP VIEW " : "DROP TABLE ") + name});
-  }
-  return present;
-}
-
-/// Empty if it has nothing.
-std::string example_of(const schema& present) {
-  if (!present.tables.empty()) return "the table " + quote_name(present.tables.front().name);
-  for (const schema_object& object : present.objects) {
-    if (!object.drop.empty() && object.when != stage::rights) return object.name;
-  }
-  return present.omissions.empty() ? "" : present.omissions.front();
-}
 
 class firebird_replica : public replica {
  public:
@@ -46,7 +22,7 @@ class firebird_replica : public replica {
     check_settings(*database_);
     const std::optional<own_state> state = read_state(*database_);
     if (!state) {
-      const std::string example = example_of(present_schema(*database_));
+      const std::string example = any_user_object(*database_);
       return {.what = example.empty() ? kind::empty : kind::foreign, .example = example};
     }
     if (state->is_primary()) {
@@ -146,8 +122,7 @@ class firebird_replica : public replica {
     write_state(change, unfinished);
     change.execute("DELETE FROM HIHOOI$GENERATORS");
     change.commit();
-    publisher{database(), {}}.release_tables();
-    migrate(database(), present_schema(database()), {});
+    drop_user_objects(database());
   }
 
   void load_rows(seed_reader& seed, const schema& wanted, const seed_listener& report) {

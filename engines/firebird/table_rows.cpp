@@ -59,6 +59,15 @@ bool narrows_search(const column& item) {
   return item.form != value_form::blob && item.form != value_form::real;
 }
 
+std::string scan_query(const table& source, const std::map<std::size_t, buffer::value>& wanted) {
+  std::string filter;
+  for (const auto& [place, item] : wanted) {
+    const column& each = source.columns.at(place);
+    if (narrows_search(each)) filter += (filter.empty() ? " WHERE " : " AND ") + equation(each);
+  }
+  return fmt::format("SELECT {} FROM {}{}", exact_list(source), quote_name(source.name), filter);
+}
+
 void settle_row(const table& source, row& values) {
   for (std::size_t i = 0; i < source.columns.size(); ++i)
     settle_value(source.columns[i], values[i]);
@@ -95,10 +104,14 @@ void settle_value(const column& source, buffer::value& item) {
   item.kind = is_unicode ? value_kind::text : value_kind::blob;
 }
 
-table_scan::table_scan(transaction& within, const table& source)
-    : table_(source),
-      scan_(within, fmt::format("SELECT {} FROM {}", exact_list(source), quote_name(source.name))) {
-  scan_.start(within);
+table_scan::table_scan(transaction& within, const table& source,
+                       const std::map<std::size_t, buffer::value>& wanted)
+    : table_(source), scan_(within, scan_query(source, wanted)) {
+  row parameters;
+  for (const auto& [place, item] : wanted) {
+    if (narrows_search(source.columns[place])) parameters.push_back(item);
+  }
+  scan_.start(within, parameters);
 }
 
 bool table_scan::next(row& values) {

@@ -16,8 +16,10 @@ void settle_value(const column& source, buffer::value& item);
 /// All rows of a table, as its transaction sees them.
 class table_scan {
  public:
-  /// The table must outlive the scan.
-  table_scan(transaction& within, const table& source);
+  /// The table must outlive the scan. It may leave out rows whose columns, by their place, do not
+  /// have the values in `wanted`.
+  table_scan(transaction& within, const table& source,
+             const std::map<std::size_t, buffer::value>& wanted = {});
 
   bool next(row& values);
 

@@ -60,8 +60,12 @@ void row_writer::write(const buffer::table_layout& layout, const buffer::row_cha
                                change.before.at(0).bytes));
   }
   if (cascades) add("SET foreign_key_checks = 1", {});
-  write_row(table, change);
+  write(table, change);
   if (cascades) add("SET foreign_key_checks = 0", {});
+}
+
+void row_writer::write(const table_shape& table, const buffer::row_change& change) {
+  write_row(table, change);
   for (; staged_ > 0; --staged_) add(fmt::format("SET @v{} = NULL", staged_), {});
   if (batch_.size() >= batch_bytes) flush();
 }

@@ -14,6 +14,9 @@ class row_writer {
   void write(const buffer::table_layout& layout, const buffer::row_change& change);
   void flush();
 
+  /// For a table whose shape the caller knows, and keeps until `flush`.
+  void write(const table_shape& table, const buffer::row_change& change);
+
   /// Forgets what is not flushed, and the schema.
   void reset();
 

@@ -44,7 +44,9 @@ void add_column(const fields& row, table_shape& table) {
                            .is_virtual = has_extra("VIRTUAL"),
                            .is_auto_increment = has_extra("auto_increment"),
                            .is_auto_updated = has_extra("on update"),
-                           .is_invisible = has_extra("INVISIBLE")});
+                           .is_invisible = has_extra("INVISIBLE"),
+                           .is_nullable = row[9] == "YES",
+                           .length = number_in(row[10])});
   if (!table.is_held_table()) return;
   if (row[3].ends_with("COMPRESSED*/")) table.unheld = "table with a compressed column";
   // The server prints `?` for a character of a label that takes four bytes in UTF-8.
@@ -112,7 +114,8 @@ table_shapes load_shapes(connection& server) {
   for (const fields& row : ask_about_database(
            server,
            "SELECT table_name, column_name, data_type, column_type, character_set_name, "
-           "collation_name, COALESCE(generation_expression, column_default), column_key, extra "
+           "collation_name, COALESCE(generation_expression, column_default), column_key, extra, "
+           "is_nullable, COALESCE(character_maximum_length, 0) "
            "FROM information_schema.columns "
            "WHERE table_schema = {0} ORDER BY ordinal_position")) {
     if (const auto table = tables.find(row[0]); table != tables.end())
@@ -136,16 +139,20 @@ std::vector<foreign_key> load_foreign_keys(connection& server) {
     named[{row[0], row[1]}] = {.child = row[0],
                                .parent = row[2] == server.database() ? row[3] : "",
                                .on_update = action_of(row[4]),
-                               .on_delete = action_of(row[5])};
+                               .on_delete = action_of(row[5]),
+                               .name = row[1]};
   }
   if (named.empty()) return {};
   for (const fields& row :
        ask_about_database(server,
-                          "SELECT table_name, constraint_name, referenced_column_name "
+                          "SELECT table_name, constraint_name, referenced_column_name, column_name "
                           "FROM information_schema.key_column_usage "
-                          "WHERE table_schema = {0} AND referenced_column_name IS NOT NULL")) {
+                          "WHERE table_schema = {0} AND referenced_column_name IS NOT NULL "
+                          "ORDER BY ordinal_position")) {
     const auto key = named.find({row[0], row[1]});
-    if (key != named.end()) key->second.parent_columns.push_back(wire::lower_case(row[2]));
+    if (key == named.end()) continue;
+    key->second.parent_columns.push_back(wire::lower_case(row[2]));
+    key->second.columns.push_back(row[3]);
   }
   std::vector<foreign_key> keys;
   keys.reserve(named.size());

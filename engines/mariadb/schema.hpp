@@ -21,6 +21,8 @@ struct column_shape {
   bool is_auto_increment = false;
   bool is_auto_updated = false;  ///< ON UPDATE CURRENT_TIMESTAMP.
   bool is_invisible = false;
+  bool is_nullable = true;
+  std::uint64_t length = 0;  ///< The characters of a text, or the bytes of a binary string.
 
   bool is_integer() const;
   bool is_float() const { return base_type == "float" || base_type == "double"; }
@@ -44,6 +46,8 @@ struct foreign_key {
   std::vector<std::string> parent_columns;
   routing::referential_action on_update = routing::referential_action::none;
   routing::referential_action on_delete = routing::referential_action::none;
+  std::string name;
+  std::vector<std::string> columns;  ///< Of the child, in the order of the parent's.
 
   bool has_action() const;
 };

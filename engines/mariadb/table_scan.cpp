@@ -30,7 +30,8 @@ std::string exact_form(const column_shape& column) {
 
 }  // namespace
 
-table_scan::table_scan(connection& server, const table_shape& table) : server_(server) {
+table_scan::table_scan(connection& server, const table_shape& table, std::string_view condition)
+    : server_(server) {
   buffer::table_layout layout{server.database(), table.name};
   std::vector<std::string> expressions;
   for (const column_shape& column : table.columns) {
@@ -42,8 +43,9 @@ table_scan::table_scan(connection& server, const table_shape& table) : server_(s
     expressions.push_back(exact_form(column));
   }
   layout_ = std::move(layout);
-  result_ = server.start(fmt::format("SELECT {} FROM {}.{}", fmt::join(expressions, ", "),
-                                     quote_name(server.database()), quote_name(table.name)));
+  result_ =
+      server.start(fmt::format("SELECT {} FROM {}.{} WHERE {}", fmt::join(expressions, ", "),
+                               quote_name(server.database()), quote_name(table.name), condition));
 }
 
 bool table_scan::next(std::vector<buffer::value>& row) {

@@ -9,7 +9,8 @@ namespace hihooi::engines::mariadb {
 /// `character_set_results = binary`, and serves nothing else meanwhile.
 class table_scan {
  public:
-  table_scan(connection& server, const table_shape& table);
+  /// With a `condition` in SQL, it reads only the rows that meet it.
+  table_scan(connection& server, const table_shape& table, std::string_view condition = "TRUE");
 
   const buffer::shared_layout& layout() const { return layout_; }
   bool next(std::vector<buffer::value>& row);

@@ -1,0 +1,257 @@
+// The half of kept_table.hpp that changes definitions.
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "engines/firebird/portable/kept_table.hpp"
+#include "engines/firebird/schema/fields.hpp"
+#include "engines/portable/kept_form.hpp"
+#include "engines/portable/spelling.hpp"
+#include "engines/portable/sql_definitions.hpp"
+
+namespace hihooi::engines::firebird {
+namespace {
+
+using portable::default_kind;
+using portable::kind;
+using omissions = std::vector<std::string>;
+
+constexpr std::size_t max_name_bytes = 31;
+
+std::string name_in_sql(std::string_view name) {
+  return quote_name(kept_name(name));
+}
+
+std::string table_in_sql(const portable::table_name& name) {
+  return name_in_sql(qualified(name));
+}
+
+constexpr portable::dialect dialect{name_in_sql, table_in_sql, max_name_bytes};
+
+constexpr const char* referring_keys_query = R"(
+SELECT c.RDB$RELATION_NAME, c.RDB$CONSTRAINT_NAME FROM RDB$RELATION_CONSTRAINTS c
+JOIN RDB$REF_CONSTRAINTS r ON r.RDB$CONSTRAINT_NAME = c.RDB$CONSTRAINT_NAME
+JOIN RDB$RELATION_CONSTRAINTS p ON p.RDB$CONSTRAINT_NAME = r.RDB$CONST_NAME_UQ
+WHERE p.RDB$RELATION_NAME = ?)";
+
+/// Firebird would drop the spaces, and keeps the prefixes for itself and for hihooi.
+bool is_usable(const std::string& name) {
+  return !name.empty() && !name.ends_with(' ') && !is_own_name(name) && !name.starts_with("RDB$");
+}
+
+std::vector<row> ask(connection& database, const std::string& sql, const std::string& name) {
+  transaction reading{database, read_latest};
+  return reading.query(sql, {text_value(name)});
+}
+
+void define(connection& database, const std::vector<std::string>& statements) {
+  transaction change{database};
+  for (const std::string& sql : statements) change.execute(sql);
+  change.commit();
+}
+
+bool try_to_define(connection& database, const std::string& statement) {
+  try {
+    define(database, {statement});
+    return true;
+  } catch (const database_error& error) {
+    if (error.is_conflict()) throw;
+    return false;
+  }
+}
+
+/// None if there is no such table.
+std::optional<std::string> comment_on(connection& database, const std::string& table_name) {
+  const std::vector<row> found =
+      ask(database, "SELECT RDB$DESCRIPTION FROM RDB$RELATIONS WHERE RDB$RELATION_NAME = ?",
+          table_name);
+  return found.empty() ? std::nullopt : std::optional{found[0][0].bytes};
+}
+
+bool is_kept(connection& database, const portable::table_name& name) {
+  const std::string stored = kept_name(qualified(name));
+  return stored.size() <= max_name_bytes && comment_on(database, stored) == portable::mark_of(name);
+}
+
+/// A constraint's index has the constraint's name.
+bool has_index(connection& database, const kept_table& table, const std::string& name) {
+  return !ask(database, "SELECT 1 FROM RDB$INDICES WHERE RDB$INDEX_NAME = ?",
+              kept_name(part_name(dialect, table.form, name)))
+              .empty();
+}
+
+bool try_to_alter(connection& database, const kept_table& table, std::string_view change) {
+  return try_to_define(database,
+                       fmt::format("ALTER TABLE {} {}", quote_name(table.stored.name), change));
+}
+
+/// As a constraint, since a foreign key can refer to no mere index.
+bool add_unique_index(connection& database, const kept_table& table, const portable::index& index) {
+  const std::string name = "u_" + index.name;
+  if (!has_index(database, table, name) &&
+      !try_to_alter(database, table,
+                    fmt::format("ADD CONSTRAINT {} UNIQUE ({})",
+                                name_in_sql(part_name(dialect, table.form, name)),
+                                column_list(dialect, index.columns)))) {
+    return false;
+  }
+  try_to_define(database, "DROP INDEX " + name_in_sql(part_name(dialect, table.form, index.name)));
+  return true;
+}
+
+std::string last_number(connection& database, const kept_table& table, std::size_t place) {
+  const std::string& used = table.form.columns[place].constant;
+  transaction reading{database, read_snapshot};
+  statement highest{
+      reading, fmt::format("SELECT MAXVALUE(COALESCE(MAX({}), 0), CAST({} AS BIGINT)) "
+                           "FROM {}",
+                           quote_name(table.stored.columns[place].name),
+                           quote_text(used.empty() ? "0" : used), quote_name(table.stored.name))};
+  highest.start(reading);
+  row found;
+  highest.next(found);
+  return found.at(0).bytes;
+}
+
+std::string literal(const kept_table& table, std::size_t place) {
+  const portable::column& each = table.form.columns[place];
+  const std::string native = table.native(place, text_value(each.constant)).bytes;
+  if (each.type.what == kind::boolean) return native == "1" ? "TRUE" : "FALSE";
+  if (each.type.what != kind::bytes) return quote_text(native);
+  std::string hex;
+  for (const char part : native) hex += fmt::format("{:02x}", static_cast<unsigned char>(part));
+  return fmt::format("X'{}'", hex);
+}
+
+/// Firebird's clock is in its machine's zone, and so is no default for an instant.
+bool add_default(connection& database, const kept_table& table, std::size_t place, kind own) {
+  const auto alter = [&](const std::string& change) {
+    return try_to_alter(
+        database, table,
+        fmt::format("ALTER {} {}", quote_name(table.stored.columns[place].name), change));
+  };
+  switch (table.form.columns[place].filled_by) {
+    case default_kind::none: return true;
+    case default_kind::counter:
+      return table.stored.columns[place].is_identity &&
+             alter("RESTART WITH " + last_number(database, table, place));
+    case default_kind::now:
+      return own != kind::instant && alter(own == kind::date   ? "SET DEFAULT CURRENT_DATE"
+                                           : own == kind::time ? "SET DEFAULT CURRENT_TIME"
+                                                               : "SET DEFAULT CURRENT_TIMESTAMP");
+    default: try { return alter("SET DEFAULT " + literal(table, place));
+      } catch (const portable::not_held&) {
+        return false;
+      }
+  }
+}
+
+void finish_table(connection& database, const portable::table& defined, const kept_table& table,
+                  omissions& omitted) {
+  std::ranges::move(columns_turned_to_text(defined, table.form), std::back_inserter(omitted));
+  for (std::size_t i = 0; i < defined.columns.size(); ++i) {
+    const portable::column& own = defined.columns[i];
+    const column& stored = table.stored.columns[i];
+    if (!own.is_nullable && !stored.is_key && !stored.is_identity &&
+        !try_to_alter(database, table, "ALTER " + quote_name(stored.name) + " SET NOT NULL")) {
+      omitted.push_back(fmt::format("NOT NULL on {}.{}", qualified(defined.name), own.name));
+    }
+    if (!add_default(database, table, i, own.type.what)) {
+      omitted.push_back(default_in_words(defined, own));
+    }
+  }
+  for (const portable::index& index : defined.indexes) {
+    if (index.is_unique && !add_unique_index(database, table, index)) {
+      omitted.push_back(in_words(defined, index));
+    }
+  }
+}
+
+std::string creation_of(const kept_table& table) {
+  std::vector<std::string> parts;
+  for (std::size_t i = 0; i < table.stored.columns.size(); ++i) {
+    const column& each = table.stored.columns[i];
+    if (!is_usable(each.name) || table.stored.find(each.name) != &each) {
+      throw portable::refusal(table.form.columns[i], "a name that Firebird cannot give it");
+    }
+    // Firebird 3 cannot make a column an identity later.
+    parts.push_back(fmt::format("{} {}{}{}{}", quote_name(each.name), each.type,
+                                each.is_identity ? " GENERATED BY DEFAULT AS IDENTITY" : "",
+                                each.is_key ? " NOT NULL" : "", collate_clause(each.collation)));
+  }
+  if (!table.form.key.empty()) {
+    parts.push_back(fmt::format("PRIMARY KEY ({})", column_list(dialect, table.form.key)));
+  }
+  return fmt::format("CREATE TABLE {} ({})", quote_name(table.stored.name), fmt::join(parts, ", "));
+}
+
+}  // namespace
+
+void create_table(connection& database, const portable::table& defined) {
+  check_names(dialect, defined);
+  const kept_table table{defined, page_bytes_of(database)};
+  const std::string creation = creation_of(table);
+  if (!is_usable(table.stored.name)) throw portable::not_held("Firebird cannot give it its name");
+  const std::string mark = portable::mark_of(defined.name);
+  if (const std::optional<std::string> comment = comment_on(database, table.stored.name)) {
+    if (*comment == mark) return;
+    throw portable::not_held("another table has its name in Firebird");
+  }
+  if (ask(database, "SELECT 1 FROM RDB$COLLATIONS WHERE RDB$COLLATION_NAME = ?", exact_collation)
+          .empty()) {
+    define(database,
+           {fmt::format("CREATE COLLATION {} FOR UTF8 FROM UCS_BASIC NO PAD", exact_collation)});
+  }
+  try {
+    define(database, {creation, fmt::format("COMMENT ON TABLE {} IS {}",
+                                            quote_name(table.stored.name), quote_text(mark))});
+  } catch (const database_error& error) {
+    // The classes of errors in a statement, and of limits that it exceeds.
+    const bool is_refusal =
+        error.sqlstate().starts_with("42") || error.sqlstate().starts_with("54");
+    if (!is_refusal || error.is_conflict() || error.has(isc_io_error)) throw;
+    throw portable::not_held(fmt::format("Firebird refuses its definition: {}", error.what()));
+  }
+}
+
+void drop_table(connection& database, const portable::table_name& name) {
+  if (!is_kept(database, name)) return;
+  for (const row& key : ask(database, referring_keys_query, kept_name(qualified(name)))) {
+    define(database, {fmt::format("ALTER TABLE {} DROP CONSTRAINT {}", quote_name(unpadded(key[0])),
+                                  quote_name(unpadded(key[1])))});
+  }
+  define(database, {"DROP TABLE " + table_in_sql(name)});
+}
+
+std::vector<std::string> add_plain_indexes(connection& database, const portable::table& defined) {
+  const kept_table table{defined, page_bytes_of(database)};
+  omissions omitted;
+  for (const portable::index& index : defined.indexes) {
+    if (!has_index(database, table, index.name) &&
+        !try_to_define(database, index_statement(dialect, defined, index, false))) {
+      omitted.push_back(in_words(defined, index));
+    }
+  }
+  return omitted;
+}
+
+std::vector<std::string> finish_tables(connection& database, std::span<const portable::table> all) {
+  omissions omitted;
+  std::vector<kept_table> tables;
+  for (const portable::table& defined : all) {
+    if (!is_kept(database, defined.name)) continue;
+    finish_table(database, defined, tables.emplace_back(defined, page_bytes_of(database)), omitted);
+  }
+  for (const kept_table& table : tables) {
+    for (const portable::foreign_key& key : table.form.foreign_keys) {
+      if (has_index(database, table, "fk_" + key.name)) continue;
+      if (!is_kept(database, key.parent) ||
+          !try_to_alter(database, table, "ADD " + foreign_key_clause(dialect, table.form, key))) {
+        omitted.push_back(in_words(table.form, key));
+      }
+    }
+  }
+  return omitted;
+}
+
+}  // namespace hihooi::engines::firebird

@@ -1,0 +1,56 @@
+#include "engines/portable/default_clause.hpp"
+
+#include "engines/portable/spelling.hpp"
+#include "engines/wire/sql_lexer.hpp"
+
+namespace hihooi::engines::portable {
+namespace {
+
+bool is_now(kind what, std::string_view lower) {
+  const std::size_t opening = lower.find('(');
+  if (opening != std::string_view::npos && lower.find(')') != lower.size() - 1) return false;
+  const std::string_view word = lower.substr(0, opening);
+  switch (what) {
+    case kind::date: return word == "current_date" || word == "curdate";
+    case kind::time: return word == "current_time" || word == "curtime";
+    case kind::timestamp:
+    case kind::instant: return word == "current_timestamp" || word == "'now'";
+    default: return false;
+  }
+}
+
+std::optional<std::string> constant_of(const type& of, std::string_view expression) {
+  wire::sql_lexer lexer{expression};
+  const wire::token first = lexer.next();
+  const bool is_quoted = first.what == wire::token::kind::string && lexer.at_end();
+  if (!is_quoted && (of.what == kind::text || of.what == kind::bytes || of.what == kind::json)) {
+    return std::nullopt;
+  }
+  std::string printed = is_quoted ? first.text() : wire::lower_case(expression);
+  if (of.what == kind::boolean && (printed == "true" || printed == "false")) printed.resize(1);
+  const std::optional<decimal_digits> digits = digits_of(printed);
+  if (of.what == kind::decimal && digits) {
+    if (digits->fraction > of.scale) return std::nullopt;
+    if (printed.find('.') == std::string::npos) printed += '.';
+    printed.append(of.scale - digits->fraction, '0');
+  }
+  return read_as(of.what, printed);
+}
+
+}  // namespace
+
+bool take_default(column& target, std::string_view expression) {
+  const std::string lower = wire::lower_case(expression);
+  if (lower.empty() || lower == "null") return true;
+  if (is_now(target.type.what, lower)) {
+    target.filled_by = default_kind::now;
+    return true;
+  }
+  std::optional<std::string> constant = constant_of(target.type, expression);
+  if (!constant) return false;
+  target.filled_by = default_kind::constant;
+  target.constant = std::move(*constant);
+  return true;
+}
+
+}  // namespace hihooi::engines::portable

@@ -1,0 +1,13 @@
+#pragma once
+
+#include <string_view>
+
+#include "engines/portable/model.hpp"
+
+namespace hihooi::engines::portable {
+
+/// Fills the column as this SQL expression does, if it is NULL, the present time, or a plain
+/// literal of the column's type. Otherwise it gives false.
+bool take_default(column& target, std::string_view expression);
+
+}  // namespace hihooi::engines::portable
