@@ -32,6 +32,7 @@ class fields {
   void walk(table_name& of) { self()(of.schema, of.name); }
   void walk(index& of) { self()(of.name, of.columns, of.is_unique); }
   void walk(holdings& of) { self()(of.defined.tables, of.defined.untranslated, of.unmade); }
+  void walk(counter_mark& of) { self()(of.table, of.column, of.highest); }
   void walk(replica_position& of) { self()(of.history, of.leader, of.applied); }
 
   void walk(column& of) {
@@ -45,7 +46,8 @@ class fields {
     self()(of.name, of.columns, of.key, of.indexes, of.foreign_keys, of.obstacle);
   }
   void walk(progress& of) {
-    self()(of.cluster_id, of.source, of.position, of.claimed_by, of.edition, of.is_promoted);
+    self()(of.cluster_id, of.source, of.position, of.claimed_by, of.edition, of.is_promoted,
+           of.counters);
   }
 
  private:

@@ -13,6 +13,13 @@
 // for those of a newer format.
 namespace hihooi::engines::portable {
 
+/// The highest value that a counter's column has had since seeding.
+struct counter_mark {
+  std::uint32_t table = 0;  ///< By its place in the holdings.
+  std::uint32_t column = 0;
+  std::int64_t highest = 0;
+};
+
 /// The small note, which every commit rewrites.
 struct progress {
   std::string cluster_id;
@@ -23,6 +30,7 @@ struct progress {
   /// Random, and new whenever the holdings change, so that a copy of them can be kept until then.
   std::uint64_t edition = 0;
   bool is_promoted = false;  ///< A promotion has begun, so it applies no more.
+  std::vector<counter_mark> counters;
 };
 
 /// The large note.

@@ -1,0 +1,48 @@
+#include "engines/portable/caretaker.hpp"
+
+#include "engines/portable/replica_store.hpp"
+
+namespace hihooi::engines::portable {
+namespace {
+
+class store_caretaker final : public caretaker {
+ public:
+  store_caretaker(const config::database_url& url, const std::stop_token& stop)
+      : url_(url), stop_(stop), database_(url, stop) {}
+
+  std::map<std::string, std::string> unheld() override {
+    std::map<std::string, std::string> reasons;
+    if (!database_.exists()) return reasons;
+    database_.in_transaction(store::access::read, [&] {
+      for (const table& each : read_holdings(*database_).defined.tables) {
+        if (!each.obstacle.empty()) reasons[qualified(each.name)] = each.obstacle;
+      }
+    });
+    return reasons;
+  }
+
+  void empty() override {
+    if (!database_.exists()) return;
+    if (database_.peek() || database_->any_object().empty() || is_native_replica()) {
+      database_->drop_everything();
+    }
+  }
+
+ private:
+  bool is_native_replica() const {
+    return !make_engine(url_)->open_replica(stop_)->inspect().cluster_id.empty();
+  }
+
+  config::database_url url_;
+  std::stop_token stop_;
+  replica_store database_;
+};
+
+}  // namespace
+
+std::unique_ptr<caretaker> open_caretaker(const config::database_url& replica,
+                                          std::stop_token stop) {
+  return std::make_unique<store_caretaker>(replica, std::move(stop));
+}
+
+}  // namespace hihooi::engines::portable

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <stop_token>
+#include <string>
+
+#include "engines/engine.hpp"
+
+// What the controller asks of a mixed cluster's databases beyond `engine`, under its rules.
+namespace hihooi::engines::portable {
+
+class caretaker {
+ public:
+  virtual ~caretaker() = default;
+
+  /// The tables that a mixed replica does not hold, each with the reason.
+  virtual std::map<std::string, std::string> unheld() = 0;
+
+  /// Empties a replica of either kind, whichever cluster filled it. It leaves any other database
+  /// as it is.
+  virtual void empty() = 0;
+};
+
+std::unique_ptr<caretaker> open_caretaker(const config::database_url& replica,
+                                          std::stop_token stop);
+
+/// A primary's state, with the seed and the digests that suit a replica of any other engine.
+std::unique_ptr<snapshot> open_portable_snapshot(const config::database_url& primary,
+                                                 std::stop_token stop);
+
+}  // namespace hihooi::engines::portable

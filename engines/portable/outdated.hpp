@@ -1,0 +1,14 @@
+#pragma once
+
+#include "config/failure.hpp"
+
+namespace hihooi::engines::portable {
+
+/// From an applier: the primary's tables have changed, and the replica follows by being seeded
+/// again. Nothing is wrong with it.
+class outdated : public failure {
+ public:
+  using failure::failure;
+};
+
+}  // namespace hihooi::engines::portable
