@@ -26,6 +26,14 @@ class sql_error : public failure {
   sql_error(std::string sqlstate, const std::string& message, std::string detail, std::string hint)
       : failure(message, std::move(detail), std::move(hint)), sqlstate_(std::move(sqlstate)) {}
 
+  const std::string& sqlstate() const { return sqlstate_; }
+
+  /// Whether a value, a name or a size was refused, and would be on any other try.
+  bool is_about_contents() const {
+    return sqlstate_.starts_with("22") || sqlstate_.starts_with("54") ||
+           sqlstate_.starts_with("427");
+  }
+
   bool is_lock_timeout() const { return sqlstate_ == "55P03"; }
   bool is_deadlock() const { return sqlstate_ == "40P01"; }
 

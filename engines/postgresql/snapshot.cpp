@@ -81,12 +81,15 @@ std::vector<table_digest> database_snapshot::digests() {
 
 std::string database_snapshot::read_seed() {
   if (!seed_) {
-    seed_.emplace(reader_, [this] {
-      freeze_tables();
-      check_definitions();
-    });
+    seed_.emplace(reader_, [this] { frozen(); });
   }
   return seed_->next();
+}
+
+connection& database_snapshot::frozen() {
+  freeze_tables();
+  check_definitions();
+  return reader_;
 }
 
 void database_snapshot::freeze_tables() {

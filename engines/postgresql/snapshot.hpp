@@ -21,6 +21,9 @@ class database_snapshot final : public snapshot {
   std::vector<table_digest> digests() override;
   std::string read_seed() override;
 
+  /// The transaction, once no definition that it sees has changed, or can.
+  connection& frozen();
+
  private:
   /// Keeps all replicated tables from being altered or truncated from now on. A snapshot does not
   /// shield its reader from those, so this throws failure if one has been since it was taken.

@@ -1,0 +1,161 @@
+#include "engines/postgresql/portable/definitions.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "engines/postgresql/portable/rows.hpp"
+
+namespace hihooi::engines::postgresql {
+
+const portable::dialect store_dialect{.quote = quote_name,
+                                      .table =
+                                          [](const portable::table_name& name) {
+                                            return quote_name(default_schema,
+                                                              portable::qualified(name));
+                                          },
+                                      .max_name_bytes = 63};
+
+namespace {
+
+using portable::kind;
+
+constexpr std::uint32_t max_numeric_digits = 1000;
+constexpr std::uint32_t max_varchar_size = 10'485'760;
+
+/// Collects, in words, the parts that the server refuses to make.
+class attempts {
+ public:
+  explicit attempts(connection& database) : database_(database) {}
+
+  void make(const std::string& statements, std::string part) {
+    try {
+      database_.run(statements);
+    } catch (const sql_error& error) {
+      unmade.push_back(fmt::format("{} ({})", std::move(part), error.what()));
+    }
+  }
+
+  std::vector<std::string> unmade;
+
+ private:
+  connection& database_;
+};
+
+std::string part_in_schema(const portable::table& owner, std::string_view name) {
+  return quote_name(default_schema, portable::part_name(store_dialect, owner, name));
+}
+
+std::string remake_index(const portable::table& on, const portable::index& made, bool unique) {
+  return fmt::format("DROP INDEX IF EXISTS {} CASCADE; {}", part_in_schema(on, made.name),
+                     portable::index_statement(store_dialect, on, made, unique));
+}
+
+std::string default_statements(const portable::table& of, const portable::column& column) {
+  const std::string table = store_dialect.table(of.name);
+  const std::string name = quote_name(column.name);
+  const std::string set = fmt::format("ALTER TABLE {} ALTER {} SET DEFAULT ", table, name);
+  if (column.filled_by == portable::default_kind::now) return set + "now()";
+  if (column.filled_by == portable::default_kind::constant) {
+    return set + literal_of(column, {buffer::value_kind::text, column.constant});
+  }
+  const std::string counter = part_in_schema(of, column.name + "_seq");
+  return fmt::format(
+      "CREATE SEQUENCE IF NOT EXISTS {0} OWNED BY {1}.{2}; {3}nextval({4}); "
+      "SELECT setval({4}, max({2})::bigint) FROM {1} HAVING max({2}) > 0",
+      counter, table, name, set, quote_literal(counter));
+}
+
+void finish_table(attempts& tried, const portable::table& table) {
+  for (const portable::column& column : table.columns) {
+    if (!column.is_nullable) {
+      tried.make(fmt::format("ALTER TABLE {} ALTER {} SET NOT NULL",
+                             store_dialect.table(table.name), quote_name(column.name)),
+                 fmt::format("NOT NULL on {}.{}", portable::qualified(table.name), column.name));
+    }
+    if (column.filled_by == portable::default_kind::none) continue;
+    try {
+      tried.make(default_statements(table, column), portable::default_in_words(table, column));
+    } catch (const portable::not_held&) {
+      tried.unmade.push_back(portable::default_in_words(table, column));
+    }
+  }
+  for (const portable::index& index : table.indexes) {
+    if (index.is_unique) tried.make(remake_index(table, index, true), in_words(table, index));
+  }
+}
+
+}  // namespace
+
+std::string type_in_store(const portable::table& of, const portable::column& column) {
+  const auto [what, size, scale] = column.type;
+  switch (what) {
+    case kind::boolean: return "boolean";
+    case kind::integer: return size == 16 ? "smallint" : size == 32 ? "integer" : "bigint";
+    case kind::decimal:
+      if (size == 0 || size > max_numeric_digits) return "numeric";
+      return fmt::format("numeric({}, {})", size, scale);
+    case kind::real32: return "real";
+    case kind::real64: return "double precision";
+    case kind::text:
+      return size == 0 || size > max_varchar_size ? "text" : fmt::format("varchar({})", size);
+    case kind::bytes: return "bytea";
+    case kind::date: return "date";
+    case kind::time: return fmt::format("time({})", scale);
+    case kind::timestamp: return fmt::format("timestamp({})", scale);
+    case kind::instant: return fmt::format("timestamptz({})", scale);
+    case kind::uuid: return "uuid";
+    case kind::json: break;
+  }
+  return std::ranges::count(of.key, column.name) == 0 ? "json" : "text";  // No index takes json.
+}
+
+void create_portable_table(connection& database, const portable::table& defined) {
+  portable::check_names(store_dialect, defined);
+  std::vector<std::string> parts;
+  parts.reserve(defined.columns.size() + 1);
+  for (const portable::column& column : defined.columns) {
+    parts.push_back(quote_name(column.name) + ' ' + type_in_store(defined, column));
+  }
+  if (!defined.key.empty()) {
+    parts.push_back(fmt::format("CONSTRAINT {} PRIMARY KEY ({})",
+                                quote_name(portable::part_name(store_dialect, defined, "pkey")),
+                                portable::column_list(store_dialect, defined.key)));
+  }
+  try {
+    database.run(fmt::format("CREATE TABLE IF NOT EXISTS {} ({})",
+                             store_dialect.table(defined.name), fmt::join(parts, ", ")));
+  } catch (const sql_error& error) {
+    if (!error.is_about_contents()) throw;
+    throw portable::not_held(fmt::format("PostgreSQL cannot define it: {}", error.what()));
+  }
+}
+
+std::vector<std::string> add_portable_indexes(connection& database,
+                                              const portable::table& defined) {
+  attempts tried{database};
+  for (const portable::index& index : defined.indexes) {
+    tried.make(remake_index(defined, index, false), in_words(defined, index));
+  }
+  database.run("ANALYZE " + store_dialect.table(defined.name));
+  return std::move(tried.unmade);
+}
+
+std::vector<std::string> finish_portable_tables(connection& database,
+                                                std::span<const portable::table> all) {
+  attempts tried{database};
+  for (const portable::table& table : all) finish_table(tried, table);
+  for (const portable::table& table : all) {
+    for (const portable::foreign_key& key : table.foreign_keys) {
+      tried.make(
+          fmt::format("ALTER TABLE {} DROP CONSTRAINT IF EXISTS {}, ADD {}",
+                      store_dialect.table(table.name),
+                      quote_name(portable::part_name(store_dialect, table, "fk_" + key.name)),
+                      portable::foreign_key_clause(store_dialect, table, key)),
+          in_words(table, key));
+    }
+  }
+  return std::move(tried.unmade);
+}
+
+}  // namespace hihooi::engines::postgresql
