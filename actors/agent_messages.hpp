@@ -14,12 +14,21 @@ namespace hihooi::actors {
 
 // Calls of the engine interface -------------------------------------------------------------------
 
-enum class database_part { primary, primary_snapshot, replica, replica_snapshot, succession };
+enum class database_part {
+  primary,
+  primary_snapshot,
+  replica,
+  replica_snapshot,
+  succession,
+  portable_snapshot,
+  caretaker
+};
 
 /// To the agent. The answer comes from the actor that takes the calls.
 struct open_database {
   config::database_url url;
   database_part part = database_part::primary;
+  std::string primary_scheme;
 };
 
 /// One at a time. Before it answers, the far side may call back in the same way.
@@ -47,6 +56,7 @@ struct database_error {
 struct open_tunnel {
   config::database_url url;
   bool read_only = true;
+  std::string primary_scheme;
 };
 
 struct tunnel_bytes {

@@ -66,6 +66,13 @@ void print_pairs(const table_row& heading, const json& pairs) {
   print_table(heading, rows);
 }
 
+void print_unheld(const json& replicas) {
+  for (const json& replica : replicas) {
+    print_pairs({"not held on " + text_of(replica.at("name")), "why"},
+                replica.value("not_held", json{}));
+  }
+}
+
 exit_code run_status(const invocation& call) {
   const json status = admin_client{call.load_configuration().values}.get("status");
   if (call.json) {
@@ -79,6 +86,7 @@ exit_code run_status(const invocation& call) {
   print_pairs({"why a read ran on the primary", "reads"},
               status.at("reads").at("primary_by_reason"));
   print_pairs({"only on the primary", "why"}, status.at("primary_only"));
+  print_unheld(status.at("replicas"));
   return exit_code::success;
 }
 

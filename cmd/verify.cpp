@@ -23,6 +23,10 @@ void print_verdict(const json& replica) {
   for (const json& difference : replica.at("differences")) {
     fmt::print("  {}: {}\n", text_of(difference.at("table")), text_of(difference.at("detail")));
   }
+  const json unheld = replica.value("not_held", json::object());
+  for (const auto& [table, reason] : unheld.items()) {
+    fmt::print("  {} is not held there: {}\n", table, text_of(reason));
+  }
 }
 
 exit_code run_verify(const invocation& call) {

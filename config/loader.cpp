@@ -140,13 +140,6 @@ void check_replica_url(const section& from, const replica_settings& replica, con
   refuse_same(all.primary.url, all.primary.node, "the primary");
   for (const replica_settings& other : all.replicas)
     refuse_same(other.url, other.node, quote(other.name));
-  if (!all.primary.url.scheme.empty() && replica.url.scheme != all.primary.url.scheme) {
-    throw from.mistake(
-        "url", "a replica of another engine than the primary's is not available in this version",
-        fmt::format("The primary is {}, and replica \"{}\" is {}.", all.primary.url.scheme,
-                    replica.name, replica.url.scheme),
-        "Use one engine for all.");
-  }
 }
 
 void read_replica(const section& from, database_urls urls, settings& all) {
@@ -180,9 +173,12 @@ void read_databases(const section& root, database_urls urls, settings& all) {
     throw primary->mistake("name", "a replica has the primary's name", {}, "Give each its own.");
   }
   while (is_taken()) all.primary.name += '_';
-  if (all.primary.ack.replicas > all.replicas.size()) {
+  // A replica of another engine may lack tables, and so keeps no commit safe.
+  const auto alike = static_cast<std::size_t>(std::ranges::count_if(
+      all.replicas, [&](const auto& each) { return each.url.scheme == all.primary.url.scheme; }));
+  if (all.primary.ack.replicas > (urls == database_urls::needed ? alike : all.replicas.size())) {
     throw primary->mistake("commit_ack", "commit_ack waits for more replicas than there are",
-                           fmt::format("The file names {}.", all.replicas.size()),
+                           fmt::format("The file names {} of the primary's engine.", alike),
                            "Add replicas, or lower the number.");
   }
 }

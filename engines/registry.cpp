@@ -4,8 +4,14 @@
 
 #include "engines/engine.hpp"
 #include "engines/firebird/firebird.hpp"
+#include "engines/firebird/portable_ends.hpp"
 #include "engines/mariadb/mariadb.hpp"
+#include "engines/mariadb/portable_ends.hpp"
+#include "engines/portable/registry.hpp"
+#include "engines/portable/roles.hpp"
+#include "engines/postgresql/portable_ends.hpp"
 #include "engines/postgresql/postgresql.hpp"
+#include "engines/sqlite/portable_ends.hpp"
 #include "engines/sqlite/sqlite.hpp"
 
 namespace hihooi::engines {
@@ -17,17 +23,23 @@ struct registration {
   std::unique_ptr<local_databases> (*start_local)(const std::filesystem::path&, std::size_t);
   decltype(&engines::create_local_database) create_one;
   std::unique_ptr<local_database> (*open_one)(const std::filesystem::path&);
+  std::shared_ptr<const portable::source> (*make_source)();
+  decltype(&portable::open_store) open_store;
 };
 
 constexpr std::array registry{
     registration{"postgresql", postgresql::make_engine, postgresql::start_local_databases,
-                 postgresql::create_local_database, postgresql::open_local_database},
+                 postgresql::create_local_database, postgresql::open_local_database,
+                 postgresql::make_source, postgresql::open_store},
     registration{"sqlite", sqlite::make_engine, sqlite::start_local_databases,
-                 sqlite::create_local_database, sqlite::open_local_database},
+                 sqlite::create_local_database, sqlite::open_local_database, sqlite::make_source,
+                 sqlite::open_store},
     registration{"mysql", mariadb::make_engine, mariadb::start_local_databases,
-                 mariadb::create_local_database, mariadb::open_local_database},
+                 mariadb::create_local_database, mariadb::open_local_database, mariadb::make_source,
+                 mariadb::open_store},
     registration{"firebird", firebird::make_engine, firebird::start_local_databases,
-                 firebird::create_local_database, firebird::open_local_database},
+                 firebird::create_local_database, firebird::open_local_database,
+                 firebird::make_source, firebird::open_store},
 };
 
 const registration& find(std::string_view scheme) {
@@ -44,6 +56,23 @@ const registration& find(std::string_view scheme) {
 
 std::shared_ptr<const engine> make_engine(const config::database_url& url) {
   return find(url.scheme).make(url);
+}
+
+std::shared_ptr<const engine> make_replica_engine(const config::database_url& replica,
+                                                  std::string_view primary_scheme) {
+  // Made in any case, since it checks the URL.
+  std::shared_ptr<const engine> own = make_engine(replica);
+  if (replica.scheme == primary_scheme) return own;
+  return portable::make_mixed_engine(replica, primary_scheme);
+}
+
+std::shared_ptr<const portable::source> portable::make_source(std::string_view scheme) {
+  return find(scheme).make_source();
+}
+
+std::unique_ptr<portable::store> portable::open_store(const config::database_url& replica,
+                                                      std::stop_token stop) {
+  return find(replica.scheme).open_store(replica, std::move(stop));
 }
 
 std::unique_ptr<local_databases> start_local_databases(std::string_view engine,

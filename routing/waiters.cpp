@@ -8,7 +8,7 @@ namespace {
 
 bool is_replicated(const commit_waiter& waiter, tsid id, const replica_set& replicas) {
   const replica_mask having = replicas.having(id);
-  return static_cast<std::size_t>(std::popcount(having)) >= waiter.replicas &&
+  return static_cast<std::size_t>(std::popcount(having & ~waiter.uncounted)) >= waiter.replicas &&
          (!waiter.all_serving || (replicas.serving() & ~having) == 0);
 }
 

@@ -16,7 +16,8 @@ struct commit_waiter {
   std::size_t replicas = 0;  ///< How many must have applied it.
   bool all_serving = false;  ///< Whether every serving replica must have, too.
   time_point deadline;
-  bool is_in_doubt = false;  ///< The primary has not said that it committed.
+  bool is_in_doubt = false;    ///< The primary has not said that it committed.
+  replica_mask uncounted = 0;  ///< The replicas that are not among `replicas`.
 };
 
 struct commit_answer {

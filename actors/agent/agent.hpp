@@ -23,10 +23,16 @@ class agent_directory : public engine_directory {
 
   std::shared_ptr<const engines::engine> reach_replica(
       const config::replica_settings& database, const std::string& primary_scheme) const override;
+  std::unique_ptr<engines::snapshot> open_portable_snapshot(const config::replica_settings& primary,
+                                                            std::stop_token stop) const override;
+  std::unique_ptr<engines::portable::caretaker> open_caretaker(
+      const config::replica_settings& replica, std::stop_token stop) const override;
 
   class agents;
 
  private:
+  bool is_elsewhere(const config::replica_settings& database) const;
+
   std::string own_node_;
   std::shared_ptr<agents> agents_;
 };

@@ -46,6 +46,15 @@ struct remote_file {
   std::shared_ptr<const agent_directory::agents> agents;
   std::string node;
   config::database_url url;
+  std::string primary_scheme;
+
+  std::unique_ptr<call_line> open(database_part part, const std::stop_token& stop) const {
+    auto line = std::make_unique<call_line>(
+        agents->system(), agents->find(node),
+        fmt::format("node \"{}\", which has the file {}", node, url.database), stop);
+    line->open({url, part, primary_scheme});
+    return line;
+  }
 };
 
 class remote_server : public engines::wire_server {
@@ -59,7 +68,8 @@ class remote_server : public engines::wire_server {
       return;
     }
     caf::actor_system& system = file_.agents->system();
-    const caf::actor tunnel = spawn_session_end(system, agent, {file_.url, read_only_}, socket);
+    const caf::actor tunnel =
+        spawn_session_end(system, agent, {file_.url, read_only_, file_.primary_scheme}, socket);
     set_tunnel(tunnel);
     caf::scoped_actor {
       system
@@ -101,23 +111,23 @@ class remote_engine : public engines::engine {
   explicit remote_engine(remote_file file) : file_(std::move(file)) {}
 
   std::unique_ptr<engines::primary> open_primary(std::stop_token stop) const override {
-    return remote_primary(open(database_part::primary, stop));
+    return remote_primary(file_.open(database_part::primary, stop));
   }
 
   std::unique_ptr<engines::snapshot> open_primary_snapshot(std::stop_token stop) const override {
-    return remote_snapshot(open(database_part::primary_snapshot, stop));
+    return remote_snapshot(file_.open(database_part::primary_snapshot, stop));
   }
 
   std::unique_ptr<engines::replica> open_replica(std::stop_token stop) const override {
-    return remote_replica(open(database_part::replica, stop));
+    return remote_replica(file_.open(database_part::replica, stop));
   }
 
   std::unique_ptr<engines::snapshot> open_replica_snapshot(std::stop_token stop) const override {
-    return remote_snapshot(open(database_part::replica_snapshot, stop));
+    return remote_snapshot(file_.open(database_part::replica_snapshot, stop));
   }
 
   std::unique_ptr<engines::succession> open_succession(std::stop_token stop) const override {
-    return remote_succession(open(database_part::succession, stop));
+    return remote_succession(file_.open(database_part::succession, stop));
   }
 
   std::unique_ptr<engines::change_stream> open_capture(const engines::resume_point& /*archived*/,
@@ -134,14 +144,6 @@ class remote_engine : public engines::engine {
   }
 
  private:
-  std::unique_ptr<call_line> open(database_part part, const std::stop_token& stop) const {
-    auto line = std::make_unique<call_line>(
-        file_.agents->system(), file_.agents->find(file_.node),
-        fmt::format("node \"{}\", which has the file {}", file_.node, file_.url.database), stop);
-    line->open({file_.url, part});
-    return line;
-  }
-
   remote_file file_;
 };
 
@@ -154,12 +156,29 @@ void agent_directory::set_agent(const std::string& node, caf::actor agent) {
   agents_->set(node, std::move(agent));
 }
 
-std::shared_ptr<const engines::engine> agent_directory::reach(
-    const config::replica_settings& database) const {
-  if (!config::names_a_file(database.url) || database.node.empty() || database.node == own_node_) {
-    return engine_directory::reach(database);
-  }
-  return std::make_shared<remote_engine>(remote_file{agents_, database.node, database.url});
+bool agent_directory::is_elsewhere(const config::replica_settings& database) const {
+  return config::names_a_file(database.url) && !database.node.empty() && database.node != own_node_;
+}
+
+std::shared_ptr<const engines::engine> agent_directory::reach_replica(
+    const config::replica_settings& database, const std::string& primary_scheme) const {
+  if (!is_elsewhere(database)) return engine_directory::reach_replica(database, primary_scheme);
+  return std::make_shared<remote_engine>(
+      remote_file{agents_, database.node, database.url, primary_scheme});
+}
+
+std::unique_ptr<engines::snapshot> agent_directory::open_portable_snapshot(
+    const config::replica_settings& primary, std::stop_token stop) const {
+  if (!is_elsewhere(primary)) return engine_directory::open_portable_snapshot(primary, stop);
+  const remote_file file{agents_, primary.node, primary.url, primary.url.scheme};
+  return remote_snapshot(file.open(database_part::portable_snapshot, stop));
+}
+
+std::unique_ptr<engines::portable::caretaker> agent_directory::open_caretaker(
+    const config::replica_settings& replica, std::stop_token stop) const {
+  if (!is_elsewhere(replica)) return engine_directory::open_caretaker(replica, stop);
+  const remote_file file{agents_, replica.node, replica.url, replica.url.scheme};
+  return remote_caretaker(file.open(database_part::caretaker, stop));
 }
 
 }  // namespace hihooi::actors

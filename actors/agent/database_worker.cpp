@@ -4,22 +4,28 @@
 
 #include "actors/agent/call_line.hpp"
 #include "actors/agent/methods.hpp"
+#include "engines/portable/registry.hpp"
 
 namespace hihooi::actors {
 namespace {
 
 using connection =
     std::variant<std::unique_ptr<engines::primary>, std::unique_ptr<engines::snapshot>,
-                 std::unique_ptr<engines::replica>, std::unique_ptr<engines::succession>>;
+                 std::unique_ptr<engines::replica>, std::unique_ptr<engines::succession>,
+                 std::unique_ptr<engines::portable::caretaker>>;
 
 connection connect(const open_database& request, const std::stop_token& stop) {
-  const std::shared_ptr<const engines::engine> engine = engines::make_engine(request.url);
+  const std::shared_ptr<const engines::engine> engine =
+      engines::make_replica_engine(request.url, request.primary_scheme);
   switch (request.part) {
     case database_part::primary: return engine->open_primary(stop);
     case database_part::primary_snapshot: return engine->open_primary_snapshot(stop);
     case database_part::replica: return engine->open_replica(stop);
     case database_part::replica_snapshot: return engine->open_replica_snapshot(stop);
     case database_part::succession: return engine->open_succession(stop);
+    case database_part::portable_snapshot:
+      return engines::portable::open_portable_snapshot(request.url, stop);
+    case database_part::caretaker: return engines::portable::open_caretaker(request.url, stop);
   }
   throw failure("an agent cannot open that");
 }

@@ -5,7 +5,7 @@
 #include <tuple>
 
 #include "actors/agent_messages.hpp"
-#include "engines/engine.hpp"
+#include "engines/portable/caretaker.hpp"
 
 // The engine's methods that an agent runs for other nodes, and how a call of one is encoded.
 namespace hihooi::actors {
@@ -39,7 +39,8 @@ using forwarded_methods = method_list<
     &engines::succession::check_promotion, &engines::succession::is_promoted,
     &engines::succession::promote, &engines::succession::make_standalone,
     &engines::succession::stop_writes, &engines::succession::allow_writes,
-    &engines::succession::retire, &engines::succession::demote>;
+    &engines::succession::retire, &engines::succession::demote,
+    &engines::portable::caretaker::unheld, &engines::portable::caretaker::empty>;
 
 template <class Method>
 struct signature;

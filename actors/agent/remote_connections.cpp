@@ -11,6 +11,7 @@ using engines::primary;
 using engines::replica;
 using engines::snapshot;
 using engines::succession;
+using engines::portable::caretaker;
 
 template <class Interface>
 class forwarder : public Interface {
@@ -110,6 +111,14 @@ class succession_forwarder : public forwarder<succession> {
   }
 };
 
+class caretaker_forwarder : public forwarder<caretaker> {
+ public:
+  using forwarder::forwarder;
+
+  std::map<std::string, std::string> unheld() override { return forward<&caretaker::unheld>(); }
+  void empty() override { forward<&caretaker::empty>(); }
+};
+
 }  // namespace
 
 std::unique_ptr<primary> remote_primary(std::unique_ptr<call_line> line) {
@@ -126,6 +135,10 @@ std::unique_ptr<replica> remote_replica(std::unique_ptr<call_line> line) {
 
 std::unique_ptr<succession> remote_succession(std::unique_ptr<call_line> line) {
   return std::make_unique<succession_forwarder>(std::move(line));
+}
+
+std::unique_ptr<caretaker> remote_caretaker(std::unique_ptr<call_line> line) {
+  return std::make_unique<caretaker_forwarder>(std::move(line));
 }
 
 failure needs_own_node(std::string_view role) {

@@ -11,7 +11,7 @@
 
 #include "actors/agent/socket_pump.hpp"
 #include "config/wording.hpp"
-#include "engines/engine.hpp"
+#include "engines/portable/registry.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -176,7 +176,9 @@ caf::actor spawn_session_end(caf::actor_system& system, const caf::actor& agent,
 void spawn_database_end(caf::actor_system& system, const caf::actor& agent,
                         const caf::actor& session_end, const open_tunnel& request) {
   const std::shared_ptr<engines::wire_server> server =
-      engines::make_engine(request.url)->clients()->make_wire_server(request.read_only);
+      engines::make_replica_engine(request.url, request.primary_scheme)
+          ->clients()
+          ->make_wire_server(request.read_only);
   if (!server) throw failure("that database has a server of its own");
   std::array<int, 2> ends{};
   if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) != 0) {

@@ -7,6 +7,7 @@
 #include "actors/controller/admin_json.hpp"
 #include "actors/controller/membership.hpp"
 #include "actors/controller/waiting.hpp"
+#include "actors/mixed.hpp"
 #include "config/wording.hpp"
 
 namespace hihooi::actors {
@@ -57,6 +58,20 @@ cluster_report report_replication(const role_client& client, const roles& runnin
                                                            : "no TM is within reach"});
   report.replicas = report_replicas(client, running, report.tm);
   return report;
+}
+
+/// Null if it is mixed and cannot tell now.
+json unheld_by(const role_client& client, const cluster_record& record,
+               const replica_report& replica) {
+  const config::replica_settings& settings = replica.record.entry.settings;
+  if (!is_mixed(record, settings)) return json::object();
+  if (!takes_reads(replica.status.state)) return nullptr;
+  try {
+    const time_limit limit{3s, client.stop()};
+    return client.controller().databases().open_caretaker(settings, limit.token())->unheld();
+  } catch (const failure&) {
+    return nullptr;
+  }
 }
 
 located fenced_target(const role_client& client, milliseconds timeout) {
@@ -176,6 +191,9 @@ json admin_api::status() const {
   }
   report.archive = status_if_answered(client_, running.archiver);
   json document = json_of(report, listener_);
+  for (std::size_t i = 0; i < report.replicas.size(); ++i) {
+    document["replicas"][i]["not_held"] = unheld_by(client_, running.record, report.replicas[i]);
+  }
   document["seed"] = checkpoints_.status();
   document["scaling"] = scaler_ ? scaler_->status() : json{};
   return document;

@@ -3,6 +3,7 @@
 #include <array>
 #include <nlohmann/json.hpp>
 
+#include "actors/mixed.hpp"
 #include "config/values.hpp"
 
 namespace hihooi::actors {
@@ -84,7 +85,9 @@ json verdict_json(const replica_verdict& verdict) {
   return {{"name", verdict.name},
           {"result", result_names.at(number(verdict.found))},
           {"reason", text_or_null(verdict.reason)},
-          {"differences", differences}};
+          {"differences", differences},
+          {"tsid", number(verdict.at)},
+          {"not_held", verdict.unheld}};
 }
 
 }  // namespace
@@ -156,6 +159,7 @@ json json_of(const cluster_report& report, const config::address& listener) {
   }
   for (const replica_report& replica : report.replicas) {
     json& entry = document["replicas"].emplace_back(json_of(replica, tm.head));
+    entry["mixed"] = is_mixed(record, replica.record.entry.settings);
     entry["reads"] = session.replica_reads[replica.record.name()];
     entry["backends"] = session.backends[replica.record.name()];
   }

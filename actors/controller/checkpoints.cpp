@@ -162,8 +162,8 @@ class checkpoints::keeper {
     seed_client store{client_, running.archiver};
     client_.controller().require_lead();
     store.begin();
-    const auto primary = client_.controller().reach(running.record.primary.settings);
-    placed_snapshot snapshot = take_placed_snapshot(client_, running, *primary, client_.stop());
+    placed_snapshot snapshot =
+        take_placed_snapshot(client_, running, snapshot_form::native, client_.stop());
     const auto started = steady_clock::now();
     buffer::seed_label label{snapshot.position.history, snapshot.position.leader,
                              snapshot.position.applied, 0, wall_clock_ms()};

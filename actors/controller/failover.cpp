@@ -3,9 +3,11 @@
 #include <fmt/format.h>
 #include <spdlog/spdlog.h>
 
+#include "actors/controller/engine_change.hpp"
 #include "actors/controller/membership.hpp"
 #include "actors/controller/replica_report.hpp"
 #include "actors/controller/waiting.hpp"
+#include "actors/mixed.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -44,13 +46,15 @@ milliseconds silence_at_tm(const role_client& client) {
   return milliseconds{client.status_of(client.current_roles().tm).primary_silent_ms};
 }
 
-/// Those that serve, the furthest first. A policy's own come last, as it may have them on loan.
+/// Those of the primary's engine that serve, the furthest first. A policy's own come last, as it
+/// may have them on loan.
 std::vector<std::string> candidates(const role_client& client) {
   const roles running = client.current_roles();
   std::vector<replica_report> replicas =
       report_replicas(client, running, client.status_of(running.tm));
-  std::erase_if(replicas, [](const replica_report& replica) {
-    return replica.status.state != routing::replica_state::serving && !replica.starting;
+  std::erase_if(replicas, [&](const replica_report& replica) {
+    return (replica.status.state != routing::replica_state::serving && !replica.starting) ||
+           is_mixed(running.record, replica.record.entry.settings);
   });
   std::ranges::stable_sort(replicas, std::greater{}, [](const replica_report& replica) {
     return std::pair{replica.record.entry.origin != member_origin::policy, replica.status.applied};
@@ -65,7 +69,7 @@ std::vector<std::string> candidates(const role_client& client) {
 
 primary_keeper::primary_keeper(const role_client& client, const config::settings& settings)
     : client_(client),
-      settings_(settings.failover),
+      all_settings_(settings),
       has_standby_tms_(!settings.cluster.etcd.empty()),
       probe_(client) {
   const bool probes = settings_.automatic || has_standby_tms_;
@@ -89,7 +93,12 @@ bool primary_keeper::is_alive() {
 
 promotion primary_keeper::promote(const std::string& name, bool accepts_loss) {
   const std::scoped_lock turn{promoting_};
-  const bool is_sealed = client_.current_roles().record.handover.stage == handover_stage::sealed;
+  const cluster_record record = client_.current_roles().record;
+  if (const member* named = record.find(name);
+      named != nullptr && is_mixed(record, named->settings)) {
+    check_engine_change(client_, all_settings_, named->settings);
+  }
+  const bool is_sealed = record.handover.stage == handover_stage::sealed;
   // The first attempt may only have found that a kept connection is gone.
   const bool is_switchover = !is_sealed && (is_alive() || probe_.answers(500ms));
   if (!is_switchover && !is_sealed && !eventually(settings_.after * 2, client_.stop(), [&] {
@@ -205,8 +214,9 @@ void primary_keeper::fail_over() {
       refusals.push_back(error.one_line());
     }
   }
-  throw failure("automatic failover is refused",
-                refusals.empty() ? "No replica is serving." : refusals.front());
+  throw failure(
+      "automatic failover is refused",
+      refusals.empty() ? "No replica of the primary's engine is serving." : refusals.front());
 }
 
 void primary_keeper::fence_former_primaries() {

@@ -33,7 +33,8 @@ class primary_keeper {
   void fence_former_primaries();
 
   role_client client_;
-  config::failover_settings settings_;
+  config::settings all_settings_;
+  const config::failover_settings& settings_ = all_settings_.failover;
   bool has_standby_tms_;
 
   std::mutex promoting_;  ///< Guards these three.

@@ -6,6 +6,7 @@
 #include "actors/controller/replica_report.hpp"
 #include "actors/controller/startup_checks.hpp"
 #include "actors/controller/waiting.hpp"
+#include "actors/mixed.hpp"
 #include "config/values.hpp"
 #include "config/wording.hpp"
 
@@ -58,12 +59,11 @@ void check_fits(const cluster_record& record, const replica_settings& replica,
                         "Remove one first.");
   }
   const replica_settings& primary = record.primary.settings;
-  if (replica.url.scheme != primary.url.scheme) {
-    throw usage_failure(
-        "a replica of another engine than the primary's is not available in this version",
-        fmt::format("The primary is {}, and replica \"{}\" is {}.", primary.url.scheme,
-                    replica.name, replica.url.scheme),
-        "Use one engine for all.");
+  if (origin == member_origin::policy && is_mixed(record, replica)) {
+    throw usage_failure("auto-scaling adds only replicas of the primary's engine",
+                        fmt::format("The primary is {}, and \"{}\" is {}.", primary.url.scheme,
+                                    replica.name, replica.url.scheme),
+                        "Give it spares of that engine.");
   }
   check_is_distinct(replica, primary, "the primary");
   for (const member& other : record.replicas) {
@@ -102,7 +102,7 @@ void inspect_database(const role_client& client, const cluster_record& record,
                       const replica_settings& replica) {
   const controller_state& controller = client.controller();
   const engines::replica_contents contents =
-      controller.reach(replica)->open_replica(client.stop())->inspect();
+      controller.reach_replica(replica, record)->open_replica(client.stop())->inspect();
   // Only a database that has been a replica has a cluster to compare.
   const std::string cluster_id =
       contents.cluster_id.empty()
@@ -132,8 +132,10 @@ member& changeable(cluster_record& record, const std::string& name) {
 }
 
 void check_enough_remain(const cluster_record& record, const std::string& leaving) {
+  if (is_mixed(record, record.find(leaving)->settings)) return;
   const auto remaining = std::ranges::count_if(record.replicas, [&](const member& replica) {
-    return replica.standing == member_standing::active && replica.settings.name != leaving;
+    return replica.standing == member_standing::active && replica.settings.name != leaving &&
+           !is_mixed(record, replica.settings);
   });
   if (std::cmp_greater_equal(remaining, record.ack.replicas)) return;
   throw failure(fmt::format("commit_ack needs replica \"{}\"", leaving),
@@ -238,7 +240,12 @@ class draining {
 void demote_if_needed(const role_client& client, const draining& replica) {
   std::unique_ptr<engines::succession> database;
   try {
-    database = client.controller().reach(replica.settings())->open_succession(client.stop());
+    const controller_state& controller = client.controller();
+    const auto engine =
+        replica.is_former_primary()
+            ? controller.reach(replica.settings())
+            : controller.reach_replica(replica.settings(), client.current_roles().record);
+    database = engine->open_succession(client.stop());
     if (!replica.is_former_primary() && !database->is_promoted()) return;
   } catch (const failure&) {
     // An ordinary replica that is down or damaged is seeded as soon as it can be.
@@ -295,7 +302,7 @@ void rebuild_replica(const role_client& client, const std::string& name, millise
   demote_if_needed(client, rebuilt);
   rebuilt.finish([](cluster_record&, member& replica) {
     replica.standing = member_standing::active;
-    replica.repair = "a rebuild was asked for";
+    ask_for_repair(replica, "a rebuild was asked for");
   });
   if (!eventually(patience, client.stop(), [&] { return has_taken_up_repair(client, name); })) {
     throw failure(fmt::format("the rebuild of replica \"{}\" has not begun", name),

@@ -3,10 +3,14 @@
 namespace hihooi::actors {
 
 placed_snapshot take_placed_snapshot(const role_client& client, const roles& running,
-                                     const engines::engine& primary, const std::stop_token& stop) {
+                                     snapshot_form form, const std::stop_token& stop) {
   constexpr std::chrono::minutes fence_timeout{10};
   const history_id history = client.fence(running.tm, fence_timeout).history;
-  auto contents = primary.open_primary_snapshot(stop);
+  const engine_directory& databases = client.controller().databases();
+  const config::replica_settings& primary = running.record.primary.settings;
+  auto contents = form == snapshot_form::portable
+                      ? databases.open_portable_snapshot(primary, stop)
+                      : databases.reach(primary)->open_primary_snapshot(stop);
   const log_head head = client.fence(running.tm, fence_timeout);
   const located place = client.locate(running.archiver, contents->position());
   // Positions of different histories cannot be compared: the snapshot may lie in the gap.

@@ -13,9 +13,11 @@ struct placed_snapshot {
   engines::replica_position position;
 };
 
+enum class snapshot_form { native, portable };
+
 /// Blocks until the primary's open write transactions allow a snapshot, and the archive has every
 /// commit in it. `stop` interrupts the primary's connection, now and later. Throws failure.
 placed_snapshot take_placed_snapshot(const role_client& client, const roles& running,
-                                     const engines::engine& primary, const std::stop_token& stop);
+                                     snapshot_form form, const std::stop_token& stop);
 
 }  // namespace hihooi::actors

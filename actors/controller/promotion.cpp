@@ -3,7 +3,9 @@
 #include <fmt/format.h>
 #include <spdlog/spdlog.h>
 
+#include "actors/controller/engine_change.hpp"
 #include "actors/controller/replica_report.hpp"
+#include "actors/mixed.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -61,7 +63,7 @@ void check_standing(const member& successor, const cluster_record& record) {
                   "See hihooi status.");
   }
   if (successor.paused) throw refusal(name, "It is paused.", "Run: hihooi replica resume " + name);
-  if (names_a_file(settings.url) && settings.node != record.primary.settings.node) {
+  if (names_a_file(settings.url) && !settings.node.empty() && settings.node != record.tm_node) {
     throw refusal(name, "A primary's file must be on the TM's node, and this one is on another.");
   }
 }
@@ -92,9 +94,16 @@ handover::handover(role_client client, const std::string& name, bool is_switchov
   const cluster_record record = client_.current_roles().record;
   const member successor = replica_named(record, name);
   check_standing(successor, record);
-  engine_ = client_.controller().reach(successor.settings);
+  engine_ = client_.controller().reach_replica(successor.settings, record);
+  changes_engine_ = is_mixed(record, successor.settings);
   successor_ = engine_->open_succession(limit_.token());
   has_begun_ = successor_->is_promoted();
+  // The promotion of a mixed replica ends by removing every sign that it was one.
+  if (!has_begun_ && changes_engine_ && record.handover.stage == handover_stage::sealed &&
+      record.handover.successor == name) {
+    has_begun_ = engine_->open_replica(limit_.token())->inspect().what ==
+                 engines::replica_contents::kind::foreign;
+  }
   // If its handover still stands, nothing has been captured since.
   if (has_begun_ && record.handover.successor != name) {
     throw refusal(name, "An earlier promotion of it was called off, so it may lack later commits.",
@@ -228,8 +237,11 @@ engines::replica_position handover::finish() {
   client_.controller().require_lead();
   limit_.extend(promote_patience);
   successor_->promote({tail.history, tail.position, tail.leader});
+  if (changes_engine_) {
+    std::ranges::move(successor_->check_promotion(), std::back_inserter(unreplicated_));
+  }
   client_.controller().change([&](cluster_record& record) { record_promotion(record, tail); });
-  return {tail.history, tail.leader, tail.last};
+  return {changes_engine_ ? history_id{} : tail.history, tail.leader, tail.last};
 }
 
 void handover::record_promotion(cluster_record& record, const archive_tail& from) const {
@@ -239,6 +251,7 @@ void handover::record_promotion(cluster_record& record, const archive_tail& from
   record.primary = {.settings = successor.settings, .origin = successor.origin};
   record.generation = primary_generation{number(record.generation) + 1};
   record.handover = {};
+  if (changes_engine_) record_engine_change(record);
   std::erase_if(record.forks, [&](const fork_point& fork) { return fork.history != from.history; });
   if (from.history != history_id{}) record.forks.push_back({from.history, from.leader, from.last});
 }

@@ -57,6 +57,7 @@ class handover {
   /// Opened before its position is read, so that a crash which loses commits breaks it.
   std::unique_ptr<engines::succession> successor_;
   bool has_begun_ = false;  ///< An earlier attempt has begun to promote it.
+  bool changes_engine_ = false;
   std::vector<std::string> unreplicated_;
   std::vector<std::string> lost_commits_;
 };

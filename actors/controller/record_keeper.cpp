@@ -180,11 +180,6 @@ void record_keeper::note_progress(const std::string& replica, const seeding_prog
   if (progress.copy.step.empty()) progress_.erase(replica);
 }
 
-std::shared_ptr<const engines::engine> record_keeper::reach(
-    const config::replica_settings& database) const {
-  return options_.engines->reach(database);
-}
-
 cluster_record record_keeper::record() const {
   const std::scoped_lock lock{mutex_};
   return record_;

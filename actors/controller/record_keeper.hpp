@@ -23,8 +23,7 @@ class record_keeper final : public controller_state {
   void require_lead() const override;
   void replace_tm(const std::string& reason) const override;
   void note_progress(const std::string& replica, const seeding_progress& progress) override;
-  std::shared_ptr<const engines::engine> reach(
-      const config::replica_settings& database) const override;
+  const engine_directory& databases() const override { return *options_.engines; }
 
   const controller_options& options() const { return options_; }
   cluster_record record() const;

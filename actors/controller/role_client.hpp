@@ -7,7 +7,7 @@
 #include <string>
 
 #include "actors/controller/roles.hpp"
-#include "engines/engine.hpp"
+#include "actors/engine_directory.hpp"
 
 namespace hihooi::actors {
 
@@ -30,8 +30,17 @@ class controller_state {
 
   virtual void note_progress(const std::string& replica, const seeding_progress& progress) = 0;
 
-  virtual std::shared_ptr<const engines::engine> reach(
-      const config::replica_settings& database) const = 0;
+  virtual const engine_directory& databases() const = 0;
+
+  /// In its own engine's terms, as a primary or a former one is.
+  std::shared_ptr<const engines::engine> reach(const config::replica_settings& database) const {
+    return databases().reach(database);
+  }
+
+  std::shared_ptr<const engines::engine> reach_replica(const config::replica_settings& replica,
+                                                       const cluster_record& record) const {
+    return databases().reach_replica(replica, record.primary.settings.url.scheme);
+  }
 };
 
 /// The roles' messages as blocking calls, for threads outside CAF's scheduler. Thread-safe.

@@ -6,6 +6,7 @@
 #include "actors/controller/seed_client.hpp"
 #include "actors/controller/seeding_reporter.hpp"
 #include "actors/controller/waiting.hpp"
+#include "actors/mixed.hpp"
 #include "engines/seed_stream.hpp"
 
 namespace hihooi::actors {
@@ -16,10 +17,21 @@ using namespace std::chrono_literals;
 /// A schema change that races with the copy fails it, and the next snapshot is past that change.
 constexpr int copy_attempts = 4;
 
+/// A mixed replica is seeded just when schema changes come, often several in a row.
+constexpr int mixed_copy_attempts = 8;
+
 class seeding {
  public:
   seeding(const role_client& client, const config::replica_settings& replica)
-      : client_(client), replica_(replica) {}
+      : client_(client), replica_(replica), record_(client.current_roles().record) {}
+
+  bool is_mixed() const { return actors::is_mixed(record_, replica_); }
+
+  void empty() const {
+    const auto database = client_.controller().databases().open_caretaker(replica_, client_.stop());
+    client_.controller().require_lead();
+    database->empty();
+  }
 
   /// Returns false if the primary must be copied instead.
   bool from_stored_seed() {
@@ -54,9 +66,9 @@ class seeding {
     client_.controller().note_progress(replica_.name, {{"waiting for a snapshot of the primary"}});
     const roles running = client_.current_roles();
     const seed_client store{client_, running.archiver};
-    const auto primary = client_.controller().reach(running.record.primary.settings);
-    const placed_snapshot snapshot =
-        take_placed_snapshot(client_, running, *primary, client_.stop());
+    if (running.record.generation != record_.generation) throw failure("the primary was replaced");
+    const snapshot_form form = is_mixed() ? snapshot_form::portable : snapshot_form::native;
+    const placed_snapshot snapshot = take_placed_snapshot(client_, running, form, client_.stop());
     seeding_reporter reporter{client_, replica_.name, false, snapshot.position.applied,
                               time_to_load(store.state())};
     reporter.report({"reading the schema"});
@@ -68,7 +80,7 @@ class seeding {
 
  private:
   std::unique_ptr<engines::replica> open_replica() const {
-    return client_.controller().reach(replica_)->open_replica(client_.stop());
+    return client_.controller().reach_replica(replica_, record_)->open_replica(client_.stop());
   }
 
   bool goes_on(const seed_client& store, const seed_state& seed,
@@ -83,8 +95,8 @@ class seeding {
     return false;
   }
 
-  static void load(engines::replica& replica, const seed_client& store,
-                   const engines::seed_source& source, seeding_reporter& reporter) {
+  void load(engines::replica& replica, const seed_client& store, const engines::seed_source& source,
+            seeding_reporter& reporter) const {
     std::uint64_t bytes = 0;
     const auto counted = [&] {
       std::string piece = source();
@@ -92,6 +104,8 @@ class seeding {
       return piece;
     };
     replica.seed(counted, [&](const engines::seed_progress& now) { reporter.report(now); });
+    // The time of a seed in another form says nothing about the stored one's.
+    if (is_mixed()) return;
     try {
       store.note_load({bytes, static_cast<std::uint64_t>(reporter.elapsed().count())});
     } catch (const failure& error) {
@@ -109,6 +123,7 @@ class seeding {
 
   const role_client& client_;
   const config::replica_settings& replica_;
+  cluster_record record_;
   std::optional<reject_seed> suspect_;  ///< A seed that failed to load, perhaps by its own fault.
 };
 
@@ -118,9 +133,12 @@ std::string seed_replica(const role_client& client, const member& replica) {
   eventually(10s, client.stop(),
              [&] { return static_cast<bool>(client.current_roles().archiver); });
   seeding job{client, replica.settings};
-  bool may_use_seed = replica.may_use_seed;
+  // The stored seed is in the primary's own format.
+  bool may_use_seed = replica.may_use_seed && !job.is_mixed();
+  const int attempts = job.is_mixed() ? mixed_copy_attempts : copy_attempts;
   for (int attempt = 1;; ++attempt) {
     try {
+      if (replica.repair == engine_has_changed) job.empty();
       if (may_use_seed && job.from_stored_seed()) return {};
       may_use_seed = false;
       job.from_primary();
@@ -129,7 +147,8 @@ std::string seed_replica(const role_client& client, const member& replica) {
       if (client.stop().stop_requested()) return describe(error);
       spdlog::warn("seeding replica \"{}\" failed: {}", replica.settings.name, describe(error));
       const bool is_away = dynamic_cast<const engines::unreachable*>(&error) != nullptr;
-      if (is_away || attempt == copy_attempts) return describe(error);
+      if (is_away || attempt == attempts) return describe(error);
+      if (job.is_mixed()) rest(attempt * 100ms, client.stop());
     }
   }
 }

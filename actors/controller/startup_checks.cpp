@@ -9,7 +9,7 @@
 #include <future>
 
 #include "config/values.hpp"
-#include "engines/engine.hpp"
+#include "engines/portable/registry.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -20,31 +20,6 @@ bool is_loopback_address(const addrinfo& entry) {
   }
   const in_addr address = reinterpret_cast<const sockaddr_in*>(entry.ai_addr)->sin_addr;
   return ntohl(address.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
-}
-
-void check_primary(engines::primary& primary, const config::database_url& url,
-                   const config::settings& settings) {
-  primary.check();
-  const bool is_exposed = !is_loopback(settings.listen.sql.host);
-  if (!is_exposed && settings.users.empty()) return;
-  using method = engines::login_secret::method;
-  const method logins = primary.find_login(url.user).kind;
-  if (logins != method::none && !settings.users.empty()) {
-    throw usage_failure("[[user]] is for a primary that has no logins",
-                        fmt::format("Clients log in with those of {}.", redacted(url)),
-                        "Remove each [[user]].");
-  }
-  if (logins == method::cleartext && settings.listen.tls_certificate.empty()) {
-    spdlog::warn(
-        "only local clients can log in: the primary needs their passwords in clear, and "
-        "[listen] has no tls_certificate");
-  }
-  if (logins == method::none && settings.users.empty()) {
-    throw usage_failure(
-        fmt::format("cannot listen on {} without logins", to_string(settings.listen.sql)),
-        fmt::format("A {} database has no passwords, so anyone could use it.", url.scheme),
-        "Add a [[user]], or set sql under [listen] to a loopback address such as 127.0.0.1.");
-  }
 }
 
 bool was_seen(const saved_state& state, const config::replica_settings& database) {
@@ -63,10 +38,12 @@ void check_replicas(const cluster_record& record, const std::string& cluster_id,
         !replica.repair.empty()) {
       continue;
     }
-    asked.emplace_back(
-        replica.settings, std::async(std::launch::async, [&] {
-          return engines::make_engine(replica.settings.url)->open_replica(stop)->inspect();
-        }));
+    asked.emplace_back(replica.settings, std::async(std::launch::async, [&] {
+                         return engines::make_replica_engine(replica.settings.url,
+                                                             record.primary.settings.url.scheme)
+                             ->open_replica(stop)
+                             ->inspect();
+                       }));
   }
   for (auto& [replica, contents] : asked) {
     try {
@@ -93,6 +70,31 @@ bool is_loopback(const std::string& host) {
   }
   freeaddrinfo(found);
   return all;
+}
+
+void check_primary(engines::primary& primary, const config::database_url& url,
+                   const config::settings& settings) {
+  primary.check();
+  const bool is_exposed = !is_loopback(settings.listen.sql.host);
+  if (!is_exposed && settings.users.empty()) return;
+  using method = engines::login_secret::method;
+  const method logins = primary.find_login(url.user).kind;
+  if (logins != method::none && !settings.users.empty()) {
+    throw usage_failure("[[user]] is for a primary that has no logins",
+                        fmt::format("Clients log in with those of {}.", redacted(url)),
+                        "Remove each [[user]].");
+  }
+  if (logins == method::cleartext && settings.listen.tls_certificate.empty()) {
+    spdlog::warn(
+        "only local clients can log in: the primary needs their passwords in clear, and "
+        "[listen] has no tls_certificate");
+  }
+  if (logins == method::none && settings.users.empty()) {
+    throw usage_failure(
+        fmt::format("cannot listen on {} without logins", to_string(settings.listen.sql)),
+        fmt::format("A {} database has no passwords, so anyone could use it.", url.scheme),
+        "Add a [[user]], or set sql under [listen] to a loopback address such as 127.0.0.1.");
+  }
 }
 
 void check_contents(const config::replica_settings& replica,

@@ -12,6 +12,10 @@ namespace hihooi::actors {
 /// Whether only this machine can reach every address that the name stands for.
 bool is_loopback(const std::string& host);
 
+/// Throws a failure unless it can be the primary, and clients must log in wherever they should.
+void check_primary(engines::primary& primary, const config::database_url& url,
+                   const config::settings& settings);
+
 /// Throws a failure unless hihooi may use a database with these contents as this replica.
 void check_contents(const config::replica_settings& replica,
                     const engines::replica_contents& contents, const std::string& cluster_id);

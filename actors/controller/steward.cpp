@@ -7,6 +7,7 @@
 #include "actors/controller/placement.hpp"
 #include "actors/controller/seeding.hpp"
 #include "actors/controller/waiting.hpp"
+#include "actors/mixed.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -53,7 +54,7 @@ class steward {
       for (const auto& [name, job] : jobs_) {
         if (!job.is_done) continue;
         ended.push_back(name);
-        note_outcome(edited.find(name), job);
+        note_outcome(edited, name, job);
       }
       for (member& replica : edited.replicas) note_request(replica, request_for(replica, seen));
     });
@@ -108,12 +109,15 @@ class steward {
   static void note_request(member& replica, const seed_request* request) {
     if (request == nullptr || replica.is_seeding) return;
     replica.is_seeding = true;
-    if (!request->need.reason.empty()) replica.repair = request->need.reason;
+    if (!request->need.reason.empty()) ask_for_repair(replica, request->need.reason);
     replica.may_use_seed = replica.may_use_seed && request->need.may_use_seed;
   }
 
-  static void note_outcome(member* replica, const seed_job& job) {
+  static void note_outcome(cluster_record& record, const std::string& name, const seed_job& job) {
+    member* replica = record.find(name);
     if (replica == nullptr || replica->settings != job.target) return;
+    // What it has loaded may be of the former engine.
+    if (replica->repair == engine_has_changed && record.generation != job.generation) return;
     replica->is_seeding = false;
     replica->seed_answered = job.request_id;
     replica->seed_error = job.error;

@@ -9,6 +9,7 @@
 #include "actors/controller/placed_snapshot.hpp"
 #include "actors/controller/replica_report.hpp"
 #include "actors/controller/waiting.hpp"
+#include "actors/mixed.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -24,8 +25,9 @@ constexpr auto longest_snapshot_wait = 30s;
 /// snapshot is open, or until destruction.
 class replica_check {
  public:
-  replica_check(const role_client& client, const replica_record& replica)
-      : client_(client), replica_(replica), verdict_{.name = replica.name()} {
+  replica_check(const role_client& client, const cluster_record& record,
+                const replica_record& replica)
+      : client_(client), record_(record), replica_(replica), verdict_{.name = replica.name()} {
     attempt([&] {
       if (const auto idle = status_without_extractor(replica_)) require_readable(*idle);
       require_readable(client_.status_of(replica_.extractor));
@@ -38,10 +40,16 @@ class replica_check {
   replica_check& operator=(const replica_check&) = delete;
 
   void read_at(const engines::replica_position& position) {
+    verdict_.at = position.applied;
     attempt([&] {
       const replica_status stopped = client_.hold(replica_.extractor, position.applied);
       require_at(stopped, position);
-      const auto engine = client_.controller().reach(replica_.entry.settings);
+      const config::replica_settings& settings = replica_.entry.settings;
+      const auto engine = client_.controller().reach_replica(settings, record_);
+      if (is_mixed(record_, settings)) {
+        verdict_.unheld =
+            client_.controller().databases().open_caretaker(settings, client_.stop())->unheld();
+      }
       const auto snapshot = engine->open_replica_snapshot(client_.stop());
       if (client_.status_of(replica_.extractor).current != stopped.current) {
         throw failure("it restarted meanwhile");
@@ -54,6 +62,9 @@ class replica_check {
   replica_verdict judge(const digest_list& expected) {
     if (!verdict_.reason.empty()) return verdict_;
     verdict_.differences = compare_digests(expected, digests_);
+    std::erase_if(verdict_.differences, [&](const table_difference& found) {
+      return verdict_.unheld.contains(found.table);
+    });
     verdict_.found = verdict_.differences.empty() ? replica_verdict::result::matches
                                                   : replica_verdict::result::differs;
     if (!verdict_.differences.empty()) take_out_of_service();
@@ -100,7 +111,7 @@ class replica_check {
     client_.controller().change([&](cluster_record& record) {
       member* replica = record.find(verdict_.name);
       if (replica == nullptr) return;
-      replica->repair = reason;
+      ask_for_repair(*replica, reason);
       replica->may_use_seed = false;
     });
     const tm_actor tm = client_.current_roles().tm;
@@ -111,6 +122,7 @@ class replica_check {
   }
 
   const role_client& client_;
+  const cluster_record& record_;
   const replica_record& replica_;
   replica_verdict verdict_;  ///< Once it has a reason, nothing more is tried.
   bool held_ = false;
@@ -118,9 +130,9 @@ class replica_check {
 };
 
 placed_snapshot snapshot_in_time(const role_client& client, const roles& running,
-                                 const engines::engine& primary, time_limit& limit) {
+                                 snapshot_form form, time_limit& limit) {
   try {
-    placed_snapshot snapshot = take_placed_snapshot(client, running, primary, limit.token());
+    placed_snapshot snapshot = take_placed_snapshot(client, running, form, limit.token());
     limit.lift();
     return snapshot;
   } catch (const engines::unreachable&) {
@@ -130,6 +142,28 @@ placed_snapshot snapshot_in_time(const role_client& client, const roles& running
         "A snapshot waits for the write transactions that are open.",
         "Run verify again when they have ended.");
   }
+}
+
+verification verify_some(const role_client& client, const roles& running,
+                         const std::vector<const replica_record*>& replicas, snapshot_form form) {
+  // Held before the snapshot is taken, no replica can pass it.
+  std::list<replica_check> checks;
+  for (const replica_record* replica : replicas)
+    checks.emplace_back(client, running.record, *replica);
+
+  time_limit limit{longest_snapshot_wait, client.stop()};
+  const placed_snapshot snapshot = snapshot_in_time(client, running, form, limit);
+
+  std::list<std::future<void>> readings;
+  for (replica_check& check : checks) {
+    readings.push_back(std::async(std::launch::async, [&] { check.read_at(snapshot.position); }));
+  }
+  const digest_list expected = snapshot.contents->digests();
+  for (std::future<void>& reading : readings) reading.get();
+
+  verification result{.at = snapshot.position.applied, .tables = expected.size()};
+  for (replica_check& check : checks) result.replicas.push_back(check.judge(expected));
+  return result;
 }
 
 }  // namespace
@@ -161,23 +195,16 @@ std::vector<table_difference> compare_digests(const digest_list& primary,
 
 verification verify_replicas(const role_client& client) {
   const roles running = client.current_roles();
-  // Held before the snapshot is taken, no replica can pass it.
-  std::list<replica_check> checks;
-  for (const replica_record& replica : running.replicas) checks.emplace_back(client, replica);
-
-  time_limit limit{longest_snapshot_wait, client.stop()};
-  const auto engine = client.controller().reach(running.record.primary.settings);
-  const placed_snapshot snapshot = snapshot_in_time(client, running, *engine, limit);
-
-  std::list<std::future<void>> readings;
-  for (replica_check& check : checks) {
-    readings.push_back(std::async(std::launch::async, [&] { check.read_at(snapshot.position); }));
+  std::vector<const replica_record*> alike;
+  std::vector<const replica_record*> mixed;
+  for (const replica_record& replica : running.replicas) {
+    (is_mixed(running.record, replica.entry.settings) ? mixed : alike).push_back(&replica);
   }
-  const digest_list expected = snapshot.contents->digests();
-  for (std::future<void>& reading : readings) reading.get();
-
-  verification result{.at = snapshot.position.applied, .tables = expected.size()};
-  for (replica_check& check : checks) result.replicas.push_back(check.judge(expected));
+  if (mixed.empty()) return verify_some(client, running, alike, snapshot_form::native);
+  if (alike.empty()) return verify_some(client, running, mixed, snapshot_form::portable);
+  verification result = verify_some(client, running, alike, snapshot_form::native);
+  std::ranges::move(verify_some(client, running, mixed, snapshot_form::portable).replicas,
+                    std::back_inserter(result.replicas));
   return result;
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <string>
 #include <vector>
 
@@ -23,6 +24,8 @@ struct replica_verdict {
   result found = result::not_verified;  ///< `skipped` if it is paused and behind.
   std::string reason;                   ///< Why it was not compared.
   std::vector<table_difference> differences;
+  tsid at{};
+  std::map<std::string, std::string> unheld;  ///< Tables that a mixed replica lacks, and why.
 };
 
 struct verification {
@@ -31,9 +34,10 @@ struct verification {
   std::vector<replica_verdict> replicas;
 };
 
-/// Compares each replica with the primary at one TSID, under any load. Replicas stop applying only
-/// until their snapshots are open. One that differs serves no more when this returns, and is
-/// seeded again. It blocks; run one at a time. Throws failure if the primary cannot be read.
+/// Compares each replica with the primary at one TSID, and then each mixed one at another, under
+/// any load. Replicas stop applying only until their snapshots are open. One that differs serves no
+/// more when this returns, and is seeded again. It blocks; run one at a time. Throws failure if the
+/// primary cannot be read.
 verification verify_replicas(const role_client& client);
 
 }  // namespace hihooi::actors

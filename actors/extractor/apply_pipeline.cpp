@@ -156,6 +156,8 @@ void apply_pipeline::on_error(const routing::apply_step& step, const task_error&
     if (error.what == kind::not_opened && step.connection > 0) {
       halt_->usable_connections = step.connection;
     }
+  } else if (error.what == kind::outdated) {
+    halt_ = {cause::outdated, error.text};
   } else if (step.last <= options_.suspect && error.what != kind::blocked) {
     halt_ = {cause::diverged,
              fmt::format("cannot apply TSID {}: {}", number(step.last), error.text)};

@@ -29,6 +29,7 @@ struct pipeline_halt {
     in_doubt,  ///< Only the replica knows its position.
     diverged,
     left_behind,  ///< The archive lacks what the replica needs.
+    outdated,     ///< As in `task_error`.
   };
   cause what = cause::diverged;
   std::string reason;

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "engines/portable/outdated.hpp"
+
 namespace hihooi::actors::extractor_role {
 namespace {
 
@@ -12,6 +14,9 @@ task_error error_of(const std::exception& error, kind otherwise) {
   if (otherwise == kind::not_opened) return {otherwise, describe(error)};
   if (dynamic_cast<const engines::unreachable*>(&error) != nullptr) {
     return {kind::unreachable, describe(error)};
+  }
+  if (dynamic_cast<const engines::portable::outdated*>(&error) != nullptr) {
+    return {kind::outdated, describe(error)};
   }
   const bool blocked = dynamic_cast<const engines::apply_blocked*>(&error) != nullptr;
   return {blocked && otherwise == kind::refused ? kind::blocked : otherwise, describe(error)};

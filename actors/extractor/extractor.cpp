@@ -8,6 +8,7 @@
 
 #include "actors/extractor/follower.hpp"
 #include "buffer/transactions_buffer.hpp"
+#include "engines/portable/registry.hpp"
 
 namespace hihooi::actors::extractor_role {
 
@@ -335,10 +336,10 @@ namespace hihooi::actors {
 extractor_actor spawn_extractor(caf::actor_system& system, const extractor_options& options,
                                 tm_actor tm, archiver_actor archiver, controller_actor controller) {
   using namespace extractor_role;
-  return system.spawn<extractor, caf::detached>(
-      surroundings{options, engines::make_engine(options.replica.url),
-                   std::make_shared<buffer::transactions_buffer>(options.buffer, buffer_timeout),
-                   std::move(tm), std::move(archiver), std::move(controller)});
+  return system.spawn<extractor, caf::detached>(surroundings{
+      options, engines::make_replica_engine(options.replica.url, options.primary_scheme),
+      std::make_shared<buffer::transactions_buffer>(options.buffer, buffer_timeout), std::move(tm),
+      std::move(archiver), std::move(controller)});
 }
 
 }  // namespace hihooi::actors

@@ -14,6 +14,7 @@ struct extractor_options {
   bool paused = false;
   std::string repair;  ///< If not empty, why the replica must be seeded before it serves.
   std::vector<fork_point> forks;
+  std::string primary_scheme;
 };
 
 /// Keeps one replica up to date. While the replica is away it keeps trying. It ends, with its

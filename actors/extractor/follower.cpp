@@ -6,6 +6,8 @@
 #include <random>
 #include <utility>
 
+#include "actors/mixed.hpp"
+
 namespace hihooi::actors::extractor_role {
 namespace {
 
@@ -122,7 +124,8 @@ void follower::on_applier(const apply_result& result) {
     return result.error ? on_error(*result.error) : start_following(result.max_parallel);
   }
   if (result.error) {
-    const bool routine = result.error->what == task_error::kind::blocked;
+    const bool routine = result.error->what == task_error::kind::blocked ||
+                         result.error->what == task_error::kind::outdated;
     spdlog::log(routine ? spdlog::level::debug : spdlog::level::warn,
                 "replica \"{}\" failed to apply a batch: {}", status_.name, result.error->text);
   } else if (check_) {
@@ -149,7 +152,7 @@ void follower::on_tick(time_point now) {
   if (phase_ != phase::following) return;
   rate_.on_tick(elapsed, pipeline_->applied(), paused_ || hold_ ? tsid{} : head_.released);
   if (now - following_since_ >= healthy_after) {
-    for (back_off* each : {&reconnects_, &failures_, &seedings_}) each->reset();
+    for (back_off* each : {&reconnects_, &failures_, &seedings_, &renewals_}) each->reset();
   }
   if (check_ && !check_->overdue && now - check_->silent_since >= check_patience) {
     check_->overdue = true;
@@ -186,7 +189,7 @@ void follower::inspect() {
 
 void follower::on_inspected(const engines::replica_contents& contents) {
   using kind = engines::replica_contents::kind;
-  if (contents.what == kind::foreign) {
+  if (contents.what == kind::foreign && repair_reason_ != engine_has_changed) {
     const failure refusal{"it holds data that hihooi did not put there",
                           fmt::format("It has {}.", contents.example),
                           "Give hihooi an empty database."};
@@ -325,6 +328,11 @@ void follower::report_serving() {
 }
 
 void follower::on_halt(const pipeline_halt& halt) {
+  if (halt.what == pipeline_halt::cause::outdated) {
+    spdlog::info("replica \"{}\" is seeded again: {}", status_.name, halt.reason);
+    was_seeded_ = false;
+    return seed({}, renewals_);
+  }
   if (halt.what == pipeline_halt::cause::diverged) may_use_seed_ = false;
   if (halt.what == pipeline_halt::cause::diverged ||
       halt.what == pipeline_halt::cause::left_behind) {
@@ -351,8 +359,12 @@ void follower::on_error(const task_error& error) {
   }
 }
 
-// Without a reason it is a first seeding.
 void follower::seed(std::string reason) {
+  seed(std::move(reason), seedings_);
+}
+
+// Without a reason it is no repair.
+void follower::seed(std::string reason, back_off& pace) {
   repair_reason_ = reason;
   if (head_.is_sealed) {
     return leave(replica_state::failed, reason.empty() ? "it has not been seeded" : reason,
@@ -361,7 +373,7 @@ void follower::seed(std::string reason) {
   status_ = {.name = status_.name, .state = status_.state, .reason = status_.reason};
   next_pipeline_.suspect = {};
   const replica_state state = reason.empty() ? replica_state::seeding : replica_state::repairing;
-  leave(state, std::move(reason), sequel::seed, seedings_.next());
+  leave(state, std::move(reason), sequel::seed, pace.next());
 }
 
 void follower::leave(replica_state state, std::string reason, sequel then,

@@ -85,6 +85,7 @@ class follower {
 
   void on_error(const task_error& error);
   void seed(std::string reason);
+  void seed(std::string reason, back_off& pace);
   void leave(routing::replica_state state, std::string reason, sequel then,
              std::chrono::milliseconds delay);
   void end_rest_if_due();
@@ -115,6 +116,8 @@ class follower {
   back_off reconnects_{1, tick_interval, std::chrono::seconds{1}};
   back_off failures_{0, std::chrono::seconds{1}, std::chrono::seconds{30}};
   back_off seedings_{5, std::chrono::milliseconds{500}, std::chrono::seconds{15}};
+  /// The changes of one burst share a seeding.
+  back_off renewals_{1, tick_interval, std::chrono::seconds{1}};
 
   // While the replica is claimed.
   incarnation incarnation_{};

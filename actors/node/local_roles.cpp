@@ -232,24 +232,26 @@ void local_roles::reconcile_extractor(extractor_slot& place, const member& repli
   const cluster_record& record = seen.own().record;
   const tm_actor tm = seen.tm();
   const archiver_actor archiver = seen.archiver(record);
+  const std::string& primary_scheme = record.primary.settings.url.scheme;
   const auto extractor = place.serving<extractor_actor>();
   if (!extractor) {
     // A new extractor could serve reads from a replica that is about to be emptied.
     if (!tm || !archiver || replica.is_seeding || place.request) return;
     return start(place, extractor_title(replica.settings.name), [&] {
       place.settings = replica.settings;
+      place.primary_scheme = primary_scheme;
       place.tm = tm;
       place.archiver = archiver;
       place.paused = replica.paused;
       place.repair = replica.repair;
       return spawn_extractor(self_->system(),
                              {replica.settings, setup_.settings.apply, buffer_access(record),
-                              replica.paused, replica.repair, record.forks},
+                              replica.paused, replica.repair, record.forks, primary_scheme},
                              tm, archiver, caf::actor_cast<controller_actor>(self_));
     });
   }
   if (place.tm != tm || place.archiver != archiver || place.settings != replica.settings ||
-      (replica.is_seeding && !place.request)) {
+      place.primary_scheme != primary_scheme || (replica.is_seeding && !place.request)) {
     return end(place);
   }
   if (std::exchange(place.paused, replica.paused) != replica.paused) {

@@ -75,6 +75,7 @@ class local_roles {
 
   struct extractor_slot : slot {
     config::replica_settings settings;
+    std::string primary_scheme;
     tm_actor tm;
     archiver_actor archiver;
     bool paused = false;

@@ -137,7 +137,8 @@ void manager::on(const commit_report& report) {
                 .replicas = counts_replicas ? record_.ack.replicas : 0,
                 .all_serving = awaits_replicas && report.wait == commit_wait::all_replicas,
                 .deadline = now + std::chrono::milliseconds(record_.ack_timeout_ms),
-                .is_in_doubt = report.outcome == commit_outcome::in_doubt});
+                .is_in_doubt = report.outcome == commit_outcome::in_doubt,
+                .uncounted = counts_replicas ? replicas_.mixed_in(record_) : 0});
 }
 
 bool manager::answers_at_once(const commit_report& report) const {

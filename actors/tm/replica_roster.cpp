@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <bit>
 
+#include "actors/mixed.hpp"
 #include "actors/tm/identity.hpp"
 
 namespace hihooi::actors::tm_role {
@@ -182,6 +183,16 @@ std::vector<replica_view> replica_roster::views() const {
     if (const extractor_link* link = each.extractor()) view.objects = link->objects;
   }
   return views;
+}
+
+routing::replica_mask replica_roster::mixed_in(const cluster_record& record) const {
+  routing::replica_mask mixed = 0;
+  for (const auto& [name, each] : replicas_) {
+    if (each.slot && is_mixed(record, each.recorded->settings)) {
+      mixed |= routing::replica_mask{1} << *each.slot;
+    }
+  }
+  return mixed;
 }
 
 tsid replica_roster::applied_by(const std::string& name, history_id history) const {

@@ -32,6 +32,9 @@ class replica_roster {
   std::vector<replica_status> statuses() const;
   std::vector<replica_view> views() const;
 
+  /// The slots of those that are of another engine than the primary, and so may lack tables.
+  routing::replica_mask mixed_in(const cluster_record& record) const;
+
   /// The last TSID of `history` that the replica is known to have applied.
   tsid applied_by(const std::string& name, history_id history) const;
 

@@ -97,10 +97,10 @@ void cascades::react(table& child, const foreign_key& key, const table& parent, 
 
 void cascades::lose_track(const table& parent) {
   std::set<table_name> seen;
-  lose_track(parent,
-             fmt::format("a cascade may have come through {}, which is not held",
-                         qualified(parent.name)),
-             seen);
+  lose_track(
+      parent,
+      fmt::format("a cascade may have come through {}, which is not held", qualified(parent.name)),
+      seen);
 }
 
 void cascades::lose_track(const table& parent, const std::string& reason,

@@ -58,7 +58,8 @@ std::vector<table> tables_to_finish(const holdings& held, std::span<const counte
   }
   std::erase_if(tables, [](const table& each) { return !each.obstacle.empty(); });
   for (table& each : tables) {
-    std::erase_if(each.foreign_keys, [&](const foreign_key& key) { return !has_parent(held, key); });
+    std::erase_if(each.foreign_keys,
+                  [&](const foreign_key& key) { return !has_parent(held, key); });
   }
   return tables;
 }

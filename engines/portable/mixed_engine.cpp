@@ -10,7 +10,9 @@ namespace {
 class mixed_engine final : public engine {
  public:
   mixed_engine(config::database_url url, std::string_view primary_scheme)
-      : url_(std::move(url)), primary_scheme_(primary_scheme), source_(make_source(primary_scheme)) {}
+      : url_(std::move(url)),
+        primary_scheme_(primary_scheme),
+        source_(make_source(primary_scheme)) {}
 
   std::unique_ptr<primary> open_primary(std::stop_token /*stop*/) const override { refuse(); }
 

@@ -18,11 +18,6 @@ namespace {
 constexpr std::uint64_t bytes_between_reports = 4 << 20;
 
 /// As in a new database, which is what pg_dump counts on.
-constexpr const char* create_public_schema = R"(
-  CREATE SCHEMA public AUTHORIZATION pg_database_owner;
-  GRANT USAGE ON SCHEMA public TO PUBLIC;
-  COMMENT ON SCHEMA public IS 'standard public schema')";
-
 constexpr const char* possible_primaries = R"(
   SELECT database FROM pg_replication_slots WHERE slot_name = 'hihooi_' || datoid
   UNION SELECT datname FROM pg_database WHERE datname = $1

@@ -6,6 +6,11 @@
 
 namespace hihooi::engines::postgresql {
 
+inline constexpr const char* create_public_schema = R"(
+  CREATE SCHEMA public AUTHORIZATION pg_database_owner;
+  GRANT USAGE ON SCHEMA public TO PUBLIC;
+  COMMENT ON SCHEMA public IS 'standard public schema')";
+
 /// Ends the connections that have an open transaction of changes on this replica.
 void end_appliers(connection& target);
 

@@ -104,7 +104,7 @@ def test_refusals_change_nothing_and_show_no_password(rig):
         (["add", empty.url, empty.url], 2, "cannot be named"),
         (["add", "x", empty.url.replace("://", ":")], 2, "not valid"),
         (["add", "x", url(empty.port, password="${UNSET_SECRET}")], 2, "UNSET_SECRET"),
-        (["add", "x", "sqlite:x.db"], 2, "another engine"),
+        (["add", "x", "oracle://h/x"], 2, "oracle"),
         (["add", "x", cluster.primary.url], 2, "same database as the primary"),
         (["add", "x", cluster.replicas[0].url], 2, 'same database as "r1"'),
         (["add", "x", empty.url, "--node", "nowhere"], 2, "no node named"),

@@ -62,8 +62,10 @@ std::string default_statements(const portable::table& of, const portable::column
   const std::string counter = part_in_schema(of, column.name + "_seq");
   return fmt::format(
       "CREATE SEQUENCE IF NOT EXISTS {0} OWNED BY {1}.{2}; {3}nextval({4}); "
-      "SELECT setval({4}, max({2})::bigint) FROM {1} HAVING max({2}) > 0",
-      counter, table, name, set, quote_literal(counter));
+      "SELECT setval({4}, used) FROM (SELECT greatest(max({2})::bigint, {5}) FROM {1}) _(used) "
+      "WHERE used > 0",
+      counter, table, name, set, quote_literal(counter),
+      quote_literal(column.constant.empty() ? "0" : column.constant));
 }
 
 void finish_table(attempts& tried, const portable::table& table) {

@@ -43,7 +43,8 @@ constexpr std::string_view list_columns = R"(,
     CASE WHEN typtype = 'e' THEN 'text' WHEN t.oid < 16384 THEN typname END, modifier, attnotnull,
     attgenerated <> '', (SELECT collname FROM pg_collation
                          WHERE oid = attcollation AND NOT collisdeterministic),
-    CASE WHEN attidentity <> '' THEN 'nextval(' ELSE pg_get_expr(adbin, adrelid) END
+    CASE WHEN attidentity <> '' THEN 'nextval(' ELSE pg_get_expr(adbin, adrelid) END,
+    pg_sequence_last_value(pg_get_serial_sequence(relation::regclass::text, attname))
   FROM based JOIN pg_type t ON t.oid = type AND typtype <> 'd'
   JOIN pg_attribute ON (attrelid, attnum) = (relation, place)
   LEFT JOIN pg_attrdef ON (adrelid, adnum) = (relation, place) ORDER BY relation, place)";
@@ -217,6 +218,8 @@ class describer {
       table.obstacle = fmt::format("column {} is generated, so capture lacks it", column.name);
     } else if (!read_default(column, from.text(row, 8))) {
       found_.untranslated.push_back(portable::default_in_words(table, column));
+    } else if (column.filled_by == portable::default_kind::counter) {
+      column.constant = from.text(row, 9);
     }
   }
 

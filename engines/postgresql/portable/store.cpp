@@ -4,6 +4,7 @@
 #include "engines/postgresql/portable/definitions.hpp"
 #include "engines/postgresql/portable/rows.hpp"
 #include "engines/postgresql/portable_ends.hpp"
+#include "engines/postgresql/wipe.hpp"
 #include "engines/wire/passwords.hpp"
 
 namespace hihooi::engines::postgresql {
@@ -62,6 +63,13 @@ class postgresql_store final : public portable::store {
   std::string any_object() override {
     const result found = run(some_object);
     return found.rows() == 0 ? "" : found.text();
+  }
+
+  // Until the last statement it counts as a replica whose seeding is unfinished.
+  void drop_everything() override {
+    has_notes_ = false;
+    wipe(database_, "emptied", true);
+    run(fmt::format("{}; DROP SCHEMA hihooi CASCADE", create_public_schema));
   }
 
   void begin(access wanted) override {

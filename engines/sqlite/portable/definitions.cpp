@@ -20,6 +20,8 @@ namespace {
 
 using portable::kind;
 
+constexpr std::string_view counted_key = " PRIMARY KEY AUTOINCREMENT";
+
 /// Under NUMERIC affinity a decimal would become a real. Dates do not look like numbers.
 const char* type_in_store(kind what) {
   switch (what) {
@@ -64,7 +66,7 @@ std::optional<std::string> default_clause(connection& database, const portable::
     case portable::default_kind::now: return " DEFAULT (strftime('%Y-%m-%d %H:%M:%f000'))";
     case portable::default_kind::counter:
       if (column.type.what != kind::integer || of.key != std::vector{column.name}) break;
-      return "";  // It stands for the rowid.
+      return std::string{counted_key};
     case portable::default_kind::constant:
       if (column.constant == "NaN" || column.constant == "-0") break;
       return " DEFAULT " +
@@ -115,12 +117,15 @@ std::vector<std::string> finish_portable_table(connection& database, const porta
                                                std::span<const portable::table> all) {
   std::vector<std::string> unmade;
   std::vector<std::string> parts = plain_parts(defined);
+  const portable::column* counter = nullptr;
   for (std::size_t i = 0; i < defined.columns.size(); ++i) {
     const portable::column& column = defined.columns[i];
     const std::optional<std::string> filling = default_clause(database, defined, column);
     if (!filling) unmade.push_back(portable::default_in_words(defined, column));
     parts[i] += filling.value_or("") + (column.is_nullable ? "" : " NOT NULL");
+    if (filling == counted_key) counter = &column;
   }
+  if (counter != nullptr) parts.pop_back();  // Its column declares the key.
   for (const portable::foreign_key& key : defined.foreign_keys) {
     if (std::ranges::count(all, key.parent, &portable::table::name) == 0) {
       unmade.push_back(in_words(defined, key));
@@ -134,6 +139,11 @@ std::vector<std::string> finish_portable_table(connection& database, const porta
   database.run(fmt::format("CREATE TABLE {} ({})", name, fmt::join(parts, ", ")));
   database.run(fmt::format("INSERT INTO {} SELECT * FROM hihooi_unfinished", name));
   database.run("DROP TABLE hihooi_unfinished");
+  if (counter != nullptr) {
+    // Even an insert of no rows has given the table its row there.
+    database.run("UPDATE sqlite_sequence SET seq = max(seq, CAST(?1 AS INTEGER)) WHERE name = ?2",
+                 {text_value(counter->constant), text_value(portable::qualified(defined.name))});
+  }
   for (const portable::index& index : defined.indexes) {
     database.run(index_statement(store_dialect, defined, index, index.is_unique));
   }

@@ -88,6 +88,14 @@ class describer {
     return name == nullptr || lower_case(name) == "binary" ? "" : name;
   }
 
+  std::string highest_used() {
+    if (!primary_.has_table(sequence_table)) return {};
+    const std::vector<row> found =
+        ask("SELECT CAST(seq AS INTEGER) FROM sqlite_sequence WHERE name = ?1 COLLATE NOCASE",
+            shape_.layout.name);
+    return found.empty() ? "" : found[0][0].bytes;
+  }
+
   void add_columns() {
     const std::vector<row> details =
         ask(R"(SELECT "notnull", dflt_value FROM pragma_table_xinfo(?1))", shape_.layout.name);
@@ -103,6 +111,7 @@ class describer {
         table_.obstacle = fmt::format("column {} is generated, so capture lacks it", shape.name);
       } else if (shape_.rowid_alias == i) {
         column.filled_by = portable::default_kind::counter;
+        column.constant = highest_used();
       } else if (!read_default(column, details[i][1].bytes)) {
         untranslated_.push_back(portable::default_in_words(table_, column));
       }

@@ -45,6 +45,22 @@ class sqlite_store final : public portable::store {
     return found.empty() ? "" : found[0][0].bytes;
   }
 
+  // Virtual tables come before the tables that they keep their rows in.
+  void drop_everything() override {
+    if (!exists()) return;
+    database().configure(SQLITE_DBCONFIG_ENABLE_FKEY, false);
+    begin(access::write);
+    or_roll_back([&] {
+      for (const row& object :
+           database().run("SELECT type, name FROM sqlite_master WHERE type IN ('table', 'view') "
+                          "AND name NOT GLOB 'sqlite_*' ORDER BY rootpage")) {
+        database().run(
+            fmt::format("DROP {} IF EXISTS {}", object[0].bytes, quote_name(object[1].bytes)));
+      }
+    });
+    commit();
+  }
+
   void begin(access wanted) override {
     if (wanted == access::write) {
       database().run_cached("BEGIN IMMEDIATE");

@@ -141,7 +141,8 @@ TEST_CASE("a mistake is named with its line") {
       {replica_section("a", "sqlite:a"), "replicas but no primary"},
       {with_primary(replica_section("primary", "postgres://h/a")), ":4: a replica cannot be named"},
       {with_primary(replica_section("a b", "postgres://h/a")), ":4: name must be"},
-      {with_primary(replica_section("a", "sqlite:a")), ":5: a replica of another engine"},
+      {with_primary("commit_ack = 'replicas:1'\n" + replica_section("a", "sqlite:a")),
+       "names 0 of the primary's engine"},
       {with_primary(replica_section("a", "postgres://v@127.0.0.1:5432/app")), "as the primary"},
       {with_primary(replica_section("a", "postgres://h/a") +
                     replica_section("a", "postgres://h/b")),
