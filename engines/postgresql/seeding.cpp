@@ -17,7 +17,6 @@ namespace {
 
 constexpr std::uint64_t bytes_between_reports = 4 << 20;
 
-/// As in a new database, which is what pg_dump counts on.
 constexpr const char* possible_primaries = R"(
   SELECT database FROM pg_replication_slots WHERE slot_name = 'hihooi_' || datoid
   UNION SELECT datname FROM pg_database WHERE datname = $1

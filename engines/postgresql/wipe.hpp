@@ -6,6 +6,7 @@
 
 namespace hihooi::engines::postgresql {
 
+/// As in a new database, which is what pg_dump counts on.
 inline constexpr const char* create_public_schema = R"(
   CREATE SCHEMA public AUTHORIZATION pg_database_owner;
   GRANT USAGE ON SCHEMA public TO PUBLIC;

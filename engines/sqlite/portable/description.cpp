@@ -4,6 +4,7 @@
 
 #include "engines/portable/spelling.hpp"
 #include "engines/portable/sql_definitions.hpp"
+#include "engines/sqlite/recorder.hpp"
 #include "engines/sqlite/table_shape.hpp"
 #include "engines/wire/sql_lexer.hpp"
 
