@@ -77,6 +77,18 @@ TEST_CASE_METHOD(waiting_rig, "a commit is answered once enough replicas have it
   CHECK(commits.empty());
 }
 
+TEST_CASE_METHOD(waiting_rig, "a replica that is not counted answers no commit") {
+  replica_at(1, 10);
+  mark(token, cell(1));
+  report(token, commit_outcome::committed);
+  commits.add({.token = token, .replicas = 1, .deadline = now + 1s, .uncounted = 1});
+  log(whole_row(1), {token});
+  replica_at(0, 11);
+  CHECK(answers().empty());
+  replica_at(1, 11);
+  CHECK(answers().at(0).id == tsid{11});
+}
+
 TEST_CASE_METHOD(waiting_rig, "a commit that times out keeps its mark") {
   commit(0, false);
   CHECK(commits.take_expired(routes, now + 999ms).empty());
