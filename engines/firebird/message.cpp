@@ -5,6 +5,7 @@
 #include <array>
 #include <cmath>
 #include <cstring>
+#include <limits>
 
 #include "engines/firebird/connection.hpp"
 #include "engines/wire/calendar.hpp"
@@ -216,7 +217,15 @@ std::string write_field(transaction& within, XSQLVAR& field, const value& item) 
     case SQL_BLOB: return store(blob{within}.write(item.bytes));
     case SQL_BOOLEAN: return store(truth_of(item.bytes));
     case SQL_FLOAT:
-    case SQL_DOUBLE: field.sqltype = SQL_DOUBLE; return store(wire::read_real(item.bytes));
+    case SQL_DOUBLE: {
+      const double number = wire::read_real(item.bytes);
+      // Firebird refuses the largest FLOAT if it comes as a double.
+      if (described == SQL_FLOAT && std::abs(number) == std::numeric_limits<float>::max()) {
+        return store(static_cast<float>(number));
+      }
+      field.sqltype = SQL_DOUBLE;
+      return store(number);
+    }
     case SQL_NULL: return {};
     default: break;
   }
