@@ -51,6 +51,7 @@ def everywhere(type_name: str, **others: str) -> dict[str, str]:
 TEXT = {P: "text", S: "TEXT", M: "longtext", F: "BLOB SUB_TYPE TEXT"}
 BLOB = {P: "bytea", S: "BLOB", M: "longblob", F: "BLOB SUB_TYPE BINARY"}
 SHORT_TEXT = everywhere("varchar(12)")
+EXACT_TEXT = {P: "text", S: "TEXT", M: "varchar(12) COLLATE utf8mb4_nopad_bin"}
 SHORT_BYTES = BLOB | {M: "varbinary(12)", F: "VARCHAR(12) CHARACTER SET OCTETS"}
 DOUBLE = everywhere("double precision")
 TEXTS = ["", " ", "a", "a ", "a  ", "A", "😀" * 12, "é", "e\u0301", "'\"\\", "\t\r\n", "NULL", "$1 ? :a"]
@@ -101,8 +102,8 @@ CASES = [
 
     Case("varchar", "text", SHORT_TEXT, TEXTS),
     Case("text", "text", TEXT, TEXTS),
-    Case("text_key", "text", {P: "text", S: "TEXT", M: "varchar(12) COLLATE utf8mb4_nopad_bin"},
-         TEXTS, is_key=True),
+    Case("text_key", "text", EXACT_TEXT, ["", "a ", "A", "😀" * 12, "é", "e\u0301"], is_key=True),
+    Case("spaces_key", "text", EXACT_TEXT, ["a", "a "], refused_by=(F,), is_key=True),
     Case("long_key", "text", {P: "text", S: "TEXT"}, ["k" * 1100], refused_by=(M, F), is_key=True),
     Case("padded", "text", {P: "char(4)", F: "char(4)"}, ["    ", "a   ", "é😀  ", "abcd"]),
     Case("unpadded", "text", {M: "char(4)"}, ["", " a", "é😀"]),

@@ -115,7 +115,7 @@ table_writer& kept_rows::writer_for(const places& named) {
   return writers_.try_emplace(named, std::move(part)).first->second;
 }
 
-/// Firebird's indexes take strings that differ only by zeros at their end for the same.
+/// Firebird's indexes take strings that differ only by spaces or zeros at their end for the same.
 void kept_rows::apply(const places& named, const buffer::row_change& change, const row& after) {
   try {
     writer_for(named).apply(within_, change);

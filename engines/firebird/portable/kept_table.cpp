@@ -30,14 +30,11 @@ portable::type_limits limits_for(const portable::table& defined, std::size_t pag
 
 column string_column(const portable::type& of) {
   const bool is_text = of.what == kind::text;
-  const std::string collation = is_text ? exact_collation : "";
   if (of.size == 0) {
     return {.type = is_text ? "BLOB SUB_TYPE TEXT CHARACTER SET UTF8" : "BLOB SUB_TYPE BINARY",
-            .collation = collation,
             .form = value_form::blob};
   }
   return {.type = fmt::format("VARCHAR({}) CHARACTER SET {}", of.size, is_text ? "UTF8" : "OCTETS"),
-          .collation = collation,
           .form = value_form::string,
           .max_bytes = portable::max_bytes_of(of)};
 }
@@ -67,6 +64,15 @@ std::string as_double(std::string_view spelling) {
   return fmt::format("{}", static_cast<double>(number));
 }
 
+std::string printed(kind what, const std::string& spelling) {
+  switch (what) {
+    case kind::boolean: return spelling == "t" ? "1" : "0";
+    case kind::real32: return as_double<float>(spelling);
+    case kind::real64: return as_double<double>(spelling);
+    default: return spelling;
+  }
+}
+
 }  // namespace
 
 std::string kept_name(std::string_view name) {
@@ -93,10 +99,7 @@ buffer::value kept_table::native(std::size_t place, const buffer::value& item) c
   if (is_null(item)) return item;
   const portable::column& each = form.columns.at(place);
   portable::check_kept(each, item.bytes);
-  buffer::value result = item;
-  if (each.type.what == kind::boolean) result.bytes = item.bytes == "t" ? "1" : "0";
-  if (each.type.what == kind::real32) result.bytes = as_double<float>(item.bytes);
-  if (each.type.what == kind::real64) result.bytes = as_double<double>(item.bytes);
+  buffer::value result{item.kind, printed(each.type.what, item.bytes)};
   settle_value(stored.columns[place], result);
   return result;
 }

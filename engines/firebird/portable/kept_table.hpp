@@ -9,9 +9,6 @@
 // Another engine's table, as Firebird keeps it.
 namespace hihooi::engines::firebird {
 
-/// Under it text compares by its bytes. Firebird's own collations ignore spaces at the end.
-inline constexpr const char* exact_collation = "UTF8_NO_PAD";
-
 /// A plain name in lower case is given in upper case, so that it needs no quotes.
 std::string kept_name(std::string_view name);
 
