@@ -249,11 +249,13 @@ void catalog_loader::load_row_expressions() {
   for_each_relation(checks, [&](known_relation& relation, const catalog_row& row) {
     relation.info.checks.push_back(definition_in(row, 1));
   });
+  // A row that no policy admits is hidden, even if there is no policy.
   const std::string policies = fmt::format(
       R"(SELECT p.polrelid, {}
          FROM pg_policy p JOIN pg_class c ON c.oid = p.polrelid AND c.relrowsecurity,
               LATERAL (VALUES (p.polqual), (p.polwithcheck)) e (tree)
-         WHERE e.tree IS NOT NULL)",
+         WHERE e.tree IS NOT NULL
+         UNION ALL SELECT oid, 'false' FROM pg_class WHERE relrowsecurity)",
       unless_locked("p.oid", "pg_get_expr(e.tree, p.polrelid)"));
   for_each_relation(policies, [&](known_relation& relation, const catalog_row& row) {
     relation.info.policies.push_back(definition_in(row, 1));

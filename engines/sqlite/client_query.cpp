@@ -14,23 +14,6 @@ using wire::result_column;
 using wire::sql_error;
 using wire::sql_type;
 
-sql_type type_of(const char* declared, std::string_view column_name) {
-  if (declared == nullptr) {
-    return wire::lower_case(column_name) == "count(*)" ? sql_type::integer : sql_type::unknown;
-  }
-  const std::string name = wire::lower_case(declared);
-  switch (affinity_of(name)) {
-    case affinity::integer: return sql_type::integer;
-    case affinity::text: return sql_type::text;
-    case affinity::blob: return sql_type::blob;
-    case affinity::real: return sql_type::real;
-    case affinity::numeric: break;
-  }
-  if (name.starts_with("bool")) return sql_type::boolean;
-  if (name.starts_with("numeric") || name.starts_with("decimal")) return sql_type::numeric;
-  return name == "bytea" ? sql_type::blob : sql_type::unknown;
-}
-
 std::vector<result_column> columns_of(const statement& compiled) {
   std::vector<result_column> columns;
   for (int i = 0; i < sqlite3_column_count(compiled.handle()); ++i) {
@@ -237,6 +220,23 @@ class vacuum_query : public wire::prepared_query {
 };
 
 }  // namespace
+
+sql_type type_of(const char* declared, std::string_view column_name) {
+  if (declared == nullptr) {
+    return wire::lower_case(column_name) == "count(*)" ? sql_type::integer : sql_type::unknown;
+  }
+  const std::string name = wire::lower_case(declared);
+  switch (affinity_of(name)) {
+    case affinity::integer: return sql_type::integer;
+    case affinity::text: return sql_type::text;
+    case affinity::blob: return sql_type::blob;
+    case affinity::real: return sql_type::real;
+    case affinity::numeric: break;
+  }
+  if (name.starts_with("bool")) return sql_type::boolean;
+  if (name.starts_with("numeric") || name.starts_with("decimal")) return sql_type::numeric;
+  return name == "bytea" ? sql_type::blob : sql_type::unknown;
+}
 
 std::unique_ptr<wire::prepared_query> prepare_client_query(client_connection& client,
                                                            std::string_view sql) {

@@ -35,6 +35,9 @@ struct peek {
   row values;
 };
 
+constexpr const char* has_peek_query =
+    "SELECT 1 FROM RDB$PROCEDURES WHERE RDB$PROCEDURE_NAME = 'HIHOOI$PEEK'";
+
 /// Whether some code or temporary table of the database can keep values for a connection.
 constexpr const char* keeps_state_query = R"(
 SELECT 1 FROM RDB$DATABASE WHERE EXISTS (SELECT 1 FROM RDB$RELATIONS WHERE RDB$RELATION_TYPE = 4)
@@ -59,6 +62,7 @@ client_connection::client_connection(const config::database_url& url, config::da
                                      bool is_replica, const wire::interruption& stop)
     : url_(url), own_url_(std::move(own_url)), is_replica_(is_replica), stop_(stop) {
   connect();
+  is_mixed_ = is_replica_ && idle_->integer(has_peek_query) == 0;
 }
 
 /// The id outlasts the attachment that gave it, so each later one carries it in a variable.
@@ -85,6 +89,7 @@ void client_connection::renew_attachment() {
   idleness_.wake();
   if (std::exchange(is_renewed_, true)) return;
   if (!database_) connect();
+  if (is_mixed_) return;
   const std::int64_t revision = peek{*idle_}.revision();
   if (revision_ == revision) return;
   const bool stays = revision_ && holds_state();
@@ -200,7 +205,7 @@ running_statement client_connection::start(const client_sql& sql, bool only_read
 running_statement client_connection::start_in(transaction& within, const client_sql& sql,
                                               const row& parameters) {
   if (!compiled_ || compiled_text_ != sql.text) compile(sql);
-  if (is_replica_) require_settled(within);
+  if (is_replica_ && !is_mixed_) require_settled(within);
   running_statement result{.prepared = std::move(compiled_)};
   result.prepared->start(within, parameters);
   if (row values; result.prepared->next(values)) result.first_row = std::move(values);

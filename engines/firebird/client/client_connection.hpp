@@ -81,6 +81,7 @@ class client_connection : public wire::query_connection {
   config::database_url url_;
   config::database_url own_url_;
   bool is_replica_;
+  bool is_mixed_ = false;  ///< It holds another engine's tables, and none of our own objects.
   const wire::interruption& stop_;
   std::unique_ptr<connection> database_;
   std::uint32_t backend_id_ = 0;
