@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <optional>
 #include <string>
 
 #include "actors/session/io/channel.hpp"
@@ -56,6 +57,18 @@ class client_output {
 
   /// Something has gone out since the present request came.
   bool has_answered = false;
+
+  /// What the primary has answered to a read, for as long as somebody wants to know.
+  struct witnessed {
+    std::string description;  ///< The body of its RowDescription.
+    bool has_succeeded = false;
+
+    void see(const wire::message& reply) {
+      if (reply.type() == 'T') description = reply.body();
+      has_succeeded = has_succeeded || reply.type() == 'C' || reply.type() == 's';
+    }
+  };
+  std::optional<witnessed> witness;
 
   type_numbers types;
 

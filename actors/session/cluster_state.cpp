@@ -17,6 +17,18 @@ std::shared_ptr<const routing::catalog> builtins_of(const routing::catalog& whol
   return builtins;
 }
 
+/// With the settings under which a client's statements are vetted and their answers shown.
+credentials own_login(const config::database_url& url) {
+  return {.startup = {{"user", url.user.empty() ? "hihooi" : url.user},
+                      {"client_encoding", "UTF8"},
+                      {"datestyle", "ISO, MDY"},
+                      {"standard_conforming_strings", "on"},
+                      {"timezone", "UTC"}},
+          .password = url.password,
+          .is_superuser = true,
+          .is_hihoois = true};
+}
+
 }  // namespace
 
 void replica_target::set_objects(std::shared_ptr<const routing::object_ids> primary,
@@ -28,7 +40,8 @@ void replica_target::set_objects(std::shared_ptr<const routing::object_ids> prim
 
 std::shared_ptr<const oid_translation> replica_target::translation() {
   if (!translation_) {
-    translation_ = std::make_shared<oid_translation>(*primary_objects_, *replica_objects_);
+    translation_ = mixed ? std::make_shared<oid_translation>()
+                         : std::make_shared<oid_translation>(*primary_objects_, *replica_objects_);
   }
   return translation_;
 }
@@ -57,12 +70,20 @@ cluster_state::cluster_state(event_loop& loop, role_services& services,
 bool cluster_state::apply(update next) {
   if (next.version != view_.version || next.catalog_is_current != view_.catalog_is_current) {
     analyzer_.reset();
+    catalog_index_.reset();
+    lookups_ = {};
   }
   const bool replaced_primary = follow_primary(next);
   view_ = std::move(next);
   if (view_.catalog_is_current) {
     objects_->ids = view_.objects;
     if (!std::exchange(knows_builtins_, true)) blind_analyzer_.emplace(builtins_of(*view_.catalog));
+  }
+  members_.clear();
+  for (routing::replica_slot slot = 0; slot < view_.replicas.size(); ++slot) {
+    const config::replica_settings& replica = view_.replicas[slot].settings;
+    if (replica.name.empty()) continue;
+    members_[replica.name] = {slot, replica.url.scheme != primary_url().scheme};
   }
   return follow_replicas() || replaced_primary;
 }
@@ -90,28 +111,40 @@ bool cluster_state::follow_primary(const update& next) {
 bool cluster_state::follow_replicas() {
   replicas_.resize(std::max(replicas_.size(), view_.replicas.size()));
   bool withdrew = false;
+  mixed_replicas_ = alike_replicas_ = 0;
   for (routing::replica_slot slot = 0; slot < replicas_.size(); ++slot) {
     const incarnation current =
         slot < view_.replicas.size() ? view_.replicas[slot].current : incarnation{};
     std::shared_ptr<replica_target>& target = replicas_[slot];
-    if (target && target->expected != current) {
+    const bool is_mixed =
+        current != incarnation{} && view_.replicas[slot].settings.url.scheme != primary_url().scheme;
+    if (target && (target->expected != current || (target->mixed != nullptr) != is_mixed)) {
       withdraw(target);
       withdrew = true;
     }
     if (current == incarnation{}) continue;
     const replica_update& replica = view_.replicas[slot];
-    if (!target) {
-      target =
-          std::make_shared<replica_target>(loop_, services_, replica.settings,
-                                           engines_->reach(replica.settings), current, pool_size_);
-    }
+    if (!target) target = make_target(replica);
     target->set_objects(view_.objects, replica.objects);
+    (is_mixed ? mixed_replicas_ : alike_replicas_) |= routing::replica_mask{1} << slot;
   }
   return withdrew;
 }
 
+std::shared_ptr<replica_target> cluster_state::make_target(const replica_update& replica) {
+  const config::replica_settings& place = replica.settings;
+  auto target = std::make_shared<replica_target>(
+      loop_, services_, place, engines_->reach_replica(place, primary_url().scheme),
+      replica.current, pool_size_);
+  if (place.url.scheme == primary_url().scheme) return target;
+  target->mixed = std::make_unique<replica_target::mixed_parts>(
+      database{loop_, services_, place, engines_->reach(place), pool_size_}, own_login(place.url));
+  return target;
+}
+
 void cluster_state::withdraw(std::shared_ptr<replica_target>& target) {
   target->server.withdraw();
+  if (target->mixed) target->mixed->native.withdraw();
   withdrawn_.push_back(std::exchange(target, nullptr));
   std::erase_if(withdrawn_, [](const auto& gone) { return gone.expired(); });
 }
@@ -124,6 +157,11 @@ std::map<std::string, std::uint64_t> cluster_state::readers() const {
   std::ranges::for_each(replicas_, count);
   for (const auto& gone : withdrawn_) count(gone.lock());
   return readers;
+}
+
+const routing::sql::catalog_index& cluster_state::catalog_index() {
+  if (!catalog_index_) catalog_index_.emplace(view_.catalog);
+  return *catalog_index_;
 }
 
 routing::analyzer& cluster_state::analyzer() {

@@ -7,10 +7,11 @@
 
 #include "actors/session/backend/database.hpp"
 #include "actors/session/backend/oid_translation.hpp"
+#include "actors/session/replica/lookup_memory.hpp"
 #include "actors/session/state/type_numbers.hpp"
 #include "config/settings.hpp"
 #include "routing/balancer.hpp"
-#include "routing/sql/analyzer.hpp"
+#include "routing/sql/catalog_index.hpp"
 
 namespace hihooi::actors {
 
@@ -35,6 +36,14 @@ class replica_target {
   database server;  ///< Withdrawn once no TM vouches for it.
   const incarnation expected;
   std::size_t readers = 0;
+
+  /// Of a replica of another engine, whose `server` takes only orders and where clients have no
+  /// login.
+  struct mixed_parts {
+    database native;  ///< Takes that engine's own SQL.
+    credentials login;
+  };
+  std::unique_ptr<mixed_parts> mixed;
 
  private:
   std::shared_ptr<const routing::object_ids> primary_objects_;
@@ -80,6 +89,10 @@ class cluster_state {
   /// Under the current catalog.
   routing::analyzer& analyzer();
 
+  /// These two are of the current catalog, which there must be.
+  const routing::sql::catalog_index& catalog_index();
+  lookup_memory& lookups() { return lookups_; }
+
   /// Knows only what is built in, for a client whose names may mean something else than the catalog
   /// says.
   routing::analyzer& blind_analyzer() { return *blind_analyzer_; }
@@ -96,6 +109,19 @@ class cluster_state {
 
   /// By slot; null where a replica serves nothing.
   const std::vector<std::shared_ptr<replica_target>>& replicas() const { return replicas_; }
+
+  /// Of the replicas that serve, those of another engine than the primary's, and the others.
+  routing::replica_mask mixed_replicas() const { return mixed_replicas_; }
+  routing::replica_mask alike_replicas() const { return alike_replicas_; }
+
+  /// A replica in any state, as of the last view.
+  struct member {
+    routing::replica_slot slot = 0;
+    bool is_mixed = false;
+  };
+  const std::map<std::string, member>& members() const { return members_; }
+  const config::database_url& primary_url() const { return view_.primary.url; }
+
   routing::balancer& balancer() { return balancer_; }
 
   /// The reads and snapshots on each replica, withdrawn ones included.
@@ -104,6 +130,7 @@ class cluster_state {
  private:
   bool follow_primary(const update& next);
   bool follow_replicas();
+  std::shared_ptr<replica_target> make_target(const replica_update& replica);
   void withdraw(std::shared_ptr<replica_target>& target);
 
   event_loop& loop_;
@@ -113,6 +140,8 @@ class cluster_state {
   update view_;
   std::optional<routing::analyzer> analyzer_;
   std::optional<routing::analyzer> blind_analyzer_;
+  std::optional<routing::sql::catalog_index> catalog_index_;
+  lookup_memory lookups_;
   bool knows_builtins_ = false;
   std::shared_ptr<database> primary_;
   std::shared_ptr<primary_objects> objects_;
@@ -120,6 +149,9 @@ class cluster_state {
   std::set<std::string> replicated_names_;
   std::vector<std::shared_ptr<replica_target>> replicas_;
   std::vector<std::weak_ptr<replica_target>> withdrawn_;
+  routing::replica_mask mixed_replicas_ = 0;
+  routing::replica_mask alike_replicas_ = 0;
+  std::map<std::string, member> members_;
   routing::balancer balancer_;
 };
 

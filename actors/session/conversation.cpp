@@ -108,6 +108,7 @@ task<> conversation::recover_between_requests() {
 task<> conversation::answer() {
   route_note note{route_reason::protocol};
   client_.transaction.on_catalog(client_.host.cluster.version());
+  if (!primary_path_.is_mid_turn()) replica_path_.begin_turn();
   if (!primary_path_.is_mid_turn() && request_.narrow_to_leading_begin()) {
     co_await primary_path_.run_leading_begin(request_);
     request_.skip_leading_begin();
@@ -117,13 +118,14 @@ task<> conversation::answer() {
   }
   if (note.reason != route_reason::fresh_replica) {
     co_await primary_path_.run(request_, std::move(note));
+    if (client_.output.witness) replica_path_.learn_from_primary();
   }
 }
 
 task<> conversation::log_in() {
   const wire::startup_parameters& startup = client_.login.startup;
   for (const auto& [name, value] : custom_startup_settings(startup)) {
-    if (const std::optional<wire::report> error = check_own_setting(name, value)) {
+    if (const std::optional<wire::report> error = check_own_setting(name, value, client_.host.cluster)) {
       throw connection_ended{*error};
     }
     client_.settings.add_name(name);

@@ -27,6 +27,8 @@ constexpr std::array<wording, route_reason_count> wordings{{
     {"not_ready", "capture has not caught up with the primary"},
     {"replica_busy", "the replica had no free connection"},
     {"replica_error", "the replica did not answer it"},
+    {"other_engine", "a replica of another engine may answer it differently"},
+    {"first_run", "the role must run it on the primary before another engine may answer it"},
 }};
 
 }  // namespace
@@ -62,6 +64,7 @@ std::string route_note::explanation() const {
       fmt::format(fmt::runtime(wordings.at(number(reason)).explanation), number(needed));
   const bool has_detail = reason == route_reason::write || reason == route_reason::primary_only;
   if (has_detail && facts) text += fmt::format(" ({})", facts->primary_reason);
+  if (!detail.empty()) text += fmt::format(" ({})", detail);
   return text;
 }
 

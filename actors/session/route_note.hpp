@@ -28,8 +28,10 @@ enum class route_reason : std::uint8_t {
   not_ready,
   replica_busy,
   replica_error,
+  other_engine,
+  first_run,
 };
-inline constexpr std::size_t route_reason_count = 16;
+inline constexpr std::size_t route_reason_count = 18;
 
 /// The key under which `status` counts it.
 std::string_view name_of(route_reason reason);
@@ -45,6 +47,7 @@ struct route_note {
   tsid needed{};
   std::string replica;
   std::shared_ptr<const routing::statement_facts> facts;
+  std::string detail;  ///< Of a read that met a replica of another engine.
 
   std::string place() const;
   std::string explanation() const;

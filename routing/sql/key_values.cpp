@@ -8,6 +8,7 @@
 #include <charconv>
 #include <optional>
 
+#include "routing/sql/key_spelling.hpp"
 #include "routing/sql/lexer.hpp"
 #include "routing/sql/set_templates.hpp"
 
@@ -67,18 +68,6 @@ spelling spell_uuid(std::string_view text) {
   return digits;
 }
 
-spelling spell(std::string_view value, bool binary, key_form form) {
-  if (form == key_form::text) return spell_text(value);
-  if (!binary) return form == key_form::integer ? spell_integer(value) : spell_uuid(value);
-  if (form == key_form::integer) {
-    if (value.size() != 2 && value.size() != 4 && value.size() != 8) return {};
-    return std::to_string(big_endian(value));
-  }
-  std::string digits;
-  for (const char byte : value) digits += fmt::format("{:02x}", static_cast<unsigned char>(byte));
-  return spell_uuid(digits);
-}
-
 /// Of one dimension, with no null, escape or spare space.
 std::vector<std::string_view> text_elements(std::string_view array) {
   if (!array.starts_with('{') || !array.ends_with('}')) return {};
@@ -126,16 +115,28 @@ bool append(const parameter& given, const value_source& source, key_form form,
   if (is_stated ? !has_form(given.type_oid, source.is_array, form) : source.needs_stated_type) {
     return false;
   }
-  if (!source.is_array) return append(spell(*given.value, given.binary, form), values);
+  if (!source.is_array) return append(spell_key(*given.value, given.binary, form), values);
   const std::vector<std::string_view> elements =
       given.binary ? binary_elements(*given.value, form) : text_elements(*given.value);
   for (const std::string_view element : elements) {
-    if (!append(spell(element, given.binary, form), values)) return false;
+    if (!append(spell_key(element, given.binary, form), values)) return false;
   }
   return !elements.empty();
 }
 
 }  // namespace
+
+spelling spell_key(std::string_view value, bool binary, key_form form) {
+  if (form == key_form::text) return spell_text(value);
+  if (!binary) return form == key_form::integer ? spell_integer(value) : spell_uuid(value);
+  if (form == key_form::integer) {
+    if (value.size() != 2 && value.size() != 4 && value.size() != 8) return {};
+    return std::to_string(big_endian(value));
+  }
+  std::string digits;
+  for (const char byte : value) digits += fmt::format("{:02x}", static_cast<unsigned char>(byte));
+  return spell_uuid(digits);
+}
 
 std::vector<std::string> key_values(const keyed_access& access,
                                     std::span<const std::string> literals,

@@ -54,12 +54,7 @@ literal_kind kind_of(const token& literal) {
 
 std::string value_of(const token& literal, literal_kind kind) {
   if (kind == literal_kind::integer) return std::string(literal.text);
-  if (kind != literal_kind::string) return {};
-  const std::string_view quoted = literal.text.substr(1, literal.text.size() - 2);
-  if (quoted.find('\'') == std::string_view::npos) return std::string(quoted);
-  std::string value;
-  for (std::size_t i = 0; i < quoted.size(); i += quoted[i] == '\'' ? 2 : 1) value += quoted[i];
-  return value;
+  return kind == literal_kind::string ? unquoted(literal.text) : std::string{};
 }
 
 /// Some engines run what `/*!` holds, and read `--1` as two signs.
@@ -182,6 +177,15 @@ std::string_view scan(std::string_view sql, sql_dialect dialect, text_survey& re
 }
 
 }  // namespace
+
+std::string unquoted(std::string_view text) {
+  const char mark = text.front();
+  const std::string_view quoted = text.substr(1, text.size() - 2);
+  if (quoted.find(mark) == std::string_view::npos) return std::string(quoted);
+  std::string value;
+  for (std::size_t i = 0; i < quoted.size(); i += quoted[i] == mark ? 2 : 1) value += quoted[i];
+  return value;
+}
 
 bool is_ambiguous(std::string_view sql) {
   lexer tokens(sql);

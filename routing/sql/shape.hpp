@@ -22,6 +22,9 @@ enum class literal_kind : char {
 /// literals' values. Texts of one shape have the same parse tree but for those values.
 std::vector<std::string> lift_literals(std::string_view sql, std::string& shape);
 
+/// What a plain string or a quoted name stands for.
+std::string unquoted(std::string_view text);
+
 /// Whether an engine of the approximate dialect may split it into other tokens than PostgreSQL.
 bool is_ambiguous(std::string_view sql);
 

@@ -96,7 +96,7 @@ def test_a_roles_default_level_applies(cluster):
 
 
 @pytest.mark.parametrize("statement, code", [
-    ("SET hihooi.consistency = 'eventual'", "22023"), ("SET hihooi.route = r1", "22023"),
+    ("SET hihooi.consistency = 'eventual'", "22023"), ("SET hihooi.route = r9", "22023"),
     ("SET hihooi.last_route = 'x'", "55P02"), ("SET hihooi.consistancy = weak", "42704")])
 def test_bad_setting_fails_as_postgresql_would(cluster, statement, code):
     with connect(cluster.url) as db:

@@ -112,6 +112,7 @@ void database::withdraw() {
 /// Our own login to a replica does not follow the primary's role of that name: it keeps its own
 /// verifier and stays a superuser, also once the replica is promoted.
 bool database::keeps_own_verifier(const credentials& login) const {
+  if (login.is_hihoois) return true;
   if (login.password) return false;  // Each database judges it.
   return (is_replica_ || login.proven_to != generation_) && login.startup.at("user") == own_user_;
 }

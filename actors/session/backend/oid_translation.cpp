@@ -32,9 +32,10 @@ bool oid_translation::translate(std::span<wire::column_description> columns) con
     if (described.table_oid >= first_user_oid) {
       const auto match = columns_.find(
           std::pair{described.table_oid, static_cast<std::int16_t>(described.column_number)});
-      if (match == columns_.end()) return false;
-      described.table_oid = match->second.table_oid;
-      described.column_number = static_cast<std::uint16_t>(match->second.number);
+      if (match == columns_.end() && !is_from_other_engine_) return false;
+      const column shown = match == columns_.end() ? column{} : match->second;
+      described.table_oid = shown.table_oid;
+      described.column_number = static_cast<std::uint16_t>(shown.number);
     }
     if (described.type_oid >= first_user_oid) {
       const auto match = types_.find(described.type_oid);

@@ -24,6 +24,11 @@ class oid_translation {
  public:
   oid_translation(const routing::object_ids& primary, const routing::object_ids& replica);
 
+  /// For a replica of another engine, whose objects have no number on the primary.
+  oid_translation() : is_from_other_engine_(true) {}
+
+  bool is_from_other_engine() const { return is_from_other_engine_; }
+
   /// False if the client must not see this result: an object is unknown, or binary values would
   /// carry the replica's numbers inside them.
   bool translate(std::span<wire::column_description> columns) const;
@@ -40,6 +45,7 @@ class oid_translation {
   absl::flat_hash_map<std::pair<std::uint32_t, std::int16_t>, column> columns_;
   absl::flat_hash_map<std::uint32_t, std::uint32_t> types_;
   absl::flat_hash_map<std::uint32_t, bool> embeds_oids_;
+  bool is_from_other_engine_ = false;
 };
 
 }  // namespace hihooi::actors

@@ -119,6 +119,7 @@ void relay::handle(const wire::message& reply) {
   if (is_idle()) throw wire::protocol_error("the database sent a reply that nothing asked for");
 
   expected& request = expected_[next_];
+  if (client_.witness && request.from == sender::client) client_.witness->see(reply);
   if (type == 'Z') {
     status_ = wire::reader{reply.body()}.byte();
     substitute_error_.clear();
@@ -196,7 +197,7 @@ void relay::handle_error(const wire::message& reply) {
 }
 
 void relay::handle_parameter_types(const wire::message& reply, const expected& request) {
-  if (translation_) return;
+  if (translation_ && !translation_->is_from_other_engine()) return;
   wire::reader types{reply.body()};
   parameter_types_.resize(types.uint16());
   for (std::uint32_t& type : parameter_types_) type = client_.types.shown(types.uint32());

@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include "actors/session/primary/primary_path.hpp"
+#include "actors/session/replica/named_route.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -27,8 +28,11 @@ primary_path::bound_statement primary_path::understand(
 std::optional<wire::report> primary_path::objection(const statement& query) const {
   if (client_.transaction.is_failed()) return std::nullopt;
   for (const routing::setting_assignment& assignment : query.facts().assignments) {
-    if (auto error = check_own_setting(assignment.name, assignment.value)) return error;
+    if (auto error = check_own_setting(assignment.name, assignment.value, client_.host.cluster)) {
+      return error;
+    }
   }
+  if (client_.settings.may_name_replica()) return objection_of_named_route(client_, query);
   return std::nullopt;
 }
 

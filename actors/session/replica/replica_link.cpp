@@ -12,7 +12,6 @@ namespace {
 
 /// A read waits this long for a full pool before it tries the primary.
 constexpr std::chrono::seconds pool_patience{2};
-constexpr std::chrono::seconds own_query_timeout{10};
 /// How long a withdrawn replica may send nothing of an answer that the client has seen part of.
 constexpr std::chrono::seconds silence_timeout{10};
 constexpr std::size_t max_cached_statements = 1'000;
@@ -36,8 +35,9 @@ std::string retryable(std::string message) {
 
 }  // namespace
 
-replica_link::replica_link(client& owner, routing::replica_slot slot)
-    : client_(owner), slot_(slot), target_(owner.host.cluster.replicas().at(slot)) {
+replica_link::replica_link(client& owner, routing::replica_slot slot, door through)
+    : client_(owner), slot_(slot), target_(owner.host.cluster.replicas().at(slot)),
+      server_(through == door::native ? target_->mixed->native : target_->server) {
   client_.host.cluster.balancer().started(slot_);
   ++target_->readers;
 }
@@ -45,18 +45,6 @@ replica_link::replica_link(client& owner, routing::replica_slot slot)
 replica_link::~replica_link() {
   client_.host.cluster.balancer().finished(slot_);
   --target_->readers;
-}
-
-auto replica_link::await_replies(steady_time deadline) {
-  // A replica may never answer, not even a cancel request. Once rows have gone out, it may as well
-  // finish.
-  return client_.runner.until(
-      [this] {
-        const bool can_leave = client_.output.is_holding() || !relay_->is_working_for_client();
-        return relay_->is_idle() || relay_->is_lost() || client_.socket.is_broken() ||
-               server().is_withdrawn() || (client_.cancel_requested && can_leave);
-      },
-      deadline);
 }
 
 /// A read that cannot start again elsewhere goes on for as long as the replica keeps sending.
@@ -94,13 +82,15 @@ task<route_reason> replica_link::attach() {
 
 task<bool> replica_link::open() {
   try {
-    co_await server().open(client_.runner, *backend_, client_.login);
+    co_await server().open(client_.runner, *backend_, is_mixed() ? target_->mixed->login : client_.login);
   } catch (const connection_ended& refusal) {
     if (!server().is_withdrawn()) target_->complain(refusal.reason());
     co_return false;
   }
   backend_->sharing_key = client_.sharing_key;
   relay_.emplace(*backend_, client_.output, target_->translation());
+  // Each statement that comes through the native door is vetted through the usual one.
+  if (&server_ != &target_->server) co_return true;
   relay_->send_query(server().access().incarnation_query(), sender::own);
   co_await await_replies(time_after(own_query_timeout));
   // A replica that has restarted may have lost commits that the router still counts on.
@@ -134,13 +124,20 @@ bool replica_link::can_answer(const read_plan& plan) const {
   });
 }
 
-task<std::string> replica_link::run(const request& next, const read_plan& plan) {
-  if (backend_->statements.size() > max_cached_statements) {
-    while (!backend_->statements.empty()) {
-      relay_->send_close(std::string{backend_->statements.begin()->first});
-    }
-    relay_->send_sync();
+void replica_link::limit_statements() {
+  if (backend_->statements.size() <= max_cached_statements) return;
+  while (!backend_->statements.empty()) {
+    relay_->send_close(std::string{backend_->statements.begin()->first});
   }
+  relay_->send_sync();
+}
+
+std::string replica_link::went_away() const {
+  return retryable(fmt::format("replica \"{}\" went away during the read", server().name()));
+}
+
+task<std::string> replica_link::run(const request& next, const read_plan& plan) {
+  limit_statements();
   auto prepared = plan.statements.begin();
   const statement* just_parsed = nullptr;
   for (const request::step& step : next.steps()) {
@@ -155,9 +152,7 @@ task<std::string> replica_link::run(const request& next, const read_plan& plan) 
   }
   co_await await_replies();
   if (server().is_withdrawn() && !client_.output.is_holding()) co_await outlast_withdrawal();
-  if (!relay_->is_idle()) {
-    co_return retryable(fmt::format("replica \"{}\" went away during the read", server().name()));
-  }
+  if (!relay_->is_idle()) co_return went_away();
   relay::notes notes = relay_->take_notes();
   if (notes.bad_description || !notes.error.empty()) {
     for (const statement_ptr& used : plan.statements) {

@@ -3,15 +3,21 @@
 #include <optional>
 
 #include "actors/session/backend/relay.hpp"
-#include "actors/session/replica/read_plan.hpp"
+#include "actors/session/replica/lookup_plan.hpp"
 
 namespace hihooi::actors {
+
+inline constexpr std::chrono::seconds own_query_timeout{10};
 
 /// A client's hold on one backend of a replica, for one read or one snapshot. It counts as load on
 /// that replica for as long as it lives.
 class replica_link {
  public:
-  replica_link(client& owner, routing::replica_slot slot);
+  /// On a replica of another engine, a `native` backend takes that engine's SQL under hihooi's
+  /// login, and the `usual` one takes orders.
+  enum class door { usual, native };
+
+  replica_link(client& owner, routing::replica_slot slot, door through = door::usual);
   ~replica_link();
   replica_link(const replica_link&) = delete;
   replica_link& operator=(const replica_link&) = delete;
@@ -32,16 +38,46 @@ class replica_link {
   /// the client has not seen, or nothing.
   task<std::string> run(const request& next, const read_plan& plan);
 
+  // mixed_link.cpp: on a replica of another engine.
+
+  bool is_mixed() const { return target_->mixed != nullptr; }
+
+  /// As `run`, for a lookup.
+  task<std::string> look_up(const lookup_plan& plan);
+
+  /// The answer to a vetting order, or its error.
+  task<relay::notes> vet(std::vector<std::string> statements);
+
+  /// As `run`, through the native door, for any request that ends its turn and whose statements
+  /// exist.
+  task<std::string> run_native(const request& next);
+
   /// Returns the backend to its pool, if it is fit for that.
   void give_back();
 
   bool is_usable() const { return relay_ && relay_->is_idle() && !is_lost(); }
   relay* replies() { return relay_ ? &*relay_ : nullptr; }
-  database& server() const { return target_->server; }
+  database& server() const { return server_; }
 
  private:
   bool is_lost() const { return relay_->is_lost() || server().is_withdrawn(); }
-  auto await_replies(steady_time deadline = steady_time::max());
+
+  // A replica may never answer, not even a cancel request. Once rows have gone out, it may as well
+  // finish.
+  auto await_replies(steady_time deadline = steady_time::max()) {
+    return client_.runner.until(
+        [this] {
+          const bool can_leave = client_.output.is_holding() || !relay_->is_working_for_client();
+          return relay_->is_idle() || relay_->is_lost() || client_.socket.is_broken() ||
+                 server().is_withdrawn() || (client_.cancel_requested && can_leave);
+        },
+        deadline);
+  }
+
+  task<std::string> await_mixed_answer();
+  std::string went_away() const;
+  void limit_statements();
+  void send_native(const request::step& step);
   task<> outlast_withdrawal();
   task<bool> open();
   void send_bind(const wire::message& message, const statement_ptr& prepared, bool was_parsed);
@@ -49,6 +85,7 @@ class replica_link {
   client& client_;
   routing::replica_slot slot_;
   std::shared_ptr<replica_target> target_;
+  database& server_;
   backend_lease backend_;
   std::optional<relay> relay_;
 };

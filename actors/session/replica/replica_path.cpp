@@ -22,7 +22,7 @@ bool is_final(const std::string& error) {
 
 }  // namespace
 
-task<route_note> replica_path::serve(const request& next, std::optional<tsid> last_write) {
+task<route_note> replica_path::serve_fresh(const request& next, std::optional<tsid> last_write) {
   read_plan plan = plan_read(client_, next);
   if (plan.verdict == route_reason::fresh_replica &&
       client_.settings.in_doubt() != session_settings::doubt::none) {
@@ -40,6 +40,11 @@ task<route_note> replica_path::serve(const request& next, std::optional<tsid> la
   const transaction_state& transaction = client_.transaction;
   const bool is_snapshot = transaction.in_block() && transaction.current_modes().isolation !=
                                                          routing::isolation::read_committed;
+  lookup_.reset();
+  if (client_.host.cluster.mixed_replicas() != 0 && !named_) {
+    note = plan_for_mixed(next, plan, is_snapshot);
+    if (!may_go_on(note)) co_return note;
+  }
   if (!is_snapshot) {
     note = co_await attach(std::move(plan.reads), last_write, false);
   } else {
@@ -47,16 +52,19 @@ task<route_note> replica_path::serve(const request& next, std::optional<tsid> la
     if (may_go_on(note)) note = co_await check_twin(std::move(plan.reads));
   }
   if (may_go_on(note)) note = co_await run(next, plan, std::move(note));
-  if (link_ && !transaction.twins()) {
-    link_->give_back();
-    link_.reset();
-  }
+  if (!transaction.twins()) release_link();
   if (!may_go_on(note) && client_.cancel_requested) {
     const std::string cancelled = error_response(cancellation());
     co_await fail(cancelled);
     co_return route_note{route_reason::fresh_replica};
   }
+  if (lookup_ && lookup_->is_to_be_learned && !may_go_on(note)) client_.output.witness.emplace();
   co_return note;
+}
+
+void replica_path::release_link() {
+  if (link_) link_->give_back();
+  link_.reset();
 }
 
 /// Whether the replica's snapshot agrees with the primary's on what is read.
@@ -72,24 +80,33 @@ task<route_note> replica_path::check_twin(routing::access_set reads) {
                        twins.shared};
 }
 
+routing::read_request replica_path::read_at_level(routing::access_set reads,
+                                                  std::optional<tsid> last_write) const {
+  consistency level = client_.settings.level();
+  if (level == consistency::session && !last_write) level = consistency::strong;
+  return {std::move(reads), client_.host.cluster.version(), level, last_write.value_or(tsid{})};
+}
+
 task<route_note> replica_path::attach(routing::access_set reads, std::optional<tsid> last_write,
                                       bool is_snapshot) {
   cluster_state& cluster = client_.host.cluster;
-  consistency level = client_.settings.level();
-  if (level == consistency::session && !last_write) level = consistency::strong;
-  const routing::read_request read{std::move(reads), cluster.version(), level,
-                                   last_write.value_or(tsid{})};
-  const read_wait wait = level == consistency::rsi_pc ? read_wait::rsi_pc
-                         : is_snapshot                ? read_wait::snapshot
-                                                      : read_wait::none;
-  const routing::route route = co_await client_.route(read, wait);
+  const routing::read_request read = read_at_level(std::move(reads), last_write);
+  const read_wait wait = read.level == consistency::rsi_pc ? read_wait::rsi_pc
+                         : is_snapshot                     ? read_wait::snapshot
+                                                           : read_wait::none;
+  task<routing::route> asking = named_ ? route_to_named(read) : client_.route(read, wait);
+  const routing::route route = co_await std::move(asking);
   route_note note{reason_for(route.why), route.needed};
   if (!may_go_on(note)) co_return note;
   if (route.view != cluster.view_number()) co_return route_note{route_reason::not_ready};
 
   if (avoided_ != 0 && std::chrono::steady_clock::now() >= avoided_until_) avoided_ = 0;
-  const routing::replica_mask candidates = route.fresh & ~avoided_;
+  routing::replica_mask candidates = route.fresh & ~avoided_;
   if (candidates == 0) co_return route_note{route_reason::replica_error};
+  if ((candidates & cluster.mixed_replicas()) != 0) {
+    route_note choice = choose_among_mixed(candidates);
+    if (!may_go_on(choice)) co_return choice;
+  }
   client_.output.types.follow(cluster.objects());
   slot_ = cluster.balancer().pick(candidates);
   link_.emplace(client_, slot_);
@@ -139,11 +156,13 @@ task<route_note> replica_path::run(const request& next, const read_plan& plan, r
   client_output& output = client_.output;
   output.hold();
   is_answering_ = true;
-  const std::string error = co_await link_->run(next, plan);
+  const bool is_lookup = link_->is_mixed();
+  task<std::string> answer = is_lookup ? link_->look_up(*lookup_) : link_->run(next, plan);
+  const std::string error = co_await std::move(answer);
   is_answering_ = false;
   if (client_.socket.is_broken()) throw connection_ended{};
   note.replica = link_->server().name();
-  const bool may_retry = !error.empty() && output.is_holding() && !is_final(error);
+  const bool may_retry = !error.empty() && output.is_holding() && !is_final(error) && !named_;
   if (may_retry) {
     output.discard();
     output.is_mid_message = false;
@@ -155,7 +174,7 @@ task<route_note> replica_path::run(const request& next, const read_plan& plan, r
     co_await link_->run_own("ROLLBACK TO hihooi");
   }
   if (!link_->is_usable()) link_.reset();
-  if (may_retry) co_return route_note{route_reason::replica_error};
+  if (may_retry) co_return is_lookup ? note_refusal(error) : route_note{route_reason::replica_error};
 
   client_.transaction.on_read_elsewhere();
   for (const request::step& step : next.steps()) {

@@ -15,8 +15,20 @@ class replica_path {
  public:
   replica_path(client& owner, primary_link& primary) : client_(owner), primary_(primary) {}
 
+  /// Before a request that begins a turn.
+  void begin_turn() {
+    client_.output.witness.reset();
+    if (!client_.transaction.in_block()) began_under_ = client_.host.cluster.version();
+  }
+
   /// Serves the request, or gives the reason why the primary must. `last_write` is the client's.
-  task<route_note> serve(const request& next, std::optional<tsid> last_write);
+  task<route_note> serve(const request& next, std::optional<tsid> last_write) {
+    return client_.settings.may_name_replica() ? serve_by_name(next, last_write)
+                                               : serve_fresh(next, last_write);
+  }
+
+  /// After the primary has answered a request for which `serve` left a witness.
+  void learn_from_primary();
 
   /// Whether a replica still holds a snapshot for a transaction that has ended.
   bool has_stale_snapshot() const { return link_ && !client_.transaction.twins(); }
@@ -29,6 +41,13 @@ class replica_path {
   bool is_answering() const { return is_answering_; }
 
  private:
+  /// The replica that the client has asked for, during one request.
+  struct named_replica {
+    routing::replica_slot slot = 0;
+    std::optional<tsid> needed;  ///< Once it is known, later commits do not raise it.
+  };
+
+  task<route_note> serve_fresh(const request& next, std::optional<tsid> last_write);
   task<route_note> attach(routing::access_set reads, std::optional<tsid> last_write,
                           bool is_snapshot);
   task<route_note> open_snapshot(std::optional<tsid> last_write);
@@ -37,11 +56,40 @@ class replica_path {
   task<> fail(std::string error);
   route_note give_up(route_reason reason);
 
+  routing::read_request read_at_level(routing::access_set reads,
+                                      std::optional<tsid> last_write) const;
+
+  // replica_lookups.cpp: where some replicas are of another engine.
+  route_note plan_for_mixed(const request& next, const read_plan& plan, bool is_snapshot);
+  route_note choose_among_mixed(routing::replica_mask& candidates) const;
+  route_note note_refusal(const std::string& error);
+
+  // replica_by_name.cpp: where `hihooi.route` names one.
+  task<route_note> serve_by_name(const request& next, std::optional<tsid> last_write);
+  task<route_note> try_named(const request& next, std::optional<tsid> last_write);
+  task<routing::route> route_to_named(routing::read_request read);
+  task<route_note> refuse(const request& next, wire::report error);
+
+  // replica_native.cpp: where that one is of another engine.
+  task<route_note> try_native(const request& next, std::optional<tsid> last_write);
+  task<std::string> check_full_access();
+  task<relay::notes> vet(std::vector<std::string> statements);
+  task<route_note> run_native(const request& next, engines::setting_values edition,
+                              route_note note);
+  void release_link();
+
   client& client_;
   primary_link& primary_;
   std::optional<replica_link> link_;
   routing::replica_slot slot_ = 0;
   bool is_answering_ = false;
+
+  std::optional<named_replica> named_;
+  std::optional<lookup_plan> lookup_;  ///< Of the present read, if a mixed replica could serve.
+  /// A transaction may keep rights that were taken away after it began.
+  catalog_version began_under_{};
+  /// Under which catalog and settings the primary last said that the client may read everything.
+  std::pair<catalog_version, std::uint64_t> has_full_access_for_{};
 
   /// Replicas that refused this client lately, as when their pg_hba.conf lacks its role.
   routing::replica_mask avoided_ = 0;

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 
+#include "actors/session/cluster_state.hpp"
 #include "actors/session/hash.hpp"
 #include "engines/wire/passwords.hpp"
 
@@ -24,7 +25,7 @@ struct own_setting {
 // In the order of `routing::consistency`.
 const own_setting consistency_setting{"hihooi.consistency",
                                       {"strong", "weak", "session", "rsi-pc", "1sr"}};
-const own_setting route_setting{"hihooi.route", {"auto", "primary"}};
+const own_setting route_setting{route_setting_name, {"auto", "primary"}};
 const std::array own_settings{&consistency_setting, &route_setting};
 
 const own_setting* find_own(std::string_view name) {
@@ -42,6 +43,18 @@ std::optional<std::size_t> value_index(const own_setting& setting, std::string_v
   return found - setting.values.begin();
 }
 
+bool is_replica_name(const std::string& route) {
+  return !route.empty() && !value_index(route_setting, route);
+}
+
+/// Of a statement that changes settings. A call of set_config does not show its value.
+bool may_set_replica_name(const routing::statement_facts& facts) {
+  if (std::ranges::count(facts.setting_names, route_setting_name) == 0) return false;
+  return facts.assignments.empty() || std::ranges::any_of(facts.assignments, [](const auto& set) {
+           return set.name == route_setting_name && is_replica_name(set.value.value_or(""));
+         });
+}
+
 bool affects_scope(const std::string& name) {
   return name == "search_path" || name == "role" || name == "session_authorization";
 }
@@ -53,7 +66,8 @@ bool is_on(const std::string& duration) {
 }  // namespace
 
 std::optional<wire::report> check_own_setting(std::string_view name,
-                                              const std::optional<std::string>& value) {
+                                              const std::optional<std::string>& value,
+ const cluster_state& cluster) {
   if (!name.starts_with(own_setting_prefix)) return std::nullopt;
   if (name == last_route_setting) {
     return wire::report{"55P02", fmt::format("parameter \"{}\" cannot be changed", name)};
@@ -63,10 +77,15 @@ std::optional<wire::report> check_own_setting(std::string_view name,
     return wire::report{"42704", fmt::format("unrecognized configuration parameter \"{}\"", name)};
   }
   if (!value || value_index(*setting, *value)) return std::nullopt;
+  std::vector<std::string_view> values = setting->values;
+  if (setting == &route_setting) {
+    if (cluster.members().contains(*value)) return std::nullopt;
+    for (const auto& [replica, member] : cluster.members()) values.emplace_back(replica);
+  }
   return wire::report{"22023",
                       fmt::format("invalid value for parameter \"{}\": \"{}\"", name, *value),
                       {},
-                      fmt::format("Available values: {}.", fmt::join(setting->values, ", "))};
+                      fmt::format("Available values: {}.", fmt::join(values, ", "))};
 }
 
 std::optional<std::string_view> own_default(std::string_view name) {
@@ -99,6 +118,7 @@ void session_settings::expect(const routing::statement_facts& facts) {
   for (const std::string& name : facts.setting_names) add_name(name);
   if (effects.changes_settings) {
     doubt_ = std::max(doubt_, doubt::named);
+    may_name_replica_ = may_name_replica_ || may_set_replica_name(facts);
     for (const std::string& name : facts.setting_names) {
       if (name.starts_with(own_setting_prefix)) set_in_transaction_.insert(name);
     }
@@ -131,6 +151,8 @@ void session_settings::learn(engines::setting_values rows, bool in_transaction) 
   // Until the transaction ends, a rollback to a savepoint could bring back another search path.
   scope_in_doubt_ = scope_in_doubt_ && in_transaction;
   derive();
+  // Likewise a replica's name.
+  may_name_replica_ = !named_replica_.empty() || (may_name_replica_ && in_transaction);
 }
 
 std::string session_settings::value_of(const std::string& name) const {
@@ -158,9 +180,11 @@ void session_settings::derive() {
   scope_ = routing::scope_of(path, users);
   scope_id_ = hash_of(0, path, users[0], users[1]);
 
-  // A wrong value can come by set_config or a role's default, and counts as the safe one.
+  // A wrong level can come by set_config or a role's default, and counts as the safe one.
   level_ = parse_consistency(value_of("hihooi.consistency")).value_or(consistency::strong);
-  routes_to_primary_ = value_index(route_setting, value_of("hihooi.route")) == 1;
+  const std::string route = value_of(std::string{route_setting_name});
+  routes_to_primary_ = value_index(route_setting, route) == 1;
+  named_replica_ = is_replica_name(route) ? route : std::string{};
   const std::string isolation = value_of("default_transaction_isolation");
   default_isolation_ = isolation == "serializable"      ? routing::isolation::serializable
                        : isolation == "repeatable read" ? routing::isolation::repeatable_read

@@ -11,13 +11,17 @@
 
 namespace hihooi::actors {
 
+class cluster_state;
+
 inline constexpr std::string_view own_setting_prefix = "hihooi.";
+inline constexpr std::string_view route_setting_name = "hihooi.route";
 inline constexpr std::string_view last_route_setting = "hihooi.last_route";
 
 /// PostgreSQL's own error, if this is a `hihooi.*` setting that does not exist or cannot take the
 /// value. No value means a reset.
 std::optional<wire::report> check_own_setting(std::string_view name,
-                                              const std::optional<std::string>& value);
+                                              const std::optional<std::string>& value,
+                                              const cluster_state& cluster);
 
 /// The default of a `hihooi.*` setting that can be set.
 std::optional<std::string_view> own_default(std::string_view name);
@@ -68,6 +72,12 @@ class session_settings {
 
   routing::consistency level() const { return level_; }
   bool routes_to_primary() const { return routes_to_primary_; }
+
+  /// The value of `hihooi.route`, if that is a replica's name.
+  const std::string& named_replica() const { return named_replica_; }
+  /// Whether it is one, or will be once the settings are read back.
+  bool may_name_replica() const { return may_name_replica_; }
+
   routing::isolation default_isolation() const { return default_isolation_; }
   bool default_read_only() const { return default_read_only_; }
 
@@ -103,6 +113,7 @@ class session_settings {
 
   engines::setting_values values_;
   std::string login_;
+  std::string named_replica_;
   std::set<std::string> names_;
   std::set<std::string> custom_names_;
   std::set<std::string> set_in_transaction_;
@@ -117,6 +128,7 @@ class session_settings {
   routing::isolation default_isolation_ = routing::isolation::read_committed;
   bool scope_in_doubt_ = false;
   bool routes_to_primary_ = false;
+  bool may_name_replica_ = false;
   bool default_read_only_ = false;
   bool idle_session_timeout_ = false;
   bool idle_transaction_timeout_ = false;
