@@ -5,13 +5,17 @@
 #include "engines/engine.hpp"
 #include "engines/firebird/firebird.hpp"
 #include "engines/firebird/portable_ends.hpp"
+#include "engines/firebird/presenter.hpp"
 #include "engines/mariadb/mariadb.hpp"
 #include "engines/mariadb/portable_ends.hpp"
+#include "engines/mariadb/presenter.hpp"
 #include "engines/portable/registry.hpp"
 #include "engines/portable/roles.hpp"
 #include "engines/postgresql/portable_ends.hpp"
 #include "engines/postgresql/postgresql.hpp"
+#include "engines/postgresql/presenter.hpp"
 #include "engines/sqlite/portable_ends.hpp"
+#include "engines/sqlite/presenter.hpp"
 #include "engines/sqlite/sqlite.hpp"
 
 namespace hihooi::engines {
@@ -25,21 +29,22 @@ struct registration {
   std::unique_ptr<local_database> (*open_one)(const std::filesystem::path&);
   std::shared_ptr<const portable::source> (*make_source)();
   decltype(&portable::open_store) open_store;
+  const portable::presenter& (*presenter)();
 };
 
 constexpr std::array registry{
     registration{"postgresql", postgresql::make_engine, postgresql::start_local_databases,
                  postgresql::create_local_database, postgresql::open_local_database,
-                 postgresql::make_source, postgresql::open_store},
+                 postgresql::make_source, postgresql::open_store, postgresql::own_presenter},
     registration{"sqlite", sqlite::make_engine, sqlite::start_local_databases,
                  sqlite::create_local_database, sqlite::open_local_database, sqlite::make_source,
-                 sqlite::open_store},
+                 sqlite::open_store, sqlite::own_presenter},
     registration{"mysql", mariadb::make_engine, mariadb::start_local_databases,
                  mariadb::create_local_database, mariadb::open_local_database, mariadb::make_source,
-                 mariadb::open_store},
+                 mariadb::open_store, mariadb::own_presenter},
     registration{"firebird", firebird::make_engine, firebird::start_local_databases,
                  firebird::create_local_database, firebird::open_local_database,
-                 firebird::make_source, firebird::open_store},
+                 firebird::make_source, firebird::open_store, firebird::own_presenter},
 };
 
 const registration& find(std::string_view scheme) {
@@ -68,6 +73,10 @@ std::shared_ptr<const engine> make_replica_engine(const config::database_url& re
 
 std::shared_ptr<const portable::source> portable::make_source(std::string_view scheme) {
   return find(scheme).make_source();
+}
+
+const portable::presenter& portable::presenter_of(std::string_view primary_scheme) {
+  return find(primary_scheme).presenter();
 }
 
 std::unique_ptr<portable::store> portable::open_store(const config::database_url& replica,

@@ -116,8 +116,8 @@ bool cluster_state::follow_replicas() {
     const incarnation current =
         slot < view_.replicas.size() ? view_.replicas[slot].current : incarnation{};
     std::shared_ptr<replica_target>& target = replicas_[slot];
-    const bool is_mixed =
-        current != incarnation{} && view_.replicas[slot].settings.url.scheme != primary_url().scheme;
+    const bool is_mixed = current != incarnation{} &&
+                          view_.replicas[slot].settings.url.scheme != primary_url().scheme;
     if (target && (target->expected != current || (target->mixed != nullptr) != is_mixed)) {
       withdraw(target);
       withdrew = true;

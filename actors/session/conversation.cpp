@@ -125,7 +125,8 @@ task<> conversation::answer() {
 task<> conversation::log_in() {
   const wire::startup_parameters& startup = client_.login.startup;
   for (const auto& [name, value] : custom_startup_settings(startup)) {
-    if (const std::optional<wire::report> error = check_own_setting(name, value, client_.host.cluster)) {
+    if (const std::optional<wire::report> error =
+            check_own_setting(name, value, client_.host.cluster)) {
       throw connection_ended{*error};
     }
     client_.settings.add_name(name);

@@ -265,15 +265,16 @@ class session : public session_broker::broker_base, private role_services, priva
     auto promise = make_response_promise<explanation>();
     routing::read_request read{routing::read_set(query, {}), cluster.version()};
     coarsen(read.reads, options_.settings.routing);
-    link_->route_then(read, [this, promise, answer, word, sql](const routing::route& route) mutable {
-      route_note routed{reason_for(route.why), route.needed};
-      if (route.why == routing::verdict::fresh && route.view != host_->cluster.view_number()) {
-        routed.reason = route_reason::not_ready;
-      } else if (route.why == routing::verdict::fresh) {
-        routed = foresee_replica(host_->cluster, sql, route);
-      }
-      promise.deliver(word(answer, routed));
-    });
+    link_->route_then(
+        read, [this, promise, answer, word, sql](const routing::route& route) mutable {
+          route_note routed{reason_for(route.why), route.needed};
+          if (route.why == routing::verdict::fresh && route.view != host_->cluster.view_number()) {
+            routed.reason = route_reason::not_ready;
+          } else if (route.why == routing::verdict::fresh) {
+            routed = foresee_replica(host_->cluster, sql, route);
+          }
+          promise.deliver(word(answer, routed));
+        });
     return promise;
   }
 

@@ -13,14 +13,37 @@ constexpr std::string_view too_complex = "it is neither a lookup by key nor a pl
 bool is_special(std::string_view word) {
   const auto is_ascii = [](unsigned char byte) { return byte < 0x80; };
   return !std::ranges::all_of(word, is_ascii) || word.starts_with("utc_") ||
-         is_one_of(word, {"all",          "current_catalog",   "current_date", "current_role",
-                          "current_schema", "current_time",    "current_timestamp", "current_user",
-                          "default",      "deleting",          "distinct",     "dual",
-                          "false",        "gdscode",           "inserting",    "limit",
-                          "localtime",    "localtimestamp",    "null",         "only",
-                          "row_count",    "session_user",      "sqlcode",      "sqlstate",
-                          "sysdate",      "system_user",       "true",         "unknown",
-                          "updating",     "user",              "where"});
+         is_one_of(word, {"all",
+                          "current_catalog",
+                          "current_date",
+                          "current_role",
+                          "current_schema",
+                          "current_time",
+                          "current_timestamp",
+                          "current_user",
+                          "default",
+                          "deleting",
+                          "distinct",
+                          "dual",
+                          "false",
+                          "gdscode",
+                          "inserting",
+                          "limit",
+                          "localtime",
+                          "localtimestamp",
+                          "null",
+                          "only",
+                          "row_count",
+                          "session_user",
+                          "sqlcode",
+                          "sqlstate",
+                          "sysdate",
+                          "system_user",
+                          "true",
+                          "unknown",
+                          "updating",
+                          "user",
+                          "where"});
 }
 
 /// The statement's parts, by their names.
@@ -130,7 +153,8 @@ class parser {
     } else {
       return false;
     }
-    found_.conditions.emplace_back(std::move(column), lookup::condition{nullptr, value, is_negated});
+    found_.conditions.emplace_back(std::move(column),
+                                   lookup::condition{nullptr, value, is_negated});
     return true;
   }
 
@@ -141,7 +165,9 @@ class parser {
 };
 
 std::string obstacle_of(const catalog_index& index, const relation_info& table) {
-  const auto because = [&](std::string_view fact) { return fmt::format("{} {}", table.name, fact); };
+  const auto because = [&](std::string_view fact) {
+    return fmt::format("{} {}", table.name, fact);
+  };
   if (table.kind != relation_kind::table || !table.primary_only.empty()) {
     return because("is not a plain table");
   }

@@ -46,10 +46,10 @@ spelling integer_key(const parameter& given, sql_dialect dialect) {
   const spelling found = spell_key(*given.value, given.binary, key_form::integer);
   if (!found) return {};
   const std::int64_t number = std::stoll(*found);
-  const std::int64_t largest = bytes == 2                 ? INT16_MAX
-                               : bytes == 4               ? INT32_MAX
+  const std::int64_t largest = bytes == 2                ? INT16_MAX
+                               : bytes == 4              ? INT32_MAX
                                : bytes == 0 && !is_exact ? largest_exact_float
-                                                          : INT64_MAX;
+                                                         : INT64_MAX;
   return number <= largest && number >= -largest - 1 ? found : spelling{};
 }
 

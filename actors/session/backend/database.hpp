@@ -25,7 +25,7 @@ struct credentials {
   bool is_superuser = false;  ///< As the primary reported at the login.
   /// It names the replicated database, whatever each server calls that.
   bool is_replicated = true;
-  bool is_hihoois = false;  ///< It is the login in the database's URL, and no client's.
+  bool is_hihoois = false;         ///< It is the login in the database's URL, and no client's.
   primary_generation proven_to{};  ///< The primary whose verifier it met.
 };
 

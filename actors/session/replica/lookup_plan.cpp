@@ -15,6 +15,7 @@ using routing::sql::lookup;
 /// What the messages of a request for one statement ask for.
 struct asked_for {
   std::optional<wire::bind_message> bind;
+  bool has_known_formats = true;
   bool parses = false;
   std::size_t descriptions = 0;
   std::uint32_t max_rows = 0;
@@ -22,7 +23,7 @@ struct asked_for {
   explicit asked_for(const request& next) {
     for (const request::step& step : next.steps()) {
       const char type = step.message.type();
-      if (type == 'B') bind = wire::read_bind(step.message.body());
+      if (type == 'B') take_bind(step.message.body());
       if (type == 'E') max_rows = wire::read_execute(step.message.body()).max_rows;
       if (type == 'Q' || type == 'D') ++descriptions;
       parses = parses || type == 'P';
@@ -30,12 +31,24 @@ struct asked_for {
     if (max_rows > INT32_MAX) max_rows = 0;
   }
 
+  void take_bind(std::string_view body) {
+    const wire::bind_message& taken = bind.emplace(wire::read_bind(body));
+    const auto check = [&](std::size_t start, std::size_t count) {
+      for (wire::reader codes{body.substr(start, 2 * count)}; !codes.rest().empty();) {
+        if (codes.uint16() > 1) has_known_formats = false;
+      }
+    };
+    // The first come after two strings and a count, and the second end the message.
+    check(taken.portal.size() + taken.statement.size() + 4, taken.parameter_formats.size());
+    check(body.size() - 2 * taken.result_formats.size(), taken.result_formats.size());
+  }
+
   /// Whether the primary would accept the Bind's format codes.
   bool has_formats_for(std::size_t fields) const {
     const auto fit = [](const wire::format_codes& codes, std::size_t count) {
-      return (codes.size() <= 1 || codes.size() == count) && codes.are_known();
+      return codes.size() <= 1 || codes.size() == count;
     };
-    return !bind || (fit(bind->parameter_formats, bind->parameters.size()) &&
+    return !bind || (has_known_formats && fit(bind->parameter_formats, bind->parameters.size()) &&
                      fit(bind->result_formats, fields));
   }
 
@@ -129,10 +142,10 @@ lookup_plan plan_lookup(const client& reader, const request& next, const read_pl
                                       fmt::join(query.parameter_types(), ","), read.shape),
       .table = table.id(),
       .fields_id = hash_of(reader.settings.id(), read.shape),
-      .order = {.table = {table.schema,
-                          table.captured_name.empty() ? table.name : table.captured_name},
-                .ignores_case = cluster.catalog_index().is_approximate(),
-                .max_rows = asked.max_rows}};
+      .order = {
+          .table = {table.schema, table.captured_name.empty() ? table.name : table.captured_name},
+          .ignores_case = cluster.catalog_index().is_approximate(),
+          .max_rows = asked.max_rows}};
   result.obstacle = add_key(reader, query, asked, read, result);
   if (!result.obstacle.empty()) return result;
 
@@ -159,7 +172,9 @@ route_note foresee_replica(cluster_state& cluster, std::string_view sql,
                            .table = read.table == nullptr ? table_id{} : read.table->id()};
     std::string reason = plan.rule_out(cluster, candidates);
     if (candidates == 0) {
-      return {.reason = route_reason::other_engine, .needed = route.needed, .detail = std::move(reason)};
+      return {.reason = route_reason::other_engine,
+              .needed = route.needed,
+              .detail = std::move(reason)};
     }
   }
   const replica_target& chosen = *cluster.replicas().at(cluster.balancer().pick(candidates));

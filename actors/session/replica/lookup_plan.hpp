@@ -20,7 +20,8 @@ struct lookup_plan {
   std::string client_and_shape;
 
   table_id table{};
-  std::uint64_t fields_id = 0;  ///< Equal for lookups whose fields a replica takes or declines alike.
+  std::uint64_t fields_id =
+      0;  ///< Equal for lookups whose fields a replica takes or declines alike.
   engines::portable::lookup_order order;
   std::string opening;  ///< The client's replies before the first row.
 

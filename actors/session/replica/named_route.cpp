@@ -21,6 +21,7 @@ request_statements::request_statements(const client& sender, const request& next
   };
   const std::size_t limit = sender.host.settings.limits.prepared_statements;
   for (const request::step& step : next.steps()) {
+    has_utility = has_utility || step.message.type() == 'F';
     const std::optional<std::string> name = statement_named_by(step.message);
     if (name && step.message.type() == 'C') {
       changed[*name] = nullptr;

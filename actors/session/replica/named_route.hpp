@@ -17,8 +17,8 @@ struct request_statements {
   request_statements(const client& sender, const request& next);
 
   std::vector<statement_ptr> queries;  ///< All but control and settings.
-  bool has_utility = false;
-  std::optional<wire::report> error;  ///< A name is missing or taken, or there are too many.
+  bool has_utility = false;            ///< Or a function call, which has no text to vet.
+  std::optional<wire::report> error;   ///< A name is missing or taken, or there are too many.
 };
 
 /// Why the replica's name is no longer one, if it is not.

@@ -27,9 +27,9 @@ std::string passing_cause(const route_note& note) {
 }  // namespace
 
 task<route_note> replica_path::serve_by_name(const request& next, std::optional<tsid> last_write) {
-  named_.reset();
   if (client_.transaction.is_failed()) co_return route_note{route_reason::transaction};
-  if (request_statements{client_, next}.queries.empty()) co_return route_note{route_reason::protocol};
+  if (request_statements{client_, next}.queries.empty())
+    co_return route_note{route_reason::protocol};
   if (client_.transaction.in_block() && ends_turn(next)) {
     const std::string error = co_await primary_.refresh_settings();
     if (!error.empty()) co_return co_await refuse(next, report_in(error));

@@ -36,7 +36,9 @@ std::string retryable(std::string message) {
 }  // namespace
 
 replica_link::replica_link(client& owner, routing::replica_slot slot, door through)
-    : client_(owner), slot_(slot), target_(owner.host.cluster.replicas().at(slot)),
+    : client_(owner),
+      slot_(slot),
+      target_(owner.host.cluster.replicas().at(slot)),
       server_(through == door::native ? target_->mixed->native : target_->server) {
   client_.host.cluster.balancer().started(slot_);
   ++target_->readers;
@@ -82,7 +84,8 @@ task<route_reason> replica_link::attach() {
 
 task<bool> replica_link::open() {
   try {
-    co_await server().open(client_.runner, *backend_, is_mixed() ? target_->mixed->login : client_.login);
+    co_await server().open(client_.runner, *backend_,
+                           is_mixed() ? target_->mixed->login : client_.login);
   } catch (const connection_ended& refusal) {
     if (!server().is_withdrawn()) target_->complain(refusal.reason());
     co_return false;

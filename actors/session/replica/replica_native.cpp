@@ -21,7 +21,8 @@ std::optional<wire::report> state_objection(const client& reader) {
   };
   const transaction_state& transaction = reader.transaction;
   const std::string encoding = reader.settings.value_of("client_encoding");
-  if (encoding != "UTF8" && encoding != "SQL_ASCII") return because("unless client_encoding is UTF8");
+  if (encoding != "UTF8" && encoding != "SQL_ASCII")
+    return because("unless client_encoding is UTF8");
   if (!transaction.in_block()) return std::nullopt;
   if (transaction.has_written()) return because("in a transaction that has written");
   if (transaction.is_uncertain() ||
@@ -53,7 +54,8 @@ task<route_note> replica_path::try_native(const request& next, std::optional<tsi
   const routing::route route = co_await route_to_named(read);
   const route_note note{reason_for(route.why), route.needed};
   if (note.reason != route_reason::fresh_replica) co_return note;
-  if (route.view != client_.host.cluster.view_number()) co_return route_note{route_reason::not_ready};
+  if (route.view != client_.host.cluster.view_number())
+    co_return route_note{route_reason::not_ready};
 
   slot_ = named_->slot;
   std::vector<std::string> texts;
@@ -81,7 +83,8 @@ task<std::string> replica_path::check_full_access() {
   if (!answer.error.empty()) co_return answer.error;
   if (answer.rows.empty()) {
     const wire::report denial{
-        "42501", fmt::format("permission denied for replica \"{}\"", client_.settings.named_replica()),
+        "42501",
+        fmt::format("permission denied for replica \"{}\"", client_.settings.named_replica()),
         "It is of another engine, and has none of the primary's rights.",
         "Only a login that may read every row of every table can ask for it by name."};
     co_return error_response(denial);

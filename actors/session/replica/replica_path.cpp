@@ -174,7 +174,8 @@ task<route_note> replica_path::run(const request& next, const read_plan& plan, r
     co_await link_->run_own("ROLLBACK TO hihooi");
   }
   if (!link_->is_usable()) link_.reset();
-  if (may_retry) co_return is_lookup ? note_refusal(error) : route_note{route_reason::replica_error};
+  if (may_retry)
+    co_return is_lookup ? note_refusal(error) : route_note{route_reason::replica_error};
 
   client_.transaction.on_read_elsewhere();
   for (const request::step& step : next.steps()) {

@@ -67,7 +67,7 @@ bool is_on(const std::string& duration) {
 
 std::optional<wire::report> check_own_setting(std::string_view name,
                                               const std::optional<std::string>& value,
- const cluster_state& cluster) {
+                                              const cluster_state& cluster) {
   if (!name.starts_with(own_setting_prefix)) return std::nullopt;
   if (name == last_route_setting) {
     return wire::report{"55P02", fmt::format("parameter \"{}\" cannot be changed", name)};

@@ -79,9 +79,8 @@ void order_desk::follow_notes() {
 void order_desk::run(const lookup_order& wanted) {
   const table* held = holdings_.find(source_->name_of({wanted.table.schema, wanted.table.name}));
   if (held == nullptr || !held->obstacle.empty()) {
-    throw sql_error(declined_for_table,
-                    fmt::format("table {} is not held{}", wanted.table.name,
-                                held == nullptr ? "" : ": " + held->obstacle));
+    throw sql_error(declined_for_table, fmt::format("table {} is not held{}", wanted.table.name,
+                                                    held == nullptr ? "" : ": " + held->obstacle));
   }
   const lookup plan{wanted, *held, presenter_of(primary_scheme_), settings_};
   wire::interruption limit;
