@@ -59,13 +59,13 @@ std::optional<std::string> read_timestamp(wire::zoned_text text) {
 }
 
 std::optional<std::string> read_uuid(std::string_view text) {
-  std::string lower = wire::lower_case(text);
   const bool is_uuid = std::ranges::equal(
-      lower, std::string_view{"xxxxxxxx-xxxx-xxxx-xxxx-xxxxxxxxxxxx"}, [](char found, char wanted) {
+      wire::lower_case(text), std::string_view{"xxxxxxxx-xxxx-xxxx-xxxx-xxxxxxxxxxxx"},
+      [](char found, char wanted) {
         if (wanted == '-') return found == '-';
         return (found >= '0' && found <= '9') || (found >= 'a' && found <= 'f');
       });
-  return is_uuid ? std::optional{std::move(lower)} : std::nullopt;
+  return is_uuid ? std::optional{wire::lower_case(text)} : std::nullopt;
 }
 
 std::string_view misfit_of(kind what) {
