@@ -74,6 +74,10 @@ class mariadb_store final : public portable::store {
   std::string any_object() override {
     const std::vector<fields> found = ask_about_database(server_, first_object);
     if (!found.empty()) return found[0][0];
+    // A promotion takes the whole server, so two replicas cannot share one.
+    const std::vector<fields> others =
+        on_notes(fmt::format("SELECT home FROM hihooi.note WHERE home <> {} LIMIT 1", home_));
+    if (!others.empty()) return "another replica on its server, in the database " + others[0][0];
     return read_state(server_) ? "the table hihooi.state" : "";
   }
 
