@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <utility>
+
 #include "routing/sql/shape.hpp"
 
 namespace hihooi::routing::sql {

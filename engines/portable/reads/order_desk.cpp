@@ -95,7 +95,8 @@ void order_desk::run(const lookup_order& wanted) {
     if (limit.is_due()) throw limit.error();
     plan.write_row(piece, values);
     if (piece.size() < piece_bytes) continue;
-    socket_.out() += std::exchange(piece, {});
+    socket_.out() += piece;
+    piece.clear();
     socket_.flush();
   }
   if (count == 0) plan.check_absence();
