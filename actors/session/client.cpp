@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "actors/session/connection_ended.hpp"
 #include "actors/session/hash.hpp"
 
 namespace hihooi::actors {
@@ -67,6 +68,12 @@ std::vector<routing::parameter> client::parameters_of(const statement& prepared,
         {value, bind.parameter_formats.is_binary(i), i < types.size() ? types[i] : 0});
   }
   return parameters;
+}
+
+void client::end_with_engine() {
+  throw connection_ended{wire::report{
+      "57P01", "terminating connection because the primary is now of another engine",
+      "Its logins, its SQL and its settings differ from the former one's.", "Connect again."}};
 }
 
 void client::record(route_note note) {

@@ -44,6 +44,11 @@ struct client {
     return host.tm.route(runner, read, wait, waits, cancel_requested);
   }
 
+  /// Ends a client that logged in to another engine than the primary now is.
+  void check_engine() const {
+    if (login.proven_to < host.cluster.engine_since()) end_with_engine();
+  }
+
   /// Counts a statement, and keeps the note for `hihooi.last_route`.
   void record(route_note note);
 
@@ -70,6 +75,7 @@ struct client {
 
  private:
   bool speaks_utf8() const;
+  [[noreturn]] static void end_with_engine();
 };
 
 }  // namespace hihooi::actors

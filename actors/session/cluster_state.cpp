@@ -101,6 +101,11 @@ bool cluster_state::follow_primary(const update& next) {
   const bool closes = next.is_closed && !view_.is_closed;
   if (!is_another && !closes && next.primary == view_.primary) return false;
   if (primary_) primary_->withdraw();
+  if (primary_ && next.primary.url.scheme != primary_url().scheme) {
+    engine_since_ = next.generation;
+    blind_analyzer_.emplace(std::make_shared<routing::catalog>());
+    knows_builtins_ = false;
+  }
   primary_ = std::make_shared<database>(loop_, services_, next.primary,
                                         engines_->reach(next.primary), pool_size_, next.generation);
   replicated_names_.insert(primary_->access().database_name());

@@ -101,6 +101,9 @@ class cluster_state {
   const std::shared_ptr<database>& primary() const { return primary_; }
   const std::shared_ptr<const primary_objects>& objects() const { return shared_objects_; }
 
+  /// The first primary of the present engine, if this role has seen another engine before it.
+  primary_generation engine_since() const { return engine_since_; }
+
   /// Whether a client means the replicated database: by the name that the configuration gives it,
   /// or that any primary since has had for it.
   bool is_replicated(const std::string& database_name) const {
@@ -143,6 +146,7 @@ class cluster_state {
   std::optional<routing::sql::catalog_index> catalog_index_;
   lookup_memory lookups_;
   bool knows_builtins_ = false;
+  primary_generation engine_since_{};
   std::shared_ptr<database> primary_;
   std::shared_ptr<primary_objects> objects_;
   std::shared_ptr<const primary_objects> shared_objects_;  ///< The same, for clients.

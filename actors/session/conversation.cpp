@@ -177,7 +177,7 @@ task<> conversation::cancel(fiber& caller) {
   client_.cancel_requested = true;
   client_.runner.wake();
   replica_link* link = replica_path_.link();
-  if (link != nullptr && replica_path_.is_answering()) {
+  if (link != nullptr && link->replies() != nullptr && replica_path_.is_answering()) {
     co_await link->server().cancel(caller, link->replies()->server());
   } else if (primary_.is_attached() && (passes_through_ || primary_->is_working_for_client())) {
     co_await primary_.server().cancel(caller, primary_->server());

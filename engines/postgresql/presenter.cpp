@@ -73,6 +73,8 @@ class postgresql_presenter final : public portable::presenter {
     }
   }
 
+  bool text_may_hold_nul() const override { return false; }
+
   std::string full_access_query(const config::database_url& /*primary*/) const override {
     return "SELECT 1 FROM pg_catalog.pg_roles WHERE rolname OPERATOR(pg_catalog.=) current_user "
            "AND (rolsuper OR rolbypassrls AND pg_catalog.pg_has_role("

@@ -43,7 +43,8 @@ PAIRS = [
         "timestamptz": ["'2024-02-29 01:00:00.5+02'"], "json": ["'{\"a\":  1}'"],
         "jsonb": ["'{\"a\":  1}'"], "uuid": ["'a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11'"]},
         "SELECT iif(1, 3, 4) FROM item WHERE id = 1",
-        ["ATTACH ':memory:' AS other", "SELECT load_extension('absent')"],
+        ["ATTACH ':memory:' AS other", "SELECT load_extension('absent')",
+         "SELECT 1 AS [']; SET statement_timeout = 1; --']"],
         f"CREATE ROLE ann LOGIN PASSWORD '{PASSWORD}'"),
     Pair(SQLite, PostgreSQL, {
         "integer": ["-9223372036854775807"], "boolean": ["1", "0"], "text": TEXTS,
@@ -51,6 +52,8 @@ PAIRS = [
         "date": ["'2024-02-29'"]},
         "SELECT array_length(ARRAY[1, 2, 3], 1)",
         ["SELECT pg_read_file('PG_VERSION')", "SELECT ('PG_VERSION'::text).pg_read_file",
+         'SELECT (SELECT "coalesce".pg_read_file FROM COALESCE(\'PG_VERSION\'::text)) '
+         'FROM (SELECT 1 AS pg_read_file) AS "coalesce"',
          "SELECT rolname FROM pg_authid", "SELECT current_setting('data_directory')",
          "SELECT set_config('default_transaction_read_only', 'off', false)"]),
     Pair(MariaDB, Firebird, {
@@ -58,7 +61,9 @@ PAIRS = [
         "varchar(20)": TEXTS, "char(4)": ["'a '"], "text": TEXTS, "varbinary(8)": ["x'00ff'"],
         "date": ["'2024-02-29'"], "time(2)": ["'10:00:00'"], "datetime": ["'2020-10-10 10:10:10'"],
         "datetime(3)": ["'2020-10-10 10:10:10.5'"], "timestamp NULL": ["'2020-10-10 10:10:00'"]},
-        "SELECT bin_or(1, 2) FROM rdb$database", ["EXECUTE BLOCK AS BEGIN END"],
+        "SELECT bin_or(1, 2) FROM rdb$database", 
+        ["EXECUTE BLOCK AS BEGIN END", "SELECT * FROM sec$users",
+         'WITH "sec$users" AS (SELECT id FROM "item") SELECT u.* FROM "sec$users" c, sec$users u'],
         f"CREATE USER ann IDENTIFIED BY '{PASSWORD}'"),
     Pair(Firebird, MariaDB, {
         "smallint": ["-32768"], "boolean": ["true", "false"], "numeric(12,4)": ["-0.5", "10000"],
@@ -67,7 +72,7 @@ PAIRS = [
         "time": ["'10:00:00'", "'23:59:59.12'"], "timestamp": ["'2020-10-10 10:10:10.5'"]},
         "SELECT find_in_set('c', 'a,b,c')",
         ["SELECT load_file('binlog.index')", "SELECT 1 INTO OUTFILE 'out'",
-         "SELECT host FROM mysql.global_priv"]),
+         "SELECT host FROM mysql.global_priv", "SELECT id FROM APP.item"]),
 ]
 
 
@@ -175,6 +180,21 @@ def test_lookups_give_the_primarys_bytes(mixed):
         for odd in b"1.0", b" 1", b"1x", b"", b"99999999999":
             route = twins.send(extended("SELECT * FROM wide WHERE id = $1", odd))
             assert not route.startswith("r1") or odd.isdigit()
+
+
+def test_a_large_result_is_the_primarys(mixed):
+    pair, cluster = mixed
+    essay = "blob sub_type text" if pair.primary is Firebird else "text"
+    run(cluster, f"CREATE TABLE essay (id integer PRIMARY KEY, body {essay})")
+    with connect(cluster.url) as db, db.transaction():
+        for id in range(50):
+            db.execute("INSERT INTO essay VALUES (%s, %s)", [id, "x" * 30_000])
+    request = wire.query("SELECT * FROM essay")
+    with Twins(cluster) as twins:
+        twins.agree_on_replica(wire.query("SELECT id FROM essay"))
+        route = [twins.send(request) for _ in range(2)][-1]
+        assert ("r1:" if pair.primary is PostgreSQL else "search for a NUL") in route
+        twins.agree_on_replica(wire.query("SELECT body FROM essay WHERE id = 49"))
 
 
 def test_lookups_are_fresh_under_a_paused_replica(mixed):
@@ -399,3 +419,15 @@ def test_replicas_of_both_kinds_by_name_and_by_turns(rig):
         assert read_on("r2", named, total) == [(3,)]
         cluster.cli("replica", "remove", "r2")
         wait_for("the name to lapse", lambda: failure(named, total).sqlstate == "22023")
+
+
+def test_a_client_ends_when_the_primary_becomes_another_engine(rig):
+    cluster = rig.configure(SQLite(rig).database(), [rig.postgres()]).start()
+    run(cluster, *ITEMS)
+    with connect(cluster.url) as db:
+        assert read_on("r1", db, "SELECT n FROM item WHERE id = 1") == [(0,)]
+        cluster.cli("promote", "r1", "--accept-loss")
+        error = failure(db, "SELECT n FROM item WHERE id = 1")
+        assert error.sqlstate == "57P01" and "another engine" in str(error)
+    with connect(cluster.url) as db:
+        assert db.execute("SELECT pg_typeof(n)::text FROM item").fetchone() == ("bigint",)

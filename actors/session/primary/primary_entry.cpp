@@ -53,6 +53,7 @@ task<std::optional<wire::report>> primary_link::enter(bool is_login) {
   for (;;) {
     const bool may_start = co_await await_start();
     if (!may_start) co_return client_.cancel_requested ? cancellation() : gate.refusal();
+    client_.check_engine();
     if (is_lost()) {
       co_await outlive_backend();
       continue;

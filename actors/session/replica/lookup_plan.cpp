@@ -134,6 +134,7 @@ lookup_plan plan_lookup(const client& reader, const request& next, const read_pl
   if (!read.obstacle.empty()) return {read.obstacle};
   const asked_for asked{next};
   if (!asked.has_formats_for(read.columns.size())) return {"its formats are wrong"};
+  if (asked.max_rows != 0 && read.key.empty()) return {"it asks for only some of the rows"};
 
   const routing::relation_info& table = *read.table;
   lookup_plan result{

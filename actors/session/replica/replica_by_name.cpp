@@ -60,6 +60,7 @@ task<route_note> replica_path::serve_by_name(const request& next, std::optional<
 
 task<route_note> replica_path::try_named(const request& next, std::optional<tsid> last_write) {
   const cluster_state& cluster = client_.host.cluster;
+  client_.check_engine();
   if (!cluster.catalog_is_current() || client_.host.tm.knows_later_catalog(cluster.version())) {
     co_return route_note{route_reason::catalog_outdated};
   }

@@ -13,7 +13,12 @@ namespace {
 
 constexpr std::string_view retryable_code = "40001";
 
-std::optional<wire::report> state_objection(const client& reader) {
+/// It would outlive the request, as that of a fetch size does.
+bool binds_named_portal(const request::step& step) {
+  return step.message.type() == 'B' && !wire::read_bind(step.message.body()).portal.empty();
+}
+
+std::optional<wire::report> state_objection(const client& reader, const request& next) {
   const auto because = [&](std::string_view fact) {
     return wire::report{"0A000", fmt::format("cannot read replica \"{}\", which is of another "
                                              "engine, {}",
@@ -24,6 +29,7 @@ std::optional<wire::report> state_objection(const client& reader) {
   if (encoding != "UTF8" && encoding != "SQL_ASCII")
     return because("unless client_encoding is UTF8");
   if (!transaction.in_block()) return std::nullopt;
+  if (std::ranges::any_of(next.steps(), binds_named_portal)) return because("through a cursor");
   if (transaction.has_written()) return because("in a transaction that has written");
   if (transaction.is_uncertain() ||
       transaction.current_modes().isolation != routing::isolation::read_committed) {
@@ -44,7 +50,8 @@ void forget_parsed(client& sender, const request& next) {
 task<route_note> replica_path::try_native(const request& next, std::optional<tsid> last_write) {
   const request_statements sent{client_, next};
   if (sent.has_utility || !ends_turn(next)) co_return route_note{route_reason::protocol};
-  const std::optional<wire::report> objection = sent.error ? sent.error : state_objection(client_);
+  const std::optional<wire::report> objection =
+      sent.error ? sent.error : state_objection(client_, next);
   if (objection) co_return co_await refuse(next, *objection);
 
   // It names the catalog under which the rights are checked, so it is not routed under a later one.
@@ -120,7 +127,6 @@ task<route_note> replica_path::run_native(const request& next, engines::setting_
   output.hold();
   is_answering_ = true;
   std::string error = co_await link_->run_native(next);
-  is_answering_ = false;
   if (client_.socket.is_broken()) throw connection_ended{};
   release_link();
   // Tables are dropped and filled again outside any transaction, and the read may have seen that.
@@ -128,14 +134,16 @@ task<route_note> replica_path::run_native(const request& next, engines::setting_
     std::vector<std::string> nothing;
     const relay::notes after = co_await vet(std::move(nothing));
     if (after.rows != edition) {
-      const wire::report changed{
+      const wire::report unsure{
           std::string{retryable_code},
-          fmt::format("the tables of replica \"{}\" changed during the read", note.replica)};
-      error = error_response(changed);
+          fmt::format("replica \"{}\" did not confirm that its tables stayed during the read",
+                      note.replica)};
+      error = error_response(client_.cancel_requested ? cancellation() : unsure);
       if (output.is_holding()) forget_parsed(client_, next);
       output.discard();
     }
   }
+  is_answering_ = false;
   output.release();
   if (output.is_mid_message) throw connection_ended{};
   client_.transaction.on_read_elsewhere();

@@ -17,6 +17,7 @@ class replica_path {
 
   /// Before a request that begins a turn.
   void begin_turn() {
+    client_.check_engine();
     client_.output.witness.reset();
     named_.reset();
     if (!client_.transaction.in_block()) began_under_ = client_.host.cluster.version();

@@ -80,6 +80,16 @@ void lookup::write_row(std::string& out, const row& values) const {
   }
 }
 
+void lookup::check_streaming() const {
+  const auto is_text = [this](std::size_t place) {
+    return held_.columns[place].type.what == kind::text;
+  };
+  if (wanted_.key.empty() && primary_.text_may_hold_nul() &&
+      std::ranges::any_of(places_, is_text)) {
+    throw sql_error(declined_for_fields, "the result is too large to search for a NUL first");
+  }
+}
+
 void lookup::check_absence() const {
   const auto is_ascii = [](unsigned char byte) { return byte < 0x80; };
   for (const key_part& part : wanted_.key) {

@@ -21,6 +21,9 @@ class lookup {
   /// Appends a DataRow, or part of one if it throws.
   void write_row(std::string& out, const row& values) const;
 
+  /// For before rows are sent while others may follow, none of which can then be declined.
+  void check_streaming() const;
+
   /// For when no row has the key.
   void check_absence() const;
 

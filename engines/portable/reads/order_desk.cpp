@@ -2,7 +2,6 @@
 
 #include <fmt/format.h>
 
-#include "engines/portable/reads/lookup.hpp"
 #include "engines/portable/registry.hpp"
 #include "engines/wire/query_connection.hpp"
 #include "engines/wire/server_settings.hpp"
@@ -23,8 +22,16 @@ order_desk::order_desk(config::database_url replica, std::string primary_scheme,
       primary_scheme_(std::move(primary_scheme)),
       socket_(socket),
       stop_(std::move(stop)),
-      source_(make_source(primary_scheme_)),
-      store_(open_store(url_, stop_)) {}
+      source_(make_source(primary_scheme_)) {
+  open();
+}
+
+void order_desk::open() {
+  store_.reset();
+  store_stop_ = {};
+  follows_stop_.emplace(stop_, [source = store_stop_]() mutable { source.request_stop(); });
+  store_ = open_store(url_, store_stop_.get_token());
+}
 
 void order_desk::answer(const wire::message& request) {
   std::optional<wire::command> own;
@@ -41,7 +48,7 @@ void order_desk::answer(const wire::message& request) {
       std::visit([this](const auto& wanted) { run(wanted); }, read_order(request.body()));
     }
   } catch (const sql_error&) {
-    store_->rollback();
+    store_stop_.stop_requested() ? open() : store_->rollback();
     throw;
   }
   store_->rollback();
@@ -83,18 +90,28 @@ void order_desk::run(const lookup_order& wanted) {
                                                     held == nullptr ? "" : ": " + held->obstacle));
   }
   const lookup plan{wanted, *held, presenter_of(primary_scheme_), settings_};
+  const std::unique_ptr<row_cursor> rows = store_->scan(*held, plan.equal());
+  try {
+    send_rows(wanted, plan, *rows);
+  } catch (...) {
+    // Or else the cursor might read the rest of the table before it ends.
+    if (wanted.key.empty()) store_stop_.request_stop();
+    throw;
+  }
+}
+
+void order_desk::send_rows(const lookup_order& wanted, const lookup& plan, row_cursor& rows) {
   wire::interruption limit;
   limit.arm(statement_timeout_, {});
-
-  const std::unique_ptr<row_cursor> rows = store_->scan(*held, plan.equal());
   std::string piece;
   std::uint64_t count = 0;
   const auto is_suspended = [&] { return wanted.max_rows != 0 && count == wanted.max_rows; };
-  for (row values; !is_suspended() && rows->next(values); ++count) {
+  for (row values; !is_suspended() && rows.next(values); ++count) {
     if (stop_.stop_requested()) limit.cancel();
     if (limit.is_due()) throw limit.error();
     plan.write_row(piece, values);
     if (piece.size() < piece_bytes) continue;
+    plan.check_streaming();
     socket_.out() += piece;
     piece.clear();
     socket_.flush();

@@ -1,12 +1,13 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <optional>
 #include <stop_token>
 #include <string>
 
 #include "engines/portable/holdings.hpp"
-#include "engines/portable/reads/presenter.hpp"
+#include "engines/portable/reads/lookup.hpp"
 #include "engines/portable/reads/vetting.hpp"
 #include "engines/wire/server_commands.hpp"
 #include "engines/wire/server_socket.hpp"
@@ -28,6 +29,8 @@ class order_desk {
   void adopt(const wire::command& own);
   void run(const lookup_order& wanted);
   void run(const vetting_order& wanted);
+  void send_rows(const lookup_order& wanted, const lookup& plan, row_cursor& rows);
+  void open();
   void follow_notes();
   void send_row(std::string_view value);
 
@@ -36,6 +39,8 @@ class order_desk {
   wire::server_socket& socket_;
   std::stop_token stop_;
   std::shared_ptr<const source> source_;
+  std::stop_source store_stop_;  ///< Follows `stop_`, and also ends a scan that is not wanted.
+  std::optional<std::stop_callback<std::function<void()>>> follows_stop_;
   std::unique_ptr<store> store_;
 
   std::optional<incarnation> reported_;

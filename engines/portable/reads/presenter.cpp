@@ -57,8 +57,7 @@ std::string presenter::obstacle(const column& of, const result_field& as,
 void presenter::write(wire::writer& out, const column& of, const result_field& as,
                       std::string spelling) const {
   if (of.type.what == kind::text && spelling.find('\0') != std::string::npos) {
-    throw wire::sql_error(declined_for_value, fmt::format("column {} holds a NUL", of.name),
-                          "Read it with hihooi.route = 'primary'.");
+    throw wire::sql_error(declined_for_value, fmt::format("column {} holds a NUL", of.name));
   }
   wire::write_value(out, served_value(of.type.what, std::move(spelling)),
                     {of.name, wire::type_with_oid(as.type_oid)}, as.is_binary);

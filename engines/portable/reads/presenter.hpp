@@ -29,6 +29,8 @@ class presenter {
   virtual void write(wire::writer& out, const column& of, const result_field& as,
                      std::string spelling) const;
 
+  virtual bool text_may_hold_nul() const { return true; }
+
   /// A query that gives a row only to a client that may read every row of every table.
   virtual std::string full_access_query(const config::database_url& primary) const = 0;
 };

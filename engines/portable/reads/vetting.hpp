@@ -1,5 +1,7 @@
 #pragma once
 
+#include <set>
+#include <string>
 #include <string_view>
 
 #include "engines/portable/model.hpp"
@@ -20,6 +22,11 @@ class server_guard {
   void check(std::string_view sql);
 
  private:
+  /// Refuses names that the analysis might resolve otherwise than the server does.
+  void check_names(std::string_view sql) const;
+
+  std::shared_ptr<const routing::catalog> catalog_;
+  std::set<std::string> unsafe_functions_;
   routing::analyzer analyzer_;
 };
 
