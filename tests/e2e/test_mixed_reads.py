@@ -428,6 +428,6 @@ def test_a_client_ends_when_the_primary_becomes_another_engine(rig):
         assert read_on("r1", db, "SELECT n FROM item WHERE id = 1") == [(0,)]
         cluster.cli("promote", "r1", "--accept-loss")
         error = failure(db, "SELECT n FROM item WHERE id = 1")
-        assert error.sqlstate == "57P01" and "another engine" in str(error)
+        assert db.closed and "the primary is now of another engine" in str(error)
     with connect(cluster.url) as db:
         assert db.execute("SELECT pg_typeof(n)::text FROM item").fetchone() == ("bigint",)

@@ -45,6 +45,13 @@ std::shared_ptr<const routing::catalog> for_guests(routing::catalog catalog) {
       function.behavior = function_behavior::safe;
     }
   }
+  // An engine's table of one row, for queries that need no other.
+  for (routing::relation_info& relation : catalog.relations) {
+    if (catalog.dialect == routing::sql_dialect::approximate &&
+        relation.kind == routing::relation_kind::other && relation.primary_only.empty()) {
+      relation.kind = routing::relation_kind::table;
+    }
+  }
   return std::make_shared<const routing::catalog>(std::move(catalog));
 }
 
