@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <cctype>
 #include <charconv>
 
@@ -17,6 +18,22 @@ constexpr const char* encoding_hint =
     "In a user name or password, write @ as %40, / as %2F, ? as %3F and % as %25.";
 constexpr const char* form_hint =
     "Write it as postgresql://USER:PASSWORD@HOST:PORT/DATABASE or sqlite:///PATH.";
+
+/// What the URLs of a scheme can name.
+struct url_form {
+  std::string_view scheme;
+  std::uint16_t usual_port = 0;  ///< 0 if it has no server.
+  bool has_files = false;        ///< With a server too, a URL with no host names a file.
+
+  bool has_servers() const { return usual_port != 0; }
+};
+
+url_form form_of(const database_url& url) {
+  constexpr std::array<url_form, 3> forms{
+      {{"sqlite", 0, true}, {"mysql", 3306}, {"firebird", 3050, true}}};
+  const auto found = std::ranges::find(forms, url.scheme, &url_form::scheme);
+  return found == forms.end() ? url_form{url.scheme, 5432} : *found;
+}
 
 /// No part of the text is quoted: in a URL that does not parse, any part may be the password.
 usage_failure invalid(std::string why, std::string hint) {
@@ -117,7 +134,8 @@ std::string engine_named(std::string_view name) {
 }
 
 bool names_a_file(const database_url& url) {
-  return url.scheme == "sqlite" || (url.scheme == "firebird" && url.host.empty());
+  const url_form form = form_of(url);
+  return form.has_files && (!form.has_servers() || url.host.empty());
 }
 
 database_url parse_database_url(std::string_view text) {
@@ -126,8 +144,8 @@ database_url parse_database_url(std::string_view text) {
   const bool has_slashes = text.starts_with("//");
   if (has_slashes) text.remove_prefix(2);
   std::string_view place = take_until(text, '?');
-  // Firebird runs embedded if its URL has no host.
-  if (names_a_file(url) && (url.scheme == "sqlite" || !has_slashes || place.starts_with('/'))) {
+  const url_form form = form_of(url);
+  if (form.has_files && (!form.has_servers() || !has_slashes || place.starts_with('/'))) {
     url.database = percent_decoded(place);
     if (url.database.empty()) throw invalid("It names no file.", form_hint);
   } else {
@@ -151,9 +169,8 @@ std::string place_of(const database_url& url) {
     const auto path = std::filesystem::weakly_canonical(url.database, unreadable);
     return unreadable ? url.database : path.native();
   }
-  const int usual_port = url.scheme == "mysql" ? 3306 : url.scheme == "firebird" ? 3050 : 5432;
   return fmt::format("{}:{}/{}", url.host == "localhost" ? "127.0.0.1" : url.host,
-                     url.port == 0 ? usual_port : url.port,
+                     url.port == 0 ? form_of(url).usual_port : url.port,
                      url.database.empty() ? url.user : url.database);
 }
 
@@ -173,9 +190,11 @@ std::string with_password(const database_url& url) {
   std::map<std::string, std::string> query = url.options;
   query.insert({{"host", url.host}, {"user", url.user}, {"password", url.password}});
   if (url.port != 0) query["port"] = std::to_string(url.port);
-  // What follows the scheme tells Firebird's files from its servers. The query has the real host.
+  // What follows the scheme tells files from servers. The query has the real host.
   const char* opening = names_a_file(url) ? "//" : "///";
-  if (url.scheme == "firebird") opening = names_a_file(url) ? "" : "//host/";
+  if (const url_form form = form_of(url); form.has_files && form.has_servers()) {
+    opening = names_a_file(url) ? "" : "//host/";
+  }
   std::string text = fmt::format("{}:{}{}", url.scheme, opening, percent_encoded(url.database));
   char separator = '?';
   for (const auto& [name, value] : query) {

@@ -6,11 +6,13 @@
 
 #include <fmt/format.h>
 
+#include <atomic>
 #include <deque>
 #include <fstream>
 #include <random>
 #include <thread>
 
+#include "config/private_file.hpp"
 #include "config/values.hpp"
 #include "engines/engine.hpp"
 
@@ -63,11 +65,12 @@ std::string tail_of(const fs::path& log) {
 }
 
 std::uint16_t free_port() {
-  constexpr int attempts = 100;
-  std::random_device random;
-  std::uniform_int_distribution<std::uint16_t> ports{30'000, 32'767};
-  for (int attempt = 0; attempt < attempts; ++attempt) {
-    if (const std::uint16_t port = ports(random); is_free(port)) return port;
+  constexpr std::uint64_t first = 30'000;
+  constexpr std::uint64_t count = 2'768;
+  static std::atomic<std::uint64_t> turn{std::random_device{}()};
+  for (std::uint64_t attempt = 0; attempt < count; ++attempt) {
+    const auto port = static_cast<std::uint16_t>(first + turn++ % count);
+    if (is_free(port)) return port;
   }
   throw failure("cannot find a free port on 127.0.0.1");
 }
@@ -79,17 +82,11 @@ std::string random_password() {
   return password;
 }
 
-void write_private_file(const fs::path& path, const std::string& text) {
-  std::ofstream file(path);
-  fs::permissions(path, fs::perms::owner_read | fs::perms::owner_write);
-  if (!(file << text << std::flush)) throw failure(fmt::format("cannot write {}", path.string()));
-}
-
 std::string load_or_make_password(const fs::path& pgpass, std::string_view login) {
   std::string line;
   if (std::getline(std::ifstream(pgpass), line)) return line.substr(line.rfind(':') + 1);
   std::string password = random_password();
-  write_private_file(pgpass, fmt::format("*:*:*:{}:{}\n", login, password));
+  config::write_private_file(pgpass, fmt::format("*:*:*:{}:{}\n", login, password));
   return password;
 }
 
@@ -104,9 +101,9 @@ std::string server_name(std::size_t index) {
 }
 
 void save_address(const fs::path& home, const config::database_url& url) {
-  write_private_file(home / address_file,
-                     fmt::format("{1}{0}{2}{0}{3}{0}{4}{0}{5}{0}", '\0', address_format, url.port,
-                                 url.user, url.password, url.database));
+  config::write_private_file(home / address_file,
+                             fmt::format("{1}{0}{2}{0}{3}{0}{4}{0}{5}{0}", '\0', address_format,
+                                         url.port, url.user, url.password, url.database));
 }
 
 config::database_url load_address(const fs::path& home) {

@@ -20,11 +20,11 @@ void run_program(std::string_view name, const child_options& options, const std:
 /// The last few lines of a log file.
 std::string tail_of(const std::filesystem::path& log);
 
-/// It is below those that Linux gives to clients, so none takes it while its server restarts.
+/// It is below those that Linux gives to clients, so none takes it while its server restarts. Calls
+/// go round that range, so that a port is not given again before its server has bound it.
 std::uint16_t free_port();
 
 std::string random_password();
-void write_private_file(const std::filesystem::path& path, const std::string& text);
 
 /// The password in a file of libpq's format, which it creates if it is missing.
 std::string load_or_make_password(const std::filesystem::path& pgpass, std::string_view login);

@@ -11,10 +11,9 @@
 
 #include <array>
 #include <cerrno>
-#include <cstdio>
-#include <memory>
 
 #include "config/failure.hpp"
+#include "config/private_file.hpp"
 #include "config/text_file.hpp"
 #include "config/wording.hpp"
 
@@ -29,13 +28,6 @@ failure unusable(const fs::path& folder, int error) {
   return failure(fmt::format("cannot use the data folder {}", folder.native()),
                  config::system_reason(error),
                  "Set data_dir to a folder that this user can create or write to.");
-}
-
-bool sync_folder(const fs::path& folder) {
-  const int descriptor = open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-  const bool synced = descriptor >= 0 && fsync(descriptor) == 0;
-  if (descriptor >= 0) close(descriptor);
-  return synced;
 }
 
 }  // namespace
@@ -97,21 +89,6 @@ fs::path data_folder::private_subfolder(std::string_view name) const {
   return folder;
 }
 
-void write_private_file(const fs::path& path, std::string_view contents) {
-  const std::string draft = path.native() + ".new";
-  unlink(draft.c_str());
-  const int descriptor = open(draft.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
-  const std::unique_ptr<FILE, int (*)(FILE*)> file{
-      descriptor < 0 ? nullptr : fdopen(descriptor, "w"), std::fclose};
-  if (!file || std::fwrite(contents.data(), 1, contents.size(), file.get()) != contents.size() ||
-      std::fflush(file.get()) != 0 || fsync(descriptor) != 0 ||
-      std::rename(draft.c_str(), path.c_str()) != 0 || !sync_folder(path.parent_path())) {
-    const int error = errno;
-    throw failure(fmt::format("cannot write {}", path.native()), config::system_reason(error),
-                  "Check the folder's rights and free space.");
-  }
-}
-
 std::optional<std::string> read_admin_token(const fs::path& data_dir) {
   const fs::path path = data_dir / token_file;
   if (access(path.c_str(), R_OK) != 0) {
@@ -131,7 +108,7 @@ std::string ensure_admin_token(const data_folder& folder) {
     if (RAND_bytes(random.data(), random.size()) != 1) throw failure("cannot make an admin token");
     token = fmt::format("{:02x}", fmt::join(random, ""));
   }
-  write_private_file(folder.path() / token_file, token + "\n");
+  config::write_private_file(folder.path() / token_file, token + "\n");
   return token;
 }
 

@@ -39,9 +39,6 @@ class data_folder {
   bool keep_ = true;
 };
 
-/// Replaces a file durably and all at once, with mode 0600. Throws failure.
-void write_private_file(const std::filesystem::path& path, std::string_view contents);
-
 /// The admin API's token, if a start has made one. Throws failure if it cannot be read.
 std::optional<std::string> read_admin_token(const std::filesystem::path& data_dir);
 

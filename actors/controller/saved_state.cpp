@@ -4,8 +4,8 @@
 
 #include <nlohmann/json.hpp>
 
-#include "actors/controller/data_folder.hpp"
 #include "config/failure.hpp"
+#include "config/private_file.hpp"
 #include "config/text_file.hpp"
 
 // Enumerators are stored by their numbers, so new ones go last.
@@ -101,7 +101,7 @@ saved_state load_state(const std::filesystem::path& data_dir) {
 void save_state(const std::filesystem::path& data_dir, saved_state state) {
   forget_password(state.record.primary);
   for (member& replica : state.record.replicas) forget_password(replica);
-  write_private_file(data_dir / state_file, with_format(state));
+  config::write_private_file(data_dir / state_file, with_format(state));
 }
 
 std::string text_of(const cluster_record& record) {

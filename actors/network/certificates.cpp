@@ -11,8 +11,8 @@
 #include <array>
 #include <optional>
 
-#include "actors/controller/data_folder.hpp"
 #include "config/failure.hpp"
+#include "config/private_file.hpp"
 #include "config/values.hpp"
 #include "config/wording.hpp"
 
@@ -251,7 +251,7 @@ class certificate_folder {
   }
 
   void write(const std::string& file, std::string_view contents) {
-    write_private_file(folder_ / file, contents);
+    config::write_private_file(folder_ / file, contents);
     written_.push_back(file);
   }
 

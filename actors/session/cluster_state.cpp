@@ -3,14 +3,19 @@
 #include <spdlog/spdlog.h>
 
 #include "actors/engine_directory.hpp"
+#include "engines/blank_catalog.hpp"
 
 namespace hihooi::actors {
 namespace {
 
-std::shared_ptr<const routing::catalog> builtins_of(const routing::catalog& whole) {
-  auto builtins = std::make_shared<routing::catalog>();
+std::shared_ptr<routing::catalog> blank_catalog_of(const config::database_url& primary) {
+  return std::make_shared<routing::catalog>(engines::blank_catalog(primary.scheme));
+}
+
+std::shared_ptr<const routing::catalog> builtins_of(const config::database_url& primary,
+                                                    const routing::catalog& whole) {
+  std::shared_ptr<routing::catalog> builtins = blank_catalog_of(primary);
   builtins->system_schema = whole.system_schema;
-  builtins->dialect = whole.dialect;
   const auto is_builtin = [&](const auto& object) { return object.schema == whole.system_schema; };
   std::ranges::copy_if(whole.functions, std::back_inserter(builtins->functions), is_builtin);
   std::ranges::copy_if(whole.types, std::back_inserter(builtins->types), is_builtin);
@@ -62,7 +67,9 @@ bool cluster_state::apply(update next) {
   view_ = std::move(next);
   if (view_.catalog_is_current) {
     objects_->ids = view_.objects;
-    if (!std::exchange(knows_builtins_, true)) blind_analyzer_.emplace(builtins_of(*view_.catalog));
+    if (!std::exchange(knows_builtins_, true)) {
+      blind_analyzer_.emplace(builtins_of(view_.primary.url, *view_.catalog));
+    }
   }
   return follow_replicas() || replaced_primary;
 }
@@ -84,6 +91,10 @@ bool cluster_state::follow_primary(const update& next) {
                                         engines_->reach(next.primary), pool_size_, next.generation);
   replicated_names_.insert(primary_->access().database_name());
   if (is_another) shared_objects_ = objects_ = std::make_shared<primary_objects>();
+  if (next.primary.url.scheme != view_.primary.url.scheme) {
+    blind_analyzer_.emplace(blank_catalog_of(next.primary.url));
+    knows_builtins_ = false;
+  }
   return true;
 }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "engines/firebird/firebird.hpp"
 #include "engines/firebird/schema/relations.hpp"
 #include "engines/wire/sql_lexer.hpp"
 
@@ -136,11 +137,15 @@ void add_side_effects(transaction& within, relation_map& relations) {
 
 }  // namespace
 
+routing::catalog blank_catalog() {
+  return {.hidden_columns = local_values,
+          .system_schema = main_schema,
+          .dialect = routing::sql_dialect::approximate,
+          .ddl_commits = true};
+}
+
 routing::catalog load_catalog(transaction& within) {
-  routing::catalog catalog{.hidden_columns = local_values,
-                           .system_schema = main_schema,
-                           .dialect = routing::sql_dialect::approximate,
-                           .ddl_commits = true};
+  routing::catalog catalog = blank_catalog();
   std::set<std::string> routines;
   for (const row& entry : within.query("SELECT RDB$FUNCTION_NAME FROM RDB$FUNCTIONS")) {
     routines.insert(lower_case(unpadded(entry[0])));

@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "engines/mariadb/mariadb.hpp"
 #include "engines/mariadb/schema.hpp"
 #include "engines/mariadb/sql_text.hpp"
 #include "engines/wire/server_settings.hpp"
@@ -144,18 +145,21 @@ void add_referrers(connection& server, relation_map& relations) {
 
 }  // namespace
 
+routing::catalog blank_catalog() {
+  return {// PostgreSQL's parser takes SELECT's options for a column, and the column for its alias.
+          .hidden_columns = {"_rowid", "distinctrow", "high_priority", "sql_big_result",
+                             "sql_buffer_result", "sql_cache", "sql_calc_found_rows",
+                             "sql_no_cache", "sql_small_result", "straight_join", "current_role"},
+          .dialect = routing::sql_dialect::approximate,
+          .ddl_commits = true,
+          .followed_settings = wire::server_settings::known_names()};
+}
+
 routing::catalog load_catalog(connection& server) {
   const std::string& database = server.database();
-  routing::catalog catalog{
-      .functions = builtin_functions(database),
-      // PostgreSQL's parser takes SELECT's options for a column, and the column for its alias.
-      .hidden_columns = {"_rowid", "distinctrow", "high_priority", "sql_big_result",
-                         "sql_buffer_result", "sql_cache", "sql_calc_found_rows", "sql_no_cache",
-                         "sql_small_result", "straight_join", "current_role"},
-      .system_schema = database,
-      .dialect = routing::sql_dialect::approximate,
-      .ddl_commits = true,
-      .followed_settings = wire::server_settings::known_names()};
+  routing::catalog catalog = blank_catalog();
+  catalog.system_schema = database;
+  catalog.functions = builtin_functions(database);
   // Those of any database, since the analysis goes by a function's name alone.
   const std::set<std::string> routines =
       lowered_names(server.run("SELECT name FROM mysql.proc WHERE db NOT IN ('sys', 'hihooi')"));

@@ -5,6 +5,7 @@
 #include <future>
 #include <set>
 
+#include "config/private_file.hpp"
 #include "engines/local_server.hpp"
 #include "engines/mariadb/mariadb.hpp"
 #include "engines/mariadb/requirements.hpp"
@@ -64,9 +65,9 @@ void create_data_folder(const fs::path& home, const database_url& url,
   fs::remove_all(home / "unfinished");
   fs::create_directories(home);
   fs::permissions(home, fs::perms::owner_all);
-  write_private_file(home / "my.cnf",
-                     fmt::format("{}{}\n", server_settings, fmt::join(settings, "\n")));
-  write_private_file(
+  config::write_private_file(home / "my.cnf",
+                             fmt::format("{}{}\n", server_settings, fmt::join(settings, "\n")));
+  config::write_private_file(
       home / "setup.sql",
       fmt::format("FLUSH PRIVILEGES;\nSET sql_mode = NO_BACKSLASH_ESCAPES;\n"
                   "CREATE DATABASE {};\n"

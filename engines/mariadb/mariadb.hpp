@@ -5,6 +5,7 @@
 namespace hihooi::engines::mariadb {
 
 std::shared_ptr<const engine> make_engine(const config::database_url& url);
+routing::catalog blank_catalog();
 
 std::unique_ptr<local_databases> start_local_databases(const std::filesystem::path& folder,
                                                        std::size_t replica_count);

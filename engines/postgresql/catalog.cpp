@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "engines/postgresql/catalog_loader.hpp"
+#include "engines/postgresql/postgresql.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -11,8 +12,12 @@ constexpr int max_attempts = 20;
 
 }  // namespace
 
+routing::catalog blank_catalog() {
+  return {.hidden_columns = {"cmax", "cmin", "ctid", "tableoid", "xmax", "xmin"}};
+}
+
 routing::catalog catalog_loader::load() && {
-  catalog_.hidden_columns = {"cmax", "cmin", "ctid", "tableoid", "xmax", "xmin"};
+  catalog_ = blank_catalog();
   find_locked_relations();
   load_types();
   load_type_parts();

@@ -8,6 +8,7 @@
 #include <fstream>
 
 #include "config/failure.hpp"
+#include "config/private_file.hpp"
 #include "engines/postgresql/programs.hpp"
 
 namespace hihooi::engines::postgresql {
@@ -50,7 +51,7 @@ void create_data_folder(const fs::path& home, const server_recipe& recipe,
   if (fs::exists(home / "data")) return;
   fs::remove_all(home / "unfinished");
   fs::create_directories(home);
-  write_private_file(home / "password", recipe.password);
+  config::write_private_file(home / "password", recipe.password);
   hand_to_system_user(home);
   hand_to_system_user(home / "password");
   run_program(

@@ -6,6 +6,7 @@
 #include <set>
 
 #include "engines/sqlite/own_tables.hpp"
+#include "engines/sqlite/sqlite.hpp"
 #include "engines/sqlite/table_shape.hpp"
 #include "engines/wire/sql_lexer.hpp"
 
@@ -178,11 +179,15 @@ relation_map load_relations(connection& database) {
 
 }  // namespace
 
+routing::catalog blank_catalog() {
+  return {.hidden_columns = {"_rowid_", "oid", "rowid"},
+          .system_schema = main_schema,
+          .dialect = routing::sql_dialect::approximate};
+}
+
 routing::catalog load_catalog(connection& database) {
-  routing::catalog catalog{.functions = load_functions(database),
-                           .hidden_columns = {"_rowid_", "oid", "rowid"},
-                           .system_schema = main_schema,
-                           .dialect = routing::sql_dialect::approximate};
+  routing::catalog catalog = blank_catalog();
+  catalog.functions = load_functions(database);
   database.run("BEGIN");
   try {
     for (auto& [name, relation] : load_relations(database)) {

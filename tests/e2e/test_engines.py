@@ -241,3 +241,21 @@ def test_servers_crash_and_a_failover_keeps_every_acknowledged_commit(rig, kit_t
     cluster.cli("replica", "remove", "original")
     load.assert_all_once_in(kit, [cluster.replicas[1]])
     assert seedings(cluster) == seeded
+
+
+@every_engine
+def test_what_a_schema_change_commits_inside_a_block_is_acknowledged_as_a_commit(rig, kit_type):
+    kit = kit_type(rig)
+    replica = kit.database()
+    cluster = rig.configure(kit.database(), [replica],
+                            extra='[apply]\ndelay = "300ms"').start()
+    rows(cluster.url, "CREATE TABLE hits (n integer)")
+    cluster.settle()
+    with connect(cluster.url) as db:
+        db.execute("SET hihooi.consistency = '1sr'")  # Each commit then waits for the replica.
+        for statement in ["BEGIN", "CREATE TABLE one (n integer)", "INSERT INTO hits VALUES (1)",
+                          "CREATE TABLE two (n integer)", "ROLLBACK"]:
+            db.execute(statement)
+        on_replica = kit.direct(replica, "SELECT count(*) FROM hits")
+    cluster.settle()
+    assert on_replica == [(str(rows(cluster.url, "SELECT count(*) FROM hits")[0][0]),)]

@@ -6,6 +6,7 @@
 #include "actors/controller/record_merge.hpp"
 #include "actors/controller/replica_report.hpp"
 #include "actors/controller/startup_checks.hpp"
+#include "config/private_file.hpp"
 #include "engines/engine.hpp"
 
 namespace hihooi::actors {
@@ -24,7 +25,7 @@ TEST_CASE("a data folder that is not kept leaves things as they were") {
   const fs::path inner = outer / "a" / "b";
   {
     const data_folder folder{inner};
-    write_private_file(inner / "draft", "x");
+    config::write_private_file(inner / "draft", "x");
     CHECK_THROWS_WITH(data_folder{inner}, Catch::Contains("another hihooi"));
     CHECK(fs::exists(inner / "draft"));
   }
@@ -34,7 +35,7 @@ TEST_CASE("a data folder that is not kept leaves things as they were") {
   data_folder{inner}.private_subfolder("archive");
   CHECK(fs::is_empty(inner));
 
-  write_private_file(inner / "precious", "x");
+  config::write_private_file(inner / "precious", "x");
   data_folder{inner}.path();
   CHECK(fs::exists(inner / "precious"));
   fs::remove_all(outer);

@@ -5,6 +5,7 @@
 #include "actors/controller/record_keeper.hpp"
 #include "actors/controller/record_merge.hpp"
 #include "actors/controller/saved_state.hpp"
+#include "config/private_file.hpp"
 #include "config/text_file.hpp"
 #include "tests/unit/buffer/fixtures.hpp"
 
@@ -123,7 +124,7 @@ TEST_CASE("the state file keeps the record, without the passwords that the file 
 
 TEST_CASE("a state file of format 1 keeps its pauses and repairs") {
   const buffer::fixtures::temporary_folder folder;
-  write_private_file(folder.path() / "state.json", R"({"format": 1, "paused": ["r1"],
+  config::write_private_file(folder.path() / "state.json", R"({"format": 1, "paused": ["r1"],
       "local": {"database": "", "engine": "sqlite", "password": "", "user": ""},
       "repairs": {"r2": "it differs"}, "seen": {"r1": "there"}})");
   const saved_state state = load_state(folder.path());

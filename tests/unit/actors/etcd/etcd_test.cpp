@@ -31,13 +31,14 @@ class etcd_rig {
     settings.certificates = folder_.path();
     set_key('7');
     if (scheme == "https") make_certificate();
-    std::vector<std::string> peers;
-    for (std::size_t i = 0; i < member_count; ++i) {
-      peers.push_back(fmt::format("m{}={}", i, loopback_url("http")));
-      settings.etcd.push_back(loopback_url(scheme));
-    }
-    for (std::size_t i = 0; i < member_count; ++i) start_member(i, peers);
-    REQUIRE(eventually([&] { return answers(); }));
+    // Another process may take a port before etcd has bound it. That member then exits.
+    int attempts = 5;
+    do {
+      start_members(member_count, scheme);
+      eventually([&] { return has_lost_a_member() || all_answer(); });
+    } while (has_lost_a_member() && --attempts > 0);
+    INFO(engines::tail_of(folder_.path() / "etcd.log"));
+    REQUIRE(eventually([&] { return all_answer(); }));
   }
 
   void set_key(char digit, std::size_t digits = 64) const {
@@ -50,12 +51,32 @@ class etcd_rig {
   config::cluster_settings settings;
 
  private:
-  bool answers() const {
-    try {
-      return client().get("probe").seen_at > 0;
-    } catch (const failure&) {
-      return false;
+  bool has_lost_a_member() {
+    return std::ranges::any_of(members_, [](auto& member) { return member.poll().has_value(); });
+  }
+
+  bool all_answer() const {
+    return std::ranges::all_of(settings.etcd, [&](const std::string& member) {
+      config::cluster_settings alone = settings;
+      alone.etcd = {member};
+      try {
+        return etcd_client(alone, 2s).get("probe").seen_at > 0;
+      } catch (const failure&) {
+        return false;
+      }
+    });
+  }
+
+  void start_members(std::size_t count, std::string_view scheme) {
+    members_.clear();
+    settings.etcd.clear();
+    std::filesystem::remove_all(folder_.path() / "data");
+    std::vector<std::string> peers;
+    for (std::size_t i = 0; i < count; ++i) {
+      peers.push_back(fmt::format("m{}={}", i, loopback_url("http")));
+      settings.etcd.push_back(loopback_url(scheme));
     }
+    for (std::size_t i = 0; i < count; ++i) start_member(i, peers);
   }
 
   /// One certificate stands for the authority, the server and the client.
@@ -75,6 +96,7 @@ class etcd_rig {
     const std::string peer = peers[index].substr(name.size() + 1);
     std::vector<std::string> command{"etcd",
                                      "--name=" + name,
+                                     "--data-dir=data/" + name,
                                      "--listen-client-urls=" + settings.etcd[index],
                                      "--advertise-client-urls=" + settings.etcd[index],
                                      "--listen-peer-urls=" + peer,
@@ -84,8 +106,10 @@ class etcd_rig {
       command.insert(command.end(), {"--cert-file=etcd.crt", "--key-file=etcd.key",
                                      "--trusted-ca-file=etcd.crt", "--client-cert-auth"});
     }
-    members_.emplace_back(engines::child_options{
-        .command = command, .working_dir = folder_.path(), .stop_signal = SIGKILL});
+    members_.emplace_back(engines::child_options{.command = command,
+                                                 .output = folder_.path() / "etcd.log",
+                                                 .working_dir = folder_.path(),
+                                                 .stop_signal = SIGKILL});
   }
 
   buffer::fixtures::temporary_folder folder_;
