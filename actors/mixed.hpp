@@ -12,13 +12,19 @@ inline bool is_mixed(const cluster_record& record, const config::replica_setting
   return replica.url.scheme != record.primary.settings.url.scheme;
 }
 
-/// A `member::repair`, and so stored. What the database holds is this cluster's, though in a form
-/// that the present primary's seeds refuse to replace, so it is emptied first.
-inline constexpr std::string_view engine_has_changed = "the primary's engine has changed";
+/// Begins a `member::repair`, and so is stored. The ids of the clusters that this one has been
+/// follow it, each after a space. The database may still be a replica of one of them, which no seed
+/// of the present primary would replace, so it is emptied first.
+inline constexpr std::string_view engine_has_changed =
+    "the primary's engine has changed since cluster";
 
-/// The reason above stands until a seeding succeeds.
+inline bool awaits_emptying(std::string_view repair) {
+  return repair.starts_with(engine_has_changed);
+}
+
+/// That reason stands until a seeding succeeds.
 inline void ask_for_repair(member& replica, std::string reason) {
-  if (replica.repair != engine_has_changed) replica.repair = std::move(reason);
+  if (!awaits_emptying(replica.repair)) replica.repair = std::move(reason);
 }
 
 }  // namespace hihooi::actors

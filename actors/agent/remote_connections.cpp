@@ -116,7 +116,9 @@ class caretaker_forwarder : public forwarder<caretaker> {
   using forwarder::forwarder;
 
   std::map<std::string, std::string> unheld() override { return forward<&caretaker::unheld>(); }
-  void empty() override { forward<&caretaker::empty>(); }
+  void empty(const std::vector<std::string>& cluster_ids) override {
+    forward<&caretaker::empty>(cluster_ids);
+  }
 };
 
 }  // namespace

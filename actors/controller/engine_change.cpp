@@ -2,6 +2,9 @@
 
 #include <fmt/format.h>
 
+#include <iterator>
+#include <sstream>
+
 #include "actors/controller/startup_checks.hpp"
 #include "actors/controller/waiting.hpp"
 #include "actors/mixed.hpp"
@@ -42,12 +45,26 @@ void check_engine_change(const role_client& client, const config::settings& sett
   }
 }
 
-void record_engine_change(cluster_record& record) {
+void prepare_engine_change(cluster_record& record, const std::string& cluster_id) {
+  record.primary.repair = cluster_id;
+}
+
+void record_engine_change(cluster_record& record, const member& former, bool former_is_whole) {
   for (member& replica : record.replicas) {
-    replica.repair = engine_has_changed;
+    if (!awaits_emptying(replica.repair)) replica.repair = engine_has_changed;
+    replica.repair += ' ' + former.repair;
     replica.may_use_seed = false;
-    replica.is_seeding = replica.standing <= member_standing::draining;
+    const bool is_active = replica.standing <= member_standing::draining;
+    const bool may_have_more =
+        !former_is_whole && replica.settings.url.scheme == former.settings.url.scheme;
+    if (is_active && may_have_more) replica.standing = member_standing::fenced;
+    replica.is_seeding = is_active && !may_have_more;
   }
+}
+
+std::vector<std::string> former_clusters(const member& replica) {
+  std::istringstream words{replica.repair.substr(engine_has_changed.size())};
+  return {std::istream_iterator<std::string>{words}, {}};
 }
 
 }  // namespace hihooi::actors

@@ -224,7 +224,9 @@ void primary_keeper::fence_former_primaries() {
   if (may_demote_) return;
   for (const member& former : record.replicas) {
     const std::string& name = former.settings.name;
-    if (former.standing == member_standing::fenced && settings_.rebuild_old_primary) {
+    // After a migration it has the only copy of what was not translated.
+    if (former.standing == member_standing::fenced && settings_.rebuild_old_primary &&
+        !awaits_emptying(former.repair)) {
       rebuild_replica(client_, name, 0ms);
     }
     if (former.standing != member_standing::deposed) continue;

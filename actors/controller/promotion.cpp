@@ -20,6 +20,9 @@ constexpr milliseconds catch_up_patience = 60s;
 /// For a database's own part, which may have to refresh materialized views.
 constexpr milliseconds promote_patience = 10min;
 
+/// A mixed replica must build its unique indexes, and check every row against its constraints.
+constexpr milliseconds migration_patience = 12h;
+
 member replica_named(const cluster_record& record, const std::string& name) {
   const member* found = record.find(name);
   if (found == nullptr) throw failure(fmt::format("there is no replica named \"{}\"", name));
@@ -234,8 +237,13 @@ engines::replica_position handover::finish() {
     unreplicated_ = successor_->check_promotion();
     refuse_losses();
   }
+  if (changes_engine_ && replica) {
+    const std::string cluster_id = replica->inspect().cluster_id;
+    client_.controller().change(
+        [&](cluster_record& record) { prepare_engine_change(record, cluster_id); });
+  }
   client_.controller().require_lead();
-  limit_.extend(promote_patience);
+  limit_.extend(changes_engine_ ? migration_patience : promote_patience);
   successor_->promote({tail.history, tail.position, tail.leader});
   if (changes_engine_) {
     std::ranges::move(successor_->check_promotion(), std::back_inserter(unreplicated_));
@@ -246,12 +254,14 @@ engines::replica_position handover::finish() {
 
 void handover::record_promotion(cluster_record& record, const archive_tail& from) const {
   const member successor = replica_named(record, plan_.successor);
-  member& former = *record.find(plan_.successor) = record.primary;
-  former.standing = member_standing::deposed;
+  const member former = record.primary;
+  member& deposed = *record.find(plan_.successor) = former;
+  deposed.standing = member_standing::deposed;
+  deposed.repair.clear();
   record.primary = {.settings = successor.settings, .origin = successor.origin};
   record.generation = primary_generation{number(record.generation) + 1};
   record.handover = {};
-  if (changes_engine_) record_engine_change(record);
+  if (changes_engine_) record_engine_change(record, former, plan_.is_switchover);
   std::erase_if(record.forks, [&](const fork_point& fork) { return fork.history != from.history; });
   if (from.history != history_id{}) record.forks.push_back({from.history, from.leader, from.last});
 }

@@ -1,7 +1,10 @@
 #include "actors/controller/replica_report.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 
+#include "actors/mixed.hpp"
 #include "config/failure.hpp"
 
 namespace hihooi::actors {
@@ -54,10 +57,13 @@ std::optional<replica_status> status_without_extractor(const replica_record& rep
     return as(replica_state::down, "it is a former primary, and is fenced as soon as it answers");
   }
   if (entry.standing == member_standing::fenced) {
-    return as(replica_state::failed,
-              "it is a former primary, now read-only. To empty it and make it a replica, run: "
-              "hihooi replica rebuild " +
-                  replica.name());
+    return as(
+        replica_state::failed,
+        fmt::format("it {}. To empty it and make it a replica, run: hihooi replica rebuild {}",
+                    awaits_emptying(entry.repair)
+                        ? "keeps its data from before the primary's engine changed"
+                        : "is a former primary, now read-only",
+                    replica.name()));
   }
   if (replica.extractor) return std::nullopt;
   if (entry.is_seeding) {

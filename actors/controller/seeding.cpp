@@ -2,6 +2,7 @@
 
 #include <spdlog/spdlog.h>
 
+#include "actors/controller/engine_change.hpp"
 #include "actors/controller/placed_snapshot.hpp"
 #include "actors/controller/seed_client.hpp"
 #include "actors/controller/seeding_reporter.hpp"
@@ -27,10 +28,10 @@ class seeding {
 
   bool is_mixed() const { return actors::is_mixed(record_, replica_); }
 
-  void empty() const {
+  void empty(const std::vector<std::string>& cluster_ids) const {
     const auto database = client_.controller().databases().open_caretaker(replica_, client_.stop());
     client_.controller().require_lead();
-    database->empty();
+    database->empty(cluster_ids);
   }
 
   /// Returns false if the primary must be copied instead.
@@ -138,7 +139,7 @@ std::string seed_replica(const role_client& client, const member& replica) {
   const int attempts = job.is_mixed() ? mixed_copy_attempts : copy_attempts;
   for (int attempt = 1;; ++attempt) {
     try {
-      if (replica.repair == engine_has_changed) job.empty();
+      if (awaits_emptying(replica.repair)) job.empty(former_clusters(replica));
       if (may_use_seed && job.from_stored_seed()) return {};
       may_use_seed = false;
       job.from_primary();

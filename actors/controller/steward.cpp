@@ -117,7 +117,7 @@ class steward {
     member* replica = record.find(name);
     if (replica == nullptr || replica->settings != job.target) return;
     // What it has loaded may be of the former engine.
-    if (replica->repair == engine_has_changed && record.generation != job.generation) return;
+    if (awaits_emptying(replica->repair) && record.generation != job.generation) return;
     replica->is_seeding = false;
     replica->seed_answered = job.request_id;
     replica->seed_error = job.error;

@@ -189,7 +189,7 @@ void follower::inspect() {
 
 void follower::on_inspected(const engines::replica_contents& contents) {
   using kind = engines::replica_contents::kind;
-  if (contents.what == kind::foreign && repair_reason_ != engine_has_changed) {
+  if (contents.what == kind::foreign && !awaits_emptying(repair_reason_)) {
     const failure refusal{"it holds data that hihooi did not put there",
                           fmt::format("It has {}.", contents.example),
                           "Give hihooi an empty database."};

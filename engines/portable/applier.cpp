@@ -121,12 +121,22 @@ class mixed_applier final : public applier {
 
   /// Null for what the primary did not describe as a table.
   table* table_of(const buffer::table_layout& layout) {
-    if (const std::optional<implication> implied = primary_->implied_by(layout)) {
-      heed(*implied);
-      return nullptr;
-    }
     const auto found = by_name_.find(primary_->name_of(layout));
-    return found == by_name_.end() ? nullptr : found->second;
+    table* named = found == by_name_.end() ? nullptr : found->second;
+    const std::optional<implication> implied = primary_->implied_by(layout);
+    if (!implied) return named;
+    // No seeding would bring the rows of a table that is not held.
+    if (implied == implication::new_structure && named != nullptr && !named->obstacle.empty()) {
+      reactions().lose_track(*named);
+    } else {
+      heed(*implied);
+    }
+    return nullptr;
+  }
+
+  cascades reactions() {
+    return {*database_, held_.defined.tables,
+            [this](table& lost, const std::string& reason) { give_up(lost, reason); }};
   }
 
   void truncate(const buffer::table_layout& layout) {
@@ -150,10 +160,8 @@ class mixed_applier final : public applier {
     });
     if (!has_cascades) return;
     flush();
-    cascades reactions{*database_, held_.defined.tables,
-                       [this](table& lost, const std::string& reason) { give_up(lost, reason); }};
-    if (!target->obstacle.empty()) return reactions.lose_track(*target);
-    if (!change.before.empty()) reactions.follow(*target, change.before, change.after);
+    if (!target->obstacle.empty()) return reactions().lose_track(*target);
+    if (!change.before.empty()) reactions().follow(*target, change.before, change.after);
   }
 
   void mark_counters(const table& of, const row& values) {

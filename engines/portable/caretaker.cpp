@@ -21,16 +21,20 @@ class store_caretaker final : public caretaker {
     return reasons;
   }
 
-  void empty() override {
+  void empty(const std::vector<std::string>& cluster_ids) override {
     if (!database_.exists()) return;
-    if (database_.peek() || database_->any_object().empty() || is_native_replica()) {
+    const std::string owner = cluster_id();
+    if (owner == being_emptied || std::ranges::count(cluster_ids, owner) > 0) {
       database_->drop_everything();
     }
   }
 
  private:
-  bool is_native_replica() const {
-    return !make_engine(url_)->open_replica(stop_)->inspect().cluster_id.empty();
+  /// Empty if it is no replica.
+  std::string cluster_id() {
+    if (const std::optional<progress> mixed = database_.peek()) return mixed->cluster_id;
+    if (database_->any_object().empty()) return being_emptied;
+    return make_engine(url_)->open_replica(stop_)->inspect().cluster_id;
   }
 
   config::database_url url_;

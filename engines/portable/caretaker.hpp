@@ -4,11 +4,15 @@
 #include <memory>
 #include <stop_token>
 #include <string>
+#include <vector>
 
 #include "engines/engine.hpp"
 
 // What the controller asks of a mixed cluster's databases beyond `engine`, under its rules.
 namespace hihooi::engines::portable {
+
+/// The cluster of a replica whose emptying has begun, if its engine cannot keep the true one.
+inline constexpr const char* being_emptied = "emptied";
 
 class caretaker {
  public:
@@ -17,9 +21,9 @@ class caretaker {
   /// The tables that a mixed replica does not hold, each with the reason.
   virtual std::map<std::string, std::string> unheld() = 0;
 
-  /// Empties a replica of either kind, whichever cluster filled it. It leaves any other database
-  /// as it is.
-  virtual void empty() = 0;
+  /// Empties a replica, mixed or not, of one of these clusters. It leaves any other database as it
+  /// is.
+  virtual void empty(const std::vector<std::string>& cluster_ids) = 0;
 };
 
 std::unique_ptr<caretaker> open_caretaker(const config::database_url& replica,

@@ -43,11 +43,11 @@ std::vector<std::string> losses_of(const holdings& held) {
   std::ranges::copy(held.defined.untranslated, std::back_inserter(losses));
   std::ranges::copy(held.unmade, std::back_inserter(losses));
   for (const auto& [collation, columns] : collated) {
-    losses.push_back(fmt::format("the collation {} of {} (text will compare by its bytes)",
+    losses.push_back(fmt::format("the collation {} of {} (only equal bytes will be equal)",
                                  collation, fmt::join(columns, ", ")));
   }
   losses.emplace_back(
-      "the primary's SQL dialect, logins and rights (clients will need this engine's)");
+      "the primary's SQL dialect, order of text, logins and rights (this engine's will apply)");
   return losses;
 }
 

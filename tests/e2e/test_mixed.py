@@ -354,19 +354,28 @@ def test_mariadb_under_load_moves_to_postgresql_and_loses_no_acknowledged_row(ri
 
 def test_sqlite_takes_over_from_a_lost_postgresql_and_hands_back(rig):
     postgres, lite = PostgreSQL(rig), SQLite(rig)
-    cluster = rig.configure(postgres.database(), [lite.database()]).start()
-    run(cluster, *ledger(postgres), "INSERT INTO entry (n) VALUES (-1)", "DELETE FROM entry")
+    cluster = rig.configure(postgres.database(), [lite.database(), postgres.database()],
+                            extra="[failover]\nrebuild_old_primary = true").start()
+    run(cluster, *ledger(postgres), "INSERT INTO entry (n) VALUES (-1)", "DELETE FROM entry",
+        "CREATE TABLE place AS SELECT point(1, 2)")
     cluster.primary.kill()
     assert cluster.json("promote", "r1", "--accept-loss")["kind"] == "failover"
     assert rows(cluster.url, "INSERT INTO entry (n) VALUES (-1) RETURNING id") == [(2,)]
     rows(cluster.url, "DELETE FROM entry")
     cluster.primary.start()
+    wait_for("the fence", lambda: replica(cluster, "original")["state"] == "failed")
+    cluster.settle()
+    for name, database in ("r2", cluster.replicas[1]), ("original", cluster.primary):
+        assert "keeps its data" in replica(cluster, name)["reason"]
+        assert postgres.direct(database, "SELECT * FROM place") == [("(1,2)",)]
     cluster.cli("replica", "rebuild", "original")
     load = Entries(cluster)
     with load.running():
         cluster.settle()
         cluster.cli("promote", "original", "--accept-loss")
-    cluster.cli("replica", "rebuild", "r1")
+    for name in "r1", "r2":
+        cluster.cli("replica", "rebuild", name)
     assert_verified(cluster)
+    load.assert_all_once_in(postgres, cluster.replicas[1])
     load.assert_all_once_in(postgres, cluster.primary)
     load.assert_all_once_in(lite, cluster.replicas[0])

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 
 #include "engines/postgresql/portable/rows.hpp"
 
@@ -23,6 +24,9 @@ using portable::kind;
 constexpr std::uint32_t max_numeric_digits = 1000;
 constexpr std::uint32_t max_varchar_size = 10'485'760;
 
+/// Of SQLSTATEs that blame the statement or the rows, and not the server's state.
+constexpr std::array<std::string_view, 5> refusal_classes{"0A", "22", "23", "42", "54"};
+
 /// Collects, in words, the parts that the server refuses to make.
 class attempts {
  public:
@@ -32,6 +36,8 @@ class attempts {
     try {
       database_.run(statements);
     } catch (const sql_error& error) {
+      const std::string group = error.sqlstate().substr(0, 2);
+      if (std::ranges::count(refusal_classes, group) == 0) throw;
       unmade.push_back(fmt::format("{} ({})", std::move(part), error.what()));
     }
   }
@@ -69,18 +75,20 @@ std::string default_statements(const portable::table& of, const portable::column
 }
 
 void finish_table(attempts& tried, const portable::table& table) {
+  std::vector<std::string> required;  // In one statement, they share one scan.
   for (const portable::column& column : table.columns) {
-    if (!column.is_nullable) {
-      tried.make(fmt::format("ALTER TABLE {} ALTER {} SET NOT NULL",
-                             store_dialect.table(table.name), quote_name(column.name)),
-                 fmt::format("NOT NULL on {}.{}", portable::qualified(table.name), column.name));
-    }
+    if (!column.is_nullable) required.push_back(quote_name(column.name) + " SET NOT NULL");
     if (column.filled_by == portable::default_kind::none) continue;
     try {
       tried.make(default_statements(table, column), portable::default_in_words(table, column));
     } catch (const portable::not_held&) {
       tried.unmade.push_back(portable::default_in_words(table, column));
     }
+  }
+  if (!required.empty()) {
+    tried.make(fmt::format("ALTER TABLE {} ALTER {}", store_dialect.table(table.name),
+                           fmt::join(required, ", ALTER ")),
+               "NOT NULL on " + portable::qualified(table.name));
   }
   for (const portable::index& index : table.indexes) {
     if (index.is_unique) tried.make(remake_index(table, index, true), in_words(table, index));

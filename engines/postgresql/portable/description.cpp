@@ -44,10 +44,17 @@ constexpr std::string_view list_columns = R"(,
     attgenerated <> '', (SELECT collname FROM pg_collation
                          WHERE oid = attcollation AND NOT collisdeterministic),
     CASE WHEN attidentity <> '' THEN 'nextval(' ELSE pg_get_expr(adbin, adrelid) END,
-    pg_sequence_last_value(pg_get_serial_sequence(relation::regclass::text, attname))
+    coalesce(pg_sequence_last_value(seqrelid), seqstart - 1),
+    seqincrement = 1 AND (SELECT count(*) < 2 FROM pg_depend
+                          WHERE classid = 'pg_attrdef'::regclass AND refobjid = seqrelid)
   FROM based JOIN pg_type t ON t.oid = type AND typtype <> 'd'
   JOIN pg_attribute ON (attrelid, attnum) = (relation, place)
-  LEFT JOIN pg_attrdef ON (adrelid, adnum) = (relation, place) ORDER BY relation, place)";
+  LEFT JOIN pg_attrdef d ON (adrelid, adnum) = (relation, place)
+  LEFT JOIN pg_sequence ON seqrelid = CASE
+    WHEN attidentity <> '' THEN pg_get_serial_sequence(relation::regclass::text, attname)::regclass
+    ELSE (SELECT min(refobjid) FROM pg_depend WHERE (classid, objid) = (d.tableoid, d.oid)
+            AND refobjid IN (SELECT seqrelid FROM pg_sequence)) END
+  ORDER BY relation, place)";
 
 // The last flag says that capture knows a row by it.
 constexpr std::string_view list_indexes = R"(
@@ -220,6 +227,9 @@ class describer {
       found_.untranslated.push_back(portable::default_in_words(table, column));
     } else if (column.filled_by == portable::default_kind::counter) {
       column.constant = from.text(row, 9);
+      if (from.flag(row, 10)) return;
+      found_.untranslated.push_back(fmt::format("the step or the sharing of the sequence of {}.{}",
+                                                portable::qualified(table.name), column.name));
     }
   }
 

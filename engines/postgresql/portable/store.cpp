@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include "engines/portable/caretaker.hpp"
 #include "engines/portable/spelling.hpp"
 #include "engines/postgresql/portable/definitions.hpp"
 #include "engines/postgresql/portable/rows.hpp"
@@ -68,7 +69,7 @@ class postgresql_store final : public portable::store {
   // Until the last statement it counts as a replica whose seeding is unfinished.
   void drop_everything() override {
     has_notes_ = false;
-    wipe(database_, "emptied", true);
+    wipe(database_, portable::being_emptied, true);
     run(fmt::format("{}; DROP SCHEMA hihooi CASCADE", create_public_schema));
   }
 

@@ -63,7 +63,10 @@ std::optional<std::string> default_clause(connection& database, const portable::
                                           const portable::column& column) {
   switch (column.filled_by) {
     case portable::default_kind::none: return "";
-    case portable::default_kind::now: return " DEFAULT (strftime('%Y-%m-%d %H:%M:%f000'))";
+    case portable::default_kind::now:
+      if (column.type.what == kind::date) return " DEFAULT CURRENT_DATE";
+      if (column.type.what == kind::time) return " DEFAULT (strftime('%H:%M:%f000'))";
+      return " DEFAULT (strftime('%Y-%m-%d %H:%M:%f000'))";
     case portable::default_kind::counter:
       if (column.type.what != kind::integer || of.key != std::vector{column.name}) break;
       return std::string{counted_key};

@@ -106,7 +106,13 @@ class sqlite_store final : public portable::store {
 
   std::vector<std::string> add_indexes(const table& defined) override {
     add_portable_indexes(database(), defined);
-    return {};
+    std::vector<std::string> unmade;
+    for (const portable::column& column : defined.columns) {
+      if (column.type.what != portable::kind::decimal) continue;
+      unmade.push_back(fmt::format("the type of {}.{} (its numbers are text, and compare as text)",
+                                   portable::qualified(defined.name), column.name));
+    }
+    return unmade;
   }
 
   std::vector<std::string> finish(std::span<const table> all) override {
