@@ -56,9 +56,9 @@ def test_an_application_moves_to_firebird_and_back(rig):
 
     refusal = cluster.cli("promote", "r1", check=False).stderr
     for named in ("the trigger stamp", "the sequence numbers", "the default of essay.token",
-                  "the index by_body", "sale.mail"):
+                  "the index by_body", "sale.mail", "essay.total"):
         assert named in refusal
-    assert "essay.total" in cluster.cli("promote", "r1", "--accept-loss").stdout
+    cluster.cli("promote", "r1", "--accept-loss")
     assert_behaves_as_defined(cluster, "second", 42)
     with connect(cluster.url) as db:
         db.execute("INSERT INTO sale (mail) VALUES ('gone')")

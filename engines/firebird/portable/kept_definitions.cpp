@@ -2,6 +2,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 
 #include "engines/firebird/portable/kept_table.hpp"
 #include "engines/portable/kept_form.hpp"
@@ -49,12 +50,20 @@ void define(connection& database, const std::vector<std::string>& statements) {
   change.commit();
 }
 
+/// Whether the definition or the rows have caused it, and not the state of the database.
+bool is_refusal(const database_error& error) {
+  constexpr std::array troubles{isc_io_error,          isc_virmemexh,  isc_sort_mem_err,
+                                isc_out_of_temp_space, isc_obj_in_use, isc_cancelled};
+  return !error.is_conflict() &&
+         std::ranges::none_of(troubles, [&](ISC_STATUS code) { return error.has(code); });
+}
+
 bool try_to_define(connection& database, const std::string& statement) {
   try {
     define(database, {statement});
     return true;
   } catch (const database_error& error) {
-    if (error.is_conflict()) throw;
+    if (!is_refusal(error)) throw;
     return false;
   }
 }
@@ -147,7 +156,6 @@ bool add_default(connection& database, const kept_table& table, std::size_t plac
 
 void finish_table(connection& database, const portable::table& defined, const kept_table& table,
                   omissions& omitted) {
-  std::ranges::move(columns_turned_to_text(defined, table.form), std::back_inserter(omitted));
   for (std::size_t i = 0; i < defined.columns.size(); ++i) {
     const portable::column& own = defined.columns[i];
     const column& stored = table.stored.columns[i];
@@ -200,10 +208,7 @@ void create_table(connection& database, const portable::table& defined) {
     define(database, {creation, fmt::format("COMMENT ON TABLE {} IS {}",
                                             quote_name(table.stored.name), quote_text(mark))});
   } catch (const database_error& error) {
-    // The classes of errors in a statement, and of limits that it exceeds.
-    const bool is_refusal =
-        error.sqlstate().starts_with("42") || error.sqlstate().starts_with("54");
-    if (!is_refusal || error.is_conflict() || error.has(isc_io_error)) throw;
+    if (!is_refusal(error)) throw;
     throw portable::not_held(fmt::format("Firebird refuses its definition: {}", error.what()));
   }
 }
@@ -219,7 +224,7 @@ void drop_table(connection& database, const portable::table_name& name) {
 
 std::vector<std::string> add_plain_indexes(connection& database, const portable::table& defined) {
   const kept_table table{defined, page_bytes_of(database)};
-  omissions omitted;
+  omissions omitted = columns_turned_to_text(defined, table.form);
   for (const portable::index& index : defined.indexes) {
     if (!has_index(database, table, index.name) &&
         !try_to_define(database, index_statement(dialect, defined, index, false))) {

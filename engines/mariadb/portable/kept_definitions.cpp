@@ -27,12 +27,18 @@ std::string table_in_sql(const portable::table_name& name) {
 
 constexpr portable::dialect dialect{quote_name, table_in_sql, max_name_characters};
 
-/// Errors that the definition itself causes, whatever the state of the server.
-constexpr std::array<unsigned, 10> refusals{ER_TOO_BIG_ROWSIZE,    ER_WRONG_TABLE_NAME,
-                                            ER_WRONG_COLUMN_NAME,  ER_DUP_FIELDNAME,
-                                            ER_TOO_MANY_FIELDS,    ER_TOO_LONG_KEY,
-                                            ER_TOO_MANY_KEY_PARTS, ER_IDENT_CAUSES_TOO_LONG_PATH,
-                                            ER_CANT_CREATE_TABLE,  ER_TABLE_MUST_HAVE_COLUMNS};
+/// Whether the definition or the rows have caused it, and not the state of the server.
+bool is_refusal(const server_error& error) {
+  constexpr std::array<unsigned, 10> unclassed{
+      ER_TOO_MANY_FIELDS,         ER_IDENT_CAUSES_TOO_LONG_PATH,
+      ER_CANT_CREATE_TABLE,       ER_INDEX_COLUMN_TOO_LONG,
+      ER_CANNOT_ADD_FOREIGN,      ER_FK_NO_INDEX_CHILD,
+      ER_FK_NO_INDEX_PARENT,      ER_FK_COLUMN_NOT_NULL,
+      ER_FK_COLUMN_CANNOT_CHANGE, ER_FK_COLUMN_CANNOT_CHANGE_CHILD};
+  const bool is_disk_full = error.detail().find("errno: 28 ") != std::string::npos;
+  return is_among(error.state().substr(0, 2), {"01", "22", "23", "42"}) ||
+         (std::ranges::count(unclassed, error.code()) > 0 && !is_disk_full);
+}
 
 /// Empty if MariaDB takes it.
 std::string_view flaw_of(std::string_view name) {
@@ -59,9 +65,11 @@ bool is_kept(connection& server, const portable::table_name& name) {
 
 bool try_to_alter(connection& server, const kept_table& table, std::string_view changes) {
   try {
-    server.run(fmt::format("ALTER TABLE {} {}", quote_name(table.shape.name), changes));
+    server.run(fmt::format("SET STATEMENT foreign_key_checks = 1 FOR ALTER TABLE {} {}",
+                           quote_name(table.shape.name), changes));
     return true;
-  } catch (const server_error&) {
+  } catch (const server_error& error) {
+    if (!is_refusal(error)) throw;
     return false;
   }
 }
@@ -164,11 +172,7 @@ bool add_foreign_key(connection& server, const kept_table& table,
                   quote_text(part_name(dialect, table.form, "fk_" + key.name))));
   if (!found.empty()) return true;
   if (!is_kept(server, key.parent)) return false;
-  server.run("SET foreign_key_checks = 1");
-  const bool is_made =
-      try_to_alter(server, table, "ADD " + foreign_key_clause(dialect, table.form, key));
-  server.run("SET foreign_key_checks = 0");
-  return is_made;
+  return try_to_alter(server, table, "ADD " + foreign_key_clause(dialect, table.form, key));
 }
 
 }  // namespace
@@ -199,7 +203,7 @@ void create_table(connection& server, const portable::table& defined) {
         "COLLATE utf8mb4_nopad_bin COMMENT {}",
         quote_name(table.shape.name), fmt::join(parts, ", "), quote_text(mark)));
   } catch (const server_error& error) {
-    if (std::ranges::count(refusals, error.code()) == 0) throw;
+    if (!is_refusal(error)) throw;
     throw portable::not_held("MariaDB refuses its definition: " + error.detail());
   }
 }
@@ -210,7 +214,7 @@ void drop_table(connection& server, const portable::table_name& name) {
 
 std::vector<std::string> add_plain_indexes(connection& server, const portable::table& defined) {
   const kept_table table{defined};
-  omissions omitted;
+  omissions omitted = columns_turned_to_text(defined, table.form);
   for (const portable::index& index : defined.indexes) {
     const std::string change =
         fmt::format("ADD INDEX IF NOT EXISTS {} ({})", part_in_sql(table, index.name),
@@ -226,7 +230,6 @@ std::vector<std::string> finish_tables(connection& server, std::span<const porta
   for (const portable::table& defined : all) {
     if (!is_kept(server, defined.name)) continue;
     const kept_table& table = tables.emplace_back(defined);
-    std::ranges::move(columns_turned_to_text(defined, table.form), std::back_inserter(omitted));
     for (const portable::index& index : defined.indexes) {
       if (index.is_unique) add_unique_index(server, table, index, omitted);
     }
