@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "engines/blank_catalog.hpp"
 #include "engines/engine.hpp"
 #include "engines/firebird/firebird.hpp"
 #include "engines/firebird/portable_ends.hpp"
@@ -24,6 +25,7 @@ namespace {
 struct registration {
   std::string_view scheme;
   std::shared_ptr<const engine> (*make)(const config::database_url&);
+  routing::catalog (*blank)();
   std::unique_ptr<local_databases> (*start_local)(const std::filesystem::path&, std::size_t);
   decltype(&engines::create_local_database) create_one;
   std::unique_ptr<local_database> (*open_one)(const std::filesystem::path&);
@@ -33,18 +35,22 @@ struct registration {
 };
 
 constexpr std::array registry{
-    registration{"postgresql", postgresql::make_engine, postgresql::start_local_databases,
-                 postgresql::create_local_database, postgresql::open_local_database,
-                 postgresql::make_source, postgresql::open_store, postgresql::own_presenter},
-    registration{"sqlite", sqlite::make_engine, sqlite::start_local_databases,
-                 sqlite::create_local_database, sqlite::open_local_database, sqlite::make_source,
-                 sqlite::open_store, sqlite::own_presenter},
-    registration{"mysql", mariadb::make_engine, mariadb::start_local_databases,
-                 mariadb::create_local_database, mariadb::open_local_database, mariadb::make_source,
-                 mariadb::open_store, mariadb::own_presenter},
-    registration{"firebird", firebird::make_engine, firebird::start_local_databases,
-                 firebird::create_local_database, firebird::open_local_database,
-                 firebird::make_source, firebird::open_store, firebird::own_presenter},
+    registration{"postgresql", postgresql::make_engine, postgresql::blank_catalog,
+                 postgresql::start_local_databases, postgresql::create_local_database,
+                 postgresql::open_local_database, postgresql::make_source, postgresql::open_store,
+                 postgresql::own_presenter},
+    registration{"sqlite", sqlite::make_engine, sqlite::blank_catalog,
+                 sqlite::start_local_databases, sqlite::create_local_database,
+                 sqlite::open_local_database, sqlite::make_source, sqlite::open_store,
+                 sqlite::own_presenter},
+    registration{"mysql", mariadb::make_engine, mariadb::blank_catalog,
+                 mariadb::start_local_databases, mariadb::create_local_database,
+                 mariadb::open_local_database, mariadb::make_source, mariadb::open_store,
+                 mariadb::own_presenter},
+    registration{"firebird", firebird::make_engine, firebird::blank_catalog,
+                 firebird::start_local_databases, firebird::create_local_database,
+                 firebird::open_local_database, firebird::make_source, firebird::open_store,
+                 firebird::own_presenter},
 };
 
 const registration& find(std::string_view scheme) {
@@ -82,6 +88,10 @@ const portable::presenter& portable::presenter_of(std::string_view primary_schem
 std::unique_ptr<portable::store> portable::open_store(const config::database_url& replica,
                                                       std::stop_token stop) {
   return find(replica.scheme).open_store(replica, std::move(stop));
+}
+
+routing::catalog blank_catalog(std::string_view scheme) {
+  return find(scheme).blank();
 }
 
 std::unique_ptr<local_databases> start_local_databases(std::string_view engine,
