@@ -74,6 +74,36 @@ json unheld_by(const role_client& client, const cluster_record& record,
   }
 }
 
+/// A session learns only from a read that a mixed replica lacks a table.
+void mind_unheld_tables(const role_client& client, const roles& running, explanation& answer) {
+  const auto is_chosen_and_mixed = [&](const member& replica) {
+    return replica.settings.name == answer.runs_on && is_mixed(running.record, replica.settings);
+  };
+  if (std::ranges::none_of(running.record.replicas, is_chosen_and_mixed)) return;
+  if (answer.sets.reads.size() != 1) return;
+  const std::string& table = answer.sets.reads.front().table;
+  std::string lack;
+  std::string other;
+  for (const replica_report& replica : report_replication(client, running).replicas) {
+    const config::replica_settings& settings = replica.record.entry.settings;
+    if (!is_mixed(running.record, settings)) {
+      const bool is_fresh =
+          takes_reads(replica.status.state) && replica.status.applied >= answer.needed;
+      if (is_fresh) other = settings.name;
+    } else if (settings.name == answer.runs_on) {
+      const json unheld = unheld_by(client, running.record, replica);
+      for (const auto& [name, why] : unheld.items()) {
+        if (table != name && !table.ends_with('.' + name)) continue;
+        lack = fmt::format("table {} is not held on {}: {}", name, settings.name,
+                           why.get<std::string>());
+      }
+    }
+  }
+  if (lack.empty()) return;
+  answer.runs_on = other.empty() ? "primary" : other;
+  answer.reason = lack;
+}
+
 located fenced_target(const role_client& client, milliseconds timeout) {
   // After a promotion or a takeover, the next TM is moments away.
   eventually(std::min<milliseconds>(timeout, 10s), client.stop(),
@@ -203,7 +233,9 @@ json admin_api::explain(const json& body) {
   const roles running = client_.current_roles();
   const session_actor any =
       running.sessions.empty() ? session_actor{} : running.sessions.begin()->second;
-  return json_of(client_.explain(any, body.at("sql")));
+  explanation answer = client_.explain(any, body.at("sql"));
+  mind_unheld_tables(client_, running, answer);
+  return json_of(answer);
 }
 
 json admin_api::wait(const json& body) {

@@ -110,8 +110,6 @@ bool cluster_state::follow_primary(const update& next) {
   if (primary_) primary_->withdraw();
   if (primary_ && next.primary.url.scheme != primary_url().scheme) {
     engine_since_ = next.generation;
-    blind_analyzer_.emplace(std::make_shared<routing::catalog>());
-    knows_builtins_ = false;
   }
   primary_ = std::make_shared<database>(loop_, services_, next.primary,
                                         engines_->reach(next.primary), pool_size_, next.generation);

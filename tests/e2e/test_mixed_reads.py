@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import psycopg
 import pytest
 
+import nodes
 import wire
 from kits import Kit
 from kits.firebird import Firebird
@@ -303,13 +304,11 @@ def edge(module_rig) -> Cluster:
     ("SELECT * FROM padded WHERE code = 'a  '", "does not compare by its bytes"),
     ("SELECT id FROM place", "table place is not held")])
 def test_other_reads_stay_on_the_primary_and_say_why(edge, statement, reason):
+    explained = edge.json("explain", statement)
+    assert explained["runs_on"] == "primary" and reason in explained["reason"]
     with connect(edge.url) as db:
-        read(db, statement)
         route = read(db, statement)[1]
     assert route.startswith("primary:") and reason in route
-    if "not held" not in reason:
-        explained = edge.json("explain", statement)
-        assert explained["runs_on"] == "primary" and reason in explained["reason"]
 
 
 def test_text_and_uuid_keys(edge):
@@ -431,3 +430,16 @@ def test_a_client_ends_when_the_primary_becomes_another_engine(rig):
         assert db.closed and "the primary is now of another engine" in str(error)
     with connect(cluster.url) as db:
         assert db.execute("SELECT pg_typeof(n)::text FROM item").fetchone() == ("bigint",)
+
+
+def test_a_file_on_another_node(rig):
+    file = SQLite(rig).database()
+    hub = nodes.configure(
+        rig, {"hub": "session,tm,archiver,controller", "edge": "extractor"}, replicas=[],
+        extra=f'[[replica]]\nname = "r1"\nurl = "{file.url}"\nnode = "edge"\n').start()["hub"]
+    run(hub, *ITEMS)
+    with connect(hub.url) as db:
+        assert read_on("r1", db, "SELECT secret FROM item WHERE id = %s", 1) == [(7,)]
+        assert hub.json("explain", "SELECT n FROM item WHERE id = 1")["runs_on"] == "r1"
+        db.execute("SET hihooi.route = r1")
+        assert db.execute("SELECT typeof(n) FROM item WHERE id = 1").fetchall() == [("integer",)]
