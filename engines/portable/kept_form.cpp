@@ -119,6 +119,11 @@ std::vector<std::string> columns_turned_to_text(const table& defined, const tabl
   return named;
 }
 
+bool has_wide_character(std::string_view name) {
+  return std::ranges::any_of(name,
+                             [](char part) { return static_cast<unsigned char>(part) >= 0xF0; });
+}
+
 std::string mark_of(const table_name& name) {
   return fmt::format("hihooi's copy of {}{}",
                      name.schema.empty() ? "" : wire::quote(name.schema, '"') + '.',

@@ -31,6 +31,9 @@ void check_kept(const column& kept, std::string_view spelling);
 /// Names, in words, each column of numbers or times that has become text.
 std::vector<std::string> columns_turned_to_text(const table& defined, const table& kept);
 
+/// Whether it has a character beyond U+FFFF, which a catalog may not hold.
+bool has_wide_character(std::string_view name);
+
 /// A comment for the table, which tells it from another that would get the same name.
 std::string mark_of(const table_name& name);
 

@@ -141,8 +141,8 @@ CASES = [
     Case("keyword", "exact", everywhere("integer"), [1], column="order", is_key=True),
     Case("long_column", "exact", dict.fromkeys([P, S, M], "integer"), [1], column="c" * 32,
          refused_by=(F,)),
-    Case("emoji_column", "exact", dict.fromkeys([P, S, F], "integer"), [1], column="😀",
-         refused_by=(M,)),
+    Case("emoji_column", "exact", dict.fromkeys([P, S], "integer"), [1], column="😀",
+         refused_by=(M, F)),
     Case("t" * 32, "exact", dict.fromkeys([P, S, M], "integer"), [1], refused_by=(F,),
          is_name_refused=True),
 ]

@@ -36,10 +36,13 @@ WHERE p.RDB$RELATION_NAME = ?)";
 
 /// Firebird would drop the spaces, and keeps the prefixes for itself and for hihooi.
 bool is_usable(const std::string& name) {
-  return !name.empty() && !name.ends_with(' ') && !is_own_name(name) && !name.starts_with("RDB$");
+  return !name.empty() && !name.ends_with(' ') && !is_own_name(name) && !name.starts_with("RDB$") &&
+         !portable::has_wide_character(name);
 }
 
+/// Finds nothing under a name that no object can have.
 std::vector<row> ask(connection& database, const std::string& sql, const std::string& name) {
+  if (name.size() > max_name_bytes || portable::has_wide_character(name)) return {};
   transaction reading{database, read_latest};
   return reading.query(sql, {text_value(name)});
 }
@@ -77,8 +80,7 @@ std::optional<std::string> comment_on(connection& database, const std::string& t
 }
 
 bool is_kept(connection& database, const portable::table_name& name) {
-  const std::string stored = kept_name(qualified(name));
-  return stored.size() <= max_name_bytes && comment_on(database, stored) == portable::mark_of(name);
+  return comment_on(database, kept_name(qualified(name))) == portable::mark_of(name);
 }
 
 /// A constraint's index has the constraint's name.

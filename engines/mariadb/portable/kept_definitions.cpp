@@ -29,12 +29,17 @@ constexpr portable::dialect dialect{quote_name, table_in_sql, max_name_character
 
 /// Whether the definition or the rows have caused it, and not the state of the server.
 bool is_refusal(const server_error& error) {
-  constexpr std::array<unsigned, 10> unclassed{
-      ER_TOO_MANY_FIELDS,         ER_IDENT_CAUSES_TOO_LONG_PATH,
-      ER_CANT_CREATE_TABLE,       ER_INDEX_COLUMN_TOO_LONG,
-      ER_CANNOT_ADD_FOREIGN,      ER_FK_NO_INDEX_CHILD,
-      ER_FK_NO_INDEX_PARENT,      ER_FK_COLUMN_NOT_NULL,
-      ER_FK_COLUMN_CANNOT_CHANGE, ER_FK_COLUMN_CANNOT_CHANGE_CHILD};
+  constexpr std::array<unsigned, 11> unclassed{ER_INVALID_CHARACTER_STRING,
+                                               ER_TOO_MANY_FIELDS,
+                                               ER_IDENT_CAUSES_TOO_LONG_PATH,
+                                               ER_CANT_CREATE_TABLE,
+                                               ER_INDEX_COLUMN_TOO_LONG,
+                                               ER_CANNOT_ADD_FOREIGN,
+                                               ER_FK_NO_INDEX_CHILD,
+                                               ER_FK_NO_INDEX_PARENT,
+                                               ER_FK_COLUMN_NOT_NULL,
+                                               ER_FK_COLUMN_CANNOT_CHANGE,
+                                               ER_FK_COLUMN_CANNOT_CHANGE_CHILD};
   const bool is_disk_full = error.detail().find("errno: 28 ") != std::string::npos;
   return is_among(error.state().substr(0, 2), {"01", "22", "23", "42"}) ||
          (std::ranges::count(unclassed, error.code()) > 0 && !is_disk_full);
@@ -45,8 +50,7 @@ std::string_view flaw_of(std::string_view name) {
   if (portable::count_characters(name).value_or(SIZE_MAX) > max_name_characters) {
     return "a name longer than 64 characters";
   }
-  const auto takes_four_bytes = [](char part) { return static_cast<unsigned char>(part) >= 0xF0; };
-  if (std::ranges::any_of(name, takes_four_bytes)) return "a name with a character beyond U+FFFF";
+  if (portable::has_wide_character(name)) return "a name with a character beyond U+FFFF";
   return name.empty() || name.ends_with(' ') ? "a name that is empty or ends with a space" : "";
 }
 
@@ -165,11 +169,11 @@ void raise_counter(connection& server, const kept_table& table, omissions& omitt
 
 bool add_foreign_key(connection& server, const kept_table& table,
                      const portable::foreign_key& key) {
-  const std::vector<fields> found = server.run(
-      fmt::format("SELECT 1 FROM information_schema.referential_constraints "
-                  "WHERE constraint_schema = {} AND table_name = {} AND constraint_name = {}",
-                  quote_text(server.database()), quote_text(table.shape.name),
-                  quote_text(part_name(dialect, table.form, "fk_" + key.name))));
+  const std::vector<fields> found = server.run(fmt::format(
+      "SELECT 1 FROM information_schema.referential_constraints "
+      "WHERE constraint_schema = {} AND table_name = {} AND BINARY constraint_name = _binary{}",
+      quote_text(server.database()), quote_text(table.shape.name),
+      quote_text(part_name(dialect, table.form, "fk_" + key.name))));
   if (!found.empty()) return true;
   if (!is_kept(server, key.parent)) return false;
   return try_to_alter(server, table, "ADD " + foreign_key_clause(dialect, table.form, key));
