@@ -86,7 +86,8 @@ class SQLite(Client):
 
 
 class MariaDB(Client):
-    SETTINGS = "SET sql_mode = 'ANSI_QUOTES,NO_BACKSLASH_ESCAPES,STRICT_ALL_TABLES', time_zone = '+00:00'"
+    SETTINGS = ("SET sql_mode = 'ANSI_QUOTES,NO_BACKSLASH_ESCAPES,STRICT_ALL_TABLES', "
+                "time_zone = '+00:00'")
 
     def text(self, value: str) -> str:
         return f"_utf8mb4 {self.binary(value.encode())}"
@@ -112,8 +113,8 @@ class MariaDB(Client):
                     f"HEX(SUBSTR(BINARY {column}, 400001)) FROM {table}")
 
         names, found = list(tables), {table: [] for table in tables}
-        for number, key, *parts in self.run(
-                database, [query(names.index(table), table, case) for table, case in tables.items()]):
+        queries = [query(number, table, tables[table]) for number, table in enumerate(names)]
+        for number, key, *parts in self.run(database, queries):
             value = None if parts[0] == "NULL" else bytes.fromhex("".join(parts))
             found[names[int(number)]].append((int(key), value))
         return found
@@ -158,11 +159,12 @@ class Firebird(Client):
                     "SELECT n + 1 FROM parts WHERE n < 99) "
                     f"SELECT {number}, id, CAST(SUBSTRING({blob} FROM n * {self.PART} + 1 FOR "
                     f"{self.PART}) AS VARCHAR({self.PART}) CHARACTER SET OCTETS) FROM parts "
-                    f"JOIN {table} ON n * {self.PART} <= COALESCE(OCTET_LENGTH({column}), 0) ORDER BY n")
+                    f"JOIN {table} ON n * {self.PART} <= COALESCE(OCTET_LENGTH({column}), 0) "
+                    "ORDER BY n")
 
         names, parts = list(tables), defaultdict(list)
-        for number, key, *part in self.run(
-                database, [query(names.index(table), table, case) for table, case in tables.items()]):
+        queries = [query(number, table, tables[table]) for number, table in enumerate(names)]
+        for number, key, *part in self.run(database, queries):
             parts[names[int(number)], int(key)].append(part)
         found = {table: [] for table in tables}
         for (table, key), (first, *rest) in parts.items():

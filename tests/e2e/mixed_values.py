@@ -54,7 +54,8 @@ SHORT_TEXT = everywhere("varchar(12)")
 EXACT_TEXT = {P: "text", S: "TEXT", M: "varchar(12) COLLATE utf8mb4_nopad_bin"}
 SHORT_BYTES = BLOB | {M: "varbinary(12)", F: "VARCHAR(12) CHARACTER SET OCTETS"}
 DOUBLE = everywhere("double precision")
-TEXTS = ["", " ", "a", "a ", "a  ", "A", "😀" * 12, "é", "e\u0301", "'\"\\", "\t\r\n", "NULL", "$1 ? :a"]
+TEXTS = ["", " ", "a", "a ", "a  ", "A", "😀" * 12, "é", "e\u0301", "'\"\\", "\t\r\n",
+         "NULL", "$1 ? :a"]
 BYTES = [b"", b" ", b"a ", b"\xff\xfe", b"\x00\x01", b"'\\", b"\xc3("]
 
 CASES = [
@@ -112,7 +113,8 @@ CASES = [
     Case("western", "text", {M: "varchar(9) CHARACTER SET latin1",
                              F: "char(4) CHARACTER SET WIN1252"}, ["€é™ÿ", "œ a "]),
     Case("cyrillic", "text", {M: "varchar(9) CHARACTER SET cp1251",
-                              F: "varchar(9) CHARACTER SET WIN1251"}, ["я"], refused_by=(P, S, M, F)),
+                              F: "varchar(9) CHARACTER SET WIN1251"}, ["я"],
+         refused_by=(P, S, M, F)),
     Case("not_utf8", "bytes", {S: "TEXT", F: "varchar(9) CHARACTER SET NONE"}, [b"\xff"],
          refused_by=(P, S, M, F)),
     Case("enum", "text", {M: "enum('a', 'é b')"}, ["a", "é b"]),

@@ -14,7 +14,8 @@ CREATE TABLE sale (
   label varchar(10) DEFAULT 'it''s é', price decimal(8,2) DEFAULT -1.5, ratio double DEFAULT 0.25,
   made datetime(3) DEFAULT CURRENT_TIMESTAMP(3), region integer, code varchar(8),
   FOREIGN KEY (code, region) REFERENCES shop (code, region) ON UPDATE CASCADE ON DELETE SET NULL);
-CREATE TABLE essay (body text, token char(36) DEFAULT uuid(), total decimal(30,2), INDEX by_body (body(5)));
+CREATE TABLE essay (
+  body text, token char(36) DEFAULT uuid(), total decimal(30,2), INDEX by_body (body(5)));
 CREATE TRIGGER stamp BEFORE INSERT ON essay FOR EACH ROW SET NEW.total = 0;
 CREATE SEQUENCE numbers NOCACHE;
 INSERT INTO shop VALUES (1, 'a');
