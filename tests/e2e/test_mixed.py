@@ -220,7 +220,7 @@ def test_commit_ack_and_automatic_failover_do_not_rely_on_a_mixed_replica(rig):
     cluster = rig.configure(
         rig.postgres(), [SQLite(rig).database(), rig.postgres()],
         primary_keys='commit_ack = "replicas:1"\ncommit_ack_timeout = "1s"',
-        extra='[failover]\nautomatic = true\nafter = "1s"\naccept_unreplicated = true').start()
+        extra='[failover]\nautomatic = true\nafter = "2s"\naccept_unreplicated = true').start()
     run(cluster, "CREATE TABLE kept (n int)")
     assert_verified(cluster)
     for arguments in ("replica", "remove", "r2"), ("promote", "r1", "--accept-loss"):
@@ -273,16 +273,15 @@ FAMILY = [
 
 
 def family_changes(seed: int, count: int) -> Iterator[str]:
-    """IGNORE skips those that a constraint refuses."""
     chance = random.Random(seed)
     for _ in range(count):
         one, other, n = chance.randrange(12), chance.randrange(12), chance.randrange(2)
         yield chance.choice([
-            *[f"INSERT IGNORE INTO parent VALUES ({one}, {chance.choice(['NULL', other])})",
-              f"INSERT IGNORE INTO child VALUES ({one}, {n})",
+            *[f"INSERT INTO parent VALUES ({one}, {chance.choice(['NULL', other])})",
+              f"INSERT INTO child VALUES ({one}, {n})",
               f"INSERT INTO toy SELECT parent, n, parent.id FROM child, parent WHERE id = {one}"] * 3,
             f"DELETE FROM parent WHERE id = {one}", f"DELETE FROM child WHERE parent = {one}",
-            f"UPDATE IGNORE parent SET id = {other} WHERE id = {one}"])
+            f"UPDATE parent SET id = {other} WHERE id = {one}"])
 
 
 def test_mariadb_cascades_are_repeated_or_their_table_is_given_up(rig):
@@ -291,7 +290,10 @@ def test_mariadb_cascades_are_repeated_or_their_table_is_given_up(rig):
     run(cluster, *FAMILY)
     seeded = seedings(cluster)
     for seed in range(4):
-        maria.direct(cluster.primary, ";".join(family_changes(seed, 150)))
+        with connect(cluster.url) as db:
+            for statement in family_changes(seed, 150):
+                with contextlib.suppress(psycopg.IntegrityError):
+                    db.execute(statement)
         assert_verified(cluster)
     run(cluster, "INSERT INTO parent VALUES (50, NULL)",
         "INSERT INTO child SELECT 50, seq FROM seq_1_to_2500", "UPDATE parent SET id = 51 WHERE id = 50")

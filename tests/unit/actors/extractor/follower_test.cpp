@@ -235,6 +235,18 @@ TEST_CASE_METHOD(serving_world, "repairs that follow each other closely slow dow
   CHECK(is_caught_up());
 }
 
+TEST_CASE_METHOD(serving_world,
+                 "an outdated replica is seeded at once, however often, as no repair") {
+  fate_of = [](const apply_task& task) { return task.parts ? fate::outdated : fate::done; };
+  for (std::size_t changes = 1; changes <= 20; ++changes) {
+    write_and_release(1, shape::schema);
+    pass(1200ms);
+    REQUIRE(seed_reasons == std::vector<std::string>(changes));
+    REQUIRE(is_caught_up());
+  }
+  CHECK(std::ranges::count(statuses, replica_state::repairing, &replica_status::state) == 0);
+}
+
 // Errors ------------------------------------------------------------------------------------------
 
 TEST_CASE_METHOD(serving_world, "one error costs neither a repair nor a TState") {

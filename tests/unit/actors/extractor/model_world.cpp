@@ -162,6 +162,7 @@ apply_result model_world::run(const apply_task& task) {
   if (task.roll_back) open_.erase(task.connection);
   if (task.parts || task.deferred) {
     if (outcome == fate::blocked) return fail(error_kind::blocked);
+    if (outcome == fate::outdated) return fail(error_kind::outdated);
     if (outcome == fate::refused) return fail(error_kind::refused);
     REQUIRE(schema_known_[task.connection] == schema);
   }

@@ -18,7 +18,16 @@ class model_world : private ports {
   enum class shape { row, ordered_row, schema, many_parts, large };
 
   /// What becomes of an applier's task. `lost_answer` carries it out, and says that it failed.
-  enum class fate { done, blocked, refused, unreachable, not_opened, commit_refused, lost_answer };
+  enum class fate {
+    done,
+    blocked,
+    refused,
+    unreachable,
+    not_opened,
+    commit_refused,
+    lost_answer,
+    outdated
+  };
 
   explicit model_world(unsigned seed = 1, extractor_options options = {});
 
