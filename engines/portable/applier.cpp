@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 #include <spdlog/spdlog.h>
 
+#include <algorithm>
 #include <charconv>
 #include <deque>
 #include <map>
@@ -17,17 +18,24 @@ namespace {
 using buffer::row_operation;
 using implication = source::implication;
 
+/// A store updates one row at a time, but erases and inserts many at once.
+bool is_quicker_replaced(const row_step& updates) {
+  constexpr std::size_t fewest = 4;
+  return updates.rows.size() >= fewest &&
+         std::ranges::count(*updates.rows.front().after, buffer::value_kind::unchanged,
+                            &buffer::value::kind) == 0;
+}
+
 void write_step(store& replica, const table& target, const row_step& step) {
-  std::vector<row> rows;
-  for (const auto& [before, after] : step.rows) {
-    if (step.operation == row_operation::update) {
-      replica.update(target, *before, *after);
-    } else {
-      rows.push_back(after != nullptr ? *after : *before);
-    }
+  if (step.operation == row_operation::update && !is_quicker_replaced(step)) {
+    for (const auto& [before, after] : step.rows) replica.update(target, *before, *after);
+    return;
   }
-  if (step.operation == row_operation::insert) replica.insert(target, rows);
-  if (step.operation == row_operation::erase) replica.erase(target, rows);
+  std::vector<row> rows;
+  rows.reserve(step.rows.size());
+  for (const auto& [before, after] : step.rows) rows.push_back(after != nullptr ? *after : *before);
+  if (step.operation != row_operation::insert) replica.erase(target, rows);
+  if (step.operation != row_operation::erase) replica.insert(target, rows);
 }
 
 class mixed_applier final : public applier {

@@ -1,5 +1,7 @@
 #include "engines/portable/caretaker.hpp"
 
+#include <algorithm>
+
 #include "engines/portable/replica_store.hpp"
 
 namespace hihooi::engines::portable {
@@ -7,8 +9,8 @@ namespace {
 
 class store_caretaker final : public caretaker {
  public:
-  store_caretaker(const config::database_url& url, const std::stop_token& stop)
-      : url_(url), stop_(stop), database_(url, stop) {}
+  store_caretaker(const config::database_url& url, std::stop_token stop)
+      : url_(url), stop_(std::move(stop)), database_(url, stop_) {}
 
   std::map<std::string, std::string> unheld() override {
     std::map<std::string, std::string> reasons;

@@ -22,8 +22,8 @@ translator::translator(const source& primary, const table& into,
 }
 
 buffer::row_change translator::translate(const buffer::row_change& change, bool whole) const {
-  buffer::row_change result{change.operation, 0, translate(change.before, !whole),
-                            translate(change.after, false)};
+  buffer::row_change result{change.operation, 0, portable_row(change.before, !whole),
+                            portable_row(change.after, false)};
   if (change.operation == row_operation::insert) return result;
   const bool keeps_key = result.before.empty() && !table_.key.empty();
   const row& old = keeps_key ? result.after : result.before;
@@ -35,7 +35,7 @@ buffer::row_change translator::translate(const buffer::row_change& change, bool 
   return result;
 }
 
-row translator::translate(const row& captured, bool only_key) const {
+row translator::portable_row(const row& captured, bool only_key) const {
   if (captured.empty()) return {};
   row values(places_.size(), {value_kind::unchanged, {}});
   for (std::size_t i = 0; i < values.size(); ++i) {

@@ -16,7 +16,7 @@ class translator {
   buffer::row_change translate(const buffer::row_change& change, bool whole) const;
 
  private:
-  row translate(const row& captured, bool only_key) const;
+  row portable_row(const row& captured, bool only_key) const;
 
   const source& primary_;
   const table& table_;

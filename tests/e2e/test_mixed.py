@@ -106,22 +106,25 @@ def edge(module_rig, lite) -> Cluster:
 def test_each_kind_of_change_arrives_without_seeding(edge, lite):
     run(edge, "CREATE TABLE item (id int PRIMARY KEY, n int, essay text)",
         "ALTER TABLE item ALTER essay SET STORAGE EXTERNAL", "CREATE TABLE bag (n int, note text)",
-        "CREATE TABLE emptied (n int)")
+        "CREATE TABLE emptied (n int)",
+        "CREATE TABLE many (id int PRIMARY KEY, n int)")
     seeded = seedings(edge)
     with edge.paused():
         run(edge, "INSERT INTO item SELECT i, 0, repeat('x', 9000) FROM generate_series(1, 3) i",
-            "INSERT INTO bag VALUES (1, NULL), (1, NULL), (2, '')", "INSERT INTO emptied VALUES (1)")
+            "INSERT INTO bag VALUES (1, NULL), (1, NULL), (2, '')",
+            "INSERT INTO emptied VALUES (1)", "INSERT INTO many SELECT generate_series(1, 50), 0")
     edge.settle()
     run(edge, "UPDATE item SET n = 5 WHERE id = 1", "UPDATE item SET id = 7 WHERE id = 2",
         "DELETE FROM item WHERE id = 3", "UPDATE bag SET n = 3 WHERE note = ''",
         "DELETE FROM bag WHERE ctid = (SELECT min(ctid) FROM bag WHERE n = 1)",
         "INSERT INTO emptied VALUES (2); TRUNCATE emptied; INSERT INTO emptied VALUES (3)",
-        "GRANT SELECT ON item TO PUBLIC")
+        "UPDATE many SET n = id", "GRANT SELECT ON item TO PUBLIC")
     file = edge.replicas[0]
     assert lite.direct(file, "SELECT id, n, length(essay) FROM item ORDER BY id") == [
         ("1", "5", "9000"), ("7", "0", "9000")]
     assert lite.direct(file, "SELECT * FROM bag ORDER BY n") == [("1", "None"), ("3", "")]
     assert lite.direct(file, "SELECT * FROM emptied") == [("3",)]
+    assert lite.direct(file, "SELECT count(*), sum(n) FROM many") == [("50", "1275")]
     assert_verified(edge)
     assert seedings(edge) == seeded
 
@@ -381,3 +384,25 @@ def test_sqlite_takes_over_from_a_lost_postgresql_and_hands_back(rig):
     load.assert_all_once_in(postgres, cluster.replicas[1])
     load.assert_all_once_in(postgres, cluster.primary)
     load.assert_all_once_in(lite, cluster.replicas[0])
+
+
+def test_a_migration_that_is_interrupted_is_called_off_and_can_be_made_again(rig):
+    lite, postgres = SQLite(rig), PostgreSQL(rig)
+    successor = postgres.database()
+    cluster = rig.configure(lite.database(), [successor]).start()
+    run(cluster, *ledger(lite))
+    load = Entries(cluster)
+    with load.running():
+        with connect(successor.url) as reader, reader.transaction(), ThreadPoolExecutor() as pool:
+            reader.execute("SELECT FROM tally")
+            pool.submit(cluster.cli, "promote", "r1", "--accept-loss", check=False)
+            wait_for("its constraints to wait",
+                     lambda: rows(successor.url, "SELECT 1 FROM pg_locks WHERE NOT granted"))
+            cluster.front.kill()
+        cluster.front.start()
+        load.go_on()
+        assert cluster.status()["primary"]["name"] == "original"
+        cluster.cli("replica", "rebuild", "r1")
+        cluster.settle()
+        cluster.cli("promote", "r1", "--accept-loss")
+    load.assert_all_once_in(postgres, successor)

@@ -1,5 +1,7 @@
 #include "engines/portable/holdings.hpp"
 
+#include <fmt/format.h>
+
 #include "buffer/bytes.hpp"
 #include "engines/portable/migration.hpp"
 #include "engines/portable/seed.hpp"
@@ -31,9 +33,10 @@ holdings shop() {
       .columns = {{"who", {kind::integer, 64}}, {"where", {kind::decimal, 9, 2}}},
       .foreign_keys = {{"placed_by", {"who"}, customer.name, {"id"}, reaction::cascade},
                        {"sent_to", {"where"}, {.name = "place"}, {"id"}, {}, reaction::set_null}}};
-  return {{{{.name = {.name = "place"}, .obstacle = "column at has the type point"}, customer, order},
-           {"the view totals"}},
-          {"the index wide on customer"}};
+  return {
+      {{{.name = {.name = "place"}, .obstacle = "column at has the type point"}, customer, order},
+       {"the view totals"}},
+      {"the index wide on customer"}};
 }
 
 /// Adds a mark to each value, and refuses `bad`.
