@@ -66,7 +66,7 @@ class PostgreSQL(Client):
 
 class SQLite(Client):
     def text(self, value: str) -> str:
-        return f"CAST({self.binary(value.encode())} AS TEXT)"
+        return f"CAST({self.binary(value.encode(errors='surrogateescape'))} AS TEXT)"
 
     def real(self, value: float) -> str:
         """SQLite reads some decimal fractions inexactly."""

@@ -8,11 +8,13 @@ from kits.mariadb import MariaDB
 from rig import Cluster, connect
 
 SCHEMA = """
-CREATE TABLE shop (region integer, code varchar(8), PRIMARY KEY (code, region));
+CREATE TABLE shop (
+  region integer, code varchar(8) COLLATE utf8mb4_nopad_bin, PRIMARY KEY (code, region));
 CREATE TABLE sale (
   id integer AUTO_INCREMENT PRIMARY KEY, mail varchar(40) NOT NULL UNIQUE,
   label varchar(10) DEFAULT 'it''s é', price decimal(8,2) DEFAULT -1.5, ratio double DEFAULT 0.25,
-  made datetime(3) DEFAULT CURRENT_TIMESTAMP(3), region integer, code varchar(8),
+  made datetime(3) DEFAULT CURRENT_TIMESTAMP(3), region integer,
+  code varchar(8) COLLATE utf8mb4_nopad_bin,
   FOREIGN KEY (code, region) REFERENCES shop (code, region) ON UPDATE CASCADE ON DELETE SET NULL);
 CREATE TABLE essay (
   body text, token char(36) DEFAULT uuid(), total decimal(30,2), INDEX by_body (body(5)));

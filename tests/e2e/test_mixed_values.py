@@ -1,8 +1,8 @@
 """Every pair of engines keeps each value exactly, or refuses its table by name.
 
-Each case has two tables. The seeded one is filled before hihooi starts, and has no key, so that a
-delete finds its row only if capture spells the value as the seed did. The streamed one gets its
-values from inserts and updates."""
+Each case has two tables. The seeded one is filled before hihooi starts. Its rows are known by the
+value, so a later change finds them only if capture spells it as the seed did. The streamed one gets
+its values from inserts and updates."""
 
 import itertools
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from mixed_values import CASES, PACKET_BYTES, Case, M
 from rig import Cluster, connect
 
 KITS = {kit.name: kit for kit in all_kits()}
-DOOMED = 100  # Rows with this id or a higher one are deleted.
+PASSING = 100  # Rows with this id or a higher one are deleted, or get another.
 
 
 def seeded(case: Case) -> str:
@@ -27,8 +27,8 @@ def streamed(case: Case) -> str:
     return "c_" + case.name
 
 
-def rows_of(case: Case, with_null: bool = True) -> list[tuple[int, object]]:
-    return list(enumerate(case.values + [None] * with_null))
+def rows_of(case: Case) -> list[tuple[int, object]]:
+    return list(enumerate(case.values if case.is_key else [*case.values, None]))
 
 
 @dataclass
@@ -50,37 +50,35 @@ class Script:
                 f"VALUES ({number}, {self.client.literal(self.case, value)})")
 
     def definitions(self) -> list[str]:
-        return [self.create(seeded(self.case), ""),
-                self.create(streamed(self.case), self.case.column if self.case.is_key else "id")]
+        keys = [self.case.column] * 2 if self.case.is_key else ["", "id"]
+        return list(map(self.create, (seeded(self.case), streamed(self.case)), keys))
 
     def before_start(self) -> list[str]:
         return [self.insert(seeded(self.case), first + number, value)
-                for first in (0, DOOMED) for number, value in rows_of(self.case)]
+                for first in ([PASSING] if self.case.is_key else [0, PASSING])
+                for number, value in rows_of(self.case)]
 
     def steps(self) -> list[list[str]]:
         """Replicas catch up after each, so that they merge no change into an earlier one."""
         case, name = self.case, self.client.name
         table, column = name(streamed(case)), name(case.column)
-        rows = rows_of(case, not case.is_key)
-        first = [f"DELETE FROM {name(seeded(case))} WHERE id >= {DOOMED}",
-                 *(self.insert(streamed(case), DOOMED + number, value) for number, value in rows)]
+        rows, both = rows_of(case), (table, name(seeded(case)))
+        inserts = [self.insert(streamed(case), PASSING + number, value) for number, value in rows]
         if case.is_key:
-            return [first, [f"DELETE FROM {table}"], first[1:],
-                    [f"UPDATE {table} SET id = id - {DOOMED}"]]
+            return [inserts, [f"DELETE FROM {table}"], inserts,
+                    [f"UPDATE {each} SET id = id - {PASSING}" for each in both]]
         # In the end the even rows have the inserted values, and the odd rows the updated ones.
-        return [first + [self.insert(streamed(case), 2 * number + 1, None) for number, _ in rows],
+        return [inserts + [self.insert(streamed(case), 2 * number + 1, None) for number, _ in rows],
                 [f"UPDATE {table} SET {column} = {self.client.literal(case, value)} "
                  f"WHERE id = {2 * number + 1}" for number, value in rows],
-                [f"UPDATE {table} SET id = 2 * (id - {DOOMED}) WHERE id >= {DOOMED}",
-                 self.insert(streamed(case), DOOMED, None)],
-                [f"DELETE FROM {table} WHERE id = {DOOMED}"]]
+                [f"UPDATE {table} SET id = 2 * (id - {PASSING}) WHERE id >= {PASSING}",
+                 self.insert(streamed(case), PASSING, None)],
+                [f"DELETE FROM {each} WHERE id >= {PASSING}" for each in both]]
 
 
 def final_rows(case: Case, table: str) -> list[tuple[int, object]]:
-    if table == seeded(case):
+    if table == seeded(case) or case.is_key:
         return rows_of(case)
-    if case.is_key:
-        return rows_of(case, False)
     return [(2 * number + odd, value) for number, value in rows_of(case) for odd in (0, 1)]
 
 
