@@ -1,11 +1,12 @@
-"""Keys, defaults and counters survive a move from MariaDB to Firebird, and back."""
+"""Tables of other engines, as MariaDB and Firebird define them."""
 
 import psycopg
 import pytest
 
+from firebird_rig import new_file
 from kits.firebird import Firebird
 from kits.mariadb import MariaDB
-from rig import Cluster, connect
+from rig import Cluster, connect, rows
 
 SCHEMA = """
 CREATE TABLE shop (
@@ -77,3 +78,33 @@ def test_an_application_moves_to_firebird_and_back(rig):
     assert_follows(cluster)
     assert firebird.direct(other, "SELECT id, mail FROM sale ORDER BY id") == [
         ("41", "first"), ("42", "second"), ("44", "third")]
+
+
+def test_wide_rows_and_the_longest_keys_are_held(rig):
+    maria, firebird = MariaDB(rig), Firebird(rig)
+    replicas = [maria.database(), new_file(rig)]
+    cluster = rig.configure(rig.postgres(), replicas)
+    sizes = [60] * 100 + [5000] * 6 + [20_000]
+    columns = ", ".join(f"c{place} varchar({size})" for place, size in enumerate(sizes))
+    full = ", ".join(f"repeat('😀', {size})" for size in sizes)
+    rows(cluster.primary.url, f"""
+        CREATE TABLE wide (id int PRIMARY KEY, {columns}); INSERT INTO wide VALUES (1, {full});
+        CREATE TABLE bag (LIKE wide); INSERT INTO bag TABLE wide;
+        CREATE TABLE one (k text PRIMARY KEY); CREATE TABLE longer (LIKE one INCLUDING ALL);
+        CREATE TABLE two (a text, n bigint, b bytea, c varchar(3), PRIMARY KEY (a, n, b, c));
+        CREATE INDEX "😀" ON one (k); CREATE INDEX ON wide (c0, c105, c106);
+        CREATE SCHEMA side; CREATE TABLE side.one (n int); INSERT INTO side.one VALUES (1)""")
+    cluster.start()
+    rows(cluster.url, """
+        UPDATE wide SET c0 = ''; UPDATE bag SET c1 = '';
+        INSERT INTO one VALUES (repeat('😀', 760));
+        INSERT INTO longer VALUES (repeat('😀', 1016));
+        INSERT INTO two VALUES (repeat('😀', 350), 1, repeat('x', 1400)::bytea, '😀😀😀')""")
+    cluster.settle()
+    assert [list(each["not_held"]) for each in cluster.status()["replicas"]] == [["longer"], []]
+    cluster.cli("verify")
+    assert cluster.front.log().count("is seeded at TSID") == 2
+    cluster.front.stop()
+    for kit, replica, side in zip((maria, firebird), replicas, ("`side.one`", '"side.one"')):
+        assert kit.direct(replica, "SELECT char_length(c0), char_length(c106), char_length(k), n "
+                                   f"FROM wide, one, {side}") == [("0", "20000", "760", "1")]
