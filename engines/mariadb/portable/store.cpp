@@ -302,8 +302,9 @@ class mariadb_store final : public portable::store {
 
 }  // namespace
 
+// NOLINTNEXTLINE(performance-unnecessary-value-param): all engines share this signature.
 std::unique_ptr<portable::store> open_store(const config::database_url& url, std::stop_token stop) {
-  return std::make_unique<mariadb_store>(url, std::move(stop));
+  return std::make_unique<mariadb_store>(url, stop);
 }
 
 }  // namespace hihooi::engines::mariadb
