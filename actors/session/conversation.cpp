@@ -109,7 +109,8 @@ task<> conversation::answer() {
   route_note note{route_reason::protocol};
   client_.transaction.on_catalog(client_.host.cluster.version());
   if (!primary_path_.is_mid_turn()) replica_path_.begin_turn();
-  if (!primary_path_.is_mid_turn() && request_.narrow_to_leading_begin()) {
+  if (!primary_path_.is_mid_turn() && !replica_path_.is_skipping() &&
+      request_.narrow_to_leading_begin()) {
     co_await primary_path_.run_leading_begin(request_);
     request_.skip_leading_begin();
   }

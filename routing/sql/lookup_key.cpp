@@ -42,8 +42,10 @@ spelling integer_key(const parameter& given, sql_dialect dialect) {
   const std::size_t bytes = bytes_of(given);
   const bool is_exact = dialect == sql_dialect::postgresql;
   if (bytes == 0 && !(is_exact ? is_unstated(given) : is_string(given))) return {};
-  if (given.binary && given.value->size() != bytes) return {};
-  const spelling found = spell_key(*given.value, given.binary, key_form::integer);
+  // The binary form of a string is its text.
+  const bool is_binary = given.binary && (bytes != 0 || is_unstated(given));
+  if (is_binary && given.value->size() != bytes) return {};
+  const spelling found = spell_key(*given.value, is_binary, key_form::integer);
   if (!found) return {};
   const std::int64_t number = std::stoll(*found);
   const std::int64_t largest = bytes == 2                ? INT16_MAX

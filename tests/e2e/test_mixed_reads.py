@@ -375,6 +375,23 @@ def test_transactions(edge):
         assert db.execute("SELECT pg_typeof(1)::text").fetchall() == [("integer",)]
 
 
+def test_a_batch_by_name_may_come_in_parts(edge):
+    def kinds(replies: list[tuple[str, bytes]]) -> str:
+        return "".join(kind for kind, _ in replies)
+
+    with Wire(edge.url + "&options=-c%20hihooi.route%3Dr1") as client:
+        described = wire.message("D", b"Skept\0") + wire.FLUSH
+        assert kinds(client.exchange(wire.parse("SELECT typeof($1)", "kept") + described,
+                                     "T")) == "1tT"
+        assert kinds(client.exchange(wire.call("kept", b"1") + SYNC)) == "2DCZ"
+        assert kinds(client.exchange(wire.parse("SELECT absent") + wire.FLUSH, "E")) == "E"
+        assert kinds(client.exchange(wire.call("kept", b"1") + SYNC)) == "Z"
+        client.exchange(wire.query("BEGIN"))
+        cursor = wire.bind(b"1", name="kept", portal="p") + wire.execute("p", 1) + SYNC
+        replies = dict(client.exchange(cursor))
+        assert (wire.sqlstate(replies["E"]), replies["Z"]) == ("0A000", b"E")
+
+
 def test_rights_on_columns_and_of_a_role_that_is_set(edge):
     run(edge, "GRANT SELECT (id, n) ON item TO ann")
     with connect(edge.url) as db:
@@ -428,6 +445,7 @@ def test_a_client_ends_when_the_primary_becomes_another_engine(rig):
         cluster.cli("promote", "r1", "--accept-loss")
         error = failure(db, "SELECT n FROM item WHERE id = 1")
         assert db.closed and "the primary is now of another engine" in str(error)
+    cluster.settle()
     with connect(cluster.url) as db:
         assert db.execute("SELECT pg_typeof(n)::text FROM item").fetchone() == ("bigint",)
 

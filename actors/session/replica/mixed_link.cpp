@@ -44,6 +44,7 @@ task<std::string> replica_link::run_native(const request& next) {
     relay_->send_query(server().access().assign(name, settings.value_of(name)), sender::own);
   }
   for (const request::step& step : next.steps()) send_native(step);
+  if (!ends_turn(next)) relay_->send_sync();
   std::string error = co_await await_mixed_answer();
   if (!relay_->is_idle()) relay_->undo_unanswered();
   if (!relay_->take_notes().bad_description) co_return error;

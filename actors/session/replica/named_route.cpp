@@ -62,7 +62,7 @@ std::optional<wire::report> objection_of_named_route(const client& sender, const
   if (sender.host.cluster.members().at(name).is_mixed) {
     return wire::report{
         "0A000", fmt::format("this statement cannot be sent to replica \"{}\"", name),
-        "That replica is of another engine. It takes only queries, in batches that end with Sync.",
+        "That replica is of another engine. It takes only batches of nothing but queries.",
         "Send SET and transaction control by themselves."};
   }
   if (kind != route_reason::write) return std::nullopt;

@@ -27,10 +27,16 @@ std::string passing_cause(const route_note& note) {
 }  // namespace
 
 task<route_note> replica_path::serve_by_name(const request& next, std::optional<tsid> last_write) {
+  if (is_skipping_) {
+    is_skipping_ = next.steps().back().message.type() != 'S';
+    const std::string already_sent;
+    if (!is_skipping_) co_await fail(already_sent);
+    co_return route_note{route_reason::fresh_replica};
+  }
   if (client_.transaction.is_failed()) co_return route_note{route_reason::transaction};
   if (request_statements{client_, next}.queries.empty())
     co_return route_note{route_reason::protocol};
-  if (client_.transaction.in_block() && ends_turn(next)) {
+  if (client_.transaction.in_block()) {
     const std::string error = co_await primary_.refresh_settings();
     if (!error.empty()) co_return co_await refuse(next, report_in(error));
   }
@@ -94,11 +100,21 @@ task<routing::route> replica_path::route_to_named(routing::read_request read) {
   co_return route;
 }
 
-/// Only the primary's path can skip the rest of an unfinished batch, and it has its own objection.
+/// `error` may be empty. A batch may be sent in several requests.
+task<> replica_path::end_request(const request& next, std::string error) {
+  if (!ends_turn(next)) {
+    client_.output.buffer() += error;
+    is_skipping_ = !error.empty();
+  } else if (error.empty()) {
+    client_.send_ready();
+  } else {
+    co_await fail(error);
+  }
+}
+
 task<route_note> replica_path::refuse(const request& next, wire::report error) {
-  if (!ends_turn(next)) co_return route_note{route_reason::protocol};
   const std::string response = error_response(error);
-  co_await fail(response);
+  co_await end_request(next, response);
   co_return route_note{route_reason::fresh_replica};
 }
 

@@ -48,8 +48,7 @@ class replica_link {
   /// The answer to a vetting order, or its error.
   task<relay::notes> vet(std::vector<std::string> statements);
 
-  /// As `run`, through the native door, for any request that ends its turn and whose statements
-  /// exist.
+  /// As `run`, through the native door, for any request whose statements exist.
   task<std::string> run_native(const request& next);
 
   /// Returns the backend to its pool, if it is fit for that.

@@ -49,7 +49,7 @@ void forget_parsed(client& sender, const request& next) {
 
 task<route_note> replica_path::try_native(const request& next, std::optional<tsid> last_write) {
   const request_statements sent{client_, next};
-  if (sent.has_utility || !ends_turn(next)) co_return route_note{route_reason::protocol};
+  if (sent.has_utility) co_return route_note{route_reason::protocol};
   const std::optional<wire::report> objection =
       sent.error ? sent.error : state_objection(client_, next);
   if (objection) co_return co_await refuse(next, *objection);
@@ -148,11 +148,7 @@ task<route_note> replica_path::run_native(const request& next, engines::setting_
   if (output.is_mid_message) throw connection_ended{};
   client_.transaction.on_read_elsewhere();
   client_.record(note);
-  if (error.empty()) {
-    client_.send_ready();
-  } else {
-    co_await fail(error);
-  }
+  co_await end_request(next, error);
   co_return note;
 }
 

@@ -32,6 +32,9 @@ class replica_path {
   /// After the primary has answered a request for which `serve` left a witness.
   void learn_from_primary();
 
+  /// An error has ended a batch whose Sync is yet to come.
+  bool is_skipping() const { return is_skipping_; }
+
   /// Whether a replica still holds a snapshot for a transaction that has ended.
   bool has_stale_snapshot() const { return link_ && !client_.transaction.twins(); }
   task<> end_snapshot();
@@ -70,6 +73,7 @@ class replica_path {
   task<route_note> serve_by_name(const request& next, std::optional<tsid> last_write);
   task<route_note> try_named(const request& next, std::optional<tsid> last_write);
   task<routing::route> route_to_named(routing::read_request read);
+  task<> end_request(const request& next, std::string error);
   task<route_note> refuse(const request& next, wire::report error);
 
   // replica_native.cpp: where that one is of another engine.
@@ -85,6 +89,7 @@ class replica_path {
   std::optional<replica_link> link_;
   routing::replica_slot slot_ = 0;
   bool is_answering_ = false;
+  bool is_skipping_ = false;
 
   std::optional<named_replica> named_;
   std::optional<lookup_plan> lookup_;  ///< Of the present read, if a mixed replica could serve.

@@ -98,6 +98,7 @@ TEST_CASE("a key is taken only where no engine would convert or refuse it") {
   catalog loose = testing::sample_catalog();
   loose.dialect = sql_dialect::approximate;
   CHECK(summary("SELECT \"BAL\" FROM acct WHERE id = '7'", {}, loose) == "bal | 7");
+  CHECK(summary("SELECT bal FROM acct WHERE id = $1", {{"12", true, 25}}, loose) == "bal | 12");
   CHECK(summary("SELECT bal FROM acct WHERE id = '9007199254740993'", {}, loose) == "no key");
 }
 
