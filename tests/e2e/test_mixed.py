@@ -165,8 +165,8 @@ def test_a_burst_of_schema_changes_under_load_converges_with_no_alarm(edge, lite
     file = edge.replicas[0]
     load.assert_all_once_in(lite, file)
     assert lite.direct(file, "SELECT c3, c11 FROM form") == [("n3", "11")]
-    assert lite.direct(file, "SELECT type, tbl_name FROM sqlite_master WHERE tbl_name IN "
-                             "('shape', 'form') ORDER BY 1") == [("index", "form"), ("table", "form")]
+    objects = "SELECT type, tbl_name FROM sqlite_master WHERE tbl_name IN ('shape', 'form')"
+    assert sorted(lite.direct(file, objects)) == [("index", "form"), ("table", "form")]
     assert "repairing" not in edge.front.log()[logged:]
 
 
@@ -282,7 +282,7 @@ def family_changes(seed: int, count: int) -> Iterator[str]:
         yield chance.choice([
             *[f"INSERT INTO parent VALUES ({one}, {chance.choice(['NULL', other])})",
               f"INSERT INTO child VALUES ({one}, {n})",
-              f"INSERT INTO toy SELECT parent, n, parent.id FROM child, parent WHERE id = {one}"] * 3,
+              f"INSERT INTO toy SELECT parent, n, id FROM child, parent WHERE id = {one}"] * 3,
             f"DELETE FROM parent WHERE id = {one}", f"DELETE FROM child WHERE parent = {one}",
             f"UPDATE parent SET id = {other} WHERE id = {one}"])
 
@@ -299,7 +299,8 @@ def test_mariadb_cascades_are_repeated_or_their_table_is_given_up(rig):
                     db.execute(statement)
         assert_verified(cluster)
     run(cluster, "INSERT INTO parent VALUES (50, NULL)",
-        "INSERT INTO child SELECT 50, seq FROM seq_1_to_2500", "UPDATE parent SET id = 51 WHERE id = 50")
+        "INSERT INTO child SELECT 50, seq FROM seq_1_to_2500",
+        "UPDATE parent SET id = 51 WHERE id = 50")
     assert lite.direct(cluster.replicas[0], "SELECT count(*) FROM child WHERE parent = 51") == [
         ("2500",)]
     assert replica(cluster)["not_held"] == {}
