@@ -2,6 +2,9 @@
 
 #include <fmt/format.h>
 
+#include <catch2/catch.hpp>
+#include <random>
+
 #include "buffer/bytes.hpp"
 #include "engines/portable/migration.hpp"
 #include "engines/portable/seed.hpp"

@@ -1,6 +1,9 @@
 #include <fmt/format.h>
 #include <unistd.h>
 
+#include <catch2/catch.hpp>
+#include <filesystem>
+
 #include "engines/portable/caretaker.hpp"
 #include "engines/portable/outdated.hpp"
 #include "engines/portable/registry.hpp"
