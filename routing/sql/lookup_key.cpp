@@ -45,7 +45,7 @@ spelling integer_key(const parameter& given, sql_dialect dialect) {
   // The binary form of a string is its text.
   const bool is_binary = given.binary && (bytes != 0 || is_unstated(given));
   if (is_binary && given.value->size() != bytes) return {};
-  const spelling found = spell_key(*given.value, is_binary, key_form::integer);
+  spelling found = spell_key(*given.value, is_binary, key_form::integer);
   if (!found) return {};
   const std::int64_t number = std::stoll(*found);
   const std::int64_t largest = bytes == 2                ? INT16_MAX
@@ -62,7 +62,7 @@ spelling text_key(const parameter& given) {
 
 spelling uuid_key(const parameter& given) {
   if (!is_unstated(given) && given.type_oid != uuid) return {};
-  const spelling found = spell_key(*given.value, given.binary, key_form::uuid);
+  spelling found = spell_key(*given.value, given.binary, key_form::uuid);
   if (!found || given.binary) return found;
   const std::string written = lower_case(*given.value);
   const bool has_no_hyphen = written.find('-') == std::string::npos;

@@ -62,7 +62,7 @@ PAIRS = [
         "varchar(20)": TEXTS, "char(4)": ["'a '"], "text": TEXTS, "varbinary(8)": ["x'00ff'"],
         "date": ["'2024-02-29'"], "time(2)": ["'10:00:00'"], "datetime": ["'2020-10-10 10:10:10'"],
         "datetime(3)": ["'2020-10-10 10:10:10.5'"], "timestamp NULL": ["'2020-10-10 10:10:00'"]},
-        "SELECT bin_or(1, 2) FROM rdb$database", 
+        "SELECT bin_or(1, 2) FROM rdb$database",
         ["EXECUTE BLOCK AS BEGIN END", "SELECT * FROM sec$users",
          'WITH "sec$users" AS (SELECT id FROM "item") SELECT u.* FROM "sec$users" c, sec$users u'],
         f"CREATE USER ann IDENTIFIED BY '{PASSWORD}'"),

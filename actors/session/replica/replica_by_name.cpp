@@ -44,7 +44,7 @@ task<route_note> replica_path::serve_by_name(const request& next, std::optional<
   if (name.empty()) co_return co_await serve_fresh(next, last_write);
 
   const steady_time deadline = time_after(client_.host.settings.routing.rsi_pc_wait);
-  named_.emplace();
+  named_ = named_replica{};
   route_note note = co_await try_named(next, last_write);
   while (!passing_cause(note).empty() && std::chrono::steady_clock::now() < deadline) {
     const bool is_given_up = co_await client_.runner.until(

@@ -58,7 +58,9 @@ task<route_note> replica_path::serve_fresh(const request& next, std::optional<ts
     co_await fail(cancelled);
     co_return route_note{route_reason::fresh_replica};
   }
-  if (lookup_ && lookup_->is_to_be_learned && !may_go_on(note)) client_.output.witness.emplace();
+  if (lookup_ && lookup_->is_to_be_learned && !may_go_on(note)) {
+    client_.output.witness = client_output::witnessed{};
+  }
   co_return note;
 }
 
