@@ -106,22 +106,25 @@ def edge(module_rig, lite) -> Cluster:
 def test_each_kind_of_change_arrives_without_seeding(edge, lite):
     run(edge, "CREATE TABLE item (id int PRIMARY KEY, n int, essay text)",
         "ALTER TABLE item ALTER essay SET STORAGE EXTERNAL", "CREATE TABLE bag (n int, note text)",
-        "CREATE TABLE emptied (n int)")
+        "CREATE TABLE emptied (n int)",
+        "CREATE TABLE many (id int PRIMARY KEY, n int)")
     seeded = seedings(edge)
     with edge.paused():
         run(edge, "INSERT INTO item SELECT i, 0, repeat('x', 9000) FROM generate_series(1, 3) i",
-            "INSERT INTO bag VALUES (1, NULL), (1, NULL), (2, '')", "INSERT INTO emptied VALUES (1)")
+            "INSERT INTO bag VALUES (1, NULL), (1, NULL), (2, '')",
+            "INSERT INTO emptied VALUES (1)", "INSERT INTO many SELECT generate_series(1, 50), 0")
     edge.settle()
     run(edge, "UPDATE item SET n = 5 WHERE id = 1", "UPDATE item SET id = 7 WHERE id = 2",
         "DELETE FROM item WHERE id = 3", "UPDATE bag SET n = 3 WHERE note = ''",
         "DELETE FROM bag WHERE ctid = (SELECT min(ctid) FROM bag WHERE n = 1)",
         "INSERT INTO emptied VALUES (2); TRUNCATE emptied; INSERT INTO emptied VALUES (3)",
-        "GRANT SELECT ON item TO PUBLIC")
+        "UPDATE many SET n = id", "GRANT SELECT ON item TO PUBLIC")
     file = edge.replicas[0]
     assert lite.direct(file, "SELECT id, n, length(essay) FROM item ORDER BY id") == [
         ("1", "5", "9000"), ("7", "0", "9000")]
     assert lite.direct(file, "SELECT * FROM bag ORDER BY n") == [("1", "None"), ("3", "")]
     assert lite.direct(file, "SELECT * FROM emptied") == [("3",)]
+    assert lite.direct(file, "SELECT count(*), sum(n) FROM many") == [("50", "1275")]
     assert_verified(edge)
     assert seedings(edge) == seeded
 
@@ -162,8 +165,8 @@ def test_a_burst_of_schema_changes_under_load_converges_with_no_alarm(edge, lite
     file = edge.replicas[0]
     load.assert_all_once_in(lite, file)
     assert lite.direct(file, "SELECT c3, c11 FROM form") == [("n3", "11")]
-    assert lite.direct(file, "SELECT type, tbl_name FROM sqlite_master WHERE tbl_name IN "
-                             "('shape', 'form') ORDER BY 1") == [("index", "form"), ("table", "form")]
+    objects = "SELECT type, tbl_name FROM sqlite_master WHERE tbl_name IN ('shape', 'form')"
+    assert sorted(lite.direct(file, objects)) == [("index", "form"), ("table", "form")]
     assert "repairing" not in edge.front.log()[logged:]
 
 
@@ -220,7 +223,7 @@ def test_commit_ack_and_automatic_failover_do_not_rely_on_a_mixed_replica(rig):
     cluster = rig.configure(
         rig.postgres(), [SQLite(rig).database(), rig.postgres()],
         primary_keys='commit_ack = "replicas:1"\ncommit_ack_timeout = "1s"',
-        extra='[failover]\nautomatic = true\nafter = "1s"\naccept_unreplicated = true').start()
+        extra='[failover]\nautomatic = true\nafter = "2s"\naccept_unreplicated = true').start()
     run(cluster, "CREATE TABLE kept (n int)")
     assert_verified(cluster)
     for arguments in ("replica", "remove", "r2"), ("promote", "r1", "--accept-loss"):
@@ -273,16 +276,15 @@ FAMILY = [
 
 
 def family_changes(seed: int, count: int) -> Iterator[str]:
-    """IGNORE skips those that a constraint refuses."""
     chance = random.Random(seed)
     for _ in range(count):
         one, other, n = chance.randrange(12), chance.randrange(12), chance.randrange(2)
         yield chance.choice([
-            *[f"INSERT IGNORE INTO parent VALUES ({one}, {chance.choice(['NULL', other])})",
-              f"INSERT IGNORE INTO child VALUES ({one}, {n})",
-              f"INSERT INTO toy SELECT parent, n, parent.id FROM child, parent WHERE id = {one}"] * 3,
+            *[f"INSERT INTO parent VALUES ({one}, {chance.choice(['NULL', other])})",
+              f"INSERT INTO child VALUES ({one}, {n})",
+              f"INSERT INTO toy SELECT parent, n, id FROM child, parent WHERE id = {one}"] * 3,
             f"DELETE FROM parent WHERE id = {one}", f"DELETE FROM child WHERE parent = {one}",
-            f"UPDATE IGNORE parent SET id = {other} WHERE id = {one}"])
+            f"UPDATE parent SET id = {other} WHERE id = {one}"])
 
 
 def test_mariadb_cascades_are_repeated_or_their_table_is_given_up(rig):
@@ -291,10 +293,14 @@ def test_mariadb_cascades_are_repeated_or_their_table_is_given_up(rig):
     run(cluster, *FAMILY)
     seeded = seedings(cluster)
     for seed in range(4):
-        maria.direct(cluster.primary, ";".join(family_changes(seed, 150)))
+        with connect(cluster.url) as db:
+            for statement in family_changes(seed, 150):
+                with contextlib.suppress(psycopg.IntegrityError):
+                    db.execute(statement)
         assert_verified(cluster)
     run(cluster, "INSERT INTO parent VALUES (50, NULL)",
-        "INSERT INTO child SELECT 50, seq FROM seq_1_to_2500", "UPDATE parent SET id = 51 WHERE id = 50")
+        "INSERT INTO child SELECT 50, seq FROM seq_1_to_2500",
+        "UPDATE parent SET id = 51 WHERE id = 50")
     assert lite.direct(cluster.replicas[0], "SELECT count(*) FROM child WHERE parent = 51") == [
         ("2500",)]
     assert replica(cluster)["not_held"] == {}
@@ -379,3 +385,25 @@ def test_sqlite_takes_over_from_a_lost_postgresql_and_hands_back(rig):
     load.assert_all_once_in(postgres, cluster.replicas[1])
     load.assert_all_once_in(postgres, cluster.primary)
     load.assert_all_once_in(lite, cluster.replicas[0])
+
+
+def test_a_migration_that_is_interrupted_is_called_off_and_can_be_made_again(rig):
+    lite, postgres = SQLite(rig), PostgreSQL(rig)
+    successor = postgres.database()
+    cluster = rig.configure(lite.database(), [successor]).start()
+    run(cluster, *ledger(lite))
+    load = Entries(cluster)
+    with load.running():
+        with connect(successor.url) as reader, reader.transaction(), ThreadPoolExecutor() as pool:
+            reader.execute("SELECT FROM tally")
+            pool.submit(cluster.cli, "promote", "r1", "--accept-loss", check=False)
+            wait_for("its constraints to wait",
+                     lambda: rows(successor.url, "SELECT 1 FROM pg_locks WHERE NOT granted"))
+            cluster.front.kill()
+        cluster.front.start()
+        load.go_on()
+        assert cluster.status()["primary"]["name"] == "original"
+        cluster.cli("replica", "rebuild", "r1")
+        cluster.settle()
+        cluster.cli("promote", "r1", "--accept-loss")
+    load.assert_all_once_in(postgres, successor)
