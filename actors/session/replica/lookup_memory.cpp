@@ -15,7 +15,7 @@ void lookup_memory::add_success(std::string client_and_shape, std::string descri
     success_bytes_ = 0;
   }
   success_bytes_ += client_and_shape.size() + description.size();
-  std::string& known = successes_[std::move(client_and_shape)];
+  std::string& known = successes_.try_emplace(std::move(client_and_shape)).first->second;
   if (!description.empty()) known = std::move(description);
 }
 
