@@ -1,6 +1,6 @@
 #include <algorithm>
 
-#include "buffer/tstate.hpp"
+#include "buffer/logged_statement.hpp"
 
 namespace hihooi::buffer {
 namespace {
@@ -33,6 +33,17 @@ void add_row(table_writes& table, const table_layout& layout, const row_change& 
   }
 }
 
+void add_reshaped(written_rows& written, table_id table) {
+  const auto place = std::ranges::lower_bound(written.reshaped, table);
+  if (place == written.reshaped.end() || *place != table) written.reshaped.insert(place, table);
+}
+
+void add_statement(written_rows& written, const row_change& row) {
+  const written_rows more = to_statement(row).written;
+  routing::add(written.writes, more.writes);
+  for (const table_id table : more.reshaped) add_reshaped(written, table);
+}
+
 }  // namespace
 
 void add(written_rows& written, const change_list& changes) {
@@ -44,7 +55,11 @@ void add(written_rows& written, const change_list& changes) {
   }
   for (const change& item : changes.changes) {
     if (const auto* row = std::get_if<row_change>(&item)) {
-      add_row(tables[row->table], changes.tables[row->table], *row);
+      if (holds_statements(changes.tables[row->table])) {
+        add_statement(written, *row);
+      } else {
+        add_row(tables[row->table], changes.tables[row->table], *row);
+      }
     } else if (const auto* truncated = std::get_if<truncation>(&item)) {
       for (const std::uint32_t index : truncated->tables) {
         tables[index] = {{.table = tables[index].access.table}, true, true};
@@ -54,11 +69,7 @@ void add(written_rows& written, const change_list& changes) {
     }
   }
   for (table_writes& table : tables) {
-    const table_id id = table.access.table;
-    const auto place = std::ranges::lower_bound(written.reshaped, id);
-    if (table.reshaped && (place == written.reshaped.end() || *place != id)) {
-      written.reshaped.insert(place, id);
-    }
+    if (table.reshaped) add_reshaped(written, table.access.table);
     if (table.touched) routing::add(written.writes, std::move(table.access));
   }
 }

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "config/capture_sections.hpp"
 #include "config/cluster_sections.hpp"
 #include "config/section.hpp"
 #include "config/text_file.hpp"
@@ -96,10 +97,6 @@ void read_user(const section& from, database_urls urls, std::vector<user_setting
 
 void read_primary(const section& from, database_urls urls, primary_settings& primary) {
   primary.url = from.url("url", urls == database_urls::needed).value_or(database_url{});
-  if (from.choice("capture", {"rows", "statements"}).value_or(0) != 0) {
-    throw from.mistake("capture", "statement capture is not available in this version", {},
-                       R"(Use capture = "rows".)");
-  }
   std::string ack = "log";
   from.read("commit_ack", ack);
   const std::optional<commit_ack> parsed = parse_commit_ack(ack);
@@ -157,6 +154,7 @@ void read_replica(const section& from, database_urls urls, settings& all) {
   from.read_name("node", replica.node);
   if (const auto url = from.url("url", urls == database_urls::needed)) {
     replica.url = *url;
+    check_replica_of_statements(from, replica, all.primary);
     check_replica_url(from, replica, all);
   }
   all.replicas.push_back(std::move(replica));
@@ -167,11 +165,16 @@ void read_databases(const section& root, database_urls urls, settings& all) {
       root.child("primary", {"url", "capture", "commit_ack", "commit_ack_timeout", "name", "node"});
   const std::vector<section> replicas = root.children("replica", {"name", "url", "node"});
   if (!primary) {
+    if (root.has("function")) {
+      throw root.mistake("function", "there are declared functions but no primary", {},
+                         "Add a section [primary] with its url.");
+    }
     if (replicas.empty()) return;
     throw replicas.front().mistake("url", "there are replicas but no primary", {},
                                    "Add a section [primary] with its url.");
   }
   read_primary(*primary, urls, all.primary);
+  read_capture(root, *primary, all);
   for (const section& replica : replicas) read_replica(replica, urls, all);
   const auto is_taken = [&] {
     return std::ranges::count(all.replicas, all.primary.name, &replica_settings::name) > 0;
@@ -249,7 +252,7 @@ configuration parse_configuration(std::string_view text, const std::filesystem::
       file,
       "",
       {"data_dir", "listen", "host_rule", "user", "primary", "replica", "pool", "limits", "routing",
-       "apply", "buffer", "archive", "cluster", "failover", "scaling"}};
+       "apply", "buffer", "archive", "cluster", "failover", "scaling", "function"}};
   settings all;
   all.data_dir = (std::filesystem::absolute(file).parent_path() / all.data_dir).lexically_normal();
   all.cluster.certificates = all.data_dir.parent_path() / "hihooi-certificates";
@@ -262,10 +265,10 @@ configuration parse_configuration(std::string_view text, const std::filesystem::
   for (const section& user : root.children("user", {"name", "password"})) {
     read_user(user, urls, all.users);
   }
+  read_failover(root, all.failover);
   read_databases(root, urls, all);
   read_tuning(root, all);
   read_cluster(root, all.cluster);
-  read_failover(root, all.failover);
   all.scaling = read_scaling(root, urls);
   return {.values = std::move(all), .local_databases = !root.has("primary")};
 }

@@ -4,6 +4,7 @@
 #include <spdlog/spdlog.h>
 
 #include "actors/controller/replica_report.hpp"
+#include "config/capture.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -55,6 +56,10 @@ tm_status require_tm(const role_client& client, std::uint64_t revision, std::str
 void check_standing(const member& successor, const cluster_record& record) {
   const config::replica_settings& settings = successor.settings;
   const std::string& name = settings.name;
+  if (config::captures_statements(record.primary.settings.url)) {
+    throw refusal(name, "Statement capture cannot move to another primary.",
+                  R"(Start hihooi with capture = "rows" first.)");
+  }
   if (successor.standing != member_standing::active || successor.is_seeding ||
       !successor.repair.empty()) {
     throw refusal(name, "It is being seeded or removed, or awaits a rebuild.",

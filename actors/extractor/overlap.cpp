@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "buffer/logged_statement.hpp"
+
 namespace hihooi::actors::extractor_role {
 namespace {
 
@@ -12,6 +14,7 @@ using buffer::table_layout;
 
 struct table_facts {
   table_id id{};
+  bool holds_statements = false;
   std::vector<std::size_t> key;  ///< The places of its key's columns.
 };
 
@@ -23,6 +26,7 @@ class table_index {
     table_facts& facts = place->second;
     if (!is_new) return facts;
     facts.id = table_id_of(layout.schema, layout.name);
+    facts.holds_statements = buffer::holds_statements(layout);
     for (std::size_t i = 0; i < layout.columns.size(); ++i) {
       if (layout.columns[i].is_key) facts.key.push_back(i);
     }
@@ -98,6 +102,12 @@ void claim_tables(std::span<const buffer::tstate_part> parts, routing::batch& pl
     for (const buffer::change& change : content.changes) {
       if (const auto* row = std::get_if<row_change>(&change)) {
         const table_facts& table = tables.of(content.tables[row->table]);
+        if (table.holds_statements) {
+          const buffer::logged_statement statement = buffer::to_statement(*row);
+          for (const auto& read : statement.reads.tables) is_owned[read.table] = true;
+          for (const auto& write : statement.written.writes.tables) is_owned[write.table] = true;
+          continue;
+        }
         is_owned[table.id] |= table.key.empty() && row->operation != buffer::row_operation::insert;
       } else if (const auto* truncation = std::get_if<buffer::truncation>(&change)) {
         for (const std::uint32_t index : truncation->tables) {

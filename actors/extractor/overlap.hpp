@@ -15,7 +15,7 @@ namespace hihooi::actors::extractor_role {
 using row_claims = absl::flat_hash_map<row_key, bool>;
 
 /// Sets the tables that the batch needs to itself as `planned.writes`: those that it truncates or
-/// changes by value. The others are `planned.reads`.
+/// changes by value, and those that its statements read or write. The others are `planned.reads`.
 void claim_tables(std::span<const buffer::tstate_part> parts, routing::batch& planned);
 
 /// The tables whose rows are not told apart by their keys alone.

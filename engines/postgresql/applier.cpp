@@ -7,8 +7,10 @@
 #include <set>
 #include <utility>
 
+#include "buffer/logged_statement.hpp"
 #include "engines/postgresql/ddl_log.hpp"
 #include "engines/postgresql/promotion.hpp"
+#include "engines/postgresql/statements/replayer.hpp"
 #include "engines/postgresql/table_writer.hpp"
 
 namespace hihooi::engines::postgresql {
@@ -38,7 +40,8 @@ class batch_applier final : public applier {
   batch_applier(const config::database_url& url, std::stop_token stop)
       : database_(url, "applier", std::move(stop), protocol::sql,
                   fmt::format("{} {}", writer_settings, planner_settings)),
-        pipeline_(database_) {}
+        pipeline_(database_),
+        replayer_(database_, pipeline_) {}
 
   std::size_t max_parallel() const override { return max_appliers; }
 
@@ -50,6 +53,7 @@ class batch_applier final : public applier {
         add(part.content);
         reached_ = std::max(reached_, part.position);
       }
+      replayer_.flush();
       write_rows();
       pipeline_.finish();
     });
@@ -91,6 +95,7 @@ class batch_applier final : public applier {
 
   void forget_schema() override {
     tables_.clear();
+    replayer_.forget();
     pipeline_.forget();
   }
 
@@ -130,7 +135,14 @@ class batch_applier final : public applier {
 
   void add(const buffer::change_list& content) {
     for (const buffer::change& change : content.changes) {
-      if (const auto* row = std::get_if<buffer::row_change>(&change)) {
+      const auto* row = std::get_if<buffer::row_change>(&change);
+      if (row != nullptr && buffer::holds_statements(content.tables.at(row->table))) {
+        write_rows();
+        replayer_.add(*row);
+        continue;
+      }
+      replayer_.flush();
+      if (row != nullptr) {
         pending_for(content.tables.at(row->table)).changes.push_back(row);
         continue;
       }
@@ -220,6 +232,7 @@ class batch_applier final : public applier {
 
   connection database_;
   pipeline pipeline_;
+  statements::replayer replayer_;
   bool in_transaction_ = false;
   bool alone_ = true;
   source_position reached_{};  ///< By the open transaction.

@@ -11,6 +11,7 @@
 
 #include "engines/postgresql/backends.hpp"
 #include "engines/postgresql/installation.hpp"
+#include "engines/postgresql/statements/journal_setup.hpp"
 #include "engines/postgresql/stream_decoder.hpp"
 #include "engines/postgresql/survey.hpp"
 
@@ -43,12 +44,9 @@ class logical_stream final : public change_stream {
   logical_stream(const config::database_url& url, const resume_point& archived,
                  std::shared_ptr<schema_commits> seen, std::stop_token stop)
       : server_(url, "capture", std::move(stop), protocol::replication), seen_(std::move(seen)) {
-    check_primary(server_);
+    lead_and_install(server_);
+    statements::remove_journal(server_);
     slot_ = slot_name(server_);
-    take_lead(server_);
-    // It may have been retired while we waited.
-    if (find_installation(server_) == installed_as::primary) check_standing(server_);
-    install_on_primary(server_);
     offset_ = log_offset::of(server_);
     if (const std::optional<std::string> gap = find_gap(archived)) {
       spdlog::info("capture starts a new history once open write transactions end: {}", *gap);
@@ -58,7 +56,7 @@ class logical_stream final : public change_stream {
       start_ = archived.position;
       survey(server_, survey_kind::changes);
     }
-    begin_epoch(archived.leader);
+    leader_ = begin_epoch(server_, archived.leader);
     start_streaming();
   }
 
@@ -113,22 +111,12 @@ class logical_stream final : public change_stream {
 
   /// The history changes first, so that a crash cannot leave the old one with a new slot.
   void start_history() {
-    std::random_device random;
-    history_ = history_id{std::uniform_int_distribution<std::uint64_t>(1, INT64_MAX)(random)};
-    server_.run(fmt::format("UPDATE hihooi.cluster SET history = {}", number(history_)));
+    history_ = begin_history(server_);
     drop_slot(server_);
     survey(server_, survey_kind::whole);
     const result created = server_.run(
         fmt::format("CREATE_REPLICATION_SLOT {} LOGICAL pgoutput (SNAPSHOT 'nothing')", slot_));
     start_ = offset_.position_of(parse_lsn(created.text(0, 1)));
-  }
-
-  void begin_epoch(epoch archived) {
-    const result begun = server_.run(
-        fmt::format("UPDATE hihooi.cluster SET epoch = greatest(epoch, {}) + 1, as_replica = NULL, "
-                    "recovered_to = pg_last_wal_replay_lsn() RETURNING epoch",
-                    number(archived)));
-    leader_ = epoch{begun.number()};
   }
 
   /// The server silently skips to where the slot is, and until we stream, anyone can move it.
@@ -208,6 +196,29 @@ std::unique_ptr<change_stream> open_capture(const config::database_url& url,
                                             std::shared_ptr<schema_commits> seen,
                                             std::stop_token stop) {
   return std::make_unique<logical_stream>(url, archived, std::move(seen), std::move(stop));
+}
+
+void lead_and_install(connection& primary) {
+  check_primary(primary);
+  take_lead(primary);
+  // It may have been retired while we waited.
+  if (find_installation(primary) == installed_as::primary) check_standing(primary);
+  install_on_primary(primary);
+}
+
+history_id begin_history(connection& primary) {
+  std::random_device random;
+  const history_id history{std::uniform_int_distribution<std::uint64_t>(1, INT64_MAX)(random)};
+  primary.run(fmt::format("UPDATE hihooi.cluster SET history = {}", number(history)));
+  return history;
+}
+
+epoch begin_epoch(connection& primary, epoch archived) {
+  const result begun = primary.run(
+      fmt::format("UPDATE hihooi.cluster SET epoch = greatest(epoch, {}) + 1, as_replica = NULL, "
+                  "recovered_to = pg_last_wal_replay_lsn() RETURNING epoch",
+                  number(archived)));
+  return epoch{begun.number()};
 }
 
 }  // namespace hihooi::engines::postgresql

@@ -191,7 +191,8 @@ void catalog_loader::load_triggers() {
   const std::string sql = fmt::format(
       R"(SELECT tgrelid, tgtype, tgfoid, CASE WHEN tgqual IS NULL THEN '' ELSE {} END,
                 tgoldtable, tgnewtable
-         FROM pg_trigger WHERE tgenabled <> 'D' AND NOT (tgisinternal AND tgfoid < 16384))",
+         FROM pg_trigger WHERE tgenabled <> 'D'
+           AND NOT (tgisinternal AND (tgfoid < 16384 OR starts_with(tgname, '0_hihooi_'))))",
       unless_locked("oid", "pg_get_triggerdef(oid)"));
   for_each_relation(sql, [&](known_relation& relation, const catalog_row& row) {
     const auto has = [&](trigger_type bit) { return (row.number(1) & bit) != 0; };

@@ -6,6 +6,8 @@
 #include <array>
 #include <vector>
 
+#include "config/capture.hpp"
+#include "engines/postgresql/statements/announcements.hpp"
 #include "engines/wire/passwords.hpp"
 
 namespace hihooi::engines::postgresql {
@@ -60,7 +62,7 @@ std::string set_all(const std::vector<std::string>& rows) {
       fmt::join(rows, ", "));
 }
 
-class postgresql_access final : public client_access {
+class postgresql_access : public client_access {
  public:
   explicit postgresql_access(config::database_url url) : url_(std::move(url)) {}
 
@@ -81,13 +83,13 @@ class postgresql_access final : public client_access {
   std::string commit_marker(commit_kind kind) const override {
     // Opaque code may have changed the schema, which the TM must know before the client does.
     return fmt::format(
-        "SELECT {}, "
-        "pg_catalog.pg_logical_emit_message(true, 'hihooi', $1::pg_catalog.text){}",
+        "SELECT {}, {}{}",
         kind == commit_kind::analysed
             ? "pg_catalog.current_setting('synchronous_commit')"
             : "CASE pg_catalog.current_setting('synchronous_commit') WHEN 'off' THEN "
               "pg_catalog.set_config('synchronous_commit', 'local', true) END, "
               "hihooi.before_commit()",
+        token_call(kind),
         kind == commit_kind::forced
             ? ""
             : " WHERE pg_catalog.pg_current_xact_id_if_assigned() IS NOT NULL");
@@ -142,12 +144,27 @@ class postgresql_access final : public client_access {
   std::string snapshot_statement() const override { return "SELECT"; }
 
  private:
+  virtual std::string token_call(commit_kind /*kind*/) const {
+    return "pg_catalog.pg_logical_emit_message(true, 'hihooi', $1::pg_catalog.text)";
+  }
+
   config::database_url url_;
+};
+
+class journal_access final : public postgresql_access, public statements::announcements {
+ public:
+  using postgresql_access::postgresql_access;
+
+ private:
+  std::string token_call(commit_kind kind) const override {
+    return fmt::format("hihooi.mark_commit($1, {})", kind == commit_kind::analysed);
+  }
 };
 
 }  // namespace
 
 std::shared_ptr<const client_access> make_client_access(const config::database_url& url) {
+  if (config::captures_statements(url)) return std::make_shared<journal_access>(url);
   return std::make_shared<postgresql_access>(url);
 }
 

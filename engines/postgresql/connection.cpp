@@ -17,6 +17,8 @@
 
 #include "engines/engine.hpp"
 
+#include "config/capture.hpp"
+
 namespace hihooi::engines::postgresql {
 namespace {
 
@@ -236,7 +238,8 @@ std::string connection_uri(const config::database_url& url, std::string_view pur
   options.erase("sslpassword");
   std::vector<std::string> pairs;
   for (const auto& [name, value] : options) {
-    if (!value.empty()) pairs.push_back(percent_encoded(name) + "=" + percent_encoded(value));
+    if (value.empty() || config::is_own_option(name)) continue;
+    pairs.push_back(percent_encoded(name) + "=" + percent_encoded(value));
   }
   return fmt::format("postgresql://?{}", fmt::join(pairs, "&"));
 }

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "config/capture.hpp"
 #include "engines/postgresql/sql/scripts.hpp"
 #include "engines/postgresql/upgrade.hpp"
 
@@ -132,7 +133,7 @@ void check_capacity(connection& database, std::string_view subject) {
 
 void check_primary(connection& database) {
   check_server(database, "primary");
-  check_capacity(database, "the primary");
+  if (!config::captures_statements(database.url())) check_capacity(database, "the primary");
   const installed_as installed = find_installation(database);
   if (installed == installed_as::primary) check_standing(database);
   if (installed == installed_as::replica) {
@@ -162,7 +163,8 @@ bool has_hooks(connection& primary) {
                              WHERE pubname = hihooi.publication() AND puballtables AND pubinsert
                                AND pubupdate AND pubdelete AND pubtruncate AND NOT pubviaroot)
                      AND 5 = (SELECT count(*) FROM pg_event_trigger
-                              WHERE starts_with(evtname, '0_hihooi_') AND evtenabled = 'A'))")
+                              WHERE starts_with(evtname, '0_hihooi_') AND evtenabled = 'A'
+                                AND evtname <> '0_hihooi_watch'))")
       .flag();
 }
 

@@ -1,11 +1,13 @@
 #include "engines/postgresql/postgresql.hpp"
 
+#include "config/capture.hpp"
 #include "engines/postgresql/applier.hpp"
 #include "engines/postgresql/capture.hpp"
 #include "engines/postgresql/client_access.hpp"
 #include "engines/postgresql/primary.hpp"
 #include "engines/postgresql/replica.hpp"
 #include "engines/postgresql/snapshot.hpp"
+#include "engines/postgresql/statements/journal_stream.hpp"
 #include "engines/postgresql/succession.hpp"
 
 namespace hihooi::engines::postgresql {
@@ -21,6 +23,9 @@ class postgresql_engine final : public engine {
 
   std::unique_ptr<change_stream> open_capture(const resume_point& archived,
                                               std::stop_token stop) const override {
+    if (config::captures_statements(url_)) {
+      return statements::open_capture(url_, archived, std::move(stop));
+    }
     return postgresql::open_capture(url_, archived, schema_commits_, std::move(stop));
   }
 

@@ -8,6 +8,8 @@
 #include "engines/postgresql/catalog.hpp"
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/log_positions.hpp"
+#include "engines/postgresql/statements/declared_sets.hpp"
+#include "engines/postgresql/statements/journal_stream.hpp"
 #include "engines/postgresql/survey.hpp"
 
 namespace hihooi::engines::postgresql {
@@ -43,7 +45,9 @@ class primary_connection final : public primary {
 
   routing::catalog load_catalog() override {
     seen_->await_visible(database_);
-    return postgresql::load_catalog(database_.native());
+    routing::catalog schema = postgresql::load_catalog(database_.native());
+    statements::apply_declarations(schema, config::declared_functions(database_.url()));
+    return schema;
   }
 
   routing::object_ids load_object_ids() override {
@@ -64,6 +68,7 @@ class primary_connection final : public primary {
   }
 
   source_position fence() override {
+    if (config::captures_statements(database_.url())) return statements::fence(database_);
     // The stream reaches only what is flushed. Committing a message flushes all before it.
     const result fence = database_.run(R"(
         SELECT CASE WHEN pg_current_wal_flush_lsn() >= inserted THEN inserted
@@ -88,6 +93,7 @@ class primary_connection final : public primary {
     if (version != tidied_version_ && database_.run("SELECT hihooi.tidy()").flag()) {
       tidied_version_ = version;
     }
+    if (config::captures_statements(database_.url())) statements::watch_strays(database_);
     take_survey();
   }
 

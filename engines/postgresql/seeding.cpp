@@ -25,6 +25,7 @@ constexpr const char* create_public_schema = R"(
 
 constexpr const char* possible_primaries = R"(
   SELECT database FROM pg_replication_slots WHERE slot_name = 'hihooi_' || datoid
+  UNION SELECT datname FROM pg_stat_activity WHERE application_name = 'hihooi capture'
   UNION SELECT datname FROM pg_database WHERE datname = $1
   EXCEPT SELECT current_database())";
 

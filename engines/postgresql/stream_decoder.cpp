@@ -51,6 +51,10 @@ void stream_decoder::feed(pgoutput::message message) {
   std::visit([this](auto& alternative) { on(alternative); }, message);
 }
 
+void stream_decoder::add_statement(const buffer::logged_statement& statement) {
+  add_row(statements_, buffer::to_row(statement));
+}
+
 void stream_decoder::on(const pgoutput::keepalive& alive) {
   const source_position sent = offset_.position_of(alive.sent);
   if (ddl_ || sent <= position_) return;

@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "buffer/logged_statement.hpp"
 #include "engines/postgresql/ddl_log.hpp"
 #include "engines/postgresql/pgoutput.hpp"
 #include "engines/primary.hpp"
@@ -23,6 +24,11 @@ class stream_decoder {
 
   /// Throws failure if the message makes no sense at this point.
   void feed(pgoutput::message message);
+
+  // For statement capture, which has these ready. The last two need an open transaction.
+  void describe(std::uint32_t oid, const buffer::shared_layout& layout) { tables_[oid] = {layout}; }
+  void add_statement(const buffer::logged_statement& statement);
+  void add_entry(const log_entry& entry) { on_log_entry(entry); }
 
   bool has_output() const { return !output_.empty(); }
   std::vector<captured> take_output() { return std::exchange(output_, {}); }
@@ -61,6 +67,7 @@ class stream_decoder {
   type_names types_;
   std::unordered_map<std::uint32_t, known_table> tables_;
   known_table surveys_{survey_table()};
+  known_table statements_{buffer::statement_table()};
   known_table copied_;          ///< The table whose contents the log is giving.
   std::optional<ddl_log> ddl_;  ///< Present inside a transaction.
   std::optional<std::uint32_t>

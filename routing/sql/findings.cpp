@@ -41,6 +41,11 @@ set_template template_of(found_set set) {
 }  // namespace
 
 void findings::needs_primary(std::string_view reason) {
+  changes_rows(reason);
+  replay.is_unrepeatable = true;
+}
+
+void findings::changes_rows(std::string_view reason) {
   if (primary_reason.empty()) primary_reason = reason;
 }
 
@@ -80,7 +85,8 @@ void findings::uses_unnamed_setting(function_behavior how) {
 }
 
 void findings::include(const findings& other) {
-  needs_primary(other.primary_reason);
+  changes_rows(other.primary_reason);
+  replay.include(other.replay);
   if (other.may_change_schema) changes_schema(other.primary_reason);
   may_commit = may_commit || other.may_commit;
   runs_unseen_code = runs_unseen_code || other.runs_unseen_code;
@@ -98,8 +104,8 @@ void conclude(findings found, statement_facts& facts) {
   facts.effects = found.effects;
   facts.effects.writes_during_commit = found.effects.writes_during_commit && facts.may_write;
   facts.setting_names = std::move(found.setting_names);
-  facts.sets = std::make_shared<set_templates>(
-      set_templates{template_of(std::move(found.reads)), template_of(std::move(found.writes))});
+  facts.sets = std::make_shared<set_templates>(set_templates{
+      template_of(std::move(found.reads)), template_of(std::move(found.writes)), found.replay});
 }
 
 }  // namespace hihooi::routing::sql

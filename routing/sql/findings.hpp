@@ -53,11 +53,14 @@ struct findings {
   std::vector<std::string> setting_names;
   found_set reads;
   found_set writes;
+  replay_traits replay;
   std::vector<dependency> reaches;
   std::vector<findings> prepared;  ///< Of the queries in its PREPARE statements.
 
   /// The first reason stays, until one comes that makes the sets everything.
   void needs_primary(std::string_view reason);
+  /// The same for a reason that does not keep a replica from replaying it.
+  void changes_rows(std::string_view reason);
   void changes_schema(std::string_view reason);
   /// Runs code that we cannot see.
   void is_opaque(std::string_view reason);

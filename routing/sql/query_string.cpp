@@ -53,6 +53,7 @@ statement_facts facts_of(const walk_context& context, widener& objects, std::str
                          node statements) {
   findings& found = context.found;
   statement_facts facts{.is_utility = true, .statement_count = statements.size()};
+  found.replay.note_client(statements);
   walk_all(context, statements, facts);
   if (statements.size() == 0) found.needs_primary("holds no statement");
   if (!facts.is_utility) {

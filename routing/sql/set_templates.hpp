@@ -8,6 +8,7 @@
 #include "routing/access_set.hpp"
 #include "routing/catalog.hpp"
 #include "routing/sql/analyzer.hpp"
+#include "routing/sql/repeatability.hpp"
 
 namespace hihooi::routing {
 namespace sql {
@@ -53,6 +54,7 @@ std::vector<described_access> describe(const set_template& set,
 struct set_templates {
   sql::set_template reads;
   sql::set_template writes;
+  sql::replay_traits replay;
 };
 
 }  // namespace hihooi::routing

@@ -73,7 +73,7 @@ void do_block(const walk_context& context, node statement) {
 }
 
 void call(const walk_context& context, node statement) {
-  context.found.needs_primary("calls a procedure");
+  context.found.changes_rows("calls a procedure");
   query_walker(context).walk(statement["funccall"]);
   for (const function_info* procedure :
        context.index.functions(name_of(statement["funccall"]["funcname"]), context.scope)) {
@@ -174,6 +174,7 @@ std::unique_ptr<parse_tree> parse(const walk_context& context, std::string_view 
     auto tree = std::make_unique<parse_tree>(context.index.is_approximate() ? lower_case(sql)
                                                                             : std::string(sql));
     context.found.effects.reads_transaction_time |= survey.mentions_time;
+    context.found.replay.note_text(tree->statements());
     if (tree->statements()) return tree;
   }
   add_unseen_code(survey.refusal.empty() ? "cannot be parsed" : survey.refusal, sql, context.found);
@@ -209,6 +210,7 @@ void walk_stored_sql(const walk_context& context, std::string_view sql) {
   const auto tree = parse(context, sql, survey(sql, context.index.content().dialect));
   if (!tree) return;
   for (const node& statement : tree->statements()) {
+    context.found.replay.note_stored(statement["stmt"]);
     statement_facts facts;
     walk_statement(context, statement["stmt"], facts);
     if (ends_transaction(facts.control)) context.found.may_commit = true;

@@ -146,7 +146,7 @@ void widen_update(const family& members, named_cells& cells) {
 
 void add_write(const catalog_index& index, const family& members, relation_use use,
                named_cells cells, findings& found) {
-  found.needs_primary(fmt::format("writes {}", cells.relation->name));
+  found.changes_rows(fmt::format("writes {}", cells.relation->name));
   for (const std::string& policy : cells.relation->policies) found.reaches.emplace_back(&policy);
   for (const relation_info* member : members) {
     for (const trigger_info& trigger : member->triggers) {
@@ -160,6 +160,7 @@ void add_write(const catalog_index& index, const family& members, relation_use u
       });
   for (const relation_info* member : members) {
     if (member->kind != relation_kind::view) record(*member, cells, found.writes);
+    if (!member->primary_only.empty()) found.replay.is_unrepeatable = true;
     set_off(index, *member, use, cells.columns, found);
     if (!moves_rows) continue;
     set_off(index, *member, relation_use::erase, {}, found);
@@ -184,7 +185,7 @@ void add_use(const catalog_index& index, relation_use use, named_cells cells, fi
   const family members =
       cells.with_descendants ? family_of(index, root, max_detailed_family, found) : family{&root};
   if (root.kind == relation_kind::view || members.size() > max_detailed_family) {
-    if (use != relation_use::read) found.needs_primary(fmt::format("writes {}", root.name));
+    if (use != relation_use::read) found.changes_rows(fmt::format("writes {}", root.name));
     found.reach(root, use);
   } else {
     add_to_family(index, members, use, std::move(cells), found);

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <set>
 
 #include "routing/sql/query_walker.hpp"
@@ -78,7 +79,7 @@ class explorer {
     session_effects& effects = found_.effects;
     const name_scope any_schema;
     switch (function.behavior) {
-      case safe: return;
+      case safe: found_.replay.note_function(function, index_.content()); return;
       case reads_transaction_time: effects.reads_transaction_time = true; return;
       case sql: walk_stored_sql({index_, any_schema, found_}, function.body); return;
       case plpgsql: walk_plpgsql(index_, function.body, found_); return;
@@ -136,6 +137,18 @@ class explorer {
   walk_context context_;
 };
 
+bool is_routine_on_tables(const dependency& object, const findings& own) {
+  const auto reaches_rows = [](const dependency& reached) {
+    const auto* used = std::get_if<used_relation>(&reached);
+    return used != nullptr && used->use <= relation_use::truncate;
+  };
+  const bool is_routine = std::holds_alternative<const function_info*>(object) ||
+                          std::holds_alternative<const trigger_info*>(object);
+  return is_routine &&
+         (own.replay.has_query || !own.writes.fixed.empty() || !own.writes.keyed.empty() ||
+          std::ranges::any_of(own.reaches, reaches_rows));
+}
+
 }  // namespace
 
 void widener::widen(findings& found) {
@@ -151,6 +164,7 @@ void widener::widen(findings& found) {
     }
     const findings& more = findings_of(pending[next]);
     found.include(more);
+    if (is_routine_on_tables(pending[next], more)) ++found.replay.routines;
     pending.insert(pending.end(), more.reaches.begin(), more.reaches.end());
   }
 }

@@ -67,4 +67,5 @@ def test_case(cluster, reference, steps):
                 assert step[1] != ">" or cluster.replica_reads(), f"no replica served {step}"
     cluster.settle()
     assert cluster.differences() == []
-    assert [replica.get("last_repair") for replica in cluster.status()["replicas"]] == [None, None]
+    repairs = [replica.get("last_repair") for replica in cluster.status()["replicas"]]
+    assert repairs == [None] * len(cluster.replicas)

@@ -77,6 +77,7 @@ task<> primary_path::execute(const wire::message& message, bool sync_follows) {
                                    : understand(client_.make_statement({}, unknown_portal), {});
   const routing::statement_facts& facts = *next.facts;
   co_await announce(next);
+  announcer_.before(facts, execute.max_rows == 0 ? next.replay.get() : nullptr);
   forward(message, next);
 
   awaits_rows_ = awaits_rows_ || next.query->may_return_rows();

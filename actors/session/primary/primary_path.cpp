@@ -77,6 +77,7 @@ task<> primary_path::query(const request::step& step) {
   co_await announce(next);
   const bool opens_block = !was_in_block && may_open_block(next);
   if (opens_block) open_block();
+  announcer_.before(*next.facts, was_in_block || opens_block ? next.replay.get() : nullptr);
   forward(step.message, next);
   co_await drain();
   prepared_.after(*query, primary_->noted());
@@ -142,6 +143,7 @@ task<> primary_path::end_turn(bool opened_block) {
   if (client_.transaction.in_block()) co_return;
 
   portals_.clear();
+  announcer_.on_transaction_ended();
   client_.settings.expect_rollback();
   if (client_.settings.in_doubt() != session_settings::doubt::none)
     co_await primary_.refresh_settings();

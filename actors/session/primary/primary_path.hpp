@@ -4,6 +4,7 @@
 
 #include "actors/session/primary/commit_tracker.hpp"
 #include "actors/session/primary/prepared_statements.hpp"
+#include "actors/session/primary/statement_announcer.hpp"
 #include "actors/session/request.hpp"
 
 namespace hihooi::actors {
@@ -14,7 +15,11 @@ namespace hihooi::actors {
 class primary_path {
  public:
   primary_path(client& owner, primary_link& primary)
-      : client_(owner), primary_(primary), prepared_(owner, primary), commits_(owner, primary) {}
+      : client_(owner),
+        primary_(primary),
+        prepared_(owner, primary),
+        commits_(owner, primary),
+        announcer_(owner, primary) {}
 
   /// `why` is the reason that reads among it did not go to a replica.
   task<> run(const request& next, route_note why);
@@ -44,6 +49,7 @@ class primary_path {
     routing::access_set writes;
     catalog_version analysed_under{};
     bool was_blind = false;
+    std::shared_ptr<const statement_announcer::announcement> replay;
   };
 
   // primary_path.cpp: the turn and the simple protocol.
@@ -81,6 +87,7 @@ class primary_path {
   primary_link& primary_;
   prepared_statements prepared_;
   commit_tracker commits_;
+  statement_announcer announcer_;
   absl::flat_hash_map<std::string, bound_statement> portals_;
   const request* request_ = nullptr;
   std::size_t step_ = 0;  ///< The one of the present request that is being run.

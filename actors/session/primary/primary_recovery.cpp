@@ -56,6 +56,7 @@ void primary_path::abandon_turn() {
 void primary_path::forget_turn() {
   client_.transaction.on_ready('I');
   portals_.clear();
+  announcer_.on_transaction_ended();
   clear_turn();
   primary_.end_visit();
 }

@@ -19,7 +19,9 @@ primary_path::bound_statement primary_path::understand(
                        .facts = query->analysis.facts,
                        .analysed_under = client_.host.cluster.version(),
                        .was_blind = query->analysed_for == 0};
-  if (next.facts->may_write) next.writes = routing::write_set(query->analysis, parameters);
+  if (!next.facts->may_write) return next;
+  next.writes = routing::write_set(query->analysis, parameters);
+  next.replay = announcer_.prepare(*query, parameters);
   return next;
 }
 

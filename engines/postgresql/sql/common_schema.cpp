@@ -92,7 +92,10 @@ BEGIN
                   REVOKE ALL ON ALL SEQUENCES IN SCHEMA hihooi FROM %1$s;
                   REVOKE ALL ON ALL FUNCTIONS IN SCHEMA hihooi FROM %1$s', everyone);
   -- Members of pg_write_all_data need no grant.
-  FOR name IN SELECT oid FROM pg_class WHERE relnamespace = 'hihooi'::regnamespace AND relkind = 'r'
+  FOR name IN
+    SELECT oid FROM pg_class WHERE relnamespace = 'hihooi'::regnamespace AND relkind = 'r'
+      AND NOT EXISTS (
+        SELECT FROM pg_constraint WHERE conrelid = pg_class.oid AND conname = relname || '_check')
   LOOP
     EXECUTE format('ALTER TABLE %s ADD CHECK (has_schema_privilege(''hihooi'', ''CREATE''))', name);
   END LOOP;

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "config/database_url.hpp"
+
+// How a primary is captured. That is kept among the options of its URL, from which every node
+// makes the engine.
+namespace hihooi::config {
+
+/// `[[function]]`: the tables of a deterministic function or procedure that hihooi cannot analyse.
+/// Each name is SCHEMA.NAME, as the catalog spells it.
+struct declared_function {
+  std::string name;
+  std::vector<std::string> reads;
+  std::vector<std::string> writes;
+
+  bool operator==(const declared_function&) const = default;
+};
+
+void use_statement_capture(database_url& primary);
+bool captures_statements(const database_url& primary);
+
+void declare(database_url& primary, const declared_function& function);
+std::vector<declared_function> declared_functions(const database_url& primary);
+
+/// Whether an option of a URL is for hihooi, and must not reach the server.
+bool is_own_option(std::string_view name);
+
+}  // namespace hihooi::config

@@ -1,0 +1,91 @@
+#include "engines/postgresql/statements/announced_statement.hpp"
+
+#include <algorithm>
+#include <charconv>
+#include <cstdlib>
+
+#include "engines/postgresql/ddl_log.hpp"
+#include "engines/wire/passwords.hpp"
+
+namespace hihooi::engines::postgresql::statements {
+namespace {
+
+/// A statement that writes more rows of a table is logged as writing them all.
+constexpr std::size_t max_named_rows = 256;
+
+/// The fields of the record that hihooi.announce() writes.
+enum : std::size_t { last_seen, hex_terms, role, time_us, settings, announced_fields };
+
+routing::replay_terms decode_terms(std::string_view hex) {
+  std::string bytes;
+  for (std::size_t at = 0; at + 1 < hex.size(); at += 2) {
+    unsigned byte = 0;
+    std::from_chars(&hex[at], &hex[at] + 2, byte, 16);
+    bytes += static_cast<char>(byte);
+  }
+  buffer::byte_reader in(bytes, "an announcement");
+  return {buffer::take_set(in), buffer::take_set(in), in.flag()};
+}
+
+}  // namespace
+
+std::string encode_terms(const routing::replay_terms& terms) {
+  std::string bytes;
+  buffer::put_set(bytes, terms.depends_on);
+  buffer::put_set(bytes, terms.writes);
+  buffer::put_number(bytes, terms.needs_single_rows ? 1 : 0);
+  return wire::to_hex(bytes);
+}
+
+std::optional<announced_statement> announced_statement::admit(
+    const journal_entry& entry, const routing::freshness_index& earlier) {
+  std::vector<buffer::value> fields;
+  announced_statement statement;
+  try {
+    auto records = parse_records(entry.new_row, true);
+    if (records.size() != 1 || records.front().size() != announced_fields) return std::nullopt;
+    fields = std::move(records.front());
+    statement.terms_ = decode_terms(fields[hex_terms].bytes);
+  } catch (const failure&) {
+    return std::nullopt;
+  }
+  const tsid seen{std::strtoull(fields[last_seen].bytes.c_str(), nullptr, 10)};
+  if (earlier.needed(statement.terms_.depends_on) > seen) return std::nullopt;
+  statement.place_ = entry.place;
+  statement.logged_.reads = statement.terms_.depends_on;
+  statement.logged_.replay = {entry.old_row, std::move(fields[role].bytes),
+                              std::move(fields[time_us].bytes), std::move(fields[settings].bytes)};
+  return statement;
+}
+
+bool announced_statement::add(const journal_entry& entry, const row_layout& layout) {
+  const table_id id = table_id_of(entry.schema, entry.table);
+  const bool was_predicted =
+      std::ranges::binary_search(terms_.writes.tables, id, {}, &routing::table_access::table);
+  if (!was_predicted || layout.needs_rows()) return false;
+
+  buffer::row_change row = layout.change(entry.old_row, entry.new_row);
+  const bool has_key = std::ranges::any_of(layout.table()->columns, &buffer::column_layout::is_key);
+  table_use& use = tables_[id];
+  // Whether such updates collide depends on their order, as in SET id = id + 1.
+  use.moves_unique_values =
+      use.moves_unique_values || (row.operation == buffer::row_operation::update &&
+                                  (layout.is_ordered() || (has_key && !row.before.empty())));
+  if (++use.rows > 1 && (terms_.needs_single_rows || use.moves_unique_values)) return false;
+
+  digest_ += entry.digest;
+  if (use.rows == max_named_rows + 1) routing::add(logged_.written.writes, {.table = id});
+  buffer::change_list written{{layout.table()}};
+  written.changes.emplace_back(std::move(row));
+  buffer::add(logged_.written, written);
+  return true;
+}
+
+std::optional<buffer::logged_statement> announced_statement::finish(std::int64_t salt) && {
+  if (tables_.empty()) return std::nullopt;
+  logged_.replay.push_back(std::to_string(salt));
+  logged_.replay.push_back(std::to_string(digest_));
+  return std::move(logged_);
+}
+
+}  // namespace hihooi::engines::postgresql::statements

@@ -1,0 +1,16 @@
+#pragma once
+
+#include "engines/statement_log.hpp"
+
+namespace hihooi::engines::postgresql::statements {
+
+/// What sessions tell a primary under statement capture.
+class announcements : public statement_log {
+ public:
+  std::optional<std::string> replay_text(
+      std::string_view sql, std::span<const routing::parameter> parameters) const override;
+  std::string encode(const routing::replay_terms& terms) const override;
+  std::string_view announcement() const override;
+};
+
+}  // namespace hihooi::engines::postgresql::statements

@@ -1,0 +1,296 @@
+#include "engines/postgresql/statements/scripts.hpp"
+
+namespace hihooi::engines::postgresql::statements::sql {
+
+const std::string_view journal = R"sql(
+-- See journal_entry. The WAL's position orders the entries: a sequence would change lastval().
+CREATE TABLE hihooi.journal (
+  xid xid8 DEFAULT pg_current_xact_id(), place pg_lsn DEFAULT pg_current_wal_insert_lsn(),
+  kind "char" NOT NULL, depth int, relation oid, schema_name text, table_name text,
+  old_row text, new_row text, PRIMARY KEY (xid, place))
+WITH (vacuum_truncate = false, autovacuum_vacuum_scale_factor = 0,
+      autovacuum_vacuum_threshold = 10000);
+
+-- One row. `seen` is the snapshot in which `number` was the last commit.
+CREATE TABLE hihooi.journal_head (
+  number bigint NOT NULL, trimmed bigint NOT NULL, seen pg_snapshot NOT NULL,
+  id boolean PRIMARY KEY DEFAULT true) WITH (vacuum_truncate = false);
+INSERT INTO hihooi.journal_head
+SELECT position, position, pg_current_snapshot() FROM hihooi.log_end() position;
+
+-- How each table's rows print, from a place in the journal on.
+CREATE TABLE hihooi.layouts (
+  relation oid, place pg_lsn DEFAULT pg_current_wal_insert_lsn(), layout text NOT NULL,
+  PRIMARY KEY (relation, place));
+
+CREATE FUNCTION hihooi.on_write() RETURNS trigger LANGUAGE plpgsql AS $$
+DECLARE
+  frames text;
+  has_rows boolean;
+BEGIN
+  IF tg_op = 'TRUNCATE' THEN
+    -- The trigger of a table that was truncated with it may have filled it again.
+    EXECUTE format('SELECT EXISTS (SELECT FROM ONLY %s)', tg_relid::regclass) INTO has_rows;
+    IF has_rows THEN
+      PERFORM hihooi.log_contents(tg_relid);
+      RETURN NULL;
+    END IF;
+  END IF;
+  GET DIAGNOSTICS frames = PG_CONTEXT;
+  INSERT INTO hihooi.journal (kind, depth, relation, schema_name, table_name, old_row, new_row)
+  VALUES (CASE tg_op WHEN 'TRUNCATE' THEN 't' ELSE 'r' END::"char",
+    (octet_length(frames) - octet_length(replace(frames, 'SQL', ''))) / 3
+      + 1000 * (pg_trigger_depth() - 1),
+    tg_relid, tg_table_schema, tg_table_name,
+    CASE WHEN tg_op IN ('UPDATE', 'DELETE') THEN textin(record_out(old)) END,
+    CASE WHEN tg_op IN ('UPDATE', 'INSERT') THEN textin(record_out(new)) END);
+  RETURN NULL;
+END $$;
+
+-- The role and the last commit that the statement sees are not taken from the caller.
+CREATE FUNCTION hihooi.announce(statement text, terms text, settings text[]) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  IF current_setting('transaction_read_only')::boolean THEN RETURN; END IF;
+  IF statement = '' OR current_setting('session_replication_role') = 'replica' THEN
+    INSERT INTO hihooi.journal (kind) VALUES ('e');
+    RETURN;
+  END IF;
+  INSERT INTO hihooi.journal (kind, old_row, new_row)
+  SELECT 's', statement, textin(record_out(ROW(
+    number, terms, coalesce(nullif(current_setting('role'), 'none'), session_user),
+    (extract(epoch FROM now()) * 1000000)::bigint, settings)))
+  FROM hihooi.journal_head;
+END $$;
+
+-- A transaction can turn read-only after it has written. A fence then settles its commit.
+CREATE FUNCTION hihooi.mark_commit(token text, is_analysed boolean) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  IF current_setting('transaction_read_only')::boolean THEN RETURN; END IF;
+  INSERT INTO hihooi.journal (kind, new_row)
+  VALUES (CASE WHEN is_analysed THEN 'm' ELSE 'o' END::"char", token);
+END $$;
+
+-- See row_layout. The key is the one that row capture has.
+CREATE FUNCTION hihooi.layout_of(relation oid) RETURNS text LANGUAGE plpgsql STABLE AS $$
+DECLARE
+  key_index oid;
+  key int2[];
+BEGIN
+  SELECT indexrelid, (indkey::int2[])[0:indnkeyatts - 1] INTO key_index, key
+  FROM hihooi.keyed_tables k JOIN pg_index ON indrelid = k.oid
+  WHERE k.oid = relation AND (identity = 'd' AND has_primary_key AND indisprimary
+                              OR identity = 'i' AND has_identity_index AND indisreplident);
+  RETURN ROW(
+      EXISTS (SELECT FROM pg_index WHERE indrelid = relation AND (indisunique OR indisexclusion)
+                                     AND indexrelid IS DISTINCT FROM key_index),
+      EXISTS (SELECT FROM pg_trigger WHERE tgrelid = relation
+                                       AND (tgdeferrable OR tgenabled = 'A' AND NOT tgisinternal))
+      OR EXISTS (SELECT FROM pg_rewrite WHERE ev_class = relation AND ev_enabled = 'A'))::text
+    || coalesce((
+      SELECT string_agg((attname, type, (attnum = ANY (key)) IS TRUE, is_generated)::text, ''
+                        ORDER BY attnum)
+      FROM hihooi.columns WHERE attrelid = relation), '');
+END $$;
+
+CREATE FUNCTION hihooi.layout_at(table_oid oid, entry pg_lsn) RETURNS SETOF text
+LANGUAGE sql STABLE AS $$
+  SELECT layout FROM hihooi.layouts WHERE relation = table_oid AND place <= entry
+  ORDER BY place DESC LIMIT 1
+$$;
+
+-- The caller keeps writers away from a table whose columns or triggers may have changed.
+CREATE FUNCTION hihooi.watch(target oid) RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+  present text := hihooi.layout_of(target);
+BEGIN
+  PERFORM hihooi.set_triggers(target, 'A');
+  IF present IS DISTINCT FROM (SELECT hihooi.layout_at(target, pg_current_wal_insert_lsn())) THEN
+    INSERT INTO hihooi.layouts (relation, layout) VALUES (target, present);
+  END IF;
+END $$;
+
+CREATE FUNCTION hihooi.unwatch(target oid) RETURNS void LANGUAGE sql AS $$
+  WITH gone AS (DELETE FROM pg_trigger
+                WHERE tgrelid = target AND tgfoid = 'hihooi.on_write'::regproc RETURNING oid),
+  freed AS (DELETE FROM pg_depend WHERE classid = 'pg_trigger'::regclass AND objid IN (TABLE gone))
+  UPDATE pg_class SET relhastriggers = relhastriggers WHERE oid = target AND EXISTS (TABLE gone)
+$$;
+
+-- DDL has locked each table that it changed, unless it made an index CONCURRENTLY.
+CREATE FUNCTION hihooi.after_ddl() RETURNS event_trigger LANGUAGE plpgsql SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off SET jit = off AS $$
+DECLARE
+  target oid;
+BEGIN
+  IF tg_tag !~ 'TABLE|INDEX|TRIGGER|RULE|TYPE|SCHEMA|EXTENSION|INTO|^DROP' THEN RETURN; END IF;
+  FOR target IN
+    SELECT oid FROM pg_class
+    WHERE relkind = 'r' AND relpersistence <> 't' AND relnamespace <> 'hihooi'::regnamespace
+      AND oid = ANY (ARRAY(
+        SELECT relation FROM pg_locks
+        WHERE pid = pg_backend_pid() AND relation >= 16384 AND mode !~ '^(AccessShare|Row)'
+        UNION SELECT indrelid FROM pg_event_trigger_ddl_commands() JOIN pg_index
+          ON classid = 'pg_class'::regclass AND indexrelid = objid))
+  LOOP
+    IF NOT EXISTS (SELECT FROM hihooi.replicated_tables WHERE oid = target) THEN
+      PERFORM hihooi.unwatch(target);
+    ELSIF tg_tag LIKE '% TRIGGER' AND NOT hihooi.is_watched(target, '{A, O, R, D}') THEN
+      RAISE dependent_objects_still_exist USING
+        MESSAGE = format('statement capture needs its triggers on %s', target::regclass),
+        DETAIL = 'Without them, replicas would miss writes.',
+        HINT = 'To remove them, start hihooi with capture = "rows".';
+    ELSE
+      PERFORM hihooi.watch(target);
+    END IF;
+  END LOOP;
+END $$;
+
+CREATE VIEW hihooi.unwatched_tables AS
+  SELECT oid, name FROM hihooi.replicated_tables WHERE NOT EXISTS (
+    SELECT FROM pg_trigger WHERE tgrelid = replicated_tables.oid AND tgisinternal
+      AND tgname IN ('0_hihooi_rows', '0_hihooi_truncate') AND tgenabled = 'A'
+    HAVING count(*) = 2);
+
+-- Finds the tables that were made or altered where no event trigger fires.
+CREATE FUNCTION hihooi.watch_strays() RETURNS void LANGUAGE plpgsql SET lock_timeout = '50ms' AS $$
+DECLARE
+  stray record;
+BEGIN
+  FOR stray IN TABLE hihooi.unwatched_tables LOOP
+    BEGIN
+      EXECUTE format('LOCK ONLY %s IN SHARE ROW EXCLUSIVE MODE', stray.name);
+      PERFORM hihooi.watch(stray.oid),
+              hihooi.write_log('unknown', 'Writes to it were not captured.', stray.name);
+    EXCEPTION WHEN lock_not_available OR undefined_table THEN
+      NULL;
+    END;
+  END LOOP;
+END $$;
+)sql";
+
+const std::string_view journal_reading = R"sql(
+CREATE TABLE hihooi.commits (
+  number bigint PRIMARY KEY, xid xid8 NOT NULL, last_place pg_lsn NOT NULL,
+  is_analysed boolean NOT NULL, is_tangled boolean NOT NULL,
+  time_us bigint NOT NULL DEFAULT extract(epoch FROM now()) * 1000000)
+WITH (vacuum_truncate = false);
+
+-- A row's trigger fires when its statement ends, and so after those of the statements within it.
+CREATE FUNCTION hihooi.is_tangled(transaction_id xid8) RETURNS boolean LANGUAGE sql STABLE AS $$
+  SELECT EXISTS (
+    SELECT FROM (SELECT depth, max(depth) OVER (PARTITION BY relation ORDER BY place)
+                 FROM hihooi.journal
+                 WHERE xid = transaction_id AND kind = 'r' AND schema_name <> 'hihooi') _
+    WHERE depth < max)
+$$;
+
+-- Numbers the transactions that have become visible since the last call, and returns the last
+-- number. They are ordered by their last entries: one that saw or waited for another's commit
+-- wrote its last entry after that.
+CREATE FUNCTION hihooi.number_commits() RETURNS bigint LANGUAGE plpgsql AS $$
+DECLARE
+  head hihooi.journal_head;
+BEGIN
+  -- Vacuum has no business with this table, and so is never in the way.
+  LOCK hihooi.journal_format IN EXCLUSIVE MODE;
+  SELECT * INTO head FROM hihooi.journal_head;
+  IF pg_current_snapshot()::text = head.seen::text THEN RETURN head.number; END IF;
+  WITH entries AS (
+    SELECT xid, place, kind, depth FROM hihooi.journal WHERE xid >= pg_snapshot_xmax(head.seen)
+      AND xid < pg_snapshot_xmax(pg_current_snapshot())
+    UNION ALL
+    SELECT xid, place, kind, depth FROM hihooi.journal
+    WHERE xid = ANY (ARRAY(SELECT open FROM pg_snapshot_xip(head.seen) open
+                           WHERE pg_visible_in_snapshot(open, pg_current_snapshot())))),
+  numbered AS (
+    INSERT INTO hihooi.commits
+    SELECT head.number + row_number() OVER (ORDER BY max(place), xid), xid, max(place),
+           bool_or(kind = 'm') AND NOT bool_or(kind = 'o'),
+           CASE WHEN min(depth) < max(depth) THEN hihooi.is_tangled(xid) ELSE false END
+    FROM entries GROUP BY xid RETURNING 1)
+  UPDATE hihooi.journal_head
+  SET number = number + (SELECT count(*) FROM numbered), seen = pg_current_snapshot()
+  -- This update takes a transaction id itself. One more is no reason for another.
+  WHERE EXISTS (TABLE numbered) OR pg_snapshot_xmax(pg_current_snapshot())::text::numeric
+                                   > pg_snapshot_xmax(head.seen)::text::numeric + 1;
+  RETURN number FROM hihooi.journal_head;
+END $$;
+
+-- About a megabyte of entries, from a place in a commit on.
+CREATE FUNCTION hihooi.read_journal(first bigint, first_place pg_lsn, salt bigint)
+RETURNS TABLE (
+  commit_number bigint, transaction_id xid, commit_time_us bigint, analysed boolean,
+  tangled boolean, is_last boolean, entry_place pg_lsn, entry_kind "char", entry_depth int,
+  table_oid oid, entry_schema text, entry_table text, entry_layout text, old_image text,
+  new_image text, old_hash bigint, new_hash bigint)
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+  c hihooi.commits;
+  bytes bigint := 0;
+BEGIN
+  FOR c IN SELECT * FROM hihooi.commits WHERE number >= first ORDER BY number LOOP
+    commit_number := c.number;
+    transaction_id := c.xid::xid;
+    commit_time_us := c.time_us;
+    analysed := c.is_analysed;
+    tangled := c.is_tangled;
+    FOR is_last, entry_place, entry_kind, entry_depth, table_oid, entry_schema, entry_table,
+        entry_layout, old_image, new_image, old_hash, new_hash IN
+      SELECT j.place = c.last_place, j.place, kind, depth, j.relation, schema_name, table_name,
+             (SELECT * FROM hihooi.layout_at(j.relation, j.place)), old_row, new_row,
+             hihooi.row_hash(schema_name, table_name, old_row, salt),
+             hihooi.row_hash(schema_name, table_name, new_row, salt)
+      FROM hihooi.journal j
+      WHERE xid = c.xid AND j.place >= CASE c.number WHEN first THEN first_place ELSE '0/0' END
+      ORDER BY j.place
+    LOOP
+      RETURN NEXT;
+      bytes := bytes + 100 + coalesce(octet_length(entry_layout), 0)
+               + coalesce(octet_length(old_image), 0) + coalesce(octet_length(new_image), 0);
+      IF bytes > 1 << 20 THEN RETURN; END IF;
+    END LOOP;
+  END LOOP;
+END $$;
+
+CREATE FUNCTION hihooi.trim_journal(durable bigint) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+  LOCK hihooi.journal_format IN EXCLUSIVE MODE;
+  WITH gone AS (DELETE FROM hihooi.commits
+                WHERE number > (SELECT trimmed FROM hihooi.journal_head) AND number <= durable
+                RETURNING xid)
+  DELETE FROM hihooi.journal WHERE xid = ANY (ARRAY(TABLE gone));
+  UPDATE hihooi.journal_head SET trimmed = durable WHERE trimmed < durable;
+END $$;
+
+-- The journal's statistics are never true for long.
+DO $$
+DECLARE
+  name text;
+BEGIN
+  FOREACH name IN ARRAY '{number_commits, read_journal, trim_journal}'::text[] LOOP
+    EXECUTE format('ALTER FUNCTION hihooi.%I SET enable_seqscan = off SET enable_bitmapscan = off
+                    SET enable_sort = off SET plan_cache_mode = force_generic_plan', name);
+  END LOOP;
+END $$;
+
+-- Forgets the layouts of dropped tables, once the journal has none of their rows.
+CREATE FUNCTION hihooi.trim_layouts() RETURNS void LANGUAGE sql AS $$
+  DELETE FROM hihooi.layouts l
+  WHERE NOT EXISTS (SELECT FROM pg_class WHERE oid = l.relation)
+    AND NOT EXISTS (SELECT FROM hihooi.journal WHERE relation = l.relation)
+$$;
+)sql";
+
+const std::string_view drop_journal = R"sql(
+DROP VIEW IF EXISTS hihooi.unwatched_tables;
+DROP FUNCTION IF EXISTS hihooi.on_write, hihooi.row_hash, hihooi.set_trigger, hihooi.set_triggers,
+  hihooi.is_watched, hihooi.announce, hihooi.mark_commit, hihooi.layout_of, hihooi.layout_at,
+  hihooi.watch, hihooi.unwatch, hihooi.after_ddl, hihooi.watch_strays, hihooi.is_tangled,
+  hihooi.number_commits, hihooi.read_journal, hihooi.trim_journal, hihooi.trim_layouts CASCADE;
+DROP TABLE IF EXISTS hihooi.journal, hihooi.journal_head, hihooi.layouts, hihooi.commits,
+  hihooi.journal_format;
+)sql";
+
+}  // namespace hihooi::engines::postgresql::statements::sql

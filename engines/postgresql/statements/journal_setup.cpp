@@ -1,0 +1,97 @@
+#include "engines/postgresql/statements/journal_setup.hpp"
+
+#include <fmt/format.h>
+#include <spdlog/spdlog.h>
+
+#include "engines/postgresql/backends.hpp"
+#include "engines/postgresql/installation.hpp"
+#include "engines/postgresql/sql/scripts.hpp"
+#include "engines/postgresql/statements/scripts.hpp"
+
+namespace hihooi::engines::postgresql::statements {
+namespace {
+
+namespace common = postgresql::sql;
+
+// hihooi.log passes through the journal as any table does.
+constexpr std::string_view hooks = R"(
+  GRANT EXECUTE ON FUNCTION hihooi.announce, hihooi.mark_commit TO PUBLIC;
+  SELECT hihooi.set_trigger('hihooi.log'::regclass, '0_hihooi_rows', 5::int2, 'A');
+  INSERT INTO hihooi.layouts (relation, layout)
+  VALUES ('hihooi.log'::regclass, hihooi.layout_of('hihooi.log'::regclass));
+  CREATE EVENT TRIGGER "0_hihooi_watch" ON ddl_command_end EXECUTE FUNCTION hihooi.after_ddl();)";
+
+constexpr const char* has_hooks_query = R"(
+  SELECT EXISTS (SELECT FROM pg_event_trigger WHERE evtname = '0_hihooi_watch' AND evtenabled = 'A')
+     AND EXISTS (SELECT FROM pg_trigger WHERE tgrelid = 'hihooi.log'::regclass AND tgenabled = 'A'))";
+
+bool is_installed(connection& database) {
+  if (!database.run("SELECT to_regclass('hihooi.journal_format') IS NOT NULL").flag()) return false;
+  const std::uint64_t version =
+      database.run("SELECT max(version) FROM hihooi.journal_format").number();
+  if (version <= sql::format_version) return true;
+  throw failure(
+      fmt::format("a newer hihooi has set up {}", config::redacted(database.url())),
+      fmt::format("Its statement capture has format {}, and this program knows format {}.", version,
+                  sql::format_version),
+      "Upgrade hihooi.");
+}
+
+std::string format_table() {
+  return fmt::format(
+      "CREATE TABLE hihooi.journal_format (version int PRIMARY KEY); "
+      "INSERT INTO hihooi.journal_format VALUES ({});",
+      sql::format_version);
+}
+
+/// Our event triggers are gone while `creation` runs, and back for `completion`.
+void replace_journal(connection& primary, const std::string& creation,
+                     std::string_view completion) {
+  primary.run(fmt::format("{} {} {} {} {} {} UPDATE hihooi.cluster SET history = 0; COMMIT",
+                          begin_quietly, common::drop_event_triggers, sql::drop_journal, creation,
+                          common::event_triggers, completion));
+}
+
+/// One of them may be changing the schema unseen.
+void await_open_writers(connection& primary) {
+  const std::string ended = fmt::format("SELECT pg_snapshot_xmin(pg_current_snapshot()) > '{}'",
+                                        primary.run("SELECT pg_current_xact_id()").text());
+  if (wait_for(primary, ended)) return;
+  spdlog::info("capture waits for open write transactions to end");
+  while (!wait_for(primary, ended)) continue;
+}
+
+}  // namespace
+
+void install_journal(connection& primary) {
+  if (!is_installed(primary) || !primary.run(has_hooks_query).flag()) {
+    replace_journal(primary,
+                    fmt::format("{} {} {} {} {} {}", format_table(), sql::journal, sql::watching,
+                                sql::journal_reading, common::lock_down, hooks),
+                    R"(ALTER EVENT TRIGGER "0_hihooi_watch" ENABLE ALWAYS;)");
+  }
+  primary.run("UPDATE hihooi.cluster SET history = 0 WHERE EXISTS (TABLE hihooi.unwatched_tables)");
+  if (primary.run("SELECT history <> 0 FROM hihooi.cluster").flag()) return;
+  await_open_writers(primary);
+  // Each table in a transaction of its own, so as never to hold one lock while waiting for another.
+  const result tables = primary.run("SELECT oid, name FROM hihooi.unwatched_tables");
+  for (int row = 0; row < tables.rows(); ++row) {
+    primary.run(fmt::format(
+        "BEGIN; LOCK ONLY {} IN SHARE ROW EXCLUSIVE MODE; SELECT hihooi.watch({}); COMMIT",
+        tables.text(row, 1), tables.text(row, 0)));
+  }
+}
+
+void remove_journal(connection& primary) {
+  if (is_installed(primary)) replace_journal(primary, {}, {});
+}
+
+void install_replay(connection& replica) {
+  if (!is_installed(replica)) {
+    replica.run(fmt::format("{} {} {} {} GRANT EXECUTE ON FUNCTION hihooi.run_statement TO PUBLIC",
+                            format_table(), sql::replay(), sql::watching, common::lock_down));
+  }
+  replica.run("SELECT hihooi.watch_tables()");
+}
+
+}  // namespace hihooi::engines::postgresql::statements

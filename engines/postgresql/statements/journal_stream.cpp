@@ -1,0 +1,191 @@
+#include "engines/postgresql/statements/journal_stream.hpp"
+
+#include <fmt/format.h>
+#include <spdlog/spdlog.h>
+
+#include <algorithm>
+#include <random>
+#include <thread>
+
+#include "engines/postgresql/capture.hpp"
+#include "engines/postgresql/installation.hpp"
+#include "engines/postgresql/statements/journal_decoder.hpp"
+#include "engines/postgresql/statements/journal_setup.hpp"
+#include "engines/postgresql/survey.hpp"
+
+namespace hihooi::engines::postgresql::statements {
+namespace {
+
+using namespace std::chrono_literals;
+using std::chrono::steady_clock;
+
+// PostgreSQL cannot wake us without making commits queue, as NOTIFY does. So we ask, and the more
+// seldom the longer nothing has come.
+constexpr steady_clock::duration shortest_pause = 200us;
+constexpr steady_clock::duration longest_pause = 10ms;
+constexpr steady_clock::duration time_between_tidyings = 1min;
+
+journal_entry entry_in(const result& page, int row) {
+  return {.commit = page.number(row, 0),
+          .xid = static_cast<std::uint32_t>(page.number(row, 1)),
+          .commit_time_us = static_cast<std::int64_t>(page.number(row, 2)),
+          .is_analysed = page.flag(row, 3),
+          .is_tangled = page.flag(row, 4),
+          .is_last = page.flag(row, 5),
+          .place = parse_lsn(page.text(row, 6)),
+          .kind = entry_kind{page.text(row, 7)[0]},
+          .depth = page.number(row, 8),
+          .relation = static_cast<std::uint32_t>(page.number(row, 9)),
+          .schema = page.text(row, 10),
+          .table = page.text(row, 11),
+          .layout = page.text(row, 12),
+          .old_row = page.text(row, 13),
+          .new_row = page.text(row, 14),
+          .digest = page.number(row, 16) - page.number(row, 15)};
+}
+
+std::int64_t new_salt() {
+  std::random_device random;
+  return std::uniform_int_distribution<std::int64_t>(0, INT64_MAX)(random);
+}
+
+/// It holds the leader's lock on the connection that reads, so that neither outlives the other.
+class journal_stream final : public change_stream {
+ public:
+  journal_stream(const config::database_url& url, const resume_point& archived,
+                 std::stop_token stop)
+      : server_(url, "capture", std::move(stop)) {
+    lead_and_install(server_);
+    drop_slot(server_);
+    install_journal(server_);
+    if (const std::optional<std::string> gap = find_gap(archived)) {
+      spdlog::info("capture starts a new history: {}", *gap);
+      start_history();
+    } else {
+      history_ = archived.history;
+      start_ = archived.position;
+      survey(server_, survey_kind::changes);
+    }
+    leader_ = begin_epoch(server_, archived.leader);
+    next_commit_ = number(start_) + 1;
+    decoder_.emplace(start_, salt_);
+  }
+
+  history_id history() const override { return history_; }
+  source_position start() const override { return start_; }
+  epoch leader() const override { return leader_; }
+
+  std::vector<captured> poll(std::chrono::milliseconds timeout) override {
+    const auto deadline = steady_clock::now() + timeout;
+    while (!read_page()) {
+      const auto now = steady_clock::now();
+      if (now >= deadline) return {};
+      std::this_thread::sleep_for(std::clamp((now - read_at_) / 4, shortest_pause, longest_pause));
+    }
+    read_at_ = steady_clock::now();
+    return decoder_->take_output();
+  }
+
+  void confirm(source_position durable) override {
+    if (durable > trimmed_) {
+      server_.run(fmt::format("SET LOCAL synchronous_commit = off; SELECT hihooi.trim_journal({})",
+                              number(durable)));
+      trimmed_ = durable;
+    }
+    if (steady_clock::now() < tidies_at_) return;
+    server_.run("SELECT hihooi.trim_layouts()");
+    tidies_at_ = steady_clock::now() + time_between_tidyings;
+  }
+
+ private:
+  /// Why the journal cannot give every commit after `archived`, if it cannot.
+  std::optional<std::string> find_gap(const resume_point& archived) {
+    const result state =
+        server_.run("SELECT history, trimmed, number FROM hihooi.cluster, hihooi.journal_head");
+    if (archived.history == history_id{}) return "the archive is empty";
+    if (state.number(0, 0) == 0) return "hihooi's journal or triggers were missing";
+    if (history_id{state.number(0, 0)} != archived.history) return "the archive is of another one";
+    if (state.number(0, 1) > number(archived.position)) return "the journal is past the archive";
+    if (state.number(0, 2) < number(archived.position)) return "the primary has lost commits";
+    return std::nullopt;
+  }
+
+  /// The history changes first, so that a crash cannot leave the old one with a trimmed journal.
+  void start_history() {
+    history_ = begin_history(server_);
+    survey(server_, survey_kind::whole);
+    start_ = fence(server_);
+    confirm(start_);
+  }
+
+  /// The answer comes once the numbers are committed. Returns false if there is nothing new.
+  bool read_page() {
+    const result page = server_.run(fmt::format(
+        "SELECT hihooi.number_commits(); SELECT * FROM hihooi.read_journal({}, '{}', {})",
+        next_commit_, format_lsn(next_place_), salt_));
+    std::vector<journal_entry> entries;
+    entries.reserve(page.rows());
+    for (int row = 0; row < page.rows(); ++row) entries.push_back(entry_in(page, row));
+    const auto now = steady_clock::now();
+    for (auto entry = entries.begin(); entry != entries.end();) {
+      if (entry->commit != next_commit_) {
+        throw failure(fmt::format("the primary's journal lacks commit {}", next_commit_));
+      }
+      const std::optional<lsn> again = decoder_->feed(*entry, now);
+      if (!again) {
+        next_place_ = entry->is_last ? lsn{} : lsn{number(entry->place) + 1};
+        if (entry->is_last) ++next_commit_;
+        ++entry;
+        continue;
+      }
+      next_place_ = *again;
+      entry = std::partition_point(entries.begin(), entry, [&](const journal_entry& earlier) {
+        return earlier.commit < next_commit_ || earlier.place < next_place_;
+      });
+      // The statement began on an earlier page.
+      if (entry == entries.begin()) break;
+    }
+    return !entries.empty();
+  }
+
+  connection server_;
+  history_id history_{};
+  source_position start_{};
+  source_position trimmed_{};
+  epoch leader_{};
+  std::int64_t salt_ = new_salt();
+  std::uint64_t next_commit_ = 0;
+  lsn next_place_{};
+  steady_clock::time_point read_at_;
+  steady_clock::time_point tidies_at_;
+  std::optional<journal_decoder> decoder_;
+};
+
+}  // namespace
+
+std::unique_ptr<change_stream> open_capture(const config::database_url& url,
+                                            const resume_point& archived, std::stop_token stop) {
+  return std::make_unique<journal_stream>(url, archived, std::move(stop));
+}
+
+source_position fence(connection& primary) {
+  return source_position{primary.run("SELECT hihooi.number_commits()").number()};
+}
+
+// The lock comes before the snapshot, so that the snapshot has every number given so far.
+source_position export_snapshot(connection& primary,
+                                const std::function<void(const std::string&)>& adopt) {
+  const result taken = primary.run(
+      "BEGIN ISOLATION LEVEL REPEATABLE READ; SET LOCAL idle_in_transaction_session_timeout = '5s';"
+      "LOCK hihooi.journal_format IN EXCLUSIVE MODE; "
+      "SELECT pg_export_snapshot(), hihooi.number_commits()");
+  adopt(taken.text(0, 0));
+  primary.run("COMMIT");
+  return source_position{taken.number(0, 1)};
+}
+
+void watch_strays(connection& primary) {
+  primary.run("SELECT hihooi.watch_strays()");
+}
+
+}  // namespace hihooi::engines::postgresql::statements

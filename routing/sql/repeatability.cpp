@@ -1,0 +1,120 @@
+#include "routing/sql/repeatability.hpp"
+
+#include <algorithm>
+#include <vector>
+
+#include "routing/sql/catalog_index.hpp"
+#include "routing/sql/set_templates.hpp"
+
+namespace hihooi::routing {
+namespace sql {
+namespace {
+
+/// Whether the result of this node, its children aside, may depend on the order in which rows are
+/// found, or on the session.
+bool is_arbitrary(node item) {
+  if (item.is("UpdateStmt") && item["fromClause"]) return true;
+  if (item["onConflictClause"] && !item["selectStmt"]["valuesLists"]) return true;
+  if (item.is("SubLink")) return item["subLinkType"].text() == "ARRAY_SUBLINK";
+  if (item.is("SQLValueFunction")) return item["op"].text() == "SVFOP_SESSION_USER";
+  if (item["larg"] && !item.is("JoinExpr") && !item["all"].flag()) return true;
+  return item.is("CurrentOfExpr") ||
+         is_one_of(item.field(), {"limitCount", "limitOffset", "distinctClause", "groupClause",
+                                  "withClause", "over", "agg_within_group"});
+}
+
+/// Of equal values, such as 1.0 and 1.00, even min takes the first, and floats add up by order.
+bool is_arbitrary_builtin(std::string_view name) {
+  return name.find("agg") != std::string_view::npos || name.starts_with("pg_sleep") ||
+         name.starts_with("stddev") || name.starts_with("var_") || name.starts_with("covar_") ||
+         name.starts_with("regr_") ||
+         is_one_of(name,
+                   {"random", "gen_random_uuid", "clock_timestamp", "timeofday", "session_user",
+                    "sum", "avg", "min", "max", "variance", "corr", "any_value"});
+}
+
+}  // namespace
+
+void replay_traits::include(const replay_traits& more) {
+  is_unrepeatable = is_unrepeatable || more.is_unrepeatable;
+  has_query = has_query || more.has_query;
+  has_conflict_clause = has_conflict_clause || more.has_conflict_clause;
+}
+
+void replay_traits::note_text(node statements) {
+  for (std::vector<node> pending{statements}; !pending.empty() && !is_unrepeatable;) {
+    const node item = pending.back();
+    pending.pop_back();
+    is_unrepeatable = is_arbitrary(item);
+    has_query = has_query || is_one_of(item.field(), {"fromClause", "usingClause"});
+    has_derived_table = has_derived_table || item.is("RangeSubselect");
+    has_conflict_clause = has_conflict_clause || item.field() == "onConflictClause";
+    pending.insert(pending.end(), item.begin(), item.end());
+  }
+}
+
+void replay_traits::note_stored(node statement) {
+  const bool returns_rows = statement["fromClause"] || statement["larg"] ||
+                            statement["returningList"] || statement.is("TruncateStmt");
+  is_unrepeatable = is_unrepeatable || returns_rows;
+}
+
+void replay_traits::note_client(node statements) {
+  if (statements.size() != 1) return;
+  const node statement = statements.at(0)["stmt"];
+  if (statement.is("InsertStmt")) outermost = form::insert;
+  if (statement.is("UpdateStmt") || statement.is("DeleteStmt")) outermost = form::change;
+  if (statement.is("CallStmt")) outermost = form::call;
+  // A query takes its snapshot when it is bound, which can be long before it runs.
+  if (statement.is("SelectStmt") && !has_query) outermost = form::call;
+}
+
+void replay_traits::note_function(const function_info& function, const catalog& schema) {
+  is_unrepeatable = is_unrepeatable || function.schema != schema.system_schema ||
+                    is_arbitrary_builtin(function.name);
+}
+
+}  // namespace sql
+
+namespace {
+
+bool names_one_row(const access_set& set) {
+  return set.tables.size() == 1 && set.tables.front().rows.size() == 1;
+}
+
+bool is_repeatable(const statement_facts& facts) {
+  const sql::replay_traits& traits = facts.sets->replay;
+  return facts.may_write && !facts.may_change_schema && !facts.effects.advances_sequences &&
+         facts.setting_names.empty() && facts.commits == commit_style::with_transaction &&
+         !traits.is_unrepeatable && traits.outermost != sql::replay_traits::form::other &&
+         // The time is fixed by rewriting, which could rename a derived table's column.
+         !(facts.effects.reads_transaction_time && traits.has_derived_table);
+}
+
+}  // namespace
+
+std::optional<replay_terms> terms_of_replay(const analyzed_statement& statement,
+                                            std::span<const parameter> parameters) {
+  using form = sql::replay_traits::form;
+  if (!statement.facts->sets || !is_repeatable(*statement.facts)) return std::nullopt;
+  const sql::replay_traits& traits = statement.facts->sets->replay;
+  replay_terms terms{
+      .writes = write_set(statement, parameters),
+      .needs_single_rows = traits.routines > (traits.outermost == form::call ? 1 : 0)};
+  if (terms.writes.everything) return std::nullopt;
+  // If it writes at all, it has read that row's latest version, and keeps it locked.
+  if (traits.routines == 0 && !traits.has_query && names_one_row(terms.writes)) return terms;
+
+  terms.depends_on = read_set(statement, parameters);
+  if (traits.has_conflict_clause) {
+    for (const table_access& write : terms.writes.tables) {
+      add(terms.depends_on, table_access{.table = write.table});
+    }
+  } else if (traits.outermost != form::insert || traits.routines > 0) {
+    add(terms.depends_on, terms.writes);
+  }
+  if (terms.depends_on.everything) return std::nullopt;
+  return terms;
+}
+
+}  // namespace hihooi::routing

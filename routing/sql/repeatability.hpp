@@ -1,0 +1,53 @@
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <span>
+
+#include "routing/sql/analyzer.hpp"
+#include "routing/sql/parse_tree.hpp"
+
+// Whether a statement writes the same rows when it runs again on an equal state.
+namespace hihooi::routing {
+
+/// Under which conditions it does.
+struct replay_terms {
+  /// No commit between the statement's start and its own may have written any of this.
+  access_set depends_on;
+  access_set writes;
+  /// It runs code for each row, in an order that the plan decides. So it must have written at most
+  /// one row of each table.
+  bool needs_single_rows = false;
+};
+
+/// Empty unless it is one statement that writes, and whose rows depend only on its text, its role,
+/// its settings, the tables and, if its facts say so, the transaction's time.
+std::optional<replay_terms> terms_of_replay(const analyzed_statement& statement,
+                                            std::span<const parameter> parameters);
+
+namespace sql {
+
+/// What some SQL, with all that it reaches, holds that bears on a replay.
+struct replay_traits {
+  enum class form { other, insert, change, call };
+
+  bool is_unrepeatable = false;
+  bool has_query = false;  ///< It reads rows besides those that it writes.
+  bool has_derived_table = false;
+  bool has_conflict_clause = false;
+  std::size_t routines = 0;  ///< The functions, triggers and rules that use tables.
+  form outermost = form::other;
+
+  void include(const replay_traits& more);
+
+  /// For every text that is parsed, a client's or the catalog's.
+  void note_text(node statements);
+  /// For a statement in a function's body, whose caller sees the order of its rows.
+  void note_stored(node statement);
+  void note_client(node statements);
+  /// For a function that reads no table.
+  void note_function(const function_info& function, const catalog& schema);
+};
+
+}  // namespace sql
+}  // namespace hihooi::routing
