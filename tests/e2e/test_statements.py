@@ -267,7 +267,7 @@ def test_a_statement_that_commits_before_capture_reads_it_survives_a_kill(rig):
     with connect(cluster.primary.url) as blocker, connect(cluster.url) as db, blocker.transaction():
         blocker.execute("LOCK hihooi.journal_format IN EXCLUSIVE MODE")
         db.pgconn.send_query(b"UPDATE acct SET bal = bal + 1 WHERE id = 1")
-        wait_for("the commit", lambda: rows(cluster.primary.url, "SELECT FROM acct WHERE bal = 11"))
+        wait_for("the commit", lambda: rows(cluster.primary.url, "SELECT 1 FROM acct WHERE bal = 11"))
         cluster.front.kill()
     cluster.start()
     assert replays(cluster, "UPDATE acct") == 1
