@@ -25,6 +25,10 @@ class statement_log {
   /// here to the next announcement or the commit marker are that statement's. With an empty text,
   /// they are nobody's.
   virtual std::string_view announcement() const = 0;
+
+  /// Says that the primary has answered a commit, which capture would otherwise find a little
+  /// later.
+  virtual void wake_capture() const = 0;
 };
 
 }  // namespace hihooi::engines

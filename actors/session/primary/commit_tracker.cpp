@@ -5,6 +5,7 @@
 #include <array>
 
 #include "actors/session/connection_ended.hpp"
+#include "actors/session/primary/statement_announcer.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -105,6 +106,7 @@ task<> commit_tracker::settle_marked(bool has_committed) {
   client_.output.is_urgent = false;
   if (marked_) {
     const commit_token token = *std::exchange(marked_, std::nullopt);
+    if (is_committed) wake_capture(primary_);
     co_await settle(token, is_committed ? commit_outcome::committed : commit_outcome::nothing,
                     marker.is_late);
   }

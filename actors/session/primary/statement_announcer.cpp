@@ -53,4 +53,8 @@ void statement_announcer::send(std::string_view text, std::string_view terms) {
   is_open_ = !text.empty();
 }
 
+void wake_capture(primary_link& primary) {
+  if (const engines::statement_log* log = log_of(primary)) log->wake_capture();
+}
+
 }  // namespace hihooi::actors

@@ -36,4 +36,7 @@ class statement_announcer {
   bool is_open_ = false;  ///< What is written now would count as the last announced statement's.
 };
 
+/// Once the primary has answered a commit.
+void wake_capture(primary_link& primary);
+
 }  // namespace hihooi::actors

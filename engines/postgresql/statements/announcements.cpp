@@ -10,6 +10,7 @@
 
 #include "engines/postgresql/connection.hpp"
 #include "engines/postgresql/statements/announced_statement.hpp"
+#include "engines/postgresql/statements/doorbell.hpp"
 #include "engines/postgresql/statements/scripts.hpp"
 #include "engines/wire/server_values.hpp"
 #include "routing/sql/lexer.hpp"
@@ -145,6 +146,10 @@ std::string_view announcements::announcement() const {
     return fmt::format("SELECT hihooi.announce($1, $2, ARRAY[{}])", fmt::join(values, ", "));
   }();
   return call;
+}
+
+void announcements::wake_capture() const {
+  doorbell::of_process().ring();
 }
 
 }  // namespace hihooi::engines::postgresql::statements

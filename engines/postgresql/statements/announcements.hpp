@@ -11,6 +11,7 @@ class announcements : public statement_log {
       std::string_view sql, std::span<const routing::parameter> parameters) const override;
   std::string encode(const routing::replay_terms& terms) const override;
   std::string_view announcement() const override;
+  void wake_capture() const override;
 };
 
 }  // namespace hihooi::engines::postgresql::statements

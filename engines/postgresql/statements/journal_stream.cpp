@@ -5,10 +5,10 @@
 
 #include <algorithm>
 #include <random>
-#include <thread>
 
 #include "engines/postgresql/capture.hpp"
 #include "engines/postgresql/installation.hpp"
+#include "engines/postgresql/statements/doorbell.hpp"
 #include "engines/postgresql/statements/journal_decoder.hpp"
 #include "engines/postgresql/statements/journal_setup.hpp"
 #include "engines/postgresql/survey.hpp"
@@ -19,11 +19,13 @@ namespace {
 using namespace std::chrono_literals;
 using std::chrono::steady_clock;
 
-// PostgreSQL cannot wake us without making commits queue, as NOTIFY does. So we ask, and the more
-// seldom the longer nothing has come.
-constexpr steady_clock::duration shortest_pause = 200us;
+// Nothing wakes us for other processes' commits. We ask more seldom the longer nothing has come.
+constexpr steady_clock::duration shortest_pause = 1ms;
 constexpr steady_clock::duration longest_pause = 10ms;
 constexpr steady_clock::duration time_between_tidyings = 1min;
+
+/// After a page with more entries, the next is read without a pause.
+constexpr std::size_t small_page = 100;
 
 journal_entry entry_in(const result& page, int row) {
   return {.commit = page.number(row, 0),
@@ -77,11 +79,13 @@ class journal_stream final : public change_stream {
 
   std::vector<captured> poll(std::chrono::milliseconds timeout) override {
     const auto deadline = steady_clock::now() + timeout;
-    while (!read_page()) {
+    do {
       const auto now = steady_clock::now();
-      if (now >= deadline) return {};
-      std::this_thread::sleep_for(std::clamp((now - read_at_) / 4, shortest_pause, longest_pause));
-    }
+      if (now > deadline) return {};
+      if (has_backlog_) continue;
+      doorbell::of_process().wait_for(
+          std::clamp((now - read_at_) / 4, shortest_pause, longest_pause));
+    } while (!read_page());
     read_at_ = steady_clock::now();
     return decoder_->take_output();
   }
@@ -126,6 +130,7 @@ class journal_stream final : public change_stream {
     std::vector<journal_entry> entries;
     entries.reserve(page.rows());
     for (int row = 0; row < page.rows(); ++row) entries.push_back(entry_in(page, row));
+    has_backlog_ = !entries.empty() && (!entries.back().is_last || entries.size() > small_page);
     const auto now = steady_clock::now();
     for (auto entry = entries.begin(); entry != entries.end();) {
       if (entry->commit != next_commit_) {
@@ -156,6 +161,7 @@ class journal_stream final : public change_stream {
   std::int64_t salt_ = new_salt();
   std::uint64_t next_commit_ = 0;
   lsn next_place_{};
+  bool has_backlog_ = true;
   steady_clock::time_point read_at_;
   steady_clock::time_point tidies_at_;
   std::optional<journal_decoder> decoder_;

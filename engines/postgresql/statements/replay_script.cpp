@@ -41,32 +41,50 @@ BEGIN
     pg_catalog.concat(time_us, ' microseconds')::pg_catalog.interval;
 END $$;
 
-CREATE FUNCTION hihooi.catalog_writes() RETURNS numeric LANGUAGE plpgsql
-SET search_path = pg_catalog, pg_temp AS $$
-BEGIN
-  RETURN sum(pg_stat_get_xact_tuples_inserted(oid) + pg_stat_get_xact_tuples_updated(oid)
-             + pg_stat_get_xact_tuples_deleted(oid))
-  FROM pg_class WHERE oid < 10000 AND relkind = 'r';
+DO $$ BEGIN
+  EXECUTE format($create$
+    CREATE FUNCTION hihooi.catalog_writes() RETURNS numeric LANGUAGE sql
+    RETURN (SELECT sum(pg_stat_get_xact_tuples_inserted(oid) + pg_stat_get_xact_tuples_updated(oid)
+                       + pg_stat_get_xact_tuples_deleted(oid)) FROM unnest(%L::oid[]) oid)
+  $create$, ARRAY(SELECT oid FROM pg_class WHERE oid < 10000 AND relkind = 'r'));
 END $$;
 
--- `calls` is a query that calls hihooi.run_statement(). `digest` is modulo 2^64.
+-- The name of a function like that of hihooi.lend_session(), which the session keeps. Only a
+-- superuser may call it, and it is no obstacle to dropping its role.
+CREATE FUNCTION hihooi.runner_of(role name) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+  owner oid := quote_ident(role)::regrole;
+  name text := 'run_as_' || owner;
+BEGIN
+  IF to_regproc('pg_temp.' || name) IS NULL THEN
+    PERFORM hihooi.lend_session(session_user);
+    EXECUTE format('ALTER FUNCTION pg_temp.run RENAME TO %I', name);
+    UPDATE pg_proc SET proowner = owner, proacl = '{{}}' WHERE oid = to_regproc('pg_temp.' || name);
+  END IF;
+  RETURN name;
+END $$;
+
+-- `calls` is a query that calls hihooi.run_statement(). `digest` is modulo 2^64. A role that can
+-- log in to the primary can forge a statement, so none may leave anything for us to run.
 CREATE FUNCTION hihooi.replay_statements(role name, calls text, salt bigint, digest numeric)
-RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
   lock_timeout text := current_setting('lock_timeout');
   first bigint := nextval('hihooi.witnessed_place_seq');
+  call text := format('SELECT pg_temp.%I($1, NULL)', hihooi.runner_of(role));
   catalog_before numeric;
-  catalog_after numeric;
   found_digest numeric;
 BEGIN
-  PERFORM hihooi.lend_session(role);
+  SET LOCAL session_replication_role = origin;
   catalog_before := hihooi.catalog_writes();
-  PERFORM set_config('session_replication_role', 'origin', true);
-  EXECUTE 'SELECT pg_temp.run($1, NULL)' USING calls;
-  -- Until the session is reclaimed, the search path is the client's.
-  catalog_after := hihooi.catalog_writes();
-  PERFORM hihooi.reclaim_session(lock_timeout);
-  IF catalog_after <> catalog_before THEN RAISE 'it changes the schema'; END IF;
+  EXECUTE call USING calls;
+  RESET ALL;
+  EXECUTE 'CLOSE ALL';
+  IF hihooi.catalog_writes() <> catalog_before THEN RAISE 'it changes the schema'; END IF;
+  IF EXISTS (SELECT FROM pg_prepared_statement() WHERE from_sql) THEN
+    RAISE 'it prepares a statement';
+  END IF;
+  PERFORM set_config('lock_timeout', lock_timeout, true);
   WITH written AS (DELETE FROM hihooi.witnessed
                    WHERE xid = pg_current_xact_id() AND place > first RETURNING *)
   SELECT coalesce(sum(hihooi.row_hash(schema_name, table_name, new_row, salt))

@@ -27,7 +27,6 @@ void replayer::add(const buffer::row_change& row) {
 void replayer::flush() {
   if (calls_.empty()) return;
   out_.finish();
-  out_.forget();
   if (!is_installed_) install_replay(replica_);
   is_installed_ = true;
   const std::string query =
