@@ -24,7 +24,7 @@ class postgresql_engine final : public engine {
   std::unique_ptr<change_stream> open_capture(const resume_point& archived,
                                               std::stop_token stop) const override {
     if (config::captures_statements(url_)) {
-      return statements::open_capture(url_, archived, std::move(stop));
+      return statements::open_capture(url_, archived, recent_numbers_, std::move(stop));
     }
     return postgresql::open_capture(url_, archived, schema_commits_, std::move(stop));
   }
@@ -54,6 +54,8 @@ class postgresql_engine final : public engine {
  private:
   config::database_url url_;
   std::shared_ptr<schema_commits> schema_commits_ = std::make_shared<schema_commits>();
+  std::shared_ptr<statements::recent_numbers> recent_numbers_ =
+      std::make_shared<statements::recent_numbers>();
 };
 
 }  // namespace

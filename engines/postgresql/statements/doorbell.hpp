@@ -3,6 +3,7 @@
 #include <chrono>
 #include <condition_variable>
 #include <mutex>
+#include <utility>
 
 namespace hihooi::engines::postgresql::statements {
 
@@ -23,11 +24,11 @@ class doorbell {
     rung_.notify_one();
   }
 
-  /// Returns at once if it has rung since the last wait.
-  void wait_for(std::chrono::steady_clock::duration limit) {
+  /// Whether it has rung since the last wait, or does within the limit.
+  bool wait_for(std::chrono::steady_clock::duration limit) {
     std::unique_lock lock(mutex_);
     rung_.wait_for(lock, limit, [this] { return has_rung_; });
-    has_rung_ = false;
+    return std::exchange(has_rung_, false);
   }
 
  private:

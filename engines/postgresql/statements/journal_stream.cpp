@@ -19,7 +19,7 @@ namespace {
 using namespace std::chrono_literals;
 using std::chrono::steady_clock;
 
-// Nothing wakes us for other processes' commits. We ask more seldom the longer nothing has come.
+// Nothing wakes us for other processes' commits. We ask more seldom the longer none has come.
 constexpr steady_clock::duration shortest_pause = 1ms;
 constexpr steady_clock::duration longest_pause = 10ms;
 constexpr steady_clock::duration time_between_tidyings = 1min;
@@ -55,8 +55,8 @@ std::int64_t new_salt() {
 class journal_stream final : public change_stream {
  public:
   journal_stream(const config::database_url& url, const resume_point& archived,
-                 std::stop_token stop)
-      : server_(url, "capture", std::move(stop)) {
+                 std::shared_ptr<recent_numbers> recent, std::stop_token stop)
+      : server_(url, "capture", std::move(stop)), recent_(std::move(recent)) {
     lead_and_install(server_);
     drop_slot(server_);
     install_journal(server_);
@@ -66,6 +66,7 @@ class journal_stream final : public change_stream {
     } else {
       history_ = archived.history;
       start_ = archived.position;
+      claim();
       survey(server_, survey_kind::changes);
     }
     leader_ = begin_epoch(server_, archived.leader);
@@ -79,22 +80,22 @@ class journal_stream final : public change_stream {
 
   std::vector<captured> poll(std::chrono::milliseconds timeout) override {
     const auto deadline = steady_clock::now() + timeout;
-    do {
+    for (bool has_read = false; !has_read;) {
       const auto now = steady_clock::now();
-      if (now > deadline) return {};
-      if (has_backlog_) continue;
-      doorbell::of_process().wait_for(
-          std::clamp((now - read_at_) / 4, shortest_pause, longest_pause));
-    } while (!read_page());
-    read_at_ = steady_clock::now();
+      const auto pause = std::clamp((now - found_unrung_at_) / 4, shortest_pause, longest_pause);
+      const bool was_due = has_backlog_ || doorbell::of_process().wait_for(pause);
+      has_read = read_page();
+      if (has_read && !was_due) found_unrung_at_ = now;
+      if (now >= deadline) break;
+    }
     return decoder_->take_output();
   }
 
   void confirm(source_position durable) override {
     if (durable > trimmed_) {
-      server_.run(fmt::format("SET LOCAL synchronous_commit = off; SELECT hihooi.trim_journal({})",
-                              number(durable)));
+      server_.run(fmt::format("SELECT hihooi.trim_journal({})", number(durable)));
       trimmed_ = durable;
+      recent_->clear();
     }
     if (steady_clock::now() < tidies_at_) return;
     server_.run("SELECT hihooi.trim_layouts()");
@@ -110,13 +111,19 @@ class journal_stream final : public change_stream {
     if (state.number(0, 0) == 0) return "hihooi's journal or triggers were missing";
     if (history_id{state.number(0, 0)} != archived.history) return "the archive is of another one";
     if (state.number(0, 1) > number(archived.position)) return "the journal is past the archive";
-    if (state.number(0, 2) < number(archived.position)) return "the primary has lost commits";
-    return std::nullopt;
+    const std::uint64_t kept = state.number(0, 2);
+    if (kept >= number(archived.position)) return std::nullopt;
+    if (recent_->restore(server_, kept, number(archived.position))) return std::nullopt;
+    return "the primary has lost commits or their numbers";
   }
+
+  void claim() { server_.run("SELECT setval('hihooi.journal_claim', 1)"); }
 
   /// The history changes first, so that a crash cannot leave the old one with a trimmed journal.
   void start_history() {
     history_ = begin_history(server_);
+    recent_->clear();
+    claim();
     survey(server_, survey_kind::whole);
     start_ = fence(server_);
     confirm(start_);
@@ -124,9 +131,10 @@ class journal_stream final : public change_stream {
 
   /// The answer comes once the numbers are committed. Returns false if there is nothing new.
   bool read_page() {
-    const result page = server_.run(fmt::format(
-        "SELECT hihooi.number_commits(); SELECT * FROM hihooi.read_journal({}, '{}', {})",
-        next_commit_, format_lsn(next_place_), salt_));
+    const result page = server_.run(
+        fmt::format("SET LOCAL synchronous_commit = off; SELECT hihooi.number_commits(); "
+                    "SELECT * FROM hihooi.read_journal({}, '{}', {})",
+                    next_commit_, format_lsn(next_place_), salt_));
     std::vector<journal_entry> entries;
     entries.reserve(page.rows());
     for (int row = 0; row < page.rows(); ++row) entries.push_back(entry_in(page, row));
@@ -139,7 +147,10 @@ class journal_stream final : public change_stream {
       const std::optional<lsn> again = decoder_->feed(*entry, now);
       if (!again) {
         next_place_ = entry->is_last ? lsn{} : lsn{number(entry->place) + 1};
-        if (entry->is_last) ++next_commit_;
+        if (entry->is_last) {
+          recent_->add(*entry);
+          ++next_commit_;
+        }
         ++entry;
         continue;
       }
@@ -154,6 +165,7 @@ class journal_stream final : public change_stream {
   }
 
   connection server_;
+  std::shared_ptr<recent_numbers> recent_;
   history_id history_{};
   source_position start_{};
   source_position trimmed_{};
@@ -162,7 +174,7 @@ class journal_stream final : public change_stream {
   std::uint64_t next_commit_ = 0;
   lsn next_place_{};
   bool has_backlog_ = true;
-  steady_clock::time_point read_at_;
+  steady_clock::time_point found_unrung_at_;
   steady_clock::time_point tidies_at_;
   std::optional<journal_decoder> decoder_;
 };
@@ -170,8 +182,10 @@ class journal_stream final : public change_stream {
 }  // namespace
 
 std::unique_ptr<change_stream> open_capture(const config::database_url& url,
-                                            const resume_point& archived, std::stop_token stop) {
-  return std::make_unique<journal_stream>(url, archived, std::move(stop));
+                                            const resume_point& archived,
+                                            std::shared_ptr<recent_numbers> recent,
+                                            std::stop_token stop) {
+  return std::make_unique<journal_stream>(url, archived, std::move(recent), std::move(stop));
 }
 
 source_position fence(connection& primary) {

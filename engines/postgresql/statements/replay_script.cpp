@@ -35,7 +35,8 @@ BEGIN
   IF settings IS NOT NULL THEN
     PERFORM pg_catalog.set_config(name, value, true)
     FROM ROWS FROM (pg_catalog.unnest('{{{settings}}}'::pg_catalog.text[]),
-                    pg_catalog.unnest(settings)) _(name, value);
+                    pg_catalog.unnest(settings)) _(name, value)
+    WHERE pg_catalog.current_setting(name) OPERATOR(pg_catalog.<>) value;
   END IF;
   EXECUTE statement USING 'epoch'::pg_catalog.timestamptz OPERATOR(pg_catalog.+)
     pg_catalog.concat(time_us, ' microseconds')::pg_catalog.interval;
