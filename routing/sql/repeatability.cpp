@@ -39,6 +39,7 @@ void replay_traits::include(const replay_traits& more) {
   is_unrepeatable = is_unrepeatable || more.is_unrepeatable;
   has_query = has_query || more.has_query;
   has_conflict_clause = has_conflict_clause || more.has_conflict_clause;
+  fires_triggers = fires_triggers || more.fires_triggers;
 }
 
 void replay_traits::note_text(node statements) {
@@ -100,7 +101,8 @@ std::optional<replay_terms> terms_of_replay(const analyzed_statement& statement,
   const sql::replay_traits& traits = statement.facts->sets->replay;
   replay_terms terms{
       .writes = write_set(statement, parameters),
-      .needs_single_rows = traits.routines > (traits.outermost == form::call ? 1 : 0)};
+      .needs_single_rows = traits.routines > (traits.outermost == form::call ? 1 : 0),
+      .fires_triggers = traits.fires_triggers};
   if (terms.writes.everything) return std::nullopt;
   // If it writes at all, it has read that row's latest version, and keeps it locked.
   if (traits.routines == 0 && !traits.has_query && names_one_row(terms.writes)) return terms;

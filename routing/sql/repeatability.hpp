@@ -18,6 +18,7 @@ struct replay_terms {
   /// It runs code for each row, in an order that the plan decides. So it must have written at most
   /// one row of each table.
   bool needs_single_rows = false;
+  bool fires_triggers = false;  ///< Or rules, or cascades.
 };
 
 /// Empty unless it is one statement that writes, and whose rows depend only on its text, its role,
@@ -35,6 +36,7 @@ struct replay_traits {
   bool has_query = false;  ///< It reads rows besides those that it writes.
   bool has_derived_table = false;
   bool has_conflict_clause = false;
+  bool fires_triggers = false;
   std::size_t routines = 0;  ///< The functions, triggers and rules that use tables.
   form outermost = form::other;
 

@@ -105,6 +105,7 @@ void cascade(const catalog_index& index, const referrer_info& referrer, relation
   const referential_action action =
       use == relation_use::update ? referrer.on_update : referrer.on_delete;
   if (action == referential_action::none) return;
+  found.replay.fires_triggers = true;
   reach(action == referential_action::cascade ? use : relation_use::update);
   if (action == referential_action::set_default) reach(relation_use::defaults);
 }

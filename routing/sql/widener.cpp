@@ -39,6 +39,7 @@ class explorer {
   }
 
   void operator()(const trigger_info* trigger) const {
+    found_.replay.fires_triggers = true;
     if (!trigger->function.name.empty()) reach_function(index_, trigger->function, found_);
     for (const qualified_name& table : trigger->writes) {
       for (const auto use : {relation_use::insert, relation_use::update, relation_use::erase}) {

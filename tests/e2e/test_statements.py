@@ -228,14 +228,25 @@ def test_ddl_and_awkward_tables(cluster, reference, steps):
     test_parity.test_case(cluster, reference, steps)
 
 
-def test_a_replay_that_differs_is_repaired(rig):
+@pytest.mark.parametrize("announced, reason", [
+    ("UPDATE acct SET bal = 0 WHERE id = 2", "other rows than on the primary"),
+    ("UPDATE acct SET bal = 0 WHERE id = 1; CREATE TEMP TABLE t ()", "it changes the schema"),
+    ("RESET ROLE; DELETE FROM report", "cannot set parameter")])
+def test_a_replay_that_differs_is_repaired(rig, announced, reason):
     cluster = new_cluster(rig)
-    prepare(cluster)
-    rows(cluster.replicas[0].url, "SET session_replication_role = replica; UPDATE acct SET bal = 0")
-    rows(cluster.url, "UPDATE acct SET bal = bal + 1 WHERE id = 1")
+    prepare(cluster, f"""CREATE ROLE clerk LOGIN PASSWORD '{PASSWORD}';
+                         GRANT USAGE ON SCHEMA public TO clerk; GRANT ALL ON acct TO clerk""")
+    written = "UPDATE acct SET bal = 0 WHERE id = 1"
+    with connect(cluster.url) as db, db.transaction(force_rollback=True):
+        db.execute(written)
+        terms, = db.execute("SELECT split_part(new_row, ',', 2) FROM hihooi.journal "
+                            "WHERE kind = 's' AND xid = pg_current_xact_id()").fetchone()
+    with connect(url(cluster.primary.port, user="clerk")) as db, db.transaction():
+        db.execute("SELECT hihooi.announce(%s, %s, '{public}')", [announced, terms])
+        db.execute(f"{written}; SELECT hihooi.mark_commit('1', true)")
     wait_for("the repair", lambda: cluster.status()["replicas"][0].get("last_repair")
              and cluster.states() == ["serving"])
-    assert "other rows than on the primary" in cluster.front.log()
+    assert reason in cluster.front.log()
     assert cluster.differences() == []
 
 

@@ -49,7 +49,8 @@ DECLARE
 BEGIN
   FOR statement IN
     SELECT format('ALTER TABLE ONLY %s DISABLE TRIGGER %I', tgrelid::regclass, tgname)
-    FROM pg_trigger WHERE tgenabled IN ('A', 'R')
+    FROM pg_trigger
+    WHERE tgenabled IN ('A', 'R') AND NOT (tgisinternal AND starts_with(tgname, '0_hihooi_'))
     UNION ALL
     SELECT format('ALTER TABLE ONLY %s DISABLE RULE %I', ev_class::regclass, rulename)
     FROM pg_rewrite WHERE ev_enabled IN ('A', 'R')

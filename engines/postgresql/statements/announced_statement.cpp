@@ -24,7 +24,7 @@ routing::replay_terms decode_terms(std::string_view hex) {
     bytes += static_cast<char>(byte);
   }
   buffer::byte_reader in(bytes, "an announcement");
-  return {buffer::take_set(in), buffer::take_set(in), in.flag()};
+  return {buffer::take_set(in), buffer::take_set(in), in.flag(), in.flag()};
 }
 
 }  // namespace
@@ -34,6 +34,7 @@ std::string encode_terms(const routing::replay_terms& terms) {
   buffer::put_set(bytes, terms.depends_on);
   buffer::put_set(bytes, terms.writes);
   buffer::put_number(bytes, terms.needs_single_rows ? 1 : 0);
+  buffer::put_number(bytes, terms.fires_triggers ? 1 : 0);
   return wire::to_hex(bytes);
 }
 
@@ -54,7 +55,8 @@ std::optional<announced_statement> announced_statement::admit(
   statement.place_ = entry.place;
   statement.logged_.reads = statement.terms_.depends_on;
   statement.logged_.replay = {entry.old_row, std::move(fields[role].bytes),
-                              std::move(fields[time_us].bytes), std::move(fields[settings].bytes)};
+                              std::move(fields[time_us].bytes), std::move(fields[settings].bytes),
+                              statement.terms_.fires_triggers ? "t" : "f"};
   return statement;
 }
 

@@ -13,7 +13,7 @@ namespace hihooi::engines::postgresql::statements {
 
 /// The places in a logged statement's `replay`.
 namespace replay_field {
-enum : std::size_t { text, role, time_us, settings, salt, digest, count };
+enum : std::size_t { text, role, time_us, settings, fires_triggers, salt, digest, count };
 }
 
 /// In hex, for hihooi.announce().

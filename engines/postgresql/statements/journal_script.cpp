@@ -105,7 +105,7 @@ CREATE FUNCTION hihooi.watch(target oid) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
   present text := hihooi.layout_of(target);
 BEGIN
-  PERFORM hihooi.set_triggers(target, 'A');
+  PERFORM hihooi.set_triggers(target);
   IF present IS DISTINCT FROM (SELECT hihooi.layout_at(target, pg_current_wal_insert_lsn())) THEN
     INSERT INTO hihooi.layouts (relation, layout) VALUES (target, present);
   END IF;

@@ -16,7 +16,7 @@ namespace common = postgresql::sql;
 // hihooi.log passes through the journal as any table does.
 constexpr std::string_view hooks = R"(
   GRANT EXECUTE ON FUNCTION hihooi.announce, hihooi.mark_commit TO PUBLIC;
-  SELECT hihooi.set_trigger('hihooi.log'::regclass, '0_hihooi_rows', 5::int2, 'A');
+  SELECT hihooi.set_trigger('hihooi.log'::regclass, '0_hihooi_rows', 5::int2);
   INSERT INTO hihooi.layouts (relation, layout)
   VALUES ('hihooi.log'::regclass, hihooi.layout_of('hihooi.log'::regclass));
   CREATE EVENT TRIGGER "0_hihooi_watch" ON ddl_command_end EXECUTE FUNCTION hihooi.after_ddl();)";

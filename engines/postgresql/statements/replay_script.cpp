@@ -11,9 +11,10 @@ CREATE UNLOGGED TABLE hihooi.witnessed (
   xid xid8 DEFAULT pg_current_xact_id(), place bigserial, schema_name text, table_name text,
   old_row text, new_row text, PRIMARY KEY (xid, place)) WITH (vacuum_truncate = false);
 
--- It fires only in a replay, as users' triggers do.
+-- Any role could change a custom setting, so a harmless one of a superuser's says that a replay runs.
 CREATE FUNCTION hihooi.on_write() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
+  IF current_setting('log_parameter_max_length') <> '104729B' THEN RETURN NULL; END IF;
   IF tg_op = 'TRUNCATE' THEN RAISE 'a replayed statement truncates %', tg_relid::regclass; END IF;
   INSERT INTO hihooi.witnessed (schema_name, table_name, old_row, new_row)
   VALUES (tg_table_schema, tg_table_name,
@@ -24,8 +25,8 @@ END $$;
 
 CREATE FUNCTION hihooi.watch_tables() RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
-  PERFORM hihooi.set_triggers(oid, 'O') FROM hihooi.replicated_tables
-  WHERE NOT hihooi.is_watched(oid, '{{O}}');
+  PERFORM hihooi.set_triggers(oid) FROM hihooi.replicated_tables
+  WHERE NOT hihooi.is_watched(oid, '{{A}}');
 END $$;
 
 -- It runs as the client's role. `settings` is NULL if they are those of the statement before.
@@ -67,7 +68,8 @@ END $$;
 
 -- `calls` is a query that calls hihooi.run_statement(). `digest` is modulo 2^64. A role that can
 -- log in to the primary can forge a statement, so none may leave anything for us to run.
-CREATE FUNCTION hihooi.replay_statements(role name, calls text, salt bigint, digest numeric)
+CREATE FUNCTION hihooi.replay_statements(role name, calls text, fires_triggers boolean,
+                                         salt bigint, digest numeric)
 RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
   lock_timeout text := current_setting('lock_timeout');
@@ -76,7 +78,9 @@ DECLARE
   catalog_before numeric;
   found_digest numeric;
 BEGIN
-  SET LOCAL session_replication_role = origin;
+  SET LOCAL log_parameter_max_length = 104729;
+  -- This discards every cached plan, which doubles the cost of a short replay.
+  IF fires_triggers THEN SET LOCAL session_replication_role = origin; END IF;
   catalog_before := hihooi.catalog_writes();
   EXECUTE call USING calls;
   RESET ALL;

@@ -21,6 +21,7 @@ void replayer::add(const buffer::row_change& row) {
                         quote_literal(fields[replay_field::text]),
                         quote_literal(fields[replay_field::time_us]),
                         keeps_settings ? "NULL" : quote_literal(settings_));
+  fires_triggers_ = fires_triggers_ || fields[replay_field::fires_triggers] == "t";
   digest_ += std::strtoull(fields[replay_field::digest].c_str(), nullptr, 10);
 }
 
@@ -33,8 +34,9 @@ void replayer::flush() {
       fmt::format("SELECT hihooi.run_statement(column1, column2, column3) FROM (VALUES {}) calls",
                   std::exchange(calls_, {}));
   try {
-    replica_.run("SELECT hihooi.replay_statements($1, $2, $3, $4)",
-                 {role_, query, salt_, std::to_string(std::exchange(digest_, 0))});
+    replica_.run("SELECT hihooi.replay_statements($1, $2, $3, $4, $5)",
+                 {role_, query, std::exchange(fires_triggers_, false) ? "t" : "f", salt_,
+                  std::to_string(std::exchange(digest_, 0))});
   } catch (const sql_error& error) {
     if (error.is_lock_timeout() || error.is_deadlock()) throw;
     throw failure("the replica cannot replay a statement", error.what());
@@ -44,6 +46,7 @@ void replayer::flush() {
 void replayer::forget() {
   is_installed_ = false;
   calls_.clear();
+  fires_triggers_ = false;
   digest_ = 0;
 }
 

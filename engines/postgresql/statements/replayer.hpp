@@ -30,6 +30,7 @@ class replayer {
   std::string role_;
   std::string salt_;
   std::string settings_;
+  bool fires_triggers_ = false;
   std::uint64_t digest_ = 0;
 };
 

@@ -17,7 +17,7 @@ RETURN coalesce(hashtextextended(schema_name || '.' || table_name || image, salt
 
 -- CREATE TRIGGER would fire event triggers, and make a trigger that pg_dump copies and that a
 -- table's owner can disable. So the catalog is edited. `events` is pg_trigger.tgtype.
-CREATE FUNCTION hihooi.set_trigger(relation oid, name name, events int2, firing "char")
+CREATE FUNCTION hihooi.set_trigger(relation oid, name name, events int2)
 RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
   had pg_trigger := (SELECT t FROM pg_trigger t WHERE tgrelid = relation AND tgname = name);
@@ -29,7 +29,7 @@ BEGIN
     INSERT INTO pg_trigger (oid, tgrelid, tgparentid, tgname, tgfoid, tgtype, tgenabled,
       tgisinternal, tgconstrrelid, tgconstrindid, tgconstraint, tgdeferrable, tginitdeferred,
       tgnargs, tgattr, tgargs)
-    VALUES (made, relation, 0, name, handler, events, firing, true, 0, 0, 0, false, false, 0, '', '');
+    VALUES (made, relation, 0, name, handler, events, 'A', true, 0, 0, 0, false, false, 0, '', '');
     INSERT INTO pg_depend VALUES
       ('pg_trigger'::regclass, made, 0, 'pg_class'::regclass, relation, 0, 'a'),
       ('pg_trigger'::regclass, made, 0, 'pg_proc'::regclass, handler, 0, 'n');
@@ -37,19 +37,19 @@ BEGIN
     RAISE duplicate_object USING
       MESSAGE = format('the name of trigger %I on %s is reserved', name, relation::regclass),
       DETAIL = 'Statement capture needs it.', HINT = 'Give your trigger another name.';
-  ELSIF had.tgenabled = firing THEN
+  ELSIF had.tgenabled = 'A' THEN
     RETURN;
   ELSE
-    UPDATE pg_trigger SET tgenabled = firing WHERE oid = had.oid;
+    UPDATE pg_trigger SET tgenabled = 'A' WHERE oid = had.oid;
   END IF;
   -- Backends read a table's triggers again when its own row changes.
   UPDATE pg_class SET relhastriggers = true WHERE oid = relation;
 END $$;
 
 -- After each row that is inserted, updated or deleted, and after TRUNCATE.
-CREATE FUNCTION hihooi.set_triggers(relation oid, firing "char") RETURNS void LANGUAGE sql AS $$
-  SELECT hihooi.set_trigger(relation, '0_hihooi_rows', 29::int2, firing),
-         hihooi.set_trigger(relation, '0_hihooi_truncate', 32::int2, firing)
+CREATE FUNCTION hihooi.set_triggers(relation oid) RETURNS void LANGUAGE sql AS $$
+  SELECT hihooi.set_trigger(relation, '0_hihooi_rows', 29::int2),
+         hihooi.set_trigger(relation, '0_hihooi_truncate', 32::int2)
 $$;
 
 CREATE FUNCTION hihooi.is_watched(relation oid, firings "char"[]) RETURNS boolean
