@@ -1,5 +1,7 @@
 """Statement capture, on a primary with wal_level = replica."""
 
+from contextlib import closing
+
 import psycopg
 import pytest
 
@@ -45,8 +47,12 @@ def replays(cluster, start):
 
 
 def prepare(cluster, schema=""):
-    """Make the tables, and wait out the moment after DDL in which all writes travel as rows."""
     rows(cluster.url, FIXTURE + schema)
+    await_replays(cluster)
+
+
+def await_replays(cluster):
+    """Just after DDL, all writes travel as rows."""
     cluster.settle()
     cluster.forget_reads()
     wait_for("a replay", lambda: rows(cluster.url, "UPDATE probe SET n = n + 1 WHERE id = 1")
@@ -66,17 +72,18 @@ def db(cluster):
     assert_exact(cluster)
 
 
-@pytest.mark.parametrize("protocol", ["simple", "prepared"])
-def test_tpcb_ends_verified(cluster, protocol):
+def test_tpcb_ends_verified(cluster):
     prepare(cluster)
     pg_tool("pgbench", "-i", "-I", "dtp", cluster.url)
     rows(cluster.url, "INSERT INTO pgbench_branches VALUES (1, 0);"
          "INSERT INTO pgbench_tellers SELECT g, 1, 0 FROM generate_series(1, 10) g")
     with connect(cluster.url) as db, db.cursor().copy("COPY pgbench_accounts FROM STDIN") as copy:
         copy.write("".join(f"{aid}\t1\t0\t\n" for aid in range(1, 20_001)))
-    pg_tool("pgbench", "-n", "-M", protocol, "-c", 4, "-t", 100, cluster.url)
-    assert replays(cluster, "UPDATE pgbench_branches") > 0
-    assert replays(cluster, "INSERT INTO pgbench_history") > 0
+    await_replays(cluster)
+    for protocol in ("simple", "prepared"):
+        pg_tool("pgbench", "-n", "-M", protocol, "-c", 4, "-t", 50, cluster.url)
+    assert replays(cluster, "UPDATE pgbench_branches") == 400
+    assert replays(cluster, "INSERT INTO pgbench_history") == 400
     cluster.cli("verify")
     assert_exact(cluster)
 
@@ -210,6 +217,15 @@ def test_statements_run_as_their_role_and_refusals_change_nothing(cluster):
     assert_exact(cluster)
 
 
+def test_ddl_that_cannot_see_a_tables_columns_is_refused(cluster, db):
+    prepare(cluster)
+    db.execute("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT")
+    rows(cluster.url, "ALTER TABLE acct ADD first int")
+    with pytest.raises(psycopg.errors.SerializationFailure):
+        db.execute("ALTER TABLE acct ADD second int")
+    db.execute("ROLLBACK; UPDATE acct SET first = 1")
+
+
 def test_direct_writes_are_replicated(cluster):
     prepare(cluster)
     for statement in ["UPDATE acct SET bal = random() * 100",
@@ -231,7 +247,7 @@ def test_ddl_and_awkward_tables(cluster, reference, steps):
 @pytest.mark.parametrize("announced, reason", [
     ("UPDATE acct SET bal = 0 WHERE id = 2", "other rows than on the primary"),
     ("UPDATE acct SET bal = 0 WHERE id = 1; CREATE TEMP TABLE t ()", "it changes the schema"),
-    ("RESET ROLE; DELETE FROM report", "cannot set parameter")])
+    ("RESET ROLE; DELETE FROM report", "cannot set parameter")], ids=["rows", "schema", "role"])
 def test_a_replay_that_differs_is_repaired(rig, announced, reason):
     cluster = new_cluster(rig)
     prepare(cluster, f"""CREATE ROLE clerk LOGIN PASSWORD '{PASSWORD}';
@@ -272,10 +288,10 @@ def test_kills_and_seeding_under_load_lose_nothing(rig):
     wait_for("an empty journal", lambda: not rows(cluster.primary.url, "TABLE hihooi.journal"))
 
 
-def test_a_statement_that_commits_before_capture_reads_it_survives_a_kill(rig):
-    cluster = new_cluster(rig)
+def test_a_kill_between_a_commit_and_its_capture_loses_nothing(cluster):
     prepare(cluster)
-    with connect(cluster.primary.url) as blocker, connect(cluster.url) as db, blocker.transaction():
+    with (connect(cluster.primary.url) as blocker, closing(connect(cluster.url)) as db,
+          blocker.transaction()):
         blocker.execute("LOCK hihooi.journal_format IN EXCLUSIVE MODE")
         db.pgconn.send_query(b"UPDATE acct SET bal = bal + 1 WHERE id = 1")
         wait_for("the commit", lambda: rows(cluster.primary.url, "SELECT 1 FROM acct WHERE bal = 11"))
@@ -286,8 +302,8 @@ def test_a_statement_that_commits_before_capture_reads_it_survives_a_kill(rig):
 
 
 def test_capture_changes_between_rows_and_statements(rig):
-    cluster = rig.configure(rig.postgres(), [new_replica(rig)], primary_keys='capture = "rows"')
-    for before, after in [("rows", "rows"), ("rows", "statements"), ("statements", "rows")]:
+    cluster = rig.cluster(replicas=1, primary_keys='capture = "rows"')
+    for before, after in [("rows", "statements"), ("statements", "rows")]:
         cluster.front.stop()
         cluster.config.write_text(cluster.config.read_text().replace(f'"{before}"', f'"{after}"'))
         cluster.front.start()

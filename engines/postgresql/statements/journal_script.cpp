@@ -107,6 +107,8 @@ DECLARE
 BEGIN
   PERFORM hihooi.set_triggers(target);
   IF present IS DISTINCT FROM (SELECT hihooi.layout_at(target, pg_current_wal_insert_lsn())) THEN
+    -- This fails if the transaction's snapshot hides a later layout, and so the columns as they are.
+    UPDATE hihooi.layouts SET layout = layout WHERE relation = target;
     INSERT INTO hihooi.layouts (relation, layout) VALUES (target, present);
   END IF;
 END $$;

@@ -74,7 +74,7 @@ void install_journal(connection& primary) {
   if (primary.run("SELECT history <> 0 FROM hihooi.cluster").flag()) return;
   await_open_writers(primary);
   // Each table in a transaction of its own, so as never to hold one lock while waiting for another.
-  const result tables = primary.run("SELECT oid, name FROM hihooi.unwatched_tables");
+  const result tables = primary.run("SELECT oid, name FROM hihooi.replicated_tables");
   for (int row = 0; row < tables.rows(); ++row) {
     primary.run(fmt::format(
         "BEGIN; LOCK ONLY {} IN SHARE ROW EXCLUSIVE MODE; SELECT hihooi.watch({}); COMMIT",
