@@ -19,6 +19,7 @@ constexpr std::uint64_t bytes_between_reports = 4 << 20;
 
 constexpr const char* possible_primaries = R"(
   SELECT database FROM pg_replication_slots WHERE slot_name = 'hihooi_' || datoid
+  UNION SELECT datname FROM pg_stat_activity WHERE application_name = 'hihooi capture'
   UNION SELECT datname FROM pg_database WHERE datname = $1
   EXCEPT SELECT current_database())";
 
