@@ -9,13 +9,13 @@ constexpr std::chrono::minutes refusal_lifetime{1};
 
 }  // namespace
 
-void lookup_memory::add_success(std::string client_and_shape, std::string description) {
+void lookup_memory::add_success(const std::string& client_and_shape, std::string description) {
   if (success_bytes_ > max_success_bytes) {
     successes_.clear();
     success_bytes_ = 0;
   }
   success_bytes_ += client_and_shape.size() + description.size();
-  std::string& known = successes_.try_emplace(std::move(client_and_shape)).first->second;
+  std::string& known = successes_[client_and_shape];
   if (!description.empty()) known = std::move(description);
 }
 

@@ -14,7 +14,7 @@ class lookup_memory {
  public:
   /// The primary has let such a client run such a statement. `description` is the body of its
   /// RowDescription, or empty if the client asked for none.
-  void add_success(std::string client_and_shape, std::string description);
+  void add_success(const std::string& client_and_shape, std::string description);
 
   /// The description, or null if there was no success.
   const std::string* find_success(const std::string& client_and_shape) const;

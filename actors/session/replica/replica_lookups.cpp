@@ -60,7 +60,7 @@ void replica_path::learn_from_primary() {
   client_output::witnessed answer = std::move(*client_.output.witness);
   client_.output.witness.reset();
   if (!answer.has_succeeded || lookup_->schema_id != client_.schema_id()) return;
-  client_.host.cluster.lookups().add_success(std::move(lookup_->client_and_shape),
+  client_.host.cluster.lookups().add_success(lookup_->client_and_shape,
                                              std::move(answer.description));
 }
 
