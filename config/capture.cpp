@@ -6,6 +6,7 @@ namespace hihooi::config {
 namespace {
 
 constexpr const char* mode_option = "hihooi.capture";
+constexpr const char* key_option = "hihooi.key";
 constexpr std::string_view function_option = "hihooi.function.";
 
 }  // namespace
@@ -38,6 +39,23 @@ std::vector<declared_function> declared_functions(const database_url& primary) {
     functions.push_back(std::move(function));
   }
   return functions;
+}
+
+void set_signing_key(database_url& primary, const std::string& key) {
+  if (captures_statements(primary)) primary.options[key_option] = key;
+}
+
+std::string signing_key(const database_url& primary) {
+  const auto key = primary.options.find(key_option);
+  return key == primary.options.end() ? "" : key->second;
+}
+
+database_url captured_like(database_url database, const database_url& model) {
+  std::erase_if(database.options, [](const auto& option) { return is_own_option(option.first); });
+  for (const auto& option : model.options) {
+    if (is_own_option(option.first)) database.options.insert(option);
+  }
+  return database;
 }
 
 bool is_own_option(std::string_view name) {

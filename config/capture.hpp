@@ -26,6 +26,13 @@ bool captures_statements(const database_url& primary);
 void declare(database_url& primary, const declared_function& function);
 std::vector<declared_function> declared_functions(const database_url& primary);
 
+/// The secret with which sessions sign the statements that they announce.
+void set_signing_key(database_url& primary, const std::string& key);
+std::string signing_key(const database_url& primary);
+
+/// The URL of `database`, to be captured as `model` is. An empty model makes it a replica's.
+database_url captured_like(database_url database, const database_url& model);
+
 /// Whether an option of a URL is for hihooi, and must not reach the server.
 bool is_own_option(std::string_view name);
 

@@ -53,10 +53,6 @@ void check_cluster(const section& primary, const settings& all) {
     throw primary.mistake("capture", "statement capture needs a PostgreSQL primary",
                           fmt::format("The primary is {}.", all.primary.url.scheme), use_rows);
   }
-  if (all.failover.automatic) {
-    throw primary.mistake("capture", "statement capture cannot fail over", {},
-                          R"(Remove automatic from [failover], or use capture = "rows".)");
-  }
 }
 
 }  // namespace

@@ -265,10 +265,10 @@ configuration parse_configuration(std::string_view text, const std::filesystem::
   for (const section& user : root.children("user", {"name", "password"})) {
     read_user(user, urls, all.users);
   }
-  read_failover(root, all.failover);
   read_databases(root, urls, all);
   read_tuning(root, all);
   read_cluster(root, all.cluster);
+  read_failover(root, all.failover);
   all.scaling = read_scaling(root, urls);
   return {.values = std::move(all), .local_databases = !root.has("primary")};
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <optional>
 #include <span>
 #include <string>
@@ -19,7 +20,9 @@ class statement_log {
   virtual std::optional<std::string> replay_text(
       std::string_view sql, std::span<const routing::parameter> parameters) const = 0;
 
-  virtual std::string encode(const routing::replay_terms& terms) const = 0;
+  /// Signed, so that only a session can announce this text, and only on this backend.
+  virtual std::string encode(const routing::replay_terms& terms, std::string_view text,
+                             std::uint32_t backend_id) const = 0;
 
   /// One statement, with a replay text as $1 and encoded terms as $2. It says that the writes from
   /// here to the next announcement or the commit marker are that statement's. With an empty text,

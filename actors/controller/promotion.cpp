@@ -56,10 +56,6 @@ tm_status require_tm(const role_client& client, std::uint64_t revision, std::str
 void check_standing(const member& successor, const cluster_record& record) {
   const config::replica_settings& settings = successor.settings;
   const std::string& name = settings.name;
-  if (config::captures_statements(record.primary.settings.url)) {
-    throw refusal(name, "Statement capture cannot move to another primary.",
-                  R"(Start hihooi with capture = "rows" first.)");
-  }
   if (successor.standing != member_standing::active || successor.is_seeding ||
       !successor.repair.empty()) {
     throw refusal(name, "It is being seeded or removed, or awaits a rebuild.",
@@ -95,8 +91,9 @@ handover::handover(role_client client, const std::string& name, bool is_switchov
             .accepts_unreplicated = allowed.unreplicated},
       limit_(step_patience, client_.stop()) {
   const cluster_record record = client_.current_roles().record;
-  const member successor = replica_named(record, name);
+  member successor = replica_named(record, name);
   check_standing(successor, record);
+  successor.settings.url = captured_like(successor.settings.url, record.primary.settings.url);
   engine_ = client_.controller().reach(successor.settings);
   successor_ = engine_->open_succession(limit_.token());
   has_begun_ = successor_->is_promoted();
@@ -242,6 +239,8 @@ void handover::record_promotion(cluster_record& record, const archive_tail& from
   member& former = *record.find(plan_.successor) = record.primary;
   former.standing = member_standing::deposed;
   record.primary = {.settings = successor.settings, .origin = successor.origin};
+  record.primary.settings.url = captured_like(successor.settings.url, former.settings.url);
+  former.settings.url = captured_like(former.settings.url, {});
   record.generation = primary_generation{number(record.generation) + 1};
   record.handover = {};
   std::erase_if(record.forks, [&](const fork_point& fork) { return fork.history != from.history; });

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "config/capture.hpp"
 #include "config/failure.hpp"
 #include "engines/wire/passwords.hpp"
 
@@ -100,6 +101,12 @@ cluster_record merged_record(cluster_record record, const config::settings& sett
   databases.push_back(primary);
   merge_primary(record, databases);
   merge_replicas(record, databases);
+  // The file says how to capture whichever database is the primary now.
+  config::database_url& primary_url = record.primary.settings.url;
+  primary_url = captured_like(primary_url, settings.primary.url);
+  set_signing_key(primary_url, record.buffer_key);
+  for (member& replica : record.replicas)
+    replica.settings.url = captured_like(replica.settings.url, {});
   record.ack = settings.primary.ack;
   record.ack_timeout_ms = settings.primary.commit_ack_timeout.count();
   return record;

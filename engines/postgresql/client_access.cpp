@@ -153,7 +153,8 @@ class postgresql_access : public client_access {
 
 class journal_access final : public postgresql_access, public statements::announcements {
  public:
-  using postgresql_access::postgresql_access;
+  explicit journal_access(const config::database_url& url)
+      : postgresql_access(url), announcements(config::signing_key(url)) {}
 
  private:
   std::string token_call(commit_kind kind) const override {

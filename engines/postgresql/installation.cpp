@@ -116,6 +116,7 @@ void check_server(connection& database, std::string_view part) {
 }
 
 void check_capacity(connection& database, std::string_view subject) {
+  if (config::captures_statements(database.url())) return;
   const std::string wal_level = database.run("SHOW wal_level").text();
   if (wal_level != "logical") {
     throw failure(fmt::format("{} does not have wal_level = logical", subject),
@@ -133,7 +134,7 @@ void check_capacity(connection& database, std::string_view subject) {
 
 void check_primary(connection& database) {
   check_server(database, "primary");
-  if (!config::captures_statements(database.url())) check_capacity(database, "the primary");
+  check_capacity(database, "the primary");
   const installed_as installed = find_installation(database);
   if (installed == installed_as::primary) check_standing(database);
   if (installed == installed_as::replica) {

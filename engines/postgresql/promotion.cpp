@@ -3,10 +3,12 @@
 #include <fmt/format.h>
 #include <spdlog/spdlog.h>
 
+#include "config/capture.hpp"
 #include "engines/postgresql/backends.hpp"
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/log_positions.hpp"
 #include "engines/postgresql/sql/scripts.hpp"
+#include "engines/postgresql/statements/journal_setup.hpp"
 #include "engines/postgresql/survey.hpp"
 #include "engines/postgresql/upgrade.hpp"
 
@@ -110,6 +112,10 @@ void wake(connection& replica, source_position archived,
   end_connections(replica, whose::everyones);
   upgrade_replica(replica);
   for (const std::string& batch : sequence_batches(replica)) {
+    if (config::captures_statements(replica.url())) {
+      statements::advance_sequences(replica, batch);
+      continue;
+    }
     replica.run("SELECT hihooi.advance_sequences($1, $2)",
                 {batch, std::to_string(number(archived))});
   }
@@ -125,6 +131,9 @@ void wake(connection& replica, source_position archived,
 
 /// Makes the WAL's end the archive's position, and tells the other replicas who leads from there.
 void continue_history(connection& primary, const resume_point& archived) {
+  if (config::captures_statements(primary.url())) {
+    return statements::continue_history(primary, archived);
+  }
   const std::string ready = ready_slot(primary);
   drop_slot(primary);
   const lsn start = parse_lsn(primary
@@ -150,7 +159,7 @@ std::vector<std::string> check_promotion(connection& replica) {
   }
   history_of(replica);
   check_capacity(replica, "the replica");
-  ready_slot(replica);
+  if (!config::captures_statements(replica.url())) ready_slot(replica);
   if (format_of(replica) < sql::format_version ||
       replica.run("SELECT hihooi.surveyed('since') IS NULL").flag()) {
     return {unsurveyed};
@@ -190,7 +199,10 @@ void make_standalone(connection& replica) {
 bool is_beside_successor(connection& replica, const std::string& announcement) {
   const result found = replica.run(
       "SELECT database, $1::jsonb ->> 'reign' FROM pg_replication_slots "
-      "WHERE slot_name = $1::jsonb ->> 'slot' AND database <> current_database()",
+      "WHERE slot_name = $1::jsonb ->> 'slot' AND database <> current_database() "
+      "UNION SELECT datname, $1::jsonb ->> 'reign' FROM pg_database "
+      "WHERE 'journal_' || oid = $1::jsonb ->> 'slot' AND datallowconn "
+      "AND datname <> current_database()",
       {announcement});
   if (found.rows() == 0) return false;
   config::database_url url = replica.url();

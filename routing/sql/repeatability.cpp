@@ -27,10 +27,10 @@ bool is_arbitrary(node item) {
 bool is_arbitrary_builtin(std::string_view name) {
   return name.find("agg") != std::string_view::npos || name.starts_with("pg_sleep") ||
          name.starts_with("stddev") || name.starts_with("var_") || name.starts_with("covar_") ||
-         name.starts_with("regr_") ||
-         is_one_of(name,
-                   {"random", "gen_random_uuid", "clock_timestamp", "timeofday", "session_user",
-                    "sum", "avg", "min", "max", "variance", "corr", "any_value"});
+         name.starts_with("regr_") || name.starts_with("gen_") ||
+         name.starts_with("uuid_generate") || name.starts_with("pgp_") ||
+         is_one_of(name, {"random", "clock_timestamp", "timeofday", "session_user", "sum", "avg",
+                          "min", "max", "variance", "corr", "any_value"});
 }
 
 }  // namespace

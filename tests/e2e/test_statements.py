@@ -24,12 +24,12 @@ CREATE TABLE probe (id int PRIMARY KEY, n int); INSERT INTO probe VALUES (1, 0);
 """
 
 
-def new_replica(rig):
-    return rig.postgres(**{"pg_stat_statements.track": "all"})
+def new_server(rig):
+    return rig.postgres(wal_level="replica", **{"pg_stat_statements.track": "all"})
 
 
-def new_cluster(rig, extra=""):
-    return rig.configure(rig.postgres(wal_level="replica"), [new_replica(rig)],
+def new_cluster(rig, extra="", replicas=1):
+    return rig.configure(new_server(rig), [new_server(rig) for _ in range(replicas)],
                          primary_keys='capture = "statements"', extra=extra).start()
 
 
@@ -211,9 +211,6 @@ def test_statements_run_as_their_role_and_refusals_change_nothing(cluster):
         with pytest.raises(psycopg.errors.InsufficientPrivilege):
             db.execute("DELETE FROM hihooi.journal")
         assert db.execute("UPDATE acct SET bal = 0").rowcount == 3
-    promotion = cluster.cli("promote", "r1", check=False)
-    assert promotion.returncode != 0 and 'capture = "rows"' in promotion.stderr
-    rows(cluster.url, "UPDATE acct SET bal = 1")
     assert_exact(cluster)
 
 
@@ -244,26 +241,81 @@ def test_ddl_and_awkward_tables(cluster, reference, steps):
     test_parity.test_case(cluster, reference, steps)
 
 
-@pytest.mark.parametrize("announced, reason", [
-    ("UPDATE acct SET bal = 0 WHERE id = 2", "other rows than on the primary"),
-    ("UPDATE acct SET bal = 0 WHERE id = 1; CREATE TEMP TABLE t ()", "it changes the schema"),
-    ("RESET ROLE; DELETE FROM report", "cannot set parameter")], ids=["rows", "schema", "role"])
-def test_a_replay_that_differs_is_repaired(rig, announced, reason):
-    cluster = new_cluster(rig)
-    prepare(cluster, f"""CREATE ROLE clerk LOGIN PASSWORD '{PASSWORD}';
-                         GRANT USAGE ON SCHEMA public TO clerk; GRANT ALL ON acct TO clerk""")
+def test_a_client_can_neither_forge_nor_read_the_journal(cluster, db):
+    prepare(cluster, f"""CREATE ROLE forger LOGIN PASSWORD '{PASSWORD}' IN ROLE pg_read_all_data;
+                         GRANT ALL ON acct TO forger""")
     written = "UPDATE acct SET bal = 0 WHERE id = 1"
-    with connect(cluster.url) as db, db.transaction(force_rollback=True):
+    with db.transaction(force_rollback=True):
         db.execute(written)
         terms, = db.execute("SELECT split_part(new_row, ',', 2) FROM hihooi.journal "
                             "WHERE kind = 's' AND xid = pg_current_xact_id()").fetchone()
-    with connect(url(cluster.primary.port, user="clerk")) as db, db.transaction():
-        db.execute("SELECT hihooi.announce(%s, %s, '{public}')", [announced, terms])
-        db.execute(f"{written}; SELECT hihooi.mark_commit('1', true)")
+    with connect(url(cluster.primary.port, user="forger")) as forger, forger.transaction():
+        for text in (written, "UPDATE acct SET bal = 5"):
+            forger.execute("SELECT hihooi.announce(%s, %s, '{public}')", [text, terms])
+            forger.execute(written)
+        forger.execute("SELECT hihooi.mark_commit('1', true)")
+        assert forger.execute("TABLE hihooi.journal").fetchall() == []
+    assert replays(cluster, "UPDATE acct") == 0
+
+
+def test_a_replay_leaves_nothing_for_the_applier_to_run(cluster, db):
+    prepare(cluster, """
+        CREATE ROLE tenant; GRANT USAGE ON SCHEMA public TO tenant;
+        CREATE TABLE late (a int UNIQUE DEFERRABLE); GRANT ALL ON late, acct TO tenant;
+        CREATE FUNCTION public.quote_ident(name) RETURNS text RETURN (1 / length($1::text))::text""")
+    replay = "SELECT hihooi.replay_statements('tenant', %s, true, 1, 0)"
+    with connect(cluster.replicas[0].url, options="-c session_replication_role=replica") as applier:
+        for text, reason in [("UPDATE acct SET bal = 0", "other rows"), ("RESET ROLE", "cannot set"),
+                             ("TABLE report", "permission denied"),
+                             ("CREATE TEMP TABLE t ()", "changes the schema"),
+                             ("INSERT INTO late VALUES (1); DELETE FROM late", "deferrable"),
+                             ("PREPARE p AS SELECT", "prepares")]:
+            with pytest.raises(psycopg.Error, match=reason):
+                applier.execute(replay, [f"SET search_path = public; {text}"])
+
+
+def test_a_role_that_was_just_made_directly_can_write(cluster):
+    prepare(cluster)
+    rows(cluster.primary.url, f"CREATE ROLE fresh LOGIN SUPERUSER PASSWORD '{PASSWORD}'")
+    rows(url(cluster.front.port, user="fresh"), "UPDATE acct SET bal = 0 WHERE id = 1")
+    assert_exact(cluster)
+
+
+def test_a_replay_that_differs_is_repaired(rig):
+    cluster = new_cluster(rig)
+    prepare(cluster)
+    rows(cluster.replicas[0].url, "UPDATE acct SET bal = 0")
+    rows(cluster.url, "UPDATE acct SET bal = bal + 1 WHERE id = 1")
     wait_for("the repair", lambda: cluster.status()["replicas"][0].get("last_repair")
              and cluster.states() == ["serving"])
-    assert reason in cluster.front.log()
+    assert "other rows than on the primary" in cluster.front.log()
     assert cluster.differences() == []
+
+
+def test_a_switchover_and_a_failover_go_on_capturing_statements(rig):
+    cluster = new_cluster(rig, replicas=2)
+    original, (first, second) = cluster.primary, cluster.replicas
+    prepare(cluster, SCHEMA + "CREATE TABLE ticket (id serial)")
+    with Load(cluster.url) as load:
+        load.go_on(30)
+        cluster.cli("promote", "r1")
+        cluster.primary, cluster.replicas = first, [second, original]
+        wait_for("the old primary", lambda: cluster.states() == ["serving"] * 2)
+        await_replays(cluster)
+        cluster.front.stop()
+        cluster.start()
+        load.go_on(30)
+        assert_exact(cluster)
+        rows(cluster.url, "SELECT FROM generate_series(1, 30000) WHERE nextval('ticket_id_seq') > 0;"
+             "INSERT INTO ticket DEFAULT VALUES")
+        first.kill()
+        cluster.cli("promote", "r2")
+        cluster.primary, cluster.replicas = second, [original]
+        load.go_on(30)
+    assert rows(cluster.url, "INSERT INTO ticket DEFAULT VALUES RETURNING id > 30001") == [(True,)]
+    await_replays(cluster)
+    assert_exact(cluster)
+    load.assert_all_once_in(original.url)
 
 
 def test_kills_and_seeding_under_load_lose_nothing(rig):
@@ -275,7 +327,7 @@ def test_kills_and_seeding_under_load_lose_nothing(rig):
         rows(cluster.primary.url, "UPDATE acct SET bal = 1")
         cluster.front.start()
         load.go_on()
-        cluster.replicas.append(new_replica(rig))
+        cluster.replicas.append(new_server(rig))
         cluster.cli("replica", "add", "r2", cluster.replicas[1].url)
         wait_for("the new replica", lambda: cluster.states() == ["serving"] * 2)
         cluster.primary.kill()
@@ -292,7 +344,7 @@ def test_a_kill_between_a_commit_and_its_capture_loses_nothing(cluster):
     prepare(cluster)
     with (connect(cluster.primary.url) as blocker, closing(connect(cluster.url)) as db,
           blocker.transaction()):
-        blocker.execute("LOCK hihooi.journal_format IN EXCLUSIVE MODE")
+        blocker.execute("LOCK hihooi.numbering IN EXCLUSIVE MODE")
         db.pgconn.send_query(b"UPDATE acct SET bal = bal + 1 WHERE id = 1")
         wait_for("the commit", lambda: rows(cluster.primary.url, "SELECT 1 FROM acct WHERE bal = 11"))
         cluster.front.kill()

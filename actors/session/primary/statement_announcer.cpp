@@ -19,7 +19,7 @@ std::shared_ptr<const statement_announcer::announcement> statement_announcer::pr
     const statement& query, std::span<const routing::parameter> parameters) const {
   const engines::statement_log* log = log_of(primary_);
   if (log == nullptr) return nullptr;
-  const auto terms = routing::terms_of_replay(query.analysis, parameters);
+  auto terms = routing::terms_of_replay(query.analysis, parameters);
   if (!terms) return nullptr;
   std::optional<std::string> text = log->replay_text(query.sql, parameters);
   if (!text) return nullptr;
@@ -30,7 +30,7 @@ std::shared_ptr<const statement_announcer::announcement> statement_announcer::pr
       return nullptr;
     }
   }
-  return std::make_shared<announcement>(announcement{std::move(*text), log->encode(*terms)});
+  return std::make_shared<announcement>(announcement{std::move(*text), std::move(*terms)});
 }
 
 void statement_announcer::before(const routing::statement_facts& facts, const announcement* next) {
@@ -40,7 +40,8 @@ void statement_announcer::before(const routing::statement_facts& facts, const an
       facts.control == transaction_control::rollback_to) {
     is_open_ = false;
   } else if (next != nullptr) {
-    send(next->text, next->terms);
+    send(next->text,
+         log_of(primary_)->encode(next->terms, next->text, primary_->server().process_id));
   } else if (is_open_ &&
              (facts.may_write || facts.is_utility || facts.control != transaction_control::none)) {
     send("", "");

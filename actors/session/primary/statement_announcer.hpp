@@ -5,6 +5,7 @@
 #include <string>
 
 #include "actors/session/primary/primary_link.hpp"
+#include "routing/sql/repeatability.hpp"
 
 namespace hihooi::actors {
 
@@ -14,7 +15,7 @@ class statement_announcer {
  public:
   struct announcement {
     std::string text;
-    std::string terms;
+    routing::replay_terms terms;
   };
 
   statement_announcer(client& owner, primary_link& primary) : client_(owner), primary_(primary) {}

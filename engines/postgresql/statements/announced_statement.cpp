@@ -14,7 +14,15 @@ namespace {
 constexpr std::size_t max_named_rows = 256;
 
 /// The fields of the record that hihooi.announce() writes.
-enum : std::size_t { last_seen, hex_terms, role, time_us, settings, announced_fields };
+enum : std::size_t { last_seen, hex_terms, role, time_us, settings, backend, announced_fields };
+
+constexpr std::size_t signature_digits = 2 * sizeof(buffer::signer::signature);
+
+std::string signed_terms(std::string_view hex, std::string_view text, std::string_view backend_id,
+                         buffer::signer& key) {
+  const auto signature = key.sign({"statement ", backend_id, " ", hex, " ", text});
+  return wire::to_hex({signature.data(), signature.size()}).append(hex);
+}
 
 routing::replay_terms decode_terms(std::string_view hex) {
   std::string bytes;
@@ -29,24 +37,28 @@ routing::replay_terms decode_terms(std::string_view hex) {
 
 }  // namespace
 
-std::string encode_terms(const routing::replay_terms& terms) {
+std::string encode_terms(const routing::replay_terms& terms, std::string_view text,
+                         std::uint32_t backend_id, buffer::signer& key) {
   std::string bytes;
   buffer::put_set(bytes, terms.depends_on);
   buffer::put_set(bytes, terms.writes);
   buffer::put_number(bytes, terms.needs_single_rows ? 1 : 0);
   buffer::put_number(bytes, terms.fires_triggers ? 1 : 0);
-  return wire::to_hex(bytes);
+  return signed_terms(wire::to_hex(bytes), text, std::to_string(backend_id), key);
 }
 
 std::optional<announced_statement> announced_statement::admit(
-    const journal_entry& entry, const routing::freshness_index& earlier) {
+    const journal_entry& entry, const routing::freshness_index& earlier, buffer::signer& key) {
   std::vector<buffer::value> fields;
   announced_statement statement;
   try {
     auto records = parse_records(entry.new_row, true);
     if (records.size() != 1 || records.front().size() != announced_fields) return std::nullopt;
     fields = std::move(records.front());
-    statement.terms_ = decode_terms(fields[hex_terms].bytes);
+    const std::string_view given = fields[hex_terms].bytes;
+    const std::string_view hex = given.substr(std::min(given.size(), signature_digits));
+    if (given != signed_terms(hex, entry.old_row, fields[backend].bytes, key)) return std::nullopt;
+    statement.terms_ = decode_terms(hex);
   } catch (const failure&) {
     return std::nullopt;
   }

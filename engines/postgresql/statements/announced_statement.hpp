@@ -5,6 +5,7 @@
 #include <string>
 
 #include "buffer/logged_statement.hpp"
+#include "buffer/signer.hpp"
 #include "engines/postgresql/statements/journal_entry.hpp"
 #include "routing/freshness_index.hpp"
 #include "routing/sql/repeatability.hpp"
@@ -16,8 +17,9 @@ namespace replay_field {
 enum : std::size_t { text, role, time_us, settings, fires_triggers, salt, digest, count };
 }
 
-/// In hex, for hihooi.announce().
-std::string encode_terms(const routing::replay_terms& terms);
+/// For hihooi.announce(): a signature and then the terms, in hex.
+std::string encode_terms(const routing::replay_terms& terms, std::string_view text,
+                         std::uint32_t backend_id, buffer::signer& key);
 
 /// A statement that a session has announced, and what it wrote.
 class announced_statement {
@@ -25,7 +27,8 @@ class announced_statement {
   /// Empty if a commit that the statement may not have seen wrote what it depends on, or if the
   /// entry is not a session's. `earlier` has the commits before its own, by their numbers.
   static std::optional<announced_statement> admit(const journal_entry& entry,
-                                                  const routing::freshness_index& earlier);
+                                                  const routing::freshness_index& earlier,
+                                                  buffer::signer& key);
 
   lsn place() const { return place_; }
 

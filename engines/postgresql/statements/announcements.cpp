@@ -132,8 +132,10 @@ std::optional<std::string> announcements::replay_text(
   return text.append(copied_to, sql.end());
 }
 
-std::string announcements::encode(const routing::replay_terms& terms) const {
-  return encode_terms(terms);
+std::string announcements::encode(const routing::replay_terms& terms, std::string_view text,
+                                  std::uint32_t backend_id) const {
+  buffer::signer key(key_);
+  return encode_terms(terms, text, backend_id, key);
 }
 
 std::string_view announcements::announcement() const {

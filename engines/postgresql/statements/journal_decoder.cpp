@@ -9,8 +9,8 @@ constexpr std::size_t bytes_of_net_entry = 100;
 
 }  // namespace
 
-journal_decoder::journal_decoder(source_position start, std::int64_t salt)
-    : salt_(salt), parts_(start, {}), earlier_(remembered_rows) {
+journal_decoder::journal_decoder(source_position start, std::int64_t salt, std::string_view key)
+    : salt_(salt), key_(key), parts_(start, {}), earlier_(remembered_rows) {
   earlier_.reset(tsid{number(start)});
 }
 
@@ -52,7 +52,7 @@ void journal_decoder::take(const journal_entry& entry, time_point now) {
       return parts_.feed(pgoutput::truncation{{entry.relation}});
     case entry_kind::statement:
       if (entry.is_analysed && !entry.is_tangled && !entry.is_last && now >= distrusts_until_) {
-        statement_ = announced_statement::admit(entry, earlier_);
+        statement_ = announced_statement::admit(entry, earlier_, key_);
       }
       return;
     case entry_kind::marker:

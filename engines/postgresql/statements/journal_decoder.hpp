@@ -19,8 +19,8 @@ class journal_decoder {
   /// For this long after a schema change, a session may still analyse under the old catalog.
   static constexpr std::chrono::milliseconds catalog_delay{250};
 
-  /// `salt` is that of the entries' digests.
-  journal_decoder(source_position start, std::int64_t salt);
+  /// `salt` is that of the entries' digests, and `key` what sessions sign with.
+  journal_decoder(source_position start, std::int64_t salt, std::string_view key);
 
   /// Takes the entries after commit `start` in order. If it returns a place, it needs this commit's
   /// entries again from there on. Throws failure if an entry makes no sense.
@@ -45,6 +45,7 @@ class journal_decoder {
   void collect(time_point now);
 
   std::int64_t salt_;
+  buffer::signer key_;
   stream_decoder parts_;
   std::unordered_map<std::uint32_t, row_layout> layouts_;
   routing::freshness_index earlier_;

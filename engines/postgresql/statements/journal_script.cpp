@@ -11,12 +11,16 @@ CREATE TABLE hihooi.journal (
 WITH (vacuum_truncate = false, autovacuum_vacuum_scale_factor = 0,
       autovacuum_vacuum_threshold = 10000);
 
--- One row. `seen` is the snapshot in which `number` was the last commit.
-CREATE TABLE hihooi.journal_head (
-  number bigint NOT NULL, trimmed bigint NOT NULL, seen pg_snapshot NOT NULL,
-  id boolean PRIMARY KEY DEFAULT true) WITH (vacuum_truncate = false);
-INSERT INTO hihooi.journal_head
-SELECT position, position, pg_current_snapshot() FROM hihooi.log_end() position;
+-- A row for each numbering and trim: one that was updated would grow long under an old snapshot.
+-- `seen` is the snapshot in which `number` was the last commit. `roles` is hihooi.roles_version(),
+-- which was last found changed at `roles_changed`. The steps before `first_step` are deleted.
+CREATE TABLE hihooi.journal_steps (
+  step bigint PRIMARY KEY, first_step bigint NOT NULL, number bigint NOT NULL,
+  trimmed bigint NOT NULL, seen pg_snapshot NOT NULL, roles bigint NOT NULL,
+  roles_changed timestamptz NOT NULL) WITH (vacuum_truncate = false);
+
+CREATE VIEW hihooi.journal_head WITH (security_invoker) AS
+  SELECT * FROM hihooi.journal_steps ORDER BY step DESC LIMIT 1;
 
 -- How each table's rows print, from a place in the journal on.
 CREATE TABLE hihooi.layouts (
@@ -49,17 +53,22 @@ END $$;
 
 -- The role and the last commit that the statement sees are not taken from the caller.
 CREATE FUNCTION hihooi.announce(statement text, terms text, settings text[]) RETURNS void
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off AS $$
+DECLARE
+  frames text;
 BEGIN
   IF current_setting('transaction_read_only')::boolean THEN RETURN; END IF;
-  IF statement = '' OR current_setting('session_replication_role') = 'replica' THEN
+  -- A function that calls this may be another role's than the session's.
+  GET DIAGNOSTICS frames = PG_CONTEXT;
+  IF statement = '' OR strpos(frames, E'\n') > 0
+     OR current_setting('session_replication_role') = 'replica' THEN
     INSERT INTO hihooi.journal (kind) VALUES ('e');
     RETURN;
   END IF;
   INSERT INTO hihooi.journal (kind, old_row, new_row)
   SELECT 's', statement, textin(record_out(ROW(
     number, terms, coalesce(nullif(current_setting('role'), 'none'), session_user),
-    (extract(epoch FROM now()) * 1000000)::bigint, settings)))
+    (extract(epoch FROM now()) * 1000000)::bigint, settings, pg_backend_pid())))
   FROM hihooi.journal_head;
 END $$;
 
@@ -173,14 +182,14 @@ END $$;
 )sql";
 
 const std::string_view drop_journal = R"sql(
-DROP VIEW IF EXISTS hihooi.unwatched_tables;
+DROP VIEW IF EXISTS hihooi.unwatched_tables, hihooi.journal_head, hihooi.numbering;
 DROP FUNCTION IF EXISTS hihooi.on_write, hihooi.row_hash, hihooi.set_trigger, hihooi.set_triggers,
   hihooi.is_watched, hihooi.announce, hihooi.mark_commit, hihooi.layout_of, hihooi.layout_at,
   hihooi.watch, hihooi.unwatch, hihooi.after_ddl, hihooi.watch_strays, hihooi.is_tangled,
   hihooi.number_commits, hihooi.read_journal, hihooi.trim_journal, hihooi.trim_layouts,
-  hihooi.commit_name CASCADE;
+  hihooi.commit_name, hihooi.roles_version, hihooi.start_steps CASCADE;
 DROP SEQUENCE IF EXISTS hihooi.journal_claim;
-DROP TABLE IF EXISTS hihooi.journal, hihooi.journal_head, hihooi.layouts, hihooi.commits,
+DROP TABLE IF EXISTS hihooi.journal, hihooi.journal_steps, hihooi.layouts, hihooi.commits,
   hihooi.journal_format;
 )sql";
 

@@ -7,6 +7,7 @@
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/sql/scripts.hpp"
 #include "engines/postgresql/statements/scripts.hpp"
+#include "engines/postgresql/survey.hpp"
 
 namespace hihooi::engines::postgresql::statements {
 namespace {
@@ -15,6 +16,12 @@ namespace common = postgresql::sql;
 
 // hihooi.log passes through the journal as any table does.
 constexpr std::string_view hooks = R"(
+  SELECT hihooi.start_steps(hihooi.log_end());
+  -- Members of pg_read_all_data and pg_write_all_data need no grant.
+  ALTER TABLE hihooi.journal ENABLE ROW LEVEL SECURITY;
+  ALTER TABLE hihooi.journal_steps ENABLE ROW LEVEL SECURITY;
+  ALTER TABLE hihooi.layouts ENABLE ROW LEVEL SECURITY;
+  ALTER TABLE hihooi.commits ENABLE ROW LEVEL SECURITY;
   GRANT EXECUTE ON FUNCTION hihooi.announce, hihooi.mark_commit TO PUBLIC;
   SELECT hihooi.set_trigger('hihooi.log'::regclass, '0_hihooi_rows', 5::int2);
   INSERT INTO hihooi.layouts (relation, layout)
@@ -82,16 +89,37 @@ void install_journal(connection& primary) {
   }
 }
 
+void continue_history(connection& successor, const resume_point& archived) {
+  install_journal(successor);
+  successor.run(
+      fmt::format("DELETE FROM hihooi.journal; SELECT hihooi.start_steps({}); "
+                  "UPDATE hihooi.cluster SET history = {}",
+                  number(archived.position), number(archived.history)));
+  successor.run(
+      "SELECT hihooi.announce_succession('journal_' || oid) FROM pg_database "
+      "WHERE datname = current_database()");
+  survey(successor, survey_kind::whole);
+}
+
+void advance_sequences(connection& successor, const std::string& sequences) {
+  successor.run(
+      "SELECT hihooi.skip_used_values(s, NULL) FROM hihooi.sequences s "
+      "WHERE seqrelid = ANY ($1::oid[]) AND hihooi.surveyed('is_last') IS DISTINCT FROM 'true'",
+      {sequences});
+}
+
 void remove_journal(connection& primary) {
   if (is_installed(primary)) replace_journal(primary, {}, {});
 }
 
 void install_replay(connection& replica) {
+  // An applier's path has a schema in which clients may create functions.
+  replica.run("SET LOCAL search_path = pg_catalog, pg_temp");
   if (!is_installed(replica)) {
     replica.run(fmt::format("{} {} {} {} GRANT EXECUTE ON FUNCTION hihooi.run_statement TO PUBLIC",
                             format_table(), sql::replay(), sql::watching, common::lock_down));
   }
-  replica.run("SELECT hihooi.watch_tables()");
+  replica.run("SELECT hihooi.watch_tables(); RESET search_path");
 }
 
 }  // namespace hihooi::engines::postgresql::statements

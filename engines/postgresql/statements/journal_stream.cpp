@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <random>
 
+#include "config/capture.hpp"
 #include "engines/postgresql/capture.hpp"
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/statements/doorbell.hpp"
@@ -71,7 +72,7 @@ class journal_stream final : public change_stream {
     }
     leader_ = begin_epoch(server_, archived.leader);
     next_commit_ = number(start_) + 1;
-    decoder_.emplace(start_, salt_);
+    decoder_.emplace(start_, salt_, config::signing_key(url));
   }
 
   history_id history() const override { return history_; }
@@ -197,7 +198,7 @@ source_position export_snapshot(connection& primary,
                                 const std::function<void(const std::string&)>& adopt) {
   const result taken = primary.run(
       "BEGIN ISOLATION LEVEL REPEATABLE READ; SET LOCAL idle_in_transaction_session_timeout = '5s';"
-      "LOCK hihooi.journal_format IN EXCLUSIVE MODE; "
+      "LOCK hihooi.numbering IN EXCLUSIVE MODE; "
       "SELECT pg_export_snapshot(), hihooi.number_commits()");
   adopt(taken.text(0, 0));
   primary.run("COMMIT");

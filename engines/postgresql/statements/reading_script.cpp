@@ -18,6 +18,20 @@ CREATE FUNCTION hihooi.is_tangled(transaction_id xid8) RETURNS boolean LANGUAGE 
     WHERE depth < max)
 $$;
 
+-- Whoever takes a step locks it. VACUUM and ANALYZE would lock a table too.
+CREATE VIEW hihooi.numbering AS SELECT;
+
+CREATE FUNCTION hihooi.roles_version() RETURNS bigint LANGUAGE sql STABLE AS $$
+  SELECT sum(hashtext(xmin::text))
+  FROM (SELECT xmin FROM pg_authid UNION ALL SELECT xmin FROM pg_auth_members) _
+$$;
+
+CREATE FUNCTION hihooi.start_steps(last_number bigint) RETURNS void LANGUAGE sql AS $$
+  DELETE FROM hihooi.journal_steps;
+  INSERT INTO hihooi.journal_steps VALUES
+    (0, 0, last_number, last_number, pg_current_snapshot(), hihooi.roles_version(), '-infinity')
+$$;
+
 -- A crash resets it. Nobody numbers commits then, until capture has seen what the crash undid.
 CREATE UNLOGGED SEQUENCE hihooi.journal_claim;
 
@@ -29,15 +43,18 @@ LANGUAGE sql STABLE RETURN concat(transaction_id::xid, '@', last_place);
 -- wrote its last entry after that. `undone` names those that come first, after a crash.
 CREATE FUNCTION hihooi.number_commits(undone text[] = NULL) RETURNS bigint LANGUAGE plpgsql AS $$
 DECLARE
-  head hihooi.journal_head;
+  head hihooi.journal_steps;
+  roles_now bigint;
 BEGIN
   IF undone IS NULL AND pg_sequence_last_value('hihooi.journal_claim') IS NULL THEN
     RAISE 'capture has not resumed since the primary restarted';
   END IF;
-  -- Vacuum has no business with this table, and so is never in the way.
-  LOCK hihooi.journal_format IN EXCLUSIVE MODE;
+  LOCK hihooi.numbering IN EXCLUSIVE MODE;
   SELECT * INTO head FROM hihooi.journal_head;
   IF pg_current_snapshot()::text = head.seen::text THEN RETURN head.number; END IF;
+  -- A role that was changed directly is logged up to a second later. A replay may need it first.
+  roles_now := hihooi.roles_version();
+  IF roles_now <> head.roles THEN head.roles_changed := now(); END IF;
   WITH entries AS (
     SELECT xid, place, kind, depth FROM hihooi.journal WHERE xid >= pg_snapshot_xmax(head.seen)
       AND xid < pg_snapshot_xmax(pg_current_snapshot())
@@ -49,12 +66,14 @@ BEGIN
     INSERT INTO hihooi.commits
     SELECT head.number + row_number() OVER (
              ORDER BY array_position(undone, hihooi.commit_name(xid, max(place))), max(place), xid),
-           xid, max(place), bool_or(kind = 'm') AND NOT bool_or(kind = 'o'),
+           xid, max(place), bool_or(kind = 'm') AND NOT bool_or(kind = 'o')
+             AND head.roles_changed < now() - interval '2s',
            CASE WHEN min(depth) < max(depth) THEN hihooi.is_tangled(xid) ELSE false END
     FROM entries GROUP BY xid RETURNING 1)
-  UPDATE hihooi.journal_head
-  SET number = number + (SELECT count(*) FROM numbered), seen = pg_current_snapshot()
-  -- This update takes a transaction id itself. One more is no reason for another.
+  INSERT INTO hihooi.journal_steps
+  SELECT head.step + 1, head.first_step, head.number + (SELECT count(*) FROM numbered),
+         head.trimmed, pg_current_snapshot(), roles_now, head.roles_changed
+  -- A step takes a transaction id itself. One more is no reason for another.
   WHERE EXISTS (TABLE numbered) OR pg_snapshot_xmax(pg_current_snapshot())::text::numeric
                                    > pg_snapshot_xmax(head.seen)::text::numeric + 1;
   RETURN number FROM hihooi.journal_head;
@@ -98,13 +117,18 @@ END $$;
 
 -- It always writes, so that its commit flushes the numbers too.
 CREATE FUNCTION hihooi.trim_journal(durable bigint) RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+  head hihooi.journal_steps;
 BEGIN
-  LOCK hihooi.journal_format IN EXCLUSIVE MODE;
+  LOCK hihooi.numbering IN EXCLUSIVE MODE;
+  SELECT * INTO head FROM hihooi.journal_head;
   WITH gone AS (DELETE FROM hihooi.commits
-                WHERE number > (SELECT trimmed FROM hihooi.journal_head) AND number <= durable
+                WHERE number > head.trimmed AND number <= durable
                 RETURNING xid)
   DELETE FROM hihooi.journal WHERE xid = ANY (ARRAY(TABLE gone));
-  UPDATE hihooi.journal_head SET trimmed = greatest(trimmed, durable);
+  INSERT INTO hihooi.journal_steps VALUES (head.step + 1, head.step + 1, head.number,
+    greatest(head.trimmed, durable), head.seen, head.roles, head.roles_changed);
+  DELETE FROM hihooi.journal_steps WHERE step BETWEEN head.first_step AND head.step;
 END $$;
 
 -- The journal's statistics are never true for long.

@@ -10,6 +10,7 @@ constexpr std::string_view script = R"sql(
 CREATE UNLOGGED TABLE hihooi.witnessed (
   xid xid8 DEFAULT pg_current_xact_id(), place bigserial, schema_name text, table_name text,
   old_row text, new_row text, PRIMARY KEY (xid, place)) WITH (vacuum_truncate = false);
+ALTER TABLE hihooi.witnessed ENABLE ROW LEVEL SECURITY;
 
 -- Any role could change a custom setting, so a harmless one of a superuser's says that a replay runs.
 CREATE FUNCTION hihooi.on_write() RETURNS trigger LANGUAGE plpgsql AS $$
@@ -43,11 +44,15 @@ BEGIN
     pg_catalog.concat(time_us, ' microseconds')::pg_catalog.interval;
 END $$;
 
+CREATE FUNCTION hihooi.rows_changed(relation oid) RETURNS bigint LANGUAGE sql
+RETURN pg_stat_get_xact_tuples_inserted(relation) + pg_stat_get_xact_tuples_updated(relation)
+       + pg_stat_get_xact_tuples_deleted(relation);
+
 DO $$ BEGIN
   EXECUTE format($create$
-    CREATE FUNCTION hihooi.catalog_writes() RETURNS numeric LANGUAGE sql
-    RETURN (SELECT sum(pg_stat_get_xact_tuples_inserted(oid) + pg_stat_get_xact_tuples_updated(oid)
-                       + pg_stat_get_xact_tuples_deleted(oid)) FROM unnest(%L::oid[]) oid)
+    CREATE FUNCTION hihooi.catalog_writes() RETURNS numeric LANGUAGE plpgsql AS $body$ BEGIN
+      RETURN sum(hihooi.rows_changed(oid)) FROM unnest(%L::oid[]) oid;
+    END $body$
   $create$, ARRAY(SELECT oid FROM pg_class WHERE oid < 10000 AND relkind = 'r'));
 END $$;
 
@@ -66,30 +71,50 @@ BEGIN
   RETURN name;
 END $$;
 
--- `calls` is a query that calls hihooi.run_statement(). `digest` is modulo 2^64. A role that can
--- log in to the primary can forge a statement, so none may leave anything for us to run.
+-- No logged statement writes these. A trigger that it left pending would run as us, at the commit.
+CREATE FUNCTION hihooi.deferring_writes() RETURNS numeric LANGUAGE sql AS $$
+  SELECT coalesce(sum(hihooi.rows_changed(tgrelid)), 0) FROM pg_trigger WHERE tgdeferrable
+$$;
+
+-- `calls` is a query that calls hihooi.run_statement(). It must leave nothing for us to run.
 CREATE FUNCTION hihooi.replay_statements(role name, calls text, fires_triggers boolean,
                                          salt bigint, digest numeric)
-RETURNS void LANGUAGE plpgsql AS $$
+RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   lock_timeout text := current_setting('lock_timeout');
   first bigint := nextval('hihooi.witnessed_place_seq');
   call text := format('SELECT pg_temp.%I($1, NULL)', hihooi.runner_of(role));
-  catalog_before numeric;
-  found_digest numeric;
+  catalog_before numeric := hihooi.catalog_writes();
+  deferring_before numeric;
 BEGIN
   SET LOCAL log_parameter_max_length = 104729;
-  -- This discards every cached plan, which doubles the cost of a short replay.
-  IF fires_triggers THEN SET LOCAL session_replication_role = origin; END IF;
-  catalog_before := hihooi.catalog_writes();
+  IF fires_triggers THEN
+    deferring_before := hihooi.deferring_writes();
+    -- This discards every cached plan, which doubles the cost of a short replay.
+    SET LOCAL session_replication_role = origin;
+  END IF;
   EXECUTE call USING calls;
+  -- From here on, the search path has a schema in which clients may create functions.
   RESET ALL;
   EXECUTE 'CLOSE ALL';
+  PERFORM hihooi.check_replay(first, salt, digest, catalog_before, deferring_before),
+          pg_catalog.set_config('lock_timeout', lock_timeout, true);
+END $$;
+
+-- `digest` is modulo 2^64.
+CREATE FUNCTION hihooi.check_replay(first bigint, salt bigint, digest numeric,
+                                    catalog_before numeric, deferring_before numeric)
+RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  found_digest numeric;
+BEGIN
   IF hihooi.catalog_writes() <> catalog_before THEN RAISE 'it changes the schema'; END IF;
+  IF deferring_before IS NOT NULL AND hihooi.deferring_writes() <> deferring_before THEN
+    RAISE 'it writes a table that has a deferrable trigger';
+  END IF;
   IF EXISTS (SELECT FROM pg_prepared_statement() WHERE from_sql) THEN
     RAISE 'it prepares a statement';
   END IF;
-  PERFORM set_config('lock_timeout', lock_timeout, true);
   WITH written AS (DELETE FROM hihooi.witnessed
                    WHERE xid = pg_current_xact_id() AND place > first RETURNING *)
   SELECT coalesce(sum(hihooi.row_hash(schema_name, table_name, new_row, salt))

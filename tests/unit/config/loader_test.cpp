@@ -138,7 +138,6 @@ TEST_CASE("a mistake is named with its line") {
       {"[primary]\nurl = 'sqlite:a'\ncapture = 'statements'", ":3: statement capture needs a"},
       {with_primary("capture = 'statements'\n" + replica_section("a", "sqlite:a")),
        ":6: statement capture needs PostgreSQL replicas"},
-      {with_primary("capture = 'statements'\n[failover]\nautomatic = true"), "cannot fail over"},
       {with_primary("[[function]]\nname = 'a.f'"), ":4: declared sets need statement capture"},
       {"[[function]]\nname = 'a.f'", "declared functions but no primary"},
       {with_primary("capture = 'statements'\n[[function]]\nname = 'a.f'\nreads = ['t']"),

@@ -11,6 +11,7 @@ namespace hihooi::engines::postgresql::statements {
 namespace {
 
 constexpr source_position start{100};
+constexpr const char* secret = "secret";
 
 std::string image(std::size_t key, std::size_t value) {
   return fmt::format("({},{})", key, value);
@@ -33,10 +34,15 @@ routing::access_set key_set(std::size_t key) {
                       .rows = {row_key_of({&view, 1})}}}};
 }
 
+std::string terms_of(const routing::replay_terms& terms, std::string_view text = "the text",
+                     std::uint32_t backend_id = 42) {
+  return announcements(secret).encode(terms, text, backend_id);
+}
+
 journal_entry announce(std::uint64_t seen, const std::string& terms) {
   return {.kind = entry_kind::statement,
           .old_row = "the text",
-          .new_row = fmt::format("({},{},app,0,{{}})", seen, terms)};
+          .new_row = fmt::format("({},{},app,0,{{}},42)", seen, terms)};
 }
 
 /// Feeds one commit as the stream does.
@@ -63,7 +69,7 @@ bool is_text(const buffer::change_list& content) {
 
 TEST_CASE("a statement is logged as text exactly if no unseen commit wrote what it read") {
   std::mt19937 random(GENERATE(range(1U, 6U)));
-  journal_decoder decoder(start, 0);
+  journal_decoder decoder(start, 0, secret);
   std::vector<std::uint64_t> last_written(8, number(start));
   for (std::uint64_t commit = number(start) + 1; commit < 400; ++commit) {
     const std::size_t read = random() % 8;
@@ -71,7 +77,7 @@ TEST_CASE("a statement is logged as text exactly if no unseen commit wrote what 
     const std::uint64_t seen = commit - 1 - random() % 6;
     const buffer::change_list content =
         decode(decoder, commit,
-               {announce(seen, encode_terms({key_set(read), key_set(written)})),
+               {announce(seen, terms_of({key_set(read), key_set(written)})),
                 row(image(written, 0), image(written, 1))});
     REQUIRE(is_text(content) == (last_written[read] <= seen));
     buffer::written_rows found;
@@ -82,9 +88,10 @@ TEST_CASE("a statement is logged as text exactly if no unseen commit wrote what 
 }
 
 TEST_CASE("a statement that cannot be trusted is logged as all of its rows") {
-  const std::string terms = GENERATE(encode_terms({{}, key_set(1), true}), encode_terms({}),
-                                     std::string("ff"), std::string("a,b"));
-  journal_decoder decoder(start, 0);
+  const std::string terms = GENERATE(
+      terms_of({{}, key_set(1), true}), terms_of({}), terms_of({{}, key_set(1)}, "another text"),
+      terms_of({{}, key_set(1)}, "the text", 43), std::string("ff"), std::string("a,b"));
+  journal_decoder decoder(start, 0, secret);
   const buffer::change_list content =
       decode(decoder, 101, {announce(100, terms), row("", image(1, 0)), row("", image(2, 0))});
   CHECK_FALSE(is_text(content));
@@ -104,7 +111,7 @@ TEST_CASE("tangled entries give the same rows in any order") {
   }
   std::erase_if(primary, [](const auto& entry) { return entry.second.empty(); });
   std::ranges::shuffle(entries, random);
-  journal_decoder decoder(start, 0);
+  journal_decoder decoder(start, 0, secret);
   for (const buffer::change& change : decode(decoder, 101, entries, true).changes) {
     const auto& each = std::get<buffer::row_change>(change);
     if (each.after.empty()) {
@@ -127,7 +134,7 @@ TEST_CASE("a logged statement reads back, and a newer or cut one is refused") {
 }
 
 TEST_CASE("a replay text has its parameters and time in place, and its strings untouched") {
-  const announcements log;
+  const announcements log(secret);
   const std::vector<routing::parameter> given{{"it's"}, {{}, false, 23}, {"1", false, 20'000}};
   CHECK(log.replay_text("SELECT $1, $2, '$1 current_date', t.localtime, NOW ( )", given) ==
         "SELECT (E'it''s'), (NULL::pg_catalog.\"int4\"), '$1 current_date', t.localtime, "
