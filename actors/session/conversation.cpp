@@ -108,7 +108,9 @@ task<> conversation::recover_between_requests() {
 task<> conversation::answer() {
   route_note note{route_reason::protocol};
   client_.transaction.on_catalog(client_.host.cluster.version());
-  if (!primary_path_.is_mid_turn() && request_.narrow_to_leading_begin()) {
+  if (!primary_path_.is_mid_turn()) replica_path_.begin_turn();
+  if (!primary_path_.is_mid_turn() && !replica_path_.is_skipping() &&
+      request_.narrow_to_leading_begin()) {
     co_await primary_path_.run_leading_begin(request_);
     request_.skip_leading_begin();
   }
@@ -117,13 +119,15 @@ task<> conversation::answer() {
   }
   if (note.reason != route_reason::fresh_replica) {
     co_await primary_path_.run(request_, std::move(note));
+    if (client_.output.witness) replica_path_.learn_from_primary();
   }
 }
 
 task<> conversation::log_in() {
   const wire::startup_parameters& startup = client_.login.startup;
   for (const auto& [name, value] : custom_startup_settings(startup)) {
-    if (const std::optional<wire::report> error = check_own_setting(name, value)) {
+    if (const std::optional<wire::report> error =
+            check_own_setting(name, value, client_.host.cluster)) {
       throw connection_ended{*error};
     }
     client_.settings.add_name(name);
@@ -174,7 +178,7 @@ task<> conversation::cancel(fiber& caller) {
   client_.cancel_requested = true;
   client_.runner.wake();
   replica_link* link = replica_path_.link();
-  if (link != nullptr && replica_path_.is_answering()) {
+  if (link != nullptr && link->replies() != nullptr && replica_path_.is_answering()) {
     co_await link->server().cancel(caller, link->replies()->server());
   } else if (primary_.is_attached() && (passes_through_ || primary_->is_working_for_client())) {
     co_await primary_.server().cancel(caller, primary_->server());

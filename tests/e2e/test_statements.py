@@ -223,6 +223,12 @@ def test_ddl_that_cannot_see_a_tables_columns_is_refused(cluster, db):
     db.execute("ROLLBACK; UPDATE acct SET first = 1")
 
 
+def test_a_replica_of_another_engine_is_refused(cluster):
+    added = cluster.cli("replica", "add", "edge", f"sqlite://{cluster.data_dir}/edge.db", check=False)
+    assert added.returncode != 0 and "needs PostgreSQL replicas" in added.stderr
+    assert cluster.states() == ["serving"]
+
+
 def test_direct_writes_are_replicated(cluster):
     prepare(cluster)
     for statement in ["UPDATE acct SET bal = random() * 100",
@@ -305,7 +311,7 @@ def test_a_switchover_and_a_failover_go_on_capturing_statements(rig):
         cluster.front.stop()
         cluster.start()
         load.go_on(30)
-        assert_exact(cluster)
+        cluster.cli("verify")
         rows(cluster.url, "SELECT FROM generate_series(1, 30000) WHERE nextval('ticket_id_seq') > 0;"
              "INSERT INTO ticket DEFAULT VALUES")
         first.kill()
