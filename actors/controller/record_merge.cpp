@@ -83,6 +83,21 @@ void merge_replicas(cluster_record& record, const std::vector<replica_settings>&
   record.replicas = std::move(merged);
 }
 
+/// The file says how to capture whichever database is the primary now.
+void merge_capture(cluster_record& record, const config::database_url& named) {
+  const auto take = [&](replica_settings& database, const config::database_url& model) {
+    if (captures_statements(named) && database.url.scheme != named.scheme) {
+      throw usage_failure("statement capture needs every database to be PostgreSQL",
+                          fmt::format("\"{}\" is {}.", database.name, database.url.scheme),
+                          R"(Use capture = "rows".)");
+    }
+    database.url = captured_like(database.url, model);
+  };
+  take(record.primary.settings, named);
+  set_signing_key(record.primary.settings.url, record.buffer_key);
+  for (member& replica : record.replicas) take(replica.settings, {});
+}
+
 }  // namespace
 
 cluster_record merged_record(cluster_record record, const config::settings& settings) {
@@ -101,12 +116,7 @@ cluster_record merged_record(cluster_record record, const config::settings& sett
   databases.push_back(primary);
   merge_primary(record, databases);
   merge_replicas(record, databases);
-  // The file says how to capture whichever database is the primary now.
-  config::database_url& primary_url = record.primary.settings.url;
-  primary_url = captured_like(primary_url, settings.primary.url);
-  set_signing_key(primary_url, record.buffer_key);
-  for (member& replica : record.replicas)
-    replica.settings.url = captured_like(replica.settings.url, {});
+  merge_capture(record, settings.primary.url);
   record.ack = settings.primary.ack;
   record.ack_timeout_ms = settings.primary.commit_ack_timeout.count();
   return record;
