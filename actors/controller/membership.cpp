@@ -7,6 +7,7 @@
 #include "actors/controller/startup_checks.hpp"
 #include "actors/controller/waiting.hpp"
 #include "actors/mixed.hpp"
+#include "config/capture.hpp"
 #include "config/values.hpp"
 #include "config/wording.hpp"
 
@@ -59,6 +60,13 @@ void check_fits(const cluster_record& record, const replica_settings& replica,
                         "Remove one first.");
   }
   const replica_settings& primary = record.primary.settings;
+  if (captures_statements(primary.url) && is_mixed(record, replica)) {
+    throw usage_failure(
+        "statement capture needs PostgreSQL replicas",
+        fmt::format("Replica \"{}\" is {}, which cannot run PostgreSQL's statements.", replica.name,
+                    replica.url.scheme),
+        R"(Use capture = "rows".)");
+  }
   if (origin == member_origin::policy && is_mixed(record, replica)) {
     throw usage_failure("auto-scaling adds only replicas of the primary's engine",
                         fmt::format("The primary is {}, and \"{}\" is {}.", primary.url.scheme,
