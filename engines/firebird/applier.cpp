@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include "engines/apply_order.hpp"
 #include "engines/firebird/log/log_reader.hpp"
 #include "engines/firebird/own_objects.hpp"
 #include "engines/firebird/roles.hpp"
@@ -40,14 +41,7 @@ class firebird_applier : public applier {
 
   void commit(tsid previous, const replica_position& position) override {
     or_roll_back([&] {
-      const replica_position& stored = state_.position;
-      if (stored.applied != previous || stored.history != position.history ||
-          stored.leader > position.leader) {
-        throw failure("the replica is not where its extractor left it",
-                      fmt::format("It is at TSID {} in epoch {}, and was expected at {} in {}.",
-                                  number(stored.applied), number(stored.leader), number(previous),
-                                  number(position.leader)));
-      }
+      check_follows(state_.position, previous, position);
       if (state_.serves_as != duty::replica) settle_revision(*open_);
       state_.serves_as = duty::replica;
       state_.position = position;

@@ -6,6 +6,7 @@
 #include <deque>
 #include <map>
 
+#include "engines/apply_order.hpp"
 #include "engines/portable/cascades.hpp"
 #include "engines/portable/outdated.hpp"
 #include "engines/portable/roles.hpp"
@@ -56,14 +57,7 @@ class mixed_applier final : public applier {
 
   void commit(tsid previous, const replica_position& position) override {
     or_roll_back([&] {
-      const replica_position stored = now_.position.value_or(replica_position{});
-      if (stored.applied != previous || stored.history != position.history ||
-          stored.leader > position.leader) {
-        throw failure("the replica is not where its extractor left it",
-                      fmt::format("It is at TSID {} in epoch {}, and was expected at {} in {}.",
-                                  number(stored.applied), number(stored.leader), number(previous),
-                                  number(position.leader)));
-      }
+      check_follows(now_.position.value_or(replica_position{}), previous, position);
       now_.position = position;
       given_up_.empty() ? write_progress(*database_, now_)
                         : write_holdings(*database_, held_, now_);

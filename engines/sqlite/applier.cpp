@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include "engines/apply_order.hpp"
 #include "engines/engine.hpp"
 #include "engines/sqlite/own_tables.hpp"
 #include "engines/sqlite/roles.hpp"
@@ -97,14 +98,7 @@ class sqlite_applier : public applier {
     or_roll_back([&] {
       const std::optional<replica_record> record = read_replica_record(database_);
       if (!record || !record->position) throw failure("the replica is not seeded");
-      const replica_position& stored = *record->position;
-      if (stored.applied != previous || stored.history != position.history ||
-          stored.leader > position.leader) {
-        throw failure("the replica is not where its extractor left it",
-                      fmt::format("It is at TSID {} in epoch {}, and was expected at {} in {}.",
-                                  number(stored.applied), number(stored.leader), number(previous),
-                                  number(position.leader)));
-      }
+      check_follows(*record->position, previous, position);
       write_position(database_, position);
       database_.run_cached("COMMIT");
     });
