@@ -24,7 +24,9 @@ class real_roles {
  public:
   real_roles() {
     ask<archive_tail>(archiver, start_history{history});
-    extractor = spawn_extractor(system, {.replica = databases->replicas().front()},
+    extractor = spawn_extractor(system,
+                                {.replica = databases->replicas().front(),
+                                 .primary_scheme = databases->primary_url().scheme},
                                 caf::actor_cast<tm_actor>(self), archiver,
                                 caf::actor_cast<controller_actor>(self));
     await<extractor_hello>([](const auto&) { return true; });
