@@ -23,6 +23,9 @@ using std::chrono::steady_clock;
 // Nothing wakes us for other processes' commits. We ask more seldom the longer none has come.
 constexpr steady_clock::duration shortest_pause = 1ms;
 constexpr steady_clock::duration longest_pause = 10ms;
+
+/// Each waits for a flush, and commits wait with it.
+constexpr steady_clock::duration time_between_trims = 1s;
 constexpr steady_clock::duration time_between_tidyings = 1min;
 
 /// After a page with more entries, the next is read without a pause.
@@ -93,9 +96,10 @@ class journal_stream final : public change_stream {
   }
 
   void confirm(source_position durable) override {
-    if (durable > trimmed_) {
+    if (durable > trimmed_ && steady_clock::now() >= trims_at_) {
       server_.run(fmt::format("SELECT hihooi.trim_journal({})", number(durable)));
       trimmed_ = durable;
+      trims_at_ = steady_clock::now() + time_between_trims;
       recent_->clear();
     }
     if (steady_clock::now() < tidies_at_) return;
@@ -176,6 +180,7 @@ class journal_stream final : public change_stream {
   lsn next_place_{};
   bool has_backlog_ = true;
   steady_clock::time_point found_unrung_at_;
+  steady_clock::time_point trims_at_;
   steady_clock::time_point tidies_at_;
   std::optional<journal_decoder> decoder_;
 };

@@ -21,10 +21,11 @@ $$;
 -- Whoever takes a step locks it. VACUUM and ANALYZE would lock a table too.
 CREATE VIEW hihooi.numbering AS SELECT;
 
-CREATE FUNCTION hihooi.roles_version() RETURNS bigint LANGUAGE sql STABLE AS $$
-  SELECT sum(hashtext(xmin::text))
-  FROM (SELECT xmin FROM pg_authid UNION ALL SELECT xmin FROM pg_auth_members) _
-$$;
+CREATE FUNCTION hihooi.roles_version() RETURNS bigint LANGUAGE plpgsql STABLE AS $$
+BEGIN
+  RETURN sum(hashtext(xmin::text))
+  FROM (SELECT xmin FROM pg_authid UNION ALL SELECT xmin FROM pg_auth_members) _;
+END $$;
 
 CREATE FUNCTION hihooi.start_steps(last_number bigint) RETURNS void LANGUAGE sql AS $$
   DELETE FROM hihooi.journal_steps;
