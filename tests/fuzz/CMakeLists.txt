@@ -1,6 +1,6 @@
 # The parsers are compiled again, with sanitizers, and with no more of hihooi than they need.
 set(parsers
-  buffer/bytes.cpp buffer/encoding.cpp buffer/written_rows.cpp
+  buffer/bytes.cpp buffer/encoding.cpp buffer/logged_statement.cpp buffer/written_rows.cpp
   config/failure.cpp
   engines/mariadb/binlog_statement.cpp engines/mariadb/binlog_table.cpp
   engines/mariadb/binlog_values.cpp
