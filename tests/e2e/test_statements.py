@@ -127,7 +127,8 @@ def test_large_update_is_one_statement_unless_its_order_matters(cluster, db):
 
 def test_triggers_procedures_and_cascades_run_again(cluster, db):
     prepare(cluster, """
-        CREATE TABLE card (owner int REFERENCES acct ON DELETE CASCADE); INSERT INTO card VALUES (3);
+        CREATE TABLE card (owner int REFERENCES acct ON DELETE CASCADE);
+        INSERT INTO card VALUES (3);
         CREATE PROCEDURE transfer(a int, b int, amount int) LANGUAGE plpgsql AS $$ BEGIN
           UPDATE acct SET bal = bal - amount WHERE id = a;
           UPDATE acct SET bal = bal + amount WHERE id = b; END $$;
@@ -224,7 +225,8 @@ def test_ddl_that_cannot_see_a_tables_columns_is_refused(cluster, db):
 
 
 def test_a_replica_of_another_engine_is_refused(cluster):
-    added = cluster.cli("replica", "add", "edge", f"sqlite://{cluster.data_dir}/edge.db", check=False)
+    edge = f"sqlite://{cluster.data_dir}/edge.db"
+    added = cluster.cli("replica", "add", "edge", edge, check=False)
     assert added.returncode != 0 and "needs PostgreSQL replicas" in added.stderr
     assert cluster.states() == ["serving"]
 
@@ -268,10 +270,12 @@ def test_a_replay_leaves_nothing_for_the_applier_to_run(cluster, db):
     prepare(cluster, """
         CREATE ROLE tenant; GRANT USAGE ON SCHEMA public TO tenant;
         CREATE TABLE late (a int UNIQUE DEFERRABLE); GRANT ALL ON late, acct TO tenant;
-        CREATE FUNCTION public.quote_ident(name) RETURNS text RETURN (1 / length($1::text))::text""")
+        CREATE FUNCTION public.quote_ident(name) RETURNS text
+          RETURN (1 / length($1::text))::text""")
     replay = "SELECT hihooi.replay_statements('tenant', %s, true, 1, 0)"
     with connect(cluster.replicas[0].url, options="-c session_replication_role=replica") as applier:
-        for text, reason in [("UPDATE acct SET bal = 0", "other rows"), ("RESET ROLE", "cannot set"),
+        for text, reason in [("UPDATE acct SET bal = 0", "other rows"),
+                             ("RESET ROLE", "cannot set"),
                              ("TABLE report", "permission denied"),
                              ("CREATE TEMP TABLE t ()", "changes the schema"),
                              ("INSERT INTO late VALUES (1); DELETE FROM late", "deferrable"),
@@ -312,7 +316,8 @@ def test_a_switchover_and_a_failover_go_on_capturing_statements(rig):
         cluster.start()
         load.go_on(30)
         cluster.cli("verify")
-        rows(cluster.url, "SELECT FROM generate_series(1, 30000) WHERE nextval('ticket_id_seq') > 0;"
+        rows(cluster.url,
+             "SELECT FROM generate_series(1, 30000) WHERE nextval('ticket_id_seq') > 0;"
              "INSERT INTO ticket DEFAULT VALUES")
         first.kill()
         cluster.cli("promote", "r2")
@@ -352,7 +357,8 @@ def test_a_kill_between_a_commit_and_its_capture_loses_nothing(cluster):
           blocker.transaction()):
         blocker.execute("LOCK hihooi.numbering IN EXCLUSIVE MODE")
         db.pgconn.send_query(b"UPDATE acct SET bal = bal + 1 WHERE id = 1")
-        wait_for("the commit", lambda: rows(cluster.primary.url, "SELECT 1 FROM acct WHERE bal = 11"))
+        wait_for("the commit",
+                 lambda: rows(cluster.primary.url, "SELECT 1 FROM acct WHERE bal = 11"))
         cluster.front.kill()
     cluster.start()
     assert replays(cluster, "UPDATE acct") == 1
@@ -367,7 +373,8 @@ def test_capture_changes_between_rows_and_statements(rig):
         cluster.front.start()
         rows(cluster.url, FIXTURE)
         rows(cluster.url, "UPDATE acct SET bal = bal + 1")
-        wait_for("the replica", lambda: cluster.states() == ["serving"] and not cluster.differences())
+        wait_for("the replica",
+                 lambda: cluster.states() == ["serving"] and not cluster.differences())
         assert rows(cluster.primary.url, "SELECT to_regclass('hihooi.journal') IS NULL, count(*) "
                     "FROM pg_replication_slots WHERE NOT temporary") == [
                         (True, 1) if after == "rows" else (False, 0)]
