@@ -51,6 +51,9 @@ class fields {
   }
 
  private:
+  friend Archive;
+  fields() = default;
+
   Archive& self() { return static_cast<Archive&>(*this); }
 };
 
