@@ -121,6 +121,10 @@ invocation parse_call(const command& chosen, const word_list& words) {
     if (parsed.count(option.name) == 0) continue;
     if (option.value.empty()) {
       if (parsed[option.name].as<bool>()) call.options[option.name] = "";
+    } else if (option.repeats) {
+      for (const cxxopts::KeyValue& given : parsed.arguments()) {
+        if (given.key() == option.name) call.lists[option.name].push_back(given.value());
+      }
     } else if (parsed.count(option.name) > 1) {
       throw usage_failure(fmt::format("--{} is given more than once", option.name));
     } else {

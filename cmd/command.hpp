@@ -16,6 +16,7 @@ enum class exit_code { success = 0, failed = 1, wrong_call = 2 };
 struct invocation {
   bool json = false;
   std::map<std::string, std::string> options;  ///< By long name. A flag's value is empty.
+  std::map<std::string, std::vector<std::string>> lists;  ///< The options that repeat.
   std::vector<std::string> arguments;
 
   std::optional<std::string> option(const std::string& name) const;
@@ -30,6 +31,7 @@ struct option_spec {
   std::string name;
   std::string value;  ///< What the help calls its value. Empty for a flag.
   std::string help;
+  bool repeats = false;  ///< Its values are in `invocation::lists`.
 };
 
 /// A command as data, from which its parser and its help are made. `run` may throw any failure.
@@ -44,6 +46,10 @@ struct command {
 };
 
 command start_command();
+command init_command();
+command check_command();
+command reload_command();
+command detach_command();
 command status_command();
 command sql_command();
 command explain_command();
