@@ -70,5 +70,11 @@ target_compile_definitions(hihooi_cmd PRIVATE CXXOPTS_NO_REGEX HIHOOI_VERSION="$
 add_executable(hihooi cmd/main.cpp)
 target_link_libraries(hihooi PRIVATE hihooi_cmd)
 
-enable_testing()
-add_subdirectory(tests)
+include(cmd/packaging/install.cmake)
+
+option(BUILD_TESTING "Build the tests too" ON)
+if(BUILD_TESTING)
+  find_package(Catch2 2 REQUIRED)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -5,15 +5,30 @@
 #include "cmd/admin_client.hpp"
 #include "cmd/command.hpp"
 #include "cmd/output.hpp"
+#include "cmd/progress.hpp"
 
 namespace hihooi::cmd {
 namespace {
 
 using nlohmann::json;
 
+/// The last seed's size stands in for this one's.
+work_state checkpoint_state(const admin_client& admin) {
+  const json seed = admin.get("status").at("seed");
+  const json& now = seed.at("progress");
+  const json& last_bytes = seed.at("bytes");
+  return {fmt::format("Taking a seed: {}, {}", text_of(now.at("step")), size_text(now.at("bytes"))),
+          last_bytes.is_null() ? std::nullopt : share_of(now.at("bytes"), last_bytes)};
+}
+
+json take_seed(const invocation& call) {
+  const admin_client admin{call.load_configuration().values};
+  const progress shown{!call.json, "Taking a seed", [&] { return checkpoint_state(admin); }};
+  return admin.post("checkpoint", json::object());
+}
+
 exit_code run_checkpoint(const invocation& call) {
-  const json seed =
-      admin_client{call.load_configuration().values}.post("checkpoint", json::object());
+  const json seed = take_seed(call);
   if (call.json) {
     print_json(seed);
   } else {

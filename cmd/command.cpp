@@ -32,24 +32,6 @@ std::optional<std::string> take_name(word_list& words) {
   return std::nullopt;
 }
 
-/// The words that can follow `prefix` in a command's name.
-word_list continuations(const std::vector<command>& commands, const std::string& prefix) {
-  word_list found;
-  for (const command& candidate : commands) {
-    if (!candidate.name.starts_with(prefix)) continue;
-    const std::string rest = candidate.name.substr(prefix.size());
-    const std::string word = rest.substr(0, rest.find(' '));
-    if (!has_word(found, word)) found.push_back(word);
-  }
-  return found;
-}
-
-std::string call_form(const command& chosen) {
-  std::string form = chosen.name;
-  for (const std::string& argument : chosen.arguments) form += " " + argument;
-  return form;
-}
-
 std::string overview(const std::vector<command>& commands, const std::string& prefix) {
   std::string text =
       "Fresh reads from asynchronous replicas, behind a PostgreSQL listener.\n\n"
@@ -65,19 +47,6 @@ std::string overview(const std::vector<command>& commands, const std::string& pr
                     "version.\nExit codes: 0 success, 1 a failure or a finding, 2 a wrong call or "
                     "configuration.\n",
                     example);
-}
-
-void print_fact(bool as_json, const char* name, const std::string& text) {
-  if (as_json) return print_json({{name, text}});
-  fmt::print("{}", text);
-}
-
-std::vector<option_spec> all_options(const command& chosen) {
-  std::vector<option_spec> options = chosen.options;
-  options.push_back({"", "config", "FILE", "The configuration (default: ./hihooi.toml, if any)"});
-  options.push_back({"", "json", "", "Print one JSON document"});
-  options.push_back({"h", "help", "", "Show this help"});
-  return options;
 }
 
 cxxopts::Options parser_of(const command& chosen) {
@@ -183,15 +152,46 @@ exit_code dispatch(const std::vector<command>& commands, word_list words, bool a
 
 }  // namespace
 
+std::vector<option_spec> all_options(const command& chosen) {
+  std::vector<option_spec> options = chosen.options;
+  options.push_back({"", "config", "FILE",
+                     "The configuration (default: $HIHOOI_CONFIG, or ./hihooi.toml if any)"});
+  options.push_back({"", "json", "", "Print one JSON document"});
+  options.push_back({"h", "help", "", "Show this help"});
+  return options;
+}
+
+std::string call_form(const command& chosen) {
+  std::string form = chosen.name;
+  for (const std::string& argument : chosen.arguments) form += " " + argument;
+  return form;
+}
+
+word_list continuations(const std::vector<command>& commands, const std::string& prefix) {
+  word_list found;
+  for (const command& candidate : commands) {
+    if (!candidate.name.starts_with(prefix)) continue;
+    const std::string rest = candidate.name.substr(prefix.size());
+    const std::string word = rest.substr(0, rest.find(' '));
+    if (!has_word(found, word)) found.push_back(word);
+  }
+  return found;
+}
+
 std::optional<std::string> invocation::option(const std::string& name) const {
   const auto found = options.find(name);
   if (found == options.end()) return std::nullopt;
   return found->second;
 }
 
-config::configuration invocation::load_configuration(config::database_urls urls) const {
+std::string invocation::configuration_file() const {
   if (option("config") == "") throw usage_failure("--config is empty", {}, "Name a file.");
-  return config::load_configuration(option("config").value_or(""), urls);
+  const char* from_environment = std::getenv("HIHOOI_CONFIG");
+  return option("config").value_or(from_environment == nullptr ? "" : from_environment);
+}
+
+config::configuration invocation::load_configuration(config::database_urls urls) const {
+  return config::load_configuration(configuration_file(), urls);
 }
 
 exit_code run_command_line(const std::vector<command>& commands, word_list words) {

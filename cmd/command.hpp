@@ -21,7 +21,10 @@ struct invocation {
 
   std::optional<std::string> option(const std::string& name) const;
 
-  /// From `--config`, or else the defaults. Throws usage_failure.
+  /// From `--config` or HIHOOI_CONFIG, or else empty.
+  std::string configuration_file() const;
+
+  /// From that file, or else the defaults. Throws usage_failure.
   config::configuration load_configuration(
       config::database_urls urls = config::database_urls::optional) const;
 };
@@ -31,7 +34,8 @@ struct option_spec {
   std::string name;
   std::string value;  ///< What the help calls its value. Empty for a flag.
   std::string help;
-  bool repeats = false;  ///< Its values are in `invocation::lists`.
+  bool repeats = false;              ///< Its values are in `invocation::lists`.
+  std::vector<std::string> choices;  ///< The values that a shell offers.
 };
 
 /// A command as data, from which its parser and its help are made. `run` may throw any failure.
@@ -39,6 +43,8 @@ struct command {
   std::string name;  ///< One word, or a group and a word.
   /// What the help calls each. All are required, and a last one that ends in "..." may repeat.
   std::vector<std::string> arguments;
+  std::vector<std::string> choices;  ///< What a shell offers for the first argument,
+  bool names_a_replica = false;      ///< unless it offers the running cluster's replicas.
   std::string summary;
   std::string example;
   std::vector<option_spec> options;  ///< Besides --config, --json and --help.
@@ -66,6 +72,20 @@ command checkpoint_command();
 command restore_command();
 command certificates_command();
 command node_forget_command();
+command completion_command();
+command manual_command();
+
+std::vector<command> all_commands();
+
+/// Its own, and those that every command has.
+std::vector<option_spec> all_options(const command& chosen);
+
+/// Its name and arguments, as the help shows them.
+std::string call_form(const command& chosen);
+
+/// The words that can follow `prefix` in a command's name.
+std::vector<std::string> continuations(const std::vector<command>& commands,
+                                       const std::string& prefix);
 
 /// Runs the command that `words` name, and reports any error.
 exit_code run_command_line(const std::vector<command>& commands, std::vector<std::string> words);

@@ -55,6 +55,11 @@ void print_json(const nlohmann::json& document) {
   std::puts(document.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace).c_str());
 }
 
+void print_fact(bool as_json, const char* name, const std::string& text) {
+  if (as_json) return print_json({{name, text}});
+  fmt::print("{}", text);
+}
+
 std::string text_of(const nlohmann::json& field) {
   if (field.is_null()) return {};
   return field.is_string() ? field.get<std::string>() : field.dump();

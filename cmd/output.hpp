@@ -10,6 +10,9 @@ namespace hihooi::cmd {
 
 void print_json(const nlohmann::json& document);
 
+/// The text as it is, or a JSON document that has it under that name.
+void print_fact(bool as_json, const char* name, const std::string& text);
+
 /// A field as a person reads it: a string without quotes, and nothing for null.
 std::string text_of(const nlohmann::json& field);
 

@@ -5,6 +5,7 @@
 #include "cmd/admin_client.hpp"
 #include "cmd/command.hpp"
 #include "cmd/output.hpp"
+#include "cmd/progress.hpp"
 
 namespace hihooi::cmd {
 namespace {
@@ -26,10 +27,15 @@ void print_outcome(const json& done) {
   }
 }
 
-exit_code run_promote(const invocation& call) {
-  const json done = admin_client{call.load_configuration().values}.post(
+json promote(const invocation& call) {
+  const progress shown{!call.json, "Promoting " + call.arguments.front()};
+  return admin_client{call.load_configuration().values}.post(
       "promote",
       {{"name", call.arguments.front()}, {"accept_loss", call.option("accept-loss").has_value()}});
+}
+
+exit_code run_promote(const invocation& call) {
+  const json done = promote(call);
   call.json ? print_json(done) : print_outcome(done);
   return exit_code::success;
 }
@@ -40,6 +46,7 @@ command promote_command() {
   return {
       .name = "promote",
       .arguments = {"NAME"},
+      .names_a_replica = true,
       .summary = "Make a replica the primary: a switchover if the primary lives, else a failover",
       .example = "hihooi promote r1",
       .options = {{"", "accept-loss", "", "Go on even if the replica lacks something"}},

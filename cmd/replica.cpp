@@ -5,6 +5,7 @@
 #include "cmd/admin_client.hpp"
 #include "cmd/command.hpp"
 #include "cmd/output.hpp"
+#include "cmd/progress.hpp"
 #include "cmd/replica_text.hpp"
 #include "config/variables.hpp"
 
@@ -21,6 +22,7 @@ exit_code list_replicas(const invocation& call) {
 
 json post(const invocation& call, const std::string& change, json body = json::object()) {
   body["name"] = call.arguments.front();
+  const progress shown{!call.json, fmt::format("Waiting to {} {}", change, call.arguments.front())};
   return admin_client{call.load_configuration().values}.post("replica/" + change, body);
 }
 
@@ -65,6 +67,7 @@ command replica_list_command() {
 command replica_pause_command() {
   return {.name = "replica pause",
           .arguments = {"NAME"},
+          .names_a_replica = true,
           .summary = "Stop applying on a replica, which still serves the reads it is fresh for",
           .example = "hihooi replica pause r1",
           .run = [](const invocation& call) { return change_replica(call, "pause"); }};
@@ -73,6 +76,7 @@ command replica_pause_command() {
 command replica_resume_command() {
   return {.name = "replica resume",
           .arguments = {"NAME"},
+          .names_a_replica = true,
           .summary = "Apply again on a paused replica",
           .example = "hihooi replica resume r1",
           .run = [](const invocation& call) { return change_replica(call, "resume"); }};
@@ -90,6 +94,7 @@ command replica_add_command() {
 command replica_remove_command() {
   return {.name = "replica remove",
           .arguments = {"NAME"},
+          .names_a_replica = true,
           .summary = "Let a replica finish its reads, and take it out of the cluster",
           .example = "hihooi replica remove r3",
           .run = remove_replica};
@@ -98,6 +103,7 @@ command replica_remove_command() {
 command replica_rebuild_command() {
   return {.name = "replica rebuild",
           .arguments = {"NAME"},
+          .names_a_replica = true,
           .summary = "Empty a replica or a former primary, and seed it again",
           .example = "hihooi replica rebuild r1",
           .run = [](const invocation& call) { return change_replica(call, "rebuild"); }};

@@ -2,11 +2,11 @@
 
 #include <charconv>
 #include <nlohmann/json.hpp>
-#include <utility>
 
 #include "actors/archiver/restoration.hpp"
 #include "cmd/command.hpp"
 #include "cmd/output.hpp"
+#include "cmd/progress.hpp"
 #include "config/variables.hpp"
 #include "config/wording.hpp"
 
@@ -26,17 +26,20 @@ std::optional<tsid> chosen_tsid(const invocation& call) {
   return tsid{value};
 }
 
-exit_code run_restore(const invocation& call) {
+actors::restored restore(const invocation& call, const config::database_url& url) {
   const std::optional<tsid> up_to = chosen_tsid(call);
+  progress shown{!call.json, "Restoring"};
+  return actors::restore_database(
+      call.load_configuration().values.data_dir, url, up_to,
+      [&](const engines::seed_progress& now) {
+        shown.update({"Restoring: " + now.step, share_of(now.bytes_done, now.bytes_total)});
+      });
+}
+
+exit_code run_restore(const invocation& call) {
   const config::database_url url =
       config::parse_database_url(config::expand_url_variables(call.arguments.at(0)));
-  std::string step;
-  const auto show = [&](const engines::seed_progress& progress) {
-    if (call.json || std::exchange(step, progress.step) == progress.step) return;
-    fmt::print(stderr, "{}\n", step);
-  };
-  const actors::restored result =
-      actors::restore_database(call.load_configuration().values.data_dir, url, up_to, show);
+  const actors::restored result = restore(call, url);
   if (call.json) {
     print_json({{"database", config::redacted(url)},
                 {"seed_tsid", number(result.seed)},

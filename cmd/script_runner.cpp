@@ -6,6 +6,7 @@
 
 #include <algorithm>
 
+#include "cmd/progress.hpp"
 #include "cmd/script.hpp"
 #include "config/text_file.hpp"
 #include "config/values.hpp"
@@ -52,28 +53,47 @@ std::size_t line_of(const script_statement& statement, std::size_t position) {
 
 class runner {
  public:
-  runner(PGconn* connection, const script_source& source, result_printer& printer)
-      : connection_(connection), source_(source), script_(source.text), printer_(printer) {}
+  runner(PGconn* connection, const script_source& source, result_printer& printer,
+         bool shows_progress)
+      : connection_(connection),
+        source_(source),
+        script_(source.text),
+        printer_(printer),
+        progress_(shows_progress, source.name) {
+    PQsetNoticeProcessor(connection_, show_notice, &progress_);
+  }
+  ~runner() {
+    PQsetNoticeProcessor(connection_, [](void*, const char*) {}, nullptr);
+  }
 
   bool run() {
     while (const auto statement = script_.next(has_standard_strings())) {
+      progress_.update(
+          {fmt::format("Running {}:{}", source_.name, statement->line),
+           share_of(statement->text.data() - source_.text.data(), source_.text.size())});
       const std::optional<statement_error> error = execute(*statement);
       if (!error) continue;
       const std::size_t line = line_of(*statement, error->position);
       const failure worded{fmt::format("{}:{}: {}", source_.name, line, error->message),
                            error->detail, error->hint};
-      printer_.finish(&worded, line, error->sqlstate);
+      progress_.print_beside([&] { printer_.finish(&worded, line, error->sqlstate); });
       return false;
     }
-    if (PQtransactionStatus(connection_) != PQTRANS_IDLE) {
-      fmt::print(stderr, "WARNING: {} ends inside a transaction, which is rolled back\n",
-                 source_.name);
-    }
-    printer_.finish(nullptr, 0, {});
+    progress_.print_beside([&] {
+      if (PQtransactionStatus(connection_) != PQTRANS_IDLE) {
+        fmt::print(stderr, "WARNING: {} ends inside a transaction, which is rolled back\n",
+                   source_.name);
+      }
+      printer_.finish(nullptr, 0, {});
+    });
     return true;
   }
 
  private:
+  static void show_notice(void* shown, const char* notice) {
+    static_cast<progress*>(shown)->print_beside([&] { std::fputs(notice, stderr); });
+  }
+
   bool has_standard_strings() const {
     const char* setting = PQparameterStatus(connection_, "standard_conforming_strings");
     return setting == nullptr || std::string_view{setting} != "off";
@@ -88,7 +108,9 @@ class runner {
     while (const result_pointer result{PQgetResult(connection_), PQclear}) {
       switch (PQresultStatus(result.get())) {
         case PGRES_COMMAND_OK:
-        case PGRES_TUPLES_OK: printer_.result(result.get(), statement.line); break;
+        case PGRES_TUPLES_OK:
+          progress_.print_beside([&] { printer_.result(result.get(), statement.line); });
+          break;
         case PGRES_COPY_IN: copy_in(); break;
         case PGRES_COPY_OUT: copy_out(); break;
         case PGRES_EMPTY_QUERY: break;
@@ -128,7 +150,7 @@ class runner {
     char* data = nullptr;
     for (int size = 0; (size = PQgetCopyData(connection_, &data, 0)) > 0;) {
       const std::unique_ptr<char, decltype(&PQfreemem)> owned{data, PQfreemem};
-      printer_.copied({data, static_cast<std::size_t>(size)});
+      progress_.print_beside([&] { printer_.copied({data, static_cast<std::size_t>(size)}); });
     }
   }
 
@@ -136,12 +158,14 @@ class runner {
   const script_source& source_;
   script script_;
   result_printer& printer_;
+  progress progress_;
 };
 
 }  // namespace
 
-bool run_script(PGconn* connection, const script_source& source, result_printer& printer) {
-  return runner{connection, source, printer}.run();
+bool run_script(PGconn* connection, const script_source& source, result_printer& printer,
+                bool shows_progress) {
+  return runner{connection, source, printer, shows_progress}.run();
 }
 
 }  // namespace hihooi::cmd

@@ -17,6 +17,7 @@ struct script_source {
 
 /// Runs each statement by itself, as psql does, and stops at the first that fails. Everything, that
 /// failure too, goes to the printer. Returns whether all succeeded.
-bool run_script(PGconn* connection, const script_source& source, result_printer& printer);
+bool run_script(PGconn* connection, const script_source& source, result_printer& printer,
+                bool shows_progress);
 
 }  // namespace hihooi::cmd

@@ -89,7 +89,9 @@ exit_code run_sql(const invocation& call) {
   const script_source source = source_of(call);
   const connection_pointer connection =
       connect_to(reachable_at(loaded.values.listen.sql), login_of(call, loaded));
-  return run_script(connection.get(), source, *printer) ? exit_code::success : exit_code::failed;
+  const bool shows_progress = !call.option("command") && format != "json";
+  return run_script(connection.get(), source, *printer, shows_progress) ? exit_code::success
+                                                                        : exit_code::failed;
 }
 
 }  // namespace
@@ -100,7 +102,12 @@ command sql_command() {
           .example = "hihooi sql -c 'SELECT count(*) FROM orders'",
           .options = {{"c", "command", "SQL", "The statements to run"},
                       {"f", "file", "FILE", "A script to run (default: standard input)"},
-                      {"", "format", "FORMAT", "table (default), csv or json"},
+                      {"",
+                       "format",
+                       "FORMAT",
+                       "table (default), csv or json",
+                       false,
+                       {"table", "csv", "json"}},
                       {"U", "user", "NAME", "The role to log in as (default: the primary URL's)"},
                       {"d", "database", "NAME", "The database (default: the primary URL's)"}},
           .run = run_sql};

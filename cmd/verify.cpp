@@ -5,6 +5,7 @@
 #include "cmd/admin_client.hpp"
 #include "cmd/command.hpp"
 #include "cmd/output.hpp"
+#include "cmd/progress.hpp"
 
 namespace hihooi::cmd {
 namespace {
@@ -29,8 +30,13 @@ void print_verdict(const json& replica) {
   }
 }
 
+json compare_replicas(const invocation& call) {
+  const progress shown{!call.json, "Comparing the replicas with the primary"};
+  return admin_client{call.load_configuration().values}.post("verify", json::object());
+}
+
 exit_code run_verify(const invocation& call) {
-  const json result = admin_client{call.load_configuration().values}.post("verify", json::object());
+  const json result = compare_replicas(call);
   if (call.json) {
     print_json(result);
   } else {

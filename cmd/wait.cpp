@@ -6,6 +6,7 @@
 #include "cmd/admin_client.hpp"
 #include "cmd/command.hpp"
 #include "cmd/output.hpp"
+#include "cmd/progress.hpp"
 #include "cmd/replica_text.hpp"
 #include "config/wording.hpp"
 
@@ -37,30 +38,53 @@ std::string stragglers(const json& round) {
   return fmt::format("{}", fmt::join(sentences, "; "));
 }
 
-exit_code run_wait(const invocation& call) {
+/// Of the replica that is furthest from done. `first_applied` keeps where each was first seen.
+std::optional<double> share_done(const json& round,
+                                 std::map<std::string, std::uint64_t>& first_applied) {
+  double least = 1;
+  for (const json& replica : round.at("waiting_for")) {
+    std::optional<double> share;
+    if (const json& seeding = replica.at("seeding"); !seeding.is_null()) {
+      share = share_of(seeding.at("bytes_done"), seeding.at("bytes_total"));
+    } else if (replica.at("state") == "serving") {
+      const std::uint64_t applied = replica.at("applied_tsid");
+      const std::uint64_t target = round.at("tsid");
+      const std::uint64_t first = first_applied.emplace(replica.at("name"), applied).first->second;
+      if (first <= applied && applied <= target) share = share_of(applied - first, target - first);
+    }
+    if (!share) return std::nullopt;
+    least = std::min(least, *share);
+  }
+  return least;
+}
+
+/// The TSID that every replica has reached.
+json await_replicas(const invocation& call) {
   const auto deadline = deadline_of(call);
   const admin_client admin{call.load_configuration().values};
-  auto next_report = steady_clock::now() + 2s;
+  progress shown{!call.json, "Waiting for the primary's log"};
+  std::map<std::string, std::uint64_t> first_applied;
   json request;
   while (true) {
     request["timeout_ms"] = (deadline - steady_clock::now()) / 1ms;
     const json round = admin.post("wait", request);
+    if (round.at("done") == true) return round.at("tsid");
     const std::string target = text_of(round.at("tsid"));
-    if (round.at("done") == true) {
-      call.json ? print_json({{"tsid", round.at("tsid")}})
-                : fmt::print("Every serving replica has applied TSID {}.\n", target);
-      return exit_code::success;
-    }
     if (steady_clock::now() >= deadline) {
       throw failure(fmt::format("not every replica has reached TSID {} in time", target),
                     stragglers(round), "See: hihooi status");
     }
-    if (!call.json && steady_clock::now() >= next_report) {
-      fmt::print(stderr, "Waiting for TSID {}: {}\n", target, stragglers(round));
-      next_report = steady_clock::now() + 2s;
-    }
+    shown.update({fmt::format("Waiting for TSID {}: {}", target, stragglers(round)),
+                  share_done(round, first_applied)});
     request = {{"tsid", round.at("tsid")}, {"history", round.at("history")}};
   }
+}
+
+exit_code run_wait(const invocation& call) {
+  const json reached = await_replicas(call);
+  call.json ? print_json({{"tsid", reached}})
+            : fmt::print("Every serving replica has applied TSID {}.\n", text_of(reached));
+  return exit_code::success;
 }
 
 }  // namespace

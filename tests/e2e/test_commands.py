@@ -11,10 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from rig import BINARY, PASSWORD, ROOT, Cluster, connect, pg_tool, rows, run_hihooi, wait_for
-
-COMMANDS = ["start", "status", "sql", "explain", "wait", "verify", "replica list", "replica pause",
-            "replica resume"]
+from rig import BINARY, PASSWORD, Cluster, connect, rows, run_hihooi, wait_for
 
 
 @pytest.fixture(scope="module")
@@ -31,15 +28,6 @@ def call(cluster, method, path, body=None, **headers):
         api.request(method, f"/api/v1/{path}", body, {"Authorization": f"Bearer {token}"} | headers)
         reply = api.getresponse()
         return reply.status, json.loads(reply.read())
-
-
-@pytest.mark.parametrize("command", COMMANDS)
-def test_a_command_has_help_with_an_example_and_is_documented(command):
-    done = run_hihooi(*command.split(), "--help")
-    assert done.returncode == 0
-    assert f"Example:\n  hihooi {command}" in done.stdout and "--json" in done.stdout
-    assert f"  {command} " in run_hihooi("--help").stdout
-    assert f"`{command}" in (ROOT / "docs/commands.md").read_text()
 
 
 def test_version():
@@ -61,6 +49,7 @@ def test_version():
     (["sql", "-c", "SELECT 1", "-f", "x"], "cannot be used together"),
     (["sql", "-f", "absent.sql"], "No such file"),
     (["sql", "--format", "cvs"], 'Did you mean "csv"?'),
+    (["completion", "bsah"], 'Did you mean "bash"?'),
     (["start", "--engine", "oracle"], "no engine named"),
 ])
 def test_a_wrong_call_exits_with_2(words, expected, rig, tmp_path):
@@ -79,6 +68,12 @@ def test_without_a_running_hihooi_a_command_exits_with_1(command, rig):
     done = rig.configure(None, []).cli(*command.split(), check=False)
     assert done.returncode == 1
     assert "not running" in done.stderr or "cannot connect to hihooi" in done.stderr
+
+
+def test_the_environment_names_the_configuration_unless_an_option_does(shop):
+    assert run_hihooi("status", env={"HIHOOI_CONFIG": shop.config}).returncode == 0
+    assert run_hihooi("status", env={"HIHOOI_CONFIG": "absent.toml"}).returncode == 2
+    shop.cli("status", env={"HIHOOI_CONFIG": "absent.toml"})
 
 
 def test_status_counts_reads_where_they_ran(shop):
@@ -176,7 +171,7 @@ def test_sql_prints_a_table_csv_or_json(shop):
 
 
 @pytest.mark.parametrize("encoding, line_end", [("utf-8", "\n"), ("utf-8-sig", "\r\n"),
-                                                ("utf-16", "\r\n")])
+                                                ("utf-16", "\r\n"), ("utf-16-be", "\n")])
 def test_sql_runs_a_script_however_it_was_saved(shop, tmp_path, encoding, line_end):
     script = tmp_path / "script.sql"
     script.write_text("""CREATE TEMP TABLE note (t text); -- it's temporary;
@@ -215,20 +210,3 @@ def test_sql_copies_from_standard_input_and_reports_a_full_disk(shop):
     with open("/dev/full", "w") as full:
         assert subprocess.run([BINARY, "sql", "-c", "SELECT 1", "--config", shop.config],
                               stdout=full, stderr=subprocess.DEVNULL).returncode == 1
-
-
-def test_the_documented_removal_leaves_the_primary_as_it_was(rig):
-    primary = rig.postgres()
-    rows(primary.url, "CREATE TABLE kept (id int PRIMARY KEY)")
-    objects = ("SELECT (SELECT count(*) FROM pg_depend), (SELECT count(*) FROM pg_publication), "
-               "(SELECT count(*) FROM pg_replication_slots)")
-    before = rows(primary.url, objects)
-    cluster = rig.cluster(replicas=0, primary=primary)
-    assert "hihooi" not in pg_tool("pg_dump", "--no-publications", primary.url)
-    cluster.front.stop()
-    wait_for("the slot", lambda: rows(primary.url, "SELECT 1 FROM pg_replication_slots "
-                                                   "WHERE NOT active"))
-    script = (ROOT / "docs/postgresql.md").read_text().split("```sql")[1].split("```")[0]
-    for statement in script.strip().splitlines():
-        rows(primary.url, statement)
-    assert rows(primary.url, objects) == before

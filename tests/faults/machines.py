@@ -1,23 +1,30 @@
 """Debian machines for a document's commands: each has its own network address, processes, /run,
-and a copy-on-write /etc, /var and /usr/local. None has an init system."""
+and a copy-on-write /etc, /var and /usr. None has an init system."""
 
 from __future__ import annotations
 
+import contextlib
 import subprocess
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 from network import Network, run
-from rig import BINARY
+from rig import ROOT
 
-COPIED = ("etc", "var", "usr/local")
+COPIED = ("etc", "var", "usr")
 # What the machine that runs the test may have, and a new one has not.
 EMPTIED = {"etc/postgresql": "postgres", "var/lib/postgresql": "postgres", "var/lib/etcd": "etcd"}
 
-# These three stand in for what needs a package mirror, a compiler and sshd.
+# These stand in for what needs a package mirror, an init system, sshd and a compiler.
 STAND_INS = """
 apt-get() {{
+  [[ $1 == install && $* != *.deb ]] || {{ command apt-get "$@"; return; }}
   dpkg --status "${{@:3}}" >/dev/null
   [[ $* != *etcd-server* ]] || service etcd start
+}}
+systemctl() {{
+  /usr/bin/python3 {source}/tests/faults/systemctl.py "$@"
 }}
 scp() {{
   local target=${{*: -1}}
@@ -25,9 +32,9 @@ scp() {{
   cp "${{@:1:$#-1}}" "{root}/by-address/${{host#root@}}${{target#*:}}"
 }}
 mkdir -p checkout/build
-ln -s {binary} checkout/build/hihooi
-ln -s /bin/true checkout/dev
 cd checkout
+ln -s {source}/build/hihooi{{,_*.deb}} build/
+ln -s /bin/true dev
 """
 
 
@@ -51,7 +58,7 @@ class Machine:
             stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         self.begin("".join(f"mount --rbind {each} /{each}\n" for each in COPIED)
                    + f"mount -t tmpfs run /run\nmkdir /run/lock\nhostname {self.name}\n"
-                   + STAND_INS.format(root=self.folder.parent, binary=BINARY))
+                   + STAND_INS.format(root=self.folder.parent, source=ROOT))
         self.finish()
 
     def begin(self, commands: str) -> None:
@@ -90,3 +97,19 @@ class Machine:
         for each, owner in EMPTIED.items():
             run("mount", "--mkdir", "-t", "tmpfs", "-o", f"mode=755,uid={owner}", each,
                 self.folder / each)
+
+
+@contextlib.contextmanager
+def new_machines(names: str) -> Iterator[dict[str, Machine]]:
+    """One running machine for each letter. Prints hihooi's logs at the end."""
+    with contextlib.ExitStack() as stack:
+        root = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hihooi-test-")))
+        root.chmod(0o755)
+        network = stack.enter_context(contextlib.closing(Network()))
+        made = {name: stack.enter_context(contextlib.closing(Machine(name, network, root)))
+                for name in names}
+        for machine in made.values():
+            machine.power_on()
+        yield made
+        for log in sorted(root.glob("?/var/log/hihooi.log")):
+            print(f"{log}:\n{log.read_text()[-8000:]}")

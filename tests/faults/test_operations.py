@@ -3,17 +3,14 @@
 import contextlib
 import json
 import re
-import tempfile
 import time
 import urllib.request
-from pathlib import Path
 
 import pytest
 
 import checker
 import workload
-from machines import Machine
-from network import Network
+from machines import new_machines
 from nodes import runners
 from rig import ROOT, digests, rows, wait_for
 
@@ -35,16 +32,8 @@ def set_up_steps():
 
 @pytest.fixture
 def machines():
-    with contextlib.ExitStack() as stack:
-        root = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hihooi-test-")))
-        network = stack.enter_context(contextlib.closing(Network()))
-        made = {name: stack.enter_context(contextlib.closing(Machine(name, network, root)))
-                for name in "abc"}
-        for machine in made.values():
-            machine.power_on()
+    with new_machines("abc") as made:
         yield made
-        for log in sorted(root.glob("?/var/log/hihooi.log")):
-            print(f"{log}:\n{log.read_text()[-8000:]}")
 
 
 def set_up(machines):
