@@ -34,7 +34,7 @@ install(FILES ${packaging}/sysusers.conf DESTINATION lib/sysusers.d RENAME hihoo
 
 set(CPACK_GENERATOR DEB)
 set(CPACK_STRIP_FILES ON)
-set(CPACK_PACKAGE_CONTACT "The hihooi authors <root@localhost>")
+set(CPACK_PACKAGE_CONTACT "The hihooi authors <hihooi@example.org>")
 set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "fresh reads from asynchronous database replicas")
 set(CPACK_DEBIAN_PACKAGE_DESCRIPTION
   "hihooi listens as PostgreSQL does, sends writes to the primary, and copies
@@ -43,7 +43,7 @@ commit that could change the answer.")
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION database)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-set(CPACK_DEBIAN_PACKAGE_DEPENDS "adduser, memcached, postgresql-client (>= 15)")
+set(CPACK_DEBIAN_PACKAGE_DEPENDS "adduser, memcached, postgresql-client-15 | postgresql-client (>= 15)")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS
   "etcd-server, firebird3.0-server-core, mariadb-server, postgresql")
 set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${packaging}/postinst ${packaging}/prerm ${packaging}/postrm)

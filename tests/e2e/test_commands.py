@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from rig import BINARY, PASSWORD, Cluster, connect, rows, run_hihooi, wait_for
+from rig import BINARY, PASSWORD, Cluster, connect, rows, run_hihooi
 
 
 @pytest.fixture(scope="module")

@@ -10,6 +10,9 @@ from rig import ROOT, run_hihooi
 
 COMMANDS = re.findall(r"(?m)^  ([a-z]+(?: [a-z]+)?) ",
                       run_hihooi("--help").stdout.partition("Commands:")[2].partition("\n\n")[0])
+# What a table needs before it, to be read at all.
+NEEDED_BEFORE = {"function": '[primary]\nurl = "postgresql://db/app"\ncapture = "statements"',
+                 "schedule": "[scaling]\nmaximum = 2", "spare": "[scaling]\nmaximum = 2"}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -63,7 +66,8 @@ def config_keys(file, path=()):
     """Each table's heading and key, from the hint that an unknown key gets."""
     for opening, closing in (("[", "]"), ("[[", "]]")):
         heading = f"{opening}{'.'.join(path)}{closing}" if path else ""
-        file.write_text(f"{heading}\nzzzzzzzzzzzz = 1\n")
+        before = NEEDED_BEFORE.get(path[-1], "") if path else ""
+        file.write_text(f"{before}\n{heading}\nzzzzzzzzzzzz = 1\n")
         error = json.loads(run_hihooi("status", "--json", "--config", file).stdout)["error"]
         if 'unknown key "zzzzzzzzzzzz"' not in error["message"]:
             continue
@@ -76,8 +80,11 @@ def test_every_config_key_is_in_the_docs(tmp_path):
     keys = list(config_keys(tmp_path / "probe.toml"))
     assert {("", "data_dir"), ("[pool]", "size"), ("[[replica]]", "url")} <= set(keys)
     page = (ROOT / "docs/configuration.md").read_text()
+    whole_manual = "".join(each.read_text() for each in PAGES)
 
     def is_documented(heading, key):
+        if "." in heading:
+            return re.search(rf"(?m)^\| `{re.escape(heading)}` .*`{key}`", whole_manual)
         text = text_under(page, heading) if heading else page
         for linked in re.findall(r"(?m)^See \[.*\]\((\S+\.md)\)\.$", text):
             text += (ROOT / "docs" / linked).read_text()
@@ -102,4 +109,5 @@ def test_links_between_pages_lead_somewhere():
 
 
 def test_the_readme_leads_to_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+    readme, *others = PAGES
+    assert [page.name for page in others if f"(docs/{page.name})" not in readme.read_text()] == []

@@ -15,7 +15,8 @@ AS_NOBODY = """
 install -d -o nobody /var/tmp/nobody && cd /var/tmp/nobody
 as_nobody() {{ setpriv --reuid nobody --regid nogroup --clear-groups {program} "$@"; }}
 as_nobody start --engine {engine} >log 2>&1 &
-for _ in {{1..600}}; do as_nobody sql -c 'CREATE TABLE t (n int PRIMARY KEY)' && break; sleep 0.1; done
+for _ in {{1..600}}; do as_nobody sql -c 'SELECT 1' && break; sleep 0.1; done
+as_nobody sql -c 'CREATE TABLE t (n int PRIMARY KEY)'
 as_nobody sql -c 'INSERT INTO t VALUES (42)'
 as_nobody wait
 as_nobody sql -c 'SELECT n FROM t; SHOW hihooi.last_route'
@@ -34,7 +35,8 @@ def indented_commands(page):
 
 
 def blocks_under(heading):
-    return re.findall(r"(?s)```sh\n(.*?)```", GUIDE.partition(f"\n## {heading}\n")[2].partition("\n## ")[0])
+    section = GUIDE.partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
+    return re.findall(r"(?s)```sh\n(.*?)```", section)
 
 
 def test_the_readme(machine):
@@ -43,7 +45,7 @@ def test_the_readme(machine):
     machine.run(f"ln -sf {ROOT}/dev dev; {run} >log 2>&1 &\n"
                 "timeout 600 sh -c 'until grep -q Ctrl-C log; do sleep 0.1; done'")
     outputs = [machine.run(command) for command in example]
-    changed, unchanged = (output for command, output in zip(example, outputs) if "SELECT" in command)
+    changed, unchanged = (output for line, output in zip(example, outputs) if "SELECT" in line)
     assert "\n4\n" in changed and "\nprimary" in changed
     assert "\n5\n" in unchanged and ON_A_REPLICA.search(unchanged)
 

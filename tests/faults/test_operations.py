@@ -1,6 +1,5 @@
 """docs/operations.md's set-up works as written, and survives the loss of a whole machine."""
 
-import contextlib
 import json
 import re
 import time
