@@ -2,7 +2,8 @@
 
 #include <algorithm>
 #include <cctype>
-#include <utility>
+
+#include "cmd/statement_shape.hpp"
 
 namespace hihooi::cmd {
 namespace {
@@ -11,16 +12,6 @@ constexpr auto npos = std::string_view::npos;
 
 bool is_name_letter(unsigned char letter) {
   return std::isalnum(letter) != 0 || letter == '_' || letter >= 0x80;
-}
-
-char lowered(unsigned char letter) {
-  return static_cast<char>(std::tolower(letter));
-}
-
-/// The words are in lower case.
-bool is_one_of(std::string_view token, std::initializer_list<std::string_view> words) {
-  return std::ranges::any_of(
-      words, [&](std::string_view word) { return std::ranges::equal(token, word, {}, lowered); });
 }
 
 /// The length of the comment that `text` begins with, or npos if it is not closed.
@@ -35,52 +26,16 @@ std::size_t block_comment_length(std::string_view text) {
   return npos;
 }
 
-/// Follows one statement's tokens, to tell which semicolon ends it.
-class statement_shape {
- public:
-  bool ends_at(std::string_view token) {
-    if (token == ";" && depth_ == 0 && bodies_ == 0) return true;
-    if (token == "(") ++depth_;
-    if (token == ")" && depth_ > 0) --depth_;
-    if (depth_ == 0) follow_body(token);
-    previous_ = token;
-    return false;
-  }
-
- private:
-  enum class head { start, creating, routine, other };
-
-  // Only a block's END comes where a statement would begin, so a CASE expression needs no counting.
-  void follow_body(std::string_view token) {
-    if (head_ == head::start) {
-      head_ = is_one_of(token, {"create"}) ? head::creating : head::other;
-    } else if (head_ == head::creating) {
-      if (is_one_of(token, {"or", "replace", "temp", "temporary"})) return;
-      head_ = is_one_of(token, {"function", "procedure", "trigger"}) ? head::routine : head::other;
-    } else if (std::exchange(after_end_, false)) {
-      if (is_one_of(token, {"if", "case", "loop", "while", "repeat", "for"})) ++bodies_;
-    } else if (bodies_ > 0 && is_one_of(token, {"end"}) && is_one_of(previous_, {";", "atomic"})) {
-      --bodies_;
-      after_end_ = true;
-    } else if (head_ == head::routine && is_one_of(previous_, {"begin"}) &&
-               is_one_of(token, {"atomic", "select", "insert", "update", "delete", "replace",
-                                 "with", "values", "declare", "set", "if", "case", "while", "call",
-                                 "do", "return"})) {
-      ++bodies_;
-    }
-  }
-
-  head head_ = head::start;
-  std::size_t depth_ = 0;
-  std::size_t bodies_ = 0;
-  bool after_end_ = false;
-  std::string_view previous_;
-};
+/// A comment that MariaDB runs.
+bool is_code_comment(std::string_view text) {
+  return text.starts_with("/*!") || text.starts_with("/*M!");
+}
 
 }  // namespace
 
 std::optional<script_statement> script::next(bool standard_strings) {
-  for (skip_space(); text_.substr(at_).starts_with(';'); skip_space()) ++at_;
+  while (skip_between_statements()) {
+  }
   if (at_ == text_.size()) return std::nullopt;
   const std::size_t begin = at_;
   std::size_t end = at_;
@@ -88,11 +43,58 @@ std::optional<script_statement> script::next(bool standard_strings) {
     end = at_ = std::min(text_.size(), text_.find('\n', at_));
   } else {
     for (statement_shape shape; at_ < text_.size(); skip_space()) {
-      if (shape.ends_at(take_token(standard_strings))) break;
+      if (is_at_terminator()) break;
+      const std::string_view token = take_token(standard_strings);
+      if (terminator_.empty() && shape.ends_at(token)) break;
       end = at_;
     }
   }
   return script_statement{text_.substr(begin, end - begin), line_at(begin)};
+}
+
+bool script::skip_between_statements() {
+  skip_space();
+  const std::string_view rest = text_.substr(at_);
+  if (is_at_terminator()) {
+    at_ += terminator_.size();
+  } else if (rest.starts_with(';')) {
+    ++at_;
+  } else if (rest.starts_with('#')) {
+    skip_past("\n");
+  } else {
+    return take_new_terminator();
+  }
+  return true;
+}
+
+bool script::take_new_terminator() {
+  constexpr std::size_t longest_line = 200;
+  std::string_view line = text_.substr(at_, longest_line);
+  if (!is_one_of(line.substr(0, 3), {"del", "set"})) return false;
+  line = line.substr(0, line.find('\n'));
+  const auto take_word = [&] {
+    line.remove_prefix(std::min(line.size(), line.find_first_not_of(" \t")));
+    const std::string_view word = line.substr(0, line.find_first_of(" \t"));
+    line.remove_prefix(word.size());
+    return word;
+  };
+  const std::string_view first = take_word();
+  const bool is_set_term = is_one_of(first, {"set"}) && is_one_of(take_word(), {"term"});
+  if (!is_set_term && !is_one_of(first, {"delimiter"})) return false;
+  std::string_view chosen = take_word();
+  const std::string_view former = terminator_.empty() ? ";" : terminator_;
+  if (is_set_term && chosen.size() > former.size() && chosen.ends_with(former)) {
+    chosen.remove_suffix(former.size());
+  } else if (chosen.empty() || (is_set_term && take_word() != former)) {
+    return false;
+  }
+  terminator_ = chosen == ";" ? "" : chosen;
+  at_ = static_cast<std::size_t>(line.data() - text_.data());
+  return true;
+}
+
+bool script::is_at_terminator() const {
+  return !terminator_.empty() && text_.substr(at_).starts_with(terminator_);
 }
 
 std::string_view script::take_copy_data() {
@@ -122,9 +124,11 @@ std::string_view script::take_token(bool standard_strings) {
     ++at_;
     skip_quoted(true);
   } else if (text_.substr(at_, 2) == "/*") {
-    at_ = text_.size();
+    at_ += std::min(text_.size() - at_, block_comment_length(text_.substr(at_)));
   } else if (is_name_letter(first)) {
-    while (at_ < text_.size() && (is_name_letter(text_[at_]) || text_[at_] == '$')) ++at_;
+    while (at_ < text_.size() && (is_name_letter(text_[at_]) || text_[at_] == '$') &&
+           !is_at_terminator())
+      ++at_;
   } else {
     ++at_;
   }
@@ -140,7 +144,8 @@ void script::skip_space() {
       ++at_;
     } else if (rest.starts_with("--")) {
       skip_past("\n");
-    } else if (rest.starts_with("/*") && block_comment_length(rest) != npos) {
+    } else if (rest.starts_with("/*") && !is_code_comment(rest) &&
+               block_comment_length(rest) != npos) {
       at_ += block_comment_length(rest);
     } else {
       return;

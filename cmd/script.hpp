@@ -13,6 +13,7 @@ struct script_statement {
 
 /// Cuts a script at the semicolons that end statements: not those in quotes, comments, parentheses,
 /// or the bodies of functions and triggers. A line that begins with a backslash stands alone.
+/// `DELIMITER` and `SET TERM` choose another end than the semicolon, as in their engines' clients.
 /// What is left unclosed runs to the end, for the database to refuse.
 class script {
  public:
@@ -26,6 +27,11 @@ class script {
   std::string_view take_copy_data();
 
  private:
+  /// These two return whether they took anything.
+  bool skip_between_statements();
+  bool take_new_terminator();
+
+  bool is_at_terminator() const;
   std::string_view take_token(bool standard_strings);
   void skip_space();
   void skip_quoted(bool backslash_escapes);
@@ -34,6 +40,7 @@ class script {
   std::size_t line_at(std::size_t offset);
 
   std::string_view text_;
+  std::string_view terminator_;  ///< Empty for the semicolon.
   std::size_t at_ = 0;
   std::size_t counted_to_ = 0;
   std::size_t line_ = 1;

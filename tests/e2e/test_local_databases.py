@@ -53,15 +53,3 @@ def test_local_databases_serve_psql_and_outlast_a_crash(rig, arguments, engine, 
     assert cluster.json("verify")["ok"]
     children = cluster.front.pids()[1:]
     assert cluster.front.stop() == 0 and not any(map(is_running, children))
-
-
-def test_sql_keeps_a_sqlite_trigger_whole(sqlite_cluster):
-    script = """
-        CREATE TABLE a (n int); CREATE TABLE b (n int);
-        CREATE TRIGGER twice AFTER INSERT ON a BEGIN
-          INSERT INTO b VALUES (CASE WHEN new.n > 0 THEN new.n END);
-          INSERT INTO b VALUES (new.n + 1);
-        END;
-        INSERT INTO a VALUES (1);
-        SELECT n FROM b ORDER BY n"""
-    assert sqlite_cluster.cli("sql", "--format", "csv", input=script).stdout == "n\n1\n2\n"

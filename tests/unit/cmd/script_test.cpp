@@ -28,6 +28,18 @@ text_list awkward_statements() {
       "CREATE PROCEDURE p(begin int) BEGIN ATOMIC END",
       "CREATE TEMP TRIGGER t AFTER INSERT ON a BEGIN SELECT CASE y WHEN 1 THEN 2 END; END",
       "CREATE TRIGGER t AFTER UPDATE OF begin ON a EXECUTE FUNCTION f()",
+      "CREATE OR ALTER TRIGGER t FOR a BEFORE INSERT AS DECLARE n int; BEGIN new.x = 1; END",
+      "RECREATE PROCEDURE p AS BEGIN IF (1 = 1) THEN BEGIN n = CASE WHEN a THEN 1 END; END END",
+      "EXECUTE BLOCK (n int = 1) AS DECLARE PROCEDURE q AS BEGIN EXIT; END BEGIN EXIT; END",
+      "CREATE DEFINER = `a`@`%` PROCEDURE p() BEGIN IF a THEN SET b = 1; END IF; SELECT 1; END",
+      "CREATE EVENT e ON SCHEDULE EVERY 1 DAY DO BEGIN TRUNCATE a; DELETE FROM b; END",
+      "BEGIN NOT ATOMIC SELECT 1; SELECT 2; END",
+      "CREATE FUNCTION f() RETURNS int BEGIN ATOMIC SELECT 1 AS begin; END",
+      "ALTER FUNCTION f() RENAME TO begin",
+      "/*!50001 CREATE VIEW v AS SELECT 1 */",
+      "SET term = 1",
+      "SET TERM TO x",
+      "BEGIN NOT DEFERRABLE",
       "BEGIN",
       "END",
   };
@@ -37,7 +49,8 @@ text_list awkward_statements() {
 
 TEST_CASE("a script splits into the statements that it was made of") {
   const text_list choices = awkward_statements();
-  const text_list separators{";", ";\n", " ; ;\n\n", "; -- it's\n", " /* ' */; /* $$ */ "};
+  const text_list separators{";",          ";\n", " ; ;\n\n", "; -- it's\n", " /* ' */; /* $$ */ ",
+                             ";\n# it's\n"};
   std::mt19937 dice{3};
   for (int round = 0; round < 300; ++round) {
     text_list expected;
@@ -55,6 +68,14 @@ TEST_CASE("what is unclosed is not dropped") {
   for (const char* rest : {"'a; b", "E'a\\", "$x$ a; b", "/* a; b", "(a; b", "$"}) {
     CHECK(statements_of(std::string{"one; "} + rest) == text_list{"one", rest});
   }
+}
+
+TEST_CASE("a script may choose another terminator") {
+  const text_list expected{"a", "b; '$$^'; c", "d", "e"};
+  CHECK(statements_of("a;\nDELIMITER $$\nb; '$$^'; c$$ d $$\ndelimiter ;\ne;") == expected);
+  CHECK(statements_of("a;\nDELIMITER ;;\nb; '$$^'; c;;d;;\nDELIMITER ;\ne;") == expected);
+  CHECK(statements_of("a;\nSET TERM ^ ;\nb; '$$^'; c^ d ^\nSET TERM ; ^\ne;") == expected);
+  CHECK(statements_of("a; set term ^; b; '$$^'; c^ d^ set term ;^ e") == expected);
 }
 
 TEST_CASE("backslashes escape when strings are not standard") {
