@@ -41,25 +41,6 @@ std::string text_of(const json& document) {
   return document.dump(-1, ' ', false, json::error_handler_t::replace);
 }
 
-template <class Role>
-auto status_if_answered(const role_client& client, const Role& role)
-    -> std::optional<decltype(client.status_of(role))> {
-  try {
-    return client.status_of(role);
-  } catch (const failure&) {
-    return std::nullopt;
-  }
-}
-
-cluster_report report_replication(const role_client& client, const roles& running) {
-  cluster_report report{running};
-  report.tm = status_if_answered(client, running.tm)
-                  .value_or(tm_status{.reason = running.tm ? "the TM is not answering"
-                                                           : "no TM is within reach"});
-  report.replicas = report_replicas(client, running, report.tm);
-  return report;
-}
-
 /// Null if it is mixed and cannot tell now.
 json unheld_by(const role_client& client, const cluster_record& record,
                const replica_report& replica) {
@@ -160,13 +141,15 @@ admin_api::admin_api(const role_client& client, const config::settings& settings
     : client_(client),
       listener_(settings.listen.sql),
       checkpoints_(client, settings.archive),
-      primary_(client, settings) {
+      primary_(client, settings),
+      monitor_(client) {
   if (settings.scaling)
     scaler_.emplace(client, settings, added, [this] { return checkpoints_.time_to_serve(); });
 }
 
 admin_reply admin_api::handle(const admin_request& request) {
   try {
+    if (request.method == "GET" && request.path == "/metrics") return {.body = monitor_.metrics()};
     return {.body = text_of(dispatch(request))};
   } catch (const http_failure& error) {
     return error_reply(error.status(), error);
@@ -197,6 +180,7 @@ json admin_api::dispatch(const admin_request& request) {
       {"/api/v1/checkpoint", &admin_api::checkpoint},
       {"/api/v1/node/forget", &admin_api::forget_node}};
   if (request.method == "GET" && request.path == "/api/v1/status") return status();
+  if (request.method == "GET" && request.path == "/api/v1/activity") return monitor_.activity();
   if (request.method != "POST" || !long_calls.contains(request.path)) {
     throw http_failure(404, fmt::format("there is no call {} {}", request.method, request.path));
   }

@@ -8,12 +8,13 @@
 #include "actors/controller/admin_server.hpp"
 #include "actors/controller/checkpoints.hpp"
 #include "actors/controller/failover.hpp"
+#include "actors/controller/monitoring/monitor.hpp"
 #include "actors/controller/scaler.hpp"
 
 namespace hihooi::actors {
 
-/// The routes under /api/v1/, as docs/commands.md lists them. Thread-safe. Calls block, and end
-/// with an error as soon as the client's stop is requested.
+/// /metrics, and the routes under /api/v1/ as docs/commands.md lists them. Thread-safe. Calls
+/// block, and end with an error as soon as the client's stop is requested.
 class admin_api {
  public:
   /// Starts the controller's duties, which the calls ask about and direct.
@@ -42,6 +43,7 @@ class admin_api {
   config::address listener_;
   checkpoints checkpoints_;
   primary_keeper primary_;
+  monitor monitor_;
   std::optional<scaler> scaler_;
   std::atomic<std::size_t> long_calls_ = 0;
   std::mutex verifying_;

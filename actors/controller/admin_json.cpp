@@ -15,25 +15,6 @@ json text_or_null(const std::string& text) {
   return text.empty() ? json{} : json(text);
 }
 
-std::uint64_t sum_of(const std::map<std::string, std::uint64_t>& counts) {
-  std::uint64_t total = 0;
-  for (const auto& [name, count] : counts) total += count;
-  return total;
-}
-
-session_status sum_of(const std::vector<session_status>& sessions) {
-  session_status total;
-  for (const session_status& session : sessions) {
-    total.clients += session.clients;
-    total.writes += session.writes;
-    for (const auto counts : {&session_status::replica_reads, &session_status::primary_reads,
-                              &session_status::backends}) {
-      for (const auto& [name, count] : session.*counts) (total.*counts)[name] += count;
-    }
-  }
-  return total;
-}
-
 json nodes_json(const roles& running) {
   json nodes = json::array();
   for (const node_record& node : running.nodes) {
@@ -125,7 +106,8 @@ json json_of(const replica_report& replica, tsid head) {
 
 json json_of(const cluster_report& report, const config::address& listener) {
   const tm_status& tm = report.tm;
-  session_status session = sum_of(report.sessions);
+  session_status session;
+  for (const session_status& lane : report.sessions) add(session, lane);
   const cluster_record& record = report.running.record;
   json document{{"tsid", number(tm.head)},
                 {"listen", to_string(listener)},

@@ -7,6 +7,8 @@
 #include <semaphore>
 #include <thread>
 
+#include "actors/controller/console/assets.hpp"
+#include "actors/controller/monitoring/health.hpp"
 #include "config/values.hpp"
 #include "config/wording.hpp"
 
@@ -16,6 +18,8 @@ namespace {
 constexpr std::size_t max_body_bytes = std::size_t{1} << 20;
 constexpr std::ptrdiff_t max_queued_connections = 64;
 constexpr std::chrono::seconds idle_limit{2};
+constexpr std::string_view json_type = "application/json";
+constexpr std::string_view metrics_type = "text/plain; version=0.0.4; charset=utf-8";
 
 /// Stops accepting while many connections wait for a thread.
 class bounded_pool : public httplib::ThreadPool {
@@ -34,16 +38,62 @@ class bounded_pool : public httplib::ThreadPool {
   std::counting_semaphore<max_queued_connections> room_{max_queued_connections};
 };
 
-void respond(httplib::Response& response, const admin_reply& reply) {
+/// On every answer. None has a CORS header or a cookie.
+httplib::Headers protective_headers() {
+  return {{"Cache-Control", "no-store"},
+          {"Content-Security-Policy",
+           "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+           "object-src 'none'"},
+          {"Cross-Origin-Resource-Policy", "same-origin"},
+          {"Referrer-Policy", "no-referrer"},
+          {"X-Content-Type-Options", "nosniff"},
+          {"X-Frame-Options", "DENY"}};
+}
+
+void respond(httplib::Response& response, const admin_reply& reply,
+             std::string_view content_type = json_type) {
   response.status = reply.status;
-  response.set_content(reply.body, "application/json");
-  response.set_header("Cache-Control", "no-store");
-  response.set_header("X-Content-Type-Options", "nosniff");
+  response.set_content(reply.body, std::string{content_type});
   if (reply.status == 401) response.set_header("WWW-Authenticate", "Bearer");
+}
+
+/// httplib would copy an answer once for each range that is asked for, and compress it with
+/// Brotli's slowest setting. The request is httplib's own variable, which it reads after this.
+void insist_on_plain_answer(const httplib::Request& request) {
+  auto& asked = const_cast<httplib::Request&>(request);
+  asked.ranges.clear();
+  asked.headers.erase("Accept-Encoding");
+}
+
+bool is_for_console(const httplib::Request& request) {
+  return (request.method == "GET" || request.method == "HEAD") &&
+         (request.path == "/" || request.path.starts_with("/console/"));
+}
+
+void serve_console(const httplib::Request& request, httplib::Response& response) {
+  if (const std::optional<console_asset> asset = find_console_asset(request.path)) {
+    respond(response, {.body = std::string{asset->bytes}}, asset->content_type);
+  } else {
+    respond(response, error_reply(404, failure("the console has no such file")));
+  }
+}
+
+/// Whether a browser says that it acts for another's page. A proxy may have added TLS.
+bool is_cross_site(const httplib::Request& request) {
+  const std::string site = request.get_header_value("Sec-Fetch-Site");
+  if (!site.empty() && site != "same-origin" && site != "none") return true;
+  const std::string origin = request.get_header_value("Origin");
+  const std::string host = request.get_header_value("Host");
+  return request.has_header("Origin") && origin != "http://" + host && origin != "https://" + host;
 }
 
 /// Judged from the headers alone, before any of the body is read.
 std::optional<admin_reply> refusal_of(const httplib::Request& request, const std::string& bearer) {
+  if (is_cross_site(request)) {
+    return error_reply(403, failure("the admin API takes no requests from other sites", {},
+                                    "Open the console on the admin port. A proxy in front of it "
+                                    "must pass on the Host header."));
+  }
   const std::string given = request.get_header_value("Authorization");
   if (given.size() != bearer.size() ||
       CRYPTO_memcmp(given.data(), bearer.data(), bearer.size()) != 0) {
@@ -68,6 +118,7 @@ class admin_server::listener : public httplib::Server {
       setsockopt(socket, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
     });
     set_tcp_nodelay(true);
+    set_default_headers(protective_headers());
     set_payload_max_length(max_body_bytes);
     set_keep_alive_max_count(1);
     set_keep_alive_timeout(idle_limit.count());
@@ -110,12 +161,19 @@ void admin_server::serve(const std::string& token, handler handle) {
   using handled = httplib::Server::HandlerResponse;
   const auto answer = [handle = std::move(handle)](const httplib::Request& request,
                                                    httplib::Response& response) {
-    respond(response, handle({request.method, request.path, request.body}));
+    const admin_reply reply = handle({request.method, request.path, request.body});
+    const bool is_metrics = request.path == "/metrics" && reply.status == 200;
+    respond(response, reply, is_metrics ? metrics_type : json_type);
   };
   listener_->set_pre_routing_handler(
       [answer, bearer = "Bearer " + token](const httplib::Request& request,
                                            httplib::Response& response) {
-        if (const auto refusal = refusal_of(request, bearer)) {
+        insist_on_plain_answer(request);
+        if (is_for_console(request)) {
+          serve_console(request, response);
+        } else if (is_health_call({request.method, request.path})) {
+          answer(request, response);
+        } else if (const auto refusal = refusal_of(request, bearer)) {
           respond(response, *refusal);
         } else if (request.method == "POST" && request.has_header("Content-Length")) {
           return handled::Unhandled;
@@ -125,7 +183,8 @@ void admin_server::serve(const std::string& token, handler handle) {
         return handled::Handled;
       });
   listener_->Post(".*", answer);
-  listener_->set_error_handler([](const httplib::Request&, httplib::Response& response) {
+  listener_->set_error_handler([](const httplib::Request& request, httplib::Response& response) {
+    insist_on_plain_answer(request);
     if (!response.body.empty()) return;
     const char* why = response.status == 413 ? "the request is over 1 MB" : "the request is wrong";
     respond(response, error_reply(response.status, failure(why)));

@@ -5,6 +5,8 @@
 
 #include <caf/all.hpp>
 
+#include "actors/controller/monitoring/events.hpp"
+#include "actors/controller/monitoring/health.hpp"
 #include "actors/controller/record_merge.hpp"
 #include "actors/controller/startup_checks.hpp"
 #include "actors/controller/waiting.hpp"
@@ -159,7 +161,9 @@ class node {
     if (!is_loopback(settings_.listen.admin.host)) {
       spdlog::warn("the admin API listens beyond this machine, and its token travels unencrypted");
     }
-    admin_.serve(ensure_admin_token(folder_), [client](const admin_request& request) {
+    admin_.serve(ensure_admin_token(folder_), [this, client](const admin_request& request) {
+      if (is_health_call(request))
+        return answer_health_call(request, supervisor_, stop_.get_token());
       return client.call_controller(request);
     });
   }
@@ -210,6 +214,7 @@ void check_options(const node_options& options) {
 
 void run_node(const node_options& options, const std::stop_source& stop) {
   check_options(options);
+  keep_log_events();
   node running{options, stop};
   try {
     running.run();

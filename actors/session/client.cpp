@@ -81,6 +81,7 @@ void client::record(route_note note) {
   if (note.reason == route_reason::fresh_replica) ++host.counters.by_replica[note.replica];
   has_read =
       has_read || (note.reason != route_reason::write && note.reason != route_reason::utility);
+  has_run_write = has_run_write || note.reason == route_reason::write;
   last_route = std::move(note);
 }
 

@@ -70,8 +70,9 @@ struct client {
   /// A cancel request came during the present request.
   bool cancel_requested = false;
 
-  /// The present request has run a read.
+  /// The present request has run a read, or a write.
   bool has_read = false;
+  bool has_run_write = false;
 
  private:
   bool speaks_utf8() const;

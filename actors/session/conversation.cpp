@@ -9,9 +9,6 @@
 namespace hihooi::actors {
 namespace {
 
-/// One request in this many is timed. It is prime, so that no usual cycle of requests hides a read.
-constexpr std::uint64_t timing_stride = 17;
-
 bool flush_to(const relay* server) {
   if (server == nullptr) return false;
   channel& socket = *server->server().socket;
@@ -54,11 +51,12 @@ task<> conversation::run() {
       co_await recover_between_requests();
       continue;
     }
-    client_.cancel_requested = client_.has_read = client_.output.has_answered = false;
+    client_.cancel_requested = client_.output.has_answered = false;
+    client_.has_read = client_.has_run_write = false;
     client_.waits.renew();
     co_await request_.read();
-    const bool is_timed = ++client_.host.counters.requests % timing_stride == 0;
-    const steady_time start = is_timed ? std::chrono::steady_clock::now() : steady_time{};
+    const steady_time start = std::chrono::steady_clock::now();
+    const bool had_written = client_.transaction.has_written();
     bool may_repeat = !primary_.is_visiting();
     for (bool is_due = !request_.steps().empty(); is_due; may_repeat = false) {
       try {
@@ -69,16 +67,18 @@ task<> conversation::run() {
       }
       is_due = co_await recover(may_repeat);
     }
-    if (is_timed && client_.has_read) note_time(start);
+    note_time(start, had_written);
     if (replica_path_.has_stale_snapshot()) co_await replica_path_.end_snapshot();
     request_.clear();
   }
 }
 
-void conversation::note_time(steady_time start) {
+void conversation::note_time(steady_time start, bool had_written) {
+  const bool is_write = client_.has_run_write || (had_written && !client_.transaction.in_block());
+  if (!is_write && !client_.has_read) return;
   route_counters& counters = client_.host.counters;
-  ++counters.timed_reads;
-  counters.timed_reads_took += std::chrono::steady_clock::now() - start;
+  (is_write ? counters.write_latency : counters.read_latency)
+      .add(std::chrono::steady_clock::now() - start);
 }
 
 /// The backend was lost during the request. Returns whether the request is to run again, which only

@@ -32,7 +32,7 @@ class conversation : private cancellable {
   task<> answer();
   task<bool> recover(bool may_repeat);
   task<> recover_between_requests();
-  void note_time(steady_time start);
+  void note_time(steady_time start, bool had_written);
 
   client client_;
   primary_link primary_;

@@ -4,9 +4,11 @@
 #include <caf/io/all.hpp>
 #include <caf/io/network/default_multiplexer.hpp>
 
+#include "actors/activity_messages.hpp"
 #include "actors/session/io/io_thread.hpp"
 #include "actors/session/listener.hpp"
 #include "actors/session/replica/lookup_plan.hpp"
+#include "actors/session/traffic/client_fallbacks.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -45,7 +47,8 @@ namespace {
 using session_broker =
     session_actor::extend<caf::reacts_to<timer_due>, caf::reacts_to<routes_due>,
                           caf::reacts_to<tm_introduced>, caf::reacts_to<client_dealt>,
-                          caf::reacts_to<work_done>>;
+                          caf::reacts_to<work_done>,
+                          caf::replies_to<get_lane_report>::with<lane_report>>;
 using worker_actor = caf::typed_actor<caf::replies_to<blocking_work>::with<work_done>>;
 
 worker_actor::behavior_type run_blocking_work() {
@@ -154,6 +157,7 @@ class session : public session_broker::broker_base, private role_services, priva
           loop_->run_ready();
         },
         [this](get_status /*unused*/) { return status(); },
+        [this](get_lane_report asked) { return report(asked); },
         [this](const explain_request& request) { return explain(request.sql); },
     };
   }
@@ -228,9 +232,8 @@ class session : public session_broker::broker_base, private role_services, priva
                           .writes = counters.by_reason.at(number(route_reason::write)),
                           .replica_reads = counters.by_replica,
                           .reading = host_->cluster.readers(),
-                          .timed_reads = counters.timed_reads,
-                          .timed_reads_us = static_cast<std::uint64_t>(
-                              counters.timed_reads_took / std::chrono::microseconds{1})};
+                          .timed_reads = counters.read_latency.count,
+                          .timed_reads_us = counters.read_latency.sum_us};
     for (std::size_t i = number(route_reason::primary_only); i < route_reason_count; ++i) {
       const std::string name{name_of(static_cast<route_reason>(i))};
       if (counters.by_reason.at(i) > 0) status.primary_reads[name] = counters.by_reason.at(i);
@@ -241,6 +244,25 @@ class session : public session_broker::broker_base, private role_services, priva
       if (replica) status.backends[replica->server.name()] = replica->server.backends().size();
     }
     return status;
+  }
+
+  std::string obstacle() const {
+    if (!link_->has_view()) return "the TM does not admit clients yet";
+    if (host_->gate.lets_start()) return {};
+    return link_->has_permit() ? "the primary is being replaced" : "the TM gives no permit";
+  }
+
+  lane_report report(get_lane_report asked) {
+    const route_counters& counters = host_->counters;
+    const auto age = std::chrono::steady_clock::now() - counters.since;
+    return {
+        .id = counters.id,
+        .age_ms = static_cast<std::uint64_t>(age / std::chrono::milliseconds{1}),
+        .obstacle = obstacle(),
+        .counts = status(),
+        .read_latency = counters.read_latency,
+        .write_latency = counters.write_latency,
+        .fallbacks = asked.with_fallbacks ? frequent_fallbacks(*host_) : std::vector<fallback>{}};
   }
 
   caf::result<explanation> explain(const std::string& sql) {

@@ -2,24 +2,14 @@
 
 #include <absl/container/flat_hash_map.h>
 
-#include <array>
 #include <functional>
-#include <map>
 
 #include "actors/session/cluster_state.hpp"
 #include "actors/session/lanes.hpp"
 #include "actors/session/primary/primary_gate.hpp"
-#include "actors/session/route_note.hpp"
+#include "actors/session/traffic/route_counters.hpp"
 
 namespace hihooi::actors {
-
-struct route_counters {
-  std::array<std::uint64_t, route_reason_count> by_reason{};
-  std::map<std::string, std::uint64_t> by_replica;
-  std::uint64_t requests = 0;
-  std::uint64_t timed_reads = 0;
-  std::chrono::nanoseconds timed_reads_took{};
-};
 
 /// A logged-in client, as a cancel request finds it.
 class cancellable {

@@ -2,6 +2,7 @@
 
 #include "actors/session/primary/primary_path.hpp"
 #include "actors/session/replica/named_route.hpp"
+#include "actors/session/traffic/client_fallbacks.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -96,6 +97,7 @@ void primary_path::record(const bound_statement& next) {
   const bool is_sure = !next.was_blind || facts.is_utility || !next.query->may_return_rows();
   const route_reason own = reason_for(facts);
   if (own != route_reason::fresh_replica && is_sure) note.reason = own;
+  count_fallback(client_, *next.query, note.reason);
   client_.record(std::move(note));
 }
 
