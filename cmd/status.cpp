@@ -45,12 +45,21 @@ void prepare_to_watch() {
   for (const int signal : {SIGINT, SIGTERM}) std::signal(signal, [](int) { std::_Exit(0); });
 }
 
+/// Empty if it cannot be had, as from a hihooi that has run since before an upgrade.
+json activity_at(const admin_client& admin) {
+  try {
+    return admin.get("activity");
+  } catch (const failure&) {
+    return {{"samples", json::array()}, {"fallbacks", json::array()}};
+  }
+}
+
 /// The status, with the activity beside it, or else an error. The token is read anew each time,
 /// since a restart may have changed it.
 json look_at(const config::settings& settings) {
   try {
     const admin_client admin{settings};
-    return {{"status", admin.get("status")}, {"activity", admin.get("activity")}};
+    return {{"status", admin.get("status")}, {"activity", activity_at(admin)}};
   } catch (const failure& error) {
     return {{"error", json_of(error)}};
   }
@@ -119,7 +128,7 @@ exit_code run_status(const invocation& call) {
     print_json(status);
     return exit_code::success;
   }
-  const json activity = admin.get("activity");
+  const json activity = activity_at(admin);
   print_summary(status);
   print_members(status);
   print_fallbacks(activity);

@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
 import pytest
@@ -118,6 +119,7 @@ def test_a_paused_replica_shows_in_lag_events_and_fallbacks(shop):
     ("SET hihooi.route = 'primary'", "SELECT id FROM item", "hihooi.route", "Reset hihooi.route"),
     ("BEGIN ISOLATION LEVEL SERIALIZABLE", "SELECT min(id) FROM item", "SERIALIZABLE", "READ ONLY"),
     ("BEGIN; DELETE FROM item", "SELECT max(id) FROM item", "written to item", "RETURNING"),
+    ("CREATE TEMP TABLE mine ()", "SELECT avg(id) FROM item", "temporary", "Drop temporary"),
     ("SET idle_session_timeout = '1h'", "SELECT sum(id) FROM item", "idle", "idle_session_timeout"),
 ])
 def test_advice_fits_the_reason(shop, before, statement, reason, advice):
@@ -125,7 +127,7 @@ def test_advice_fits_the_reason(shop, before, statement, reason, advice):
     with connect(shop.url) as db:
         for step in filter(None, before.split("; ")):
             db.execute(step)
-        db.execute(statement)
+        db.execute(f"/* a framework's tag */ {statement}")
         db.execute("ROLLBACK")
     found = fallback(shop, statement)
     assert reason in found["reason"] and advice in found["advice"], found
@@ -183,10 +185,11 @@ def test_the_histogram_counts_requests_and_a_commit_as_a_write(shop):
     before = Metrics(shop)
     with connect(shop.url) as db:
         for statement in ["BEGIN", "SELECT 1", "COMMIT", "BEGIN", "SELECT 2",
-                          "UPDATE item SET note = 'x' WHERE id = 5", "SELECT 3", "COMMIT"]:
+                          "UPDATE item SET note = 'x' WHERE id = 5", "SELECT 3", "COMMIT",
+                          "SELECT 4", "DELETE FROM item WHERE id = 50", "SELECT 5"]:
             db.execute(statement)
     after = Metrics(shop)
-    for kind, requests in [("read", 3), ("write", 2)]:
+    for kind, requests in [("read", 5), ("write", 3)]:
         count = after.sum("request_duration_seconds_count", kind=kind)
         assert count - before.sum("request_duration_seconds_count", kind=kind) == requests
         buckets = after.values("request_duration_seconds_bucket", kind=kind)
@@ -286,7 +289,8 @@ def test_a_process_is_ready_without_replicas_but_not_without_its_primary(shop):
 @pytest.fixture(scope="module")
 def configured(module_rig):
     return configure(module_rig, {"a": "session", "b": "session", "boss": "controller",
-                                  "core": "tm,archiver,extractor"}, replicas=1)
+                                  "core": "tm,archiver,extractor"}, replicas=1,
+                     extra='[failover]\nswitchover_grace = "60s"\n')
 
 
 def test_each_node_judges_itself(configured):
@@ -333,3 +337,15 @@ def test_any_node_shows_the_sum_of_all_even_across_a_restart(configured):
     assert total(samples_since(a, first), "reads") == 40
     assert Metrics(a).values("primary_reads_total", reason="route_setting") == [30, 30]
     assert has_event(a, "info", 'node "b" is up')
+
+
+def test_a_session_node_is_not_ready_during_a_promotion(configured):
+    node = configured.start()["a"]
+    with ThreadPoolExecutor() as threads, connect(node.url) as db:
+        with db.transaction():
+            db.execute("SELECT pg_backend_pid()")
+            promotion = threads.submit(node.cli, "promote", "r1")
+            wait_for("the verdict", lambda: verdict(node) == "the primary is being replaced")
+            assert Metrics(node).sum("handover_in_progress") == 1
+        promotion.result()
+    wait_for("readiness", lambda: verdict(node) == "ok")

@@ -1,6 +1,7 @@
 """`hihooi status --watch`."""
 
 import contextlib
+import http.server
 import json
 import os
 import pty
@@ -12,7 +13,7 @@ import threading
 import pytest
 
 from nodes import frozen
-from rig import BINARY, connect, wait_for
+from rig import BINARY, connect, run_hihooi, wait_for
 
 
 @contextlib.contextmanager
@@ -39,6 +40,25 @@ def test_status_shows_the_node_of_a_single_process(sqlite_cluster):
     [node] = sqlite_cluster.status()["nodes"]
     assert node["state"] == "up"
     assert re.search(rf"^{node['name']} +up +session,tm", sqlite_cluster.cli("status").stdout, re.M)
+
+
+def test_status_works_with_a_hihooi_that_has_no_activity_call(sqlite_cluster, tmp_path):
+    status = sqlite_cluster.cli("status", "--json").stdout
+
+    class Older(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            is_known = self.path == "/api/v1/status"
+            self.send_response(200 if is_known else 404)
+            self.end_headers()
+            self.wfile.write(status.encode() if is_known else b'{"error": {"message": "no call"}}')
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Older) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        (tmp_path / "hihooi.toml").write_text(f'data_dir = "{sqlite_cluster.data_dir}"\n'
+                                              f'listen.admin = "127.0.0.1:{server.server_port}"')
+        done = run_hihooi("status", cwd=tmp_path)
+        server.shutdown()
+    assert done.returncode == 0 and "serving" in done.stdout, done.stderr
 
 
 def test_a_pipe_gets_plain_blocks_with_rates(sqlite_cluster):

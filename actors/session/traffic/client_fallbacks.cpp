@@ -1,6 +1,7 @@
 #include "actors/session/traffic/client_fallbacks.hpp"
 
 #include "actors/session/traffic/fallback_table.hpp"
+#include "routing/sql/lexer.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -31,10 +32,15 @@ fallback_cause cause_in_transaction(const client& reader, const routing::stateme
                                                       : fallback_cause::unspecific;
 }
 
-bool is_opaque_select(const statement& query) {
+/// Whether it may write only as far as the analysis can tell. With no catalog, even a schema change
+/// has the reason of a read.
+bool is_opaque_query(const statement& query, route_reason reason) {
   const routing::statement_facts& facts = query.facts();
-  return facts.may_change_schema && starts_with_word(query.sql, "select") &&
-         facts.primary_reason != "changes the schema";
+  if (!facts.may_change_schema || facts.primary_reason == "changes the schema") return false;
+  routing::sql::lexer tokens{query.sql};
+  routing::sql::token first = tokens.next();
+  while (first.kind == routing::sql::token_kind::comment || first.is('(')) first = tokens.next();
+  return first.is("select") || (first.is("with") && reason != route_reason::write);
 }
 
 const routing::catalog* current_catalog(cluster_state& cluster) {
@@ -46,9 +52,7 @@ const routing::catalog* current_catalog(cluster_state& cluster) {
 void count_fallback(const client& reader, const statement& query, route_reason reason) {
   const routing::statement_facts& facts = query.facts();
   if (facts.is_utility) return;
-  // With no catalog, a schema change is counted among the reads too.
-  if (facts.may_write && !is_opaque_select(query)) return;
-  if (!facts.may_write && reason == route_reason::write) return;
+  if (facts.may_write ? !is_opaque_query(query, reason) : reason == route_reason::write) return;
   fallback_kind kind{reason};
   if (reason == route_reason::session_state) kind.cause = cause_in_session(reader);
   if (reason == route_reason::transaction) kind.cause = cause_in_transaction(reader, facts);

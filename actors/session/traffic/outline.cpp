@@ -105,7 +105,8 @@ class outliner {
     }
     is_in_test_ = item.is("is") || (is_in_test_ && item.is("not"));
     // Within brackets, and after DISTINCT, a value may follow FROM.
-    depth_ += item.is('(') ? 1 : item.is(')') ? -1 : 0;
+    if (item.is('(')) ++depth_;
+    if (item.is(')') && depth_ > 0) --depth_;
     starts_tables_ = item.is("from") && depth_ == 0 && !previous_.is("distinct");
     previous_ = item;
   }
