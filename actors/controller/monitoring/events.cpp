@@ -50,6 +50,16 @@ void note_event(event_level level, std::string message) {
   if (ring().events.size() > most_events) ring().events.pop_front();
 }
 
+void note_state(event_level level, std::string message) {
+  const std::string subject = message.substr(0, message.find(" is ")) + " is ";
+  const std::string state = message.substr(0, message.find(':'));
+  bool is_known = false;
+  for (const event& earlier : recent_events()) {
+    if (earlier.message.starts_with(subject)) is_known = earlier.message.starts_with(state);
+  }
+  if (!is_known) note_event(level, std::move(message));
+}
+
 std::vector<event> recent_events() {
   const std::scoped_lock lock{ring().mutex};
   return {ring().events.begin(), ring().events.end()};

@@ -23,6 +23,10 @@ void keep_log_events();
 
 void note_event(event_level level, std::string message);
 
+/// For "SUBJECT is STATE", perhaps with ": REASON". Nothing happens if that is what the latest
+/// event about the subject says, as when this node has logged it.
+void note_state(event_level level, std::string message);
+
 /// The oldest first.
 std::vector<event> recent_events();
 

@@ -92,7 +92,7 @@ class monitor::sampler {
       // Every role seems to have ended once the client is stopped.
       if (client_.stop().stop_requested()) return;
       for (event& change : states.see(now.cluster)) {
-        note_event(change.level, std::move(change.message));
+        note_state(change.level, std::move(change.message));
       }
       const std::scoped_lock lock{mutex_};
       history_.add(now, time, time_ms);

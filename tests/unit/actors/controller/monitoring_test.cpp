@@ -88,6 +88,17 @@ TEST_CASE("only the latest events are kept", "[monitoring]") {
   CHECK(events.front().message == "50");
 }
 
+TEST_CASE("a state that has been logged is no second event", "[monitoring]") {
+  note_event(event_level::warning, "replica \"a\" is down: refused");
+  note_event(event_level::info, "replica \"b\" is serving");
+  note_state(event_level::warning, "replica \"a\" is down: in other words");
+  CHECK(recent_events().back().message == "replica \"b\" is serving");
+  for (const char* message : {"replica \"a\" is serving", "replica \"a\" is down"}) {
+    note_state(event_level::info, message);
+    CHECK(recent_events().back().message == message);
+  }
+}
+
 TEST_CASE("a label's value is escaped", "[monitoring]") {
   exposition out;
   out.open("gauge", "up", "Help.");
