@@ -58,10 +58,12 @@ hihooi_library(engines LINKS hihooi_buffer debian::soci PRECOMPILE <spdlog/spdlo
 hihooi_library(actors LINKS hihooi_engines debian::caf PkgConfig::httplib OpenSSL::SSL
   nlohmann_json::nlohmann_json)
 
+include(actors/controller/console/embed.cmake)
+
 # GCC follows CAF's deserializer down a path that it never takes.
 target_compile_options(hihooi_actors PUBLIC -Wno-maybe-uninitialized)
-set_source_files_properties(actors/network/greeting.cpp PROPERTIES
-  COMPILE_DEFINITIONS HIHOOI_VERSION="${PROJECT_VERSION}")
+set_source_files_properties(actors/network/greeting.cpp actors/controller/monitoring/metrics.cpp
+  PROPERTIES COMPILE_DEFINITIONS HIHOOI_VERSION="${PROJECT_VERSION}")
 
 hihooi_library(cmd LINKS hihooi_actors cxxopts::cxxopts PRECOMPILE <nlohmann/json.hpp>)
 # Without CXXOPTS_NO_REGEX, every command would first compile regular expressions.

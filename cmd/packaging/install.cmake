@@ -3,7 +3,7 @@ include(GNUInstallDirs)
 set(packaging ${CMAKE_CURRENT_LIST_DIR})
 
 install(TARGETS hihooi)
-install(FILES config/hihooi.example.toml DESTINATION ${CMAKE_INSTALL_DATADIR}/hihooi)
+install(FILES config/hihooi.example.toml docs/alerts.yml DESTINATION ${CMAKE_INSTALL_DATADIR}/hihooi)
 install(FILES README.md DESTINATION ${CMAKE_INSTALL_DOCDIR})
 install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DOCDIR} RENAME copyright)
 install(FILES third_party/README.md DESTINATION ${CMAKE_INSTALL_DOCDIR}/third_party)
