@@ -61,6 +61,9 @@ struct client {
   credentials login;
   patience waits;
   std::uint64_t sharing_key = 0;
+  /// From `take_login_rights`, of the backends that it uses. `sharing_key` follows the first.
+  std::uint64_t primary_rights = 0;
+  std::uint64_t replica_rights = 0;
 
   session_settings settings;
   transaction_state transaction;

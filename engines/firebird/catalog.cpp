@@ -5,6 +5,7 @@
 #include "engines/firebird/firebird.hpp"
 #include "engines/firebird/schema/relations.hpp"
 #include "engines/wire/sql_lexer.hpp"
+#include "routing/engine_traits.hpp"
 
 namespace hihooi::engines::firebird {
 namespace {
@@ -40,6 +41,27 @@ SELECT FIRST 1 1 FROM RDB$DEPENDENCIES d
 LEFT JOIN RDB$TRIGGERS t ON t.RDB$TRIGGER_NAME = d.RDB$DEPENDENT_NAME
 WHERE d.RDB$DEPENDED_ON_TYPE IN (5, 15)
   AND (d.RDB$DEPENDENT_TYPE IN (4, 6) OR d.RDB$DEPENDENT_TYPE = 2 AND t.RDB$SYSTEM_FLAG > 0))";
+
+/// Whether some code may begin an autonomous transaction: its text says so, runs other text, or is
+/// not there to read.
+constexpr const char* autonomous_code_query = R"(
+WITH code (name, source) AS (
+  SELECT RDB$PROCEDURE_NAME, RDB$PROCEDURE_SOURCE FROM RDB$PROCEDURES
+    WHERE COALESCE(RDB$SYSTEM_FLAG, 0) = 0 AND (RDB$PACKAGE_NAME IS NULL OR RDB$ENGINE_NAME <> '')
+  UNION ALL SELECT RDB$FUNCTION_NAME, RDB$FUNCTION_SOURCE FROM RDB$FUNCTIONS
+    WHERE COALESCE(RDB$SYSTEM_FLAG, 0) = 0 AND RDB$MODULE_NAME IS NULL
+      AND (RDB$PACKAGE_NAME IS NULL OR RDB$ENGINE_NAME <> '')
+  UNION ALL SELECT RDB$PACKAGE_NAME, RDB$PACKAGE_BODY_SOURCE FROM RDB$PACKAGES
+    WHERE RDB$VALID_BODY_FLAG IS NOT NULL
+  UNION ALL SELECT RDB$TRIGGER_NAME, RDB$TRIGGER_SOURCE FROM RDB$TRIGGERS
+    WHERE COALESCE(RDB$SYSTEM_FLAG, 0) = 0)
+SELECT FIRST 1 1 FROM code WHERE name NOT STARTING WITH 'HIHOOI$'
+  AND (source IS NULL OR source CONTAINING 'AUTONOMOUS'
+    OR source CONTAINING 'EXECUTE' AND source CONTAINING 'STATEMENT'))";
+
+constexpr const char* calling_domains_query = R"(
+SELECT DISTINCT RDB$DEPENDENT_NAME FROM RDB$DEPENDENCIES
+WHERE RDB$DEPENDED_ON_TYPE IN (5, 15) AND RDB$DEPENDENT_TYPE = 4)";
 
 constexpr const char* foreign_keys_query = R"(
 SELECT parent.RDB$RELATION_NAME, child.RDB$RELATION_NAME, r.RDB$DELETE_RULE, r.RDB$UPDATE_RULE,
@@ -135,13 +157,31 @@ void add_side_effects(transaction& within, relation_map& relations) {
   }
 }
 
+/// A read can reach code without naming it: in a computed column, in a view that is not analysed,
+/// or in the check of a domain that it casts to.
+void distrust_hidden_calls(transaction& within, routing::catalog& catalog) {
+  for (relation_info& item : catalog.relations) {
+    if (item.writes_anything && !item.primary_only.empty()) {
+      item.policies = {routing::unknown_definition};
+    }
+  }
+  for (const row& entry : within.query(calling_domains_query)) {
+    catalog.types.push_back({.schema = main_schema,
+                             .name = lower_case(unpadded(entry[0])),
+                             .checks = {routing::unknown_definition}});
+  }
+}
+
 }  // namespace
 
 routing::catalog blank_catalog() {
-  return {.hidden_columns = local_values,
-          .system_schema = main_schema,
-          .dialect = routing::sql_dialect::approximate,
-          .ddl_commits = true};
+  routing::catalog catalog{.hidden_columns = local_values,
+                           .system_schema = main_schema,
+                           .dialect = routing::sql_dialect::approximate,
+                           .ddl_commits = true};
+  set_trait(catalog, routing::plain_comments);
+  set_trait(catalog, routing::autonomous_transactions);
+  return catalog;
 }
 
 routing::catalog load_catalog(transaction& within) {
@@ -167,6 +207,9 @@ routing::catalog load_catalog(transaction& within) {
                                .name = "rdb$database",
                                .kind = routing::relation_kind::other,
                                .writes_anything = true});
+  const bool has_autonomous_code = within.integer(autonomous_code_query) != 0;
+  set_trait(catalog, routing::autonomous_transactions, has_autonomous_code);
+  if (has_autonomous_code) distrust_hidden_calls(within, catalog);
   return catalog;
 }
 

@@ -4,6 +4,7 @@
 #include <string_view>
 
 #include "config/failure.hpp"
+#include "engines/wire/codec.hpp"
 
 namespace hihooi::engines::mariadb {
 
@@ -16,13 +17,11 @@ class unreadable_event : public failure {
 /// Reads a binlog event from the front. Reading past its end throws unreadable_event.
 class event_reader {
  public:
-  explicit event_reader(std::string_view bytes) : rest_(bytes) {}
+  explicit event_reader(std::string_view bytes) : in_(bytes) {}
 
   std::string_view bytes(std::uint64_t count) {
-    if (count > rest_.size()) throw unreadable_event("a binlog event is cut short");
-    const std::string_view taken = rest_.substr(0, count);
-    rest_.remove_prefix(count);
-    return taken;
+    if (count > rest().size()) throw unreadable_event("a binlog event is cut short");
+    return in_.bytes(count);
   }
 
   std::uint64_t little(std::size_t size) {
@@ -48,11 +47,11 @@ class event_reader {
   }
 
   std::string_view counted(std::size_t size_bytes) { return bytes(little(size_bytes)); }
-  std::string_view rest() const { return rest_; }
-  bool at_end() const { return rest_.empty(); }
+  std::string_view rest() const { return in_.rest(); }
+  bool at_end() const { return rest().empty(); }
 
  private:
-  std::string_view rest_;
+  wire::reader in_;
 };
 
 }  // namespace hihooi::engines::mariadb

@@ -10,6 +10,7 @@
 #include "engines/engine.hpp"
 #include "engines/mariadb/client_errors.hpp"
 #include "engines/mariadb/client_query.hpp"
+#include "engines/mariadb/login_rights.hpp"
 #include "engines/mariadb/own_tables.hpp"
 #include "engines/mariadb/sql_text.hpp"
 #include "engines/wire/blocking_call.hpp"
@@ -44,14 +45,15 @@ bool is_missing_procedure(const server_error& error) {
 
 }  // namespace
 
-std::unique_ptr<client_connection> client_connection::open(config::database_url url,
+std::unique_ptr<client_connection> client_connection::open(const config::database_url& own_url,
                                                            const wire::login& client,
                                                            bool is_replica,
                                                            const wire::interruption& stop) {
+  config::database_url url = own_url;
   url.user = client.user;
   url.password = client.password;
   try {
-    return std::make_unique<client_connection>(std::move(url), is_replica, stop);
+    return std::make_unique<client_connection>(std::move(url), own_url, is_replica, stop);
   } catch (const unreachable& error) {
     throw sql_error("57P03", "hihooi cannot reach the database: " + error.detail());
   } catch (const server_error& error) {
@@ -61,17 +63,16 @@ std::unique_ptr<client_connection> client_connection::open(config::database_url 
   }
 }
 
-client_connection::client_connection(config::database_url url, bool is_replica,
-                                     const wire::interruption& stop)
+client_connection::client_connection(config::database_url url, const config::database_url& own_url,
+                                     bool is_replica, const wire::interruption& stop)
     : url_(std::move(url)),
       is_replica_(is_replica),
       stop_(stop),
       server_(url_, true, {}),
-      thread_id_(mysql_thread_id(server_.handle())) {
+      thread_id_(mysql_thread_id(server_.handle())),
+      rights_(fix_login_rights(server_, url_, own_url)) {
   // The server's own ids begin anew when it restarts.
   while (backend_id_ == 0) backend_id_ = static_cast<std::uint32_t>(random_id() & INT32_MAX);
-  // A connection keeps the rights on whole databases that it found at its login.
-  for (const fields& grant : server_.run("SHOW GRANTS")) rights_ += grant[0] + '\n';
   is_closed_ = !is_replica && !takes_writes();
   set_up();
 }

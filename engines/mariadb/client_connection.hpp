@@ -10,10 +10,11 @@ namespace hihooi::engines::mariadb {
 class client_connection final : public wire::query_connection {
  public:
   /// Throws sql_error if the server refuses the login or cannot be reached.
-  static std::unique_ptr<client_connection> open(config::database_url url,
+  static std::unique_ptr<client_connection> open(const config::database_url& own_url,
                                                  const wire::login& client, bool is_replica,
                                                  const wire::interruption& stop);
-  client_connection(config::database_url url, bool is_replica, const wire::interruption& stop);
+  client_connection(config::database_url url, const config::database_url& own_url, bool is_replica,
+                    const wire::interruption& stop);
 
   std::optional<std::uint32_t> backend_id() const override { return backend_id_; }
   std::string login_rights() const override { return rights_; }

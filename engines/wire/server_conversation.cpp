@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "engines/wire/passwords.hpp"
+#include "engines/wire/rights_report.hpp"
 #include "engines/wire/server_values.hpp"
 #include "engines/wire/sql_lexer.hpp"
 
@@ -55,6 +57,9 @@ server_conversation::server_conversation(server_socket& socket, const query_conn
 void server_conversation::run(std::uint32_t backend_id) {
   writer{out_, 'R'}.uint32(0);
   reported_.report_changes(out_, nullptr);
+  if (const std::string rights = connection_.login_rights(); !rights.empty()) {
+    writer{out_, 'S'}.text(rights_parameter).text(to_hex(sha256(rights)));
+  }
   writer{out_, 'K'}.uint32(backend_id).uint32(0);
   ready();
   for (message request = socket_.read(); request.type() != 'X'; request = socket_.read()) {

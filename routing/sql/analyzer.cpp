@@ -68,7 +68,7 @@ struct analyzer::state {
 
   bool is_cacheable(std::string_view sql) const {
     return sql.size() <= max_cached_bytes && sql.find('\0') == std::string_view::npos &&
-           !(index.is_approximate() && sql::is_ambiguous(sql));
+           !(index.is_approximate() && sql::is_ambiguous(sql, index.content()));
   }
 
   analyzed_statement analyze_cached(std::string_view sql, const name_scope& scope) {

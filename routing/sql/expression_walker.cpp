@@ -181,8 +181,13 @@ void query_walker::reach_operator(std::string_view name) {
 }
 
 void query_walker::type_name(node type) {
-  if (context_.index.is_approximate()) return;
   const name_reference name = name_of(type["names"]);
+  if (context_.index.is_approximate()) {
+    for (const type_info* listed : context_.index.types(name, context_.scope)) {
+      context_.found.reaches.emplace_back(listed);
+    }
+    return;
+  }
   const auto reach = [&](std::string_view spelling) {
     return reach_types_named(context_.index, {name.schema, spelling}, context_.scope,
                              context_.found);

@@ -1,5 +1,6 @@
 #include "routing/sql/query_string.hpp"
 
+#include "routing/engine_traits.hpp"
 #include "routing/sql/statement_walker.hpp"
 #include "routing/sql/table_effects.hpp"
 #include "routing/sql/unseen_code.hpp"
@@ -81,16 +82,27 @@ bool may_change_scope(const statement_facts& facts) {
          facts.control == transaction_control::unknown;
 }
 
+/// What an autonomous transaction writes is committed even if its caller stays open or rolls back.
+std::shared_ptr<const statement_facts> with_autonomy(std::shared_ptr<const statement_facts> facts,
+                                                     const catalog& schema) {
+  if (!facts->may_change_schema || !has_trait(schema, autonomous_transactions)) return facts;
+  auto committing = std::make_shared<statement_facts>(*facts);
+  committing->control = transaction_control::unknown;
+  committing->commits = commit_style::by_itself;
+  return committing;
+}
+
 }  // namespace
 
 query_analysis analyze_query_string(const catalog_index& index, widener& objects,
                                     std::string_view sql, const name_scope& scope) {
-  const text_survey surveyed = survey(sql, index.content().dialect);
+  const text_survey surveyed = survey(sql, index.content());
   client_text client(sql, surveyed);
   findings found;
   const auto tree = parse({index, scope, found}, sql, surveyed);
   if (!tree) {
-    return {.facts = unparsed_facts(std::move(found), surveyed.is_one_query),
+    return {.facts = with_autonomy(unparsed_facts(std::move(found), surveyed.is_one_query),
+                                   index.content()),
             .holds_for_this_text_only = true};
   }
   const auto facts_within = [&](const name_scope& names) {
@@ -99,7 +111,8 @@ query_analysis analyze_query_string(const catalog_index& index, widener& objects
   };
   auto facts = std::make_shared<statement_facts>(facts_within(scope));
   if (!scope.any_schema && may_change_scope(*facts)) *facts = facts_within({});
-  return {std::move(facts), client.decisive_literals(), client.depends_on_all()};
+  return {with_autonomy(std::move(facts), index.content()), client.decisive_literals(),
+          client.depends_on_all()};
 }
 
 std::shared_ptr<const statement_facts> unparsed_facts(findings found, bool is_one_query) {

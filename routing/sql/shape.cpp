@@ -4,6 +4,7 @@
 #include <array>
 #include <charconv>
 
+#include "routing/engine_traits.hpp"
 #include "routing/sql/lexer.hpp"
 
 namespace hihooi::routing::sql {
@@ -64,7 +65,7 @@ bool may_be_code(std::string_view comment) {
 }
 
 /// Whether another engine's lexer may make something else of it.
-bool is_ambiguous(const token& item, std::string_view sql) {
+bool is_ambiguous(const token& item, std::string_view sql, const catalog& schema) {
   const std::string_view rest = sql.substr(offset_of(item, sql) + item.text.size());
   switch (item.kind) {
     case token_kind::symbol: return "[]`?:@#$\\"sv.find(item.text) != std::string_view::npos;
@@ -72,7 +73,8 @@ bool is_ambiguous(const token& item, std::string_view sql) {
     case token_kind::quoted_name: return item.text.size() > max_name_bytes;
     case token_kind::escaped_string: return item.text.front() != 'x' && item.text.front() != 'X';
     case token_kind::comment:
-      return may_be_code(item.text) || item.text.find("/*", 1) != std::string_view::npos ||
+      return (may_be_code(item.text) && !has_trait(schema, plain_comments)) ||
+             item.text.find("/*", 1) != std::string_view::npos ||
              (rest.starts_with('\r') && !rest.starts_with("\r\n"));
     default: return false;
   }
@@ -160,7 +162,7 @@ void note(const token& item, std::string_view sql, text_survey& result) {
   }
 }
 
-std::string_view scan(std::string_view sql, sql_dialect dialect, text_survey& result) {
+std::string_view scan(std::string_view sql, const catalog& schema, text_survey& result) {
   constexpr std::string_view too_large = "is too long or too deep to analyse";
   constexpr std::string_view unreadable = "cannot be parsed";
   if (sql.size() > max_text_bytes) return too_large;
@@ -169,7 +171,8 @@ std::string_view scan(std::string_view sql, sql_dialect dialect, text_survey& re
   tree_gauge gauge(sql.size());
   for (token item = tokens.next(); item.kind != token_kind::end; item = tokens.next()) {
     if (item.kind == token_kind::invalid) return unreadable;
-    if (dialect == sql_dialect::approximate && is_ambiguous(item, sql)) return unreadable;
+    if (schema.dialect == sql_dialect::approximate && is_ambiguous(item, sql, schema))
+      return unreadable;
     if (item.kind != token_kind::comment && !gauge.admits(item)) return too_large;
     note(item, sql, result);
   }
@@ -187,10 +190,10 @@ std::string unquoted(std::string_view text) {
   return value;
 }
 
-bool is_ambiguous(std::string_view sql) {
+bool is_ambiguous(std::string_view sql, const catalog& schema) {
   lexer tokens(sql);
   for (token item = tokens.next(); item.kind != token_kind::end; item = tokens.next()) {
-    if (is_ambiguous(item, sql)) return true;
+    if (is_ambiguous(item, sql, schema)) return true;
   }
   return false;
 }
@@ -215,9 +218,9 @@ std::vector<std::string> lift_literals(std::string_view sql, std::string& shape)
   return literals;
 }
 
-text_survey survey(std::string_view sql, sql_dialect dialect) {
-  text_survey result{.is_one_query = is_one_query(sql, dialect)};
-  result.refusal = scan(sql, dialect, result);
+text_survey survey(std::string_view sql, const catalog& schema) {
+  text_survey result{.is_one_query = is_one_query(sql, schema.dialect)};
+  result.refusal = scan(sql, schema, result);
   std::ranges::sort(result.parameter_uses);
   return result;
 }

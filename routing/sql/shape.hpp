@@ -26,7 +26,7 @@ std::vector<std::string> lift_literals(std::string_view sql, std::string& shape)
 std::string unquoted(std::string_view text);
 
 /// Whether an engine of the approximate dialect may split it into other tokens than PostgreSQL.
-bool is_ambiguous(std::string_view sql);
+bool is_ambiguous(std::string_view sql, const catalog& schema);
 
 struct literal_place {
   std::size_t offset = 0;
@@ -44,6 +44,6 @@ struct text_survey {
 };
 
 /// Refuses text that could overflow the parser's stack or keep it busy for long.
-text_survey survey(std::string_view sql, sql_dialect dialect);
+text_survey survey(std::string_view sql, const catalog& schema);
 
 }  // namespace hihooi::routing::sql

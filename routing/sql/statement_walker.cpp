@@ -207,7 +207,7 @@ bool ends_transaction(transaction_control control) {
 }
 
 void walk_stored_sql(const walk_context& context, std::string_view sql) {
-  const auto tree = parse(context, sql, survey(sql, context.index.content().dialect));
+  const auto tree = parse(context, sql, survey(sql, context.index.content()));
   if (!tree) return;
   for (const node& statement : tree->statements()) {
     context.found.replay.note_stored(statement["stmt"]);

@@ -130,7 +130,7 @@ class explorer {
 
   std::unique_ptr<parse_tree> parse_definition(const std::string& definition) const {
     if (definition.empty()) return nullptr;
-    return parse(context_, definition, survey(definition, index_.content().dialect));
+    return parse(context_, definition, survey(definition, index_.content()));
   }
 
   const catalog_index& index_;

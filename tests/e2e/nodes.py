@@ -151,7 +151,7 @@ class Nodes:
 
         running[0].front.wait_until("a whole cluster", is_whole)
         for name in runners(running[0].status(), "session"):
-            wait_for(f"SQL on {name}", lambda: rows(self[name].url, "SELECT 1"))
+            wait_for(f"SQL on {name}", lambda: rows(self[name].url, "SHOW TimeZone"))
         running[0].settle()
 
 

@@ -127,6 +127,16 @@ def test_reads_are_fresh_under_lag_and_routed_by_row_and_column(shared):
 
 
 @every_engine
+def test_two_dashes_begin_a_comment_as_the_engine_has_it(shared):
+    kit, cluster = shared
+    cluster.settle()
+    with connect(cluster.url) as db:
+        assert read(db, "SELECT id -- 1\nFROM acct WHERE id = 2") == (2, "r1")
+        assert read(db, "SELECT id --1\nFROM acct WHERE id = 2") == (
+            (3, "primary") if kit.name == "mariadb" else (2, "r1"))
+
+
+@every_engine
 def test_reads_reach_the_replica_and_verify_repairs_it(shared):
     kit, cluster = shared
     cluster.settle()

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 import psycopg
 import pytest
 
-from firebird_rig import FirebirdServer, environment, new_server
+from firebird_rig import FirebirdServer, environment, new_file, new_server
 from rig import Cluster, connect, rows, url, wait_for
 from test_engines import read, seedings
 
@@ -50,6 +50,18 @@ def test_logins_and_rights_are_firebird_s_own(shared):
         shared.settle()
         with pytest.raises(psycopg.errors.InsufficientPrivilege):
             ann.execute("SELECT id FROM pay")
+
+
+def test_an_embedded_replica_gives_no_user_of_a_server_its_own_rights(rig):
+    cluster = rig.configure(new_server(rig), [new_file(rig)]).start()
+    rows(cluster.url, "CREATE TABLE secret (n INTEGER); INSERT INTO secret VALUES (1);"
+                      "CREATE TABLE known (n INTEGER); GRANT SELECT ON known TO ann")
+    cluster.settle()
+    with connect(cluster.url) as owner, connect(url(cluster.front.port, user="ann")) as ann:
+        assert read(owner, "SELECT n FROM secret") == (1, "r1")
+        with pytest.raises(psycopg.errors.InsufficientPrivilege):
+            ann.execute("SELECT n FROM secret")
+        assert read(ann, "SELECT count(*) FROM known") == (0, "primary")
 
 
 def test_a_user_s_own_table_is_replicated(shared):

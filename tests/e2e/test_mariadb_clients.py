@@ -1,6 +1,7 @@
 """PostgreSQL's clients before MariaDB: types, errors, transactions and logins."""
 
 import datetime as dt
+import os
 import subprocess
 import time
 import uuid
@@ -227,3 +228,54 @@ def test_clients_have_their_own_rights_on_every_database(cluster):
         with pytest.raises(errors.InsufficientPrivilege):
             db.execute("SELECT count(up) FROM t")
     assert "second" not in cluster.front.log()
+
+
+@pytest.mark.parametrize("user, grant, revoke", [
+    ("bea", "GRANT SELECT ON app.* TO bea", "REVOKE SELECT ON app.* FROM bea"),
+    ("cal", "GRANT SELECT ON *.* TO cal", "REVOKE SELECT ON *.* FROM cal"),
+    ("dot", "GRANT reader TO dot; SET DEFAULT ROLE reader FOR dot",
+     "SET DEFAULT ROLE NONE FOR dot; REVOKE reader FROM dot"),
+    ("eve", "CREATE USER eve@'127.%'; GRANT SELECT ON app.* TO eve@'127.%'",
+     "REVOKE SELECT ON app.* FROM eve@'127.%'"),
+], ids=["database", "server", "role", "namesake"])
+def test_a_pooled_connection_gives_no_revoked_right_to_a_new_client(cluster, user, grant, revoke):
+    account = "eve@'127.0.0.1'" if user == "eve" else user
+    rows(cluster.url, f"""CREATE ROLE IF NOT EXISTS reader; GRANT SELECT ON t TO reader;
+        CREATE USER {account} IDENTIFIED BY '{PASSWORD}'; GRANT INSERT ON t TO {account}""")
+    login, query = url(cluster.front.port, user=user), "SELECT max(id) FROM t"
+    with connect(login) as early:
+        rows(cluster.url, grant)
+        cluster.settle()
+        for _ in range(3):
+            assert early.execute(query).fetchone() == (2,) and was_on_replica(early)
+        rows(cluster.url, revoke)
+        cluster.settle()
+    # One of them is on the lane that keeps that connection.
+    for _ in range(os.cpu_count()):
+        with pytest.raises(errors.InsufficientPrivilege):
+            rows(login, query)
+
+
+def test_a_full_pool_hands_over_no_revoked_right(rig):
+    cluster = MariaDB(rig).cluster(0, listen="threads = 1", extra="[pool]\nsize = 2")
+    cluster.primary.run(f"""CREATE TABLE t (n int); CREATE USER ann IDENTIFIED BY '{PASSWORD}';
+                            GRANT INSERT ON t TO ann""")
+    login, query = url(cluster.front.port, user="ann"), "SELECT count(*) FROM t"
+    with connect(login) as early, connect(cluster.url) as admin:
+        rows(cluster.url, "GRANT SELECT ON app.* TO ann")  # It takes the early one's place.
+        assert early.execute(query).fetchone() == (0,)
+        early.execute("BEGIN; SELECT 1")
+        admin.execute("REVOKE SELECT ON app.* FROM ann")
+        with connect(login) as late:
+            admin.execute("BEGIN; SELECT 1")
+            early.execute("COMMIT")
+            with pytest.raises(errors.InsufficientPrivilege):
+                late.execute(query)
+
+
+def test_a_right_that_only_a_replica_gives_is_not_used(cluster):
+    rows(cluster.url, f"CREATE USER fay IDENTIFIED BY '{PASSWORD}'; GRANT INSERT ON t TO fay")
+    cluster.settle()
+    cluster.replicas[0].run("SET sql_log_bin = 0; GRANT SELECT ON *.* TO fay")
+    with pytest.raises(errors.InsufficientPrivilege):
+        rows(url(cluster.front.port, user="fay"), "SELECT max(id) FROM t")

@@ -49,9 +49,9 @@ outcome sql_text(dice& roll) {
   check_wire_lexer(input);
   std::string shape;
   const std::vector<std::string> literals = sql::lift_literals(input.view(), shape);
-  const sql::text_survey survey =
-      sql::survey(input.view(), roll.one_in(4) ? routing::sql_dialect::approximate
-                                               : routing::sql_dialect::postgresql);
+  routing::catalog schema;
+  if (roll.one_in(4)) schema.dialect = routing::sql_dialect::approximate;
+  const sql::text_survey survey = sql::survey(input.view(), schema);
   if (!survey.refusal.empty()) return outcome::refused;
   require(survey.literals.size() == literals.size(), "both passes find the same literals");
   return outcome::accepted;

@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include "actors/session/backend/login_rights.hpp"
 #include "actors/session/connection_ended.hpp"
 #include "actors/session/error_response.hpp"
 #include "actors/session/primary/primary_link.hpp"
@@ -92,6 +93,10 @@ task<bool> primary_link::connect(bool is_login) {
   if (!backend_) co_return false;
   if (!backend_->socket) {
     std::string greeting = co_await server_->open(client_.runner, *backend_, client_.login);
+    // The rights may have changed since the login, and then the client shares with other clients.
+    const std::uint64_t rights = take_login_rights(greeting);
+    if (!is_login) client_.sharing_key ^= client_.primary_rights ^ rights;
+    client_.primary_rights = client_.replica_rights = rights;
     if (is_login) greeting_ = std::move(greeting);
     backend_->sharing_key = client_.sharing_key;
   }

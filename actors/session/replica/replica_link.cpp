@@ -3,7 +3,9 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <map>
 
+#include "actors/session/backend/login_rights.hpp"
 #include "actors/session/connection_ended.hpp"
 #include "actors/session/error_response.hpp"
 
@@ -14,6 +16,8 @@ namespace {
 constexpr std::chrono::seconds pool_patience{2};
 /// How long a withdrawn replica may send nothing of an answer that the client has seen part of.
 constexpr std::chrono::seconds silence_timeout{10};
+/// How long clients stay away from a replica on which they have other rights than on the primary.
+constexpr std::chrono::seconds rights_patience{1};
 constexpr std::size_t max_cached_statements = 1'000;
 
 /// Many clients share a replica's backend, so statements go by what they are, not by their names.
@@ -31,6 +35,25 @@ std::string shared_name(const statement& prepared) {
 /// An error after which the client may try its transaction again.
 std::string retryable(std::string message) {
   return error_response({"40001", std::move(message)});
+}
+
+/// Its key on replicas differs if it has met newer rights there than it has on the primary.
+backend_wish wish_of(const client& user) {
+  backend_wish wish = user.wish();
+  wish.sharing_key ^= user.primary_rights ^ user.replica_rights;
+  return wish;
+}
+
+/// Until when, by sharing key and replica. It spares each of their reads two logins.
+thread_local std::map<std::pair<std::uint64_t, std::string>, steady_time> kept_away;
+
+/// Whether the primary would fix these rights at a login now.
+task<bool> are_current(client& user, std::uint64_t rights) {
+  const std::shared_ptr<database> primary = user.host.cluster.primary();
+  backend witness;
+  std::string greeting = co_await primary->open(user.runner, witness, user.login);
+  wire::writer{witness.socket->output(), 'X'};
+  co_return take_login_rights(greeting) == rights;
 }
 
 }  // namespace
@@ -67,10 +90,10 @@ task<> replica_link::outlast_withdrawal() {
 
 task<route_reason> replica_link::attach() {
   pool& backends = server().backends();
-  backend_ = backends.try_acquire(client_.runner, client_.wish());
+  backend_ = backends.try_acquire(client_.runner, wish_of(client_));
   if (!backend_) {
-    backend_ = co_await backends.acquire(client_.runner, client_.wish(), time_after(pool_patience),
-                                         client_.cancel_requested);
+    backend_ = co_await backends.acquire(client_.runner, wish_of(client_),
+                                         time_after(pool_patience), client_.cancel_requested);
   }
   if (server().is_withdrawn()) co_return route_reason::replica_error;
   if (!backend_) co_return route_reason::replica_busy;
@@ -83,14 +106,26 @@ task<route_reason> replica_link::attach() {
 }
 
 task<bool> replica_link::open() {
+  const steady_time now = std::chrono::steady_clock::now();
+  std::erase_if(kept_away, [&](const auto& entry) { return entry.second <= now; });
+  if (kept_away.contains({client_.sharing_key, server().name()})) co_return false;
   try {
-    co_await server().open(client_.runner, *backend_,
-                           is_mixed() ? target_->mixed->login : client_.login);
+    std::string greeting = co_await server().open(
+        client_.runner, *backend_, is_mixed() ? target_->mixed->login : client_.login);
+    const std::uint64_t rights = take_login_rights(greeting);
+    bool is_fit = is_mixed() || rights == 0 || rights == client_.replica_rights;
+    if (!is_fit) is_fit = co_await are_current(client_, rights);
+    if (!is_fit) {
+      kept_away[{client_.sharing_key, server().name()}] = time_after(rights_patience);
+      target_->complain("the client's login has other rights there than on the primary");
+      co_return false;
+    }
+    if (!is_mixed()) client_.replica_rights = rights;
   } catch (const connection_ended& refusal) {
     if (!server().is_withdrawn()) target_->complain(refusal.reason());
     co_return false;
   }
-  backend_->sharing_key = client_.sharing_key;
+  backend_->sharing_key = wish_of(client_).sharing_key;
   relay_.emplace(*backend_, client_.output, target_->translation());
   // Each statement that comes through the native door is vetted through the usual one.
   if (&server_ != &target_->server) co_return true;

@@ -38,6 +38,11 @@ struct peek {
 constexpr const char* has_peek_query =
     "SELECT 1 FROM RDB$PROCEDURES WHERE RDB$PROCEDURE_NAME = 'HIHOOI$PEEK'";
 
+/// Whoever owns a database owns its system tables.
+constexpr const char* is_administrator_query =
+    "SELECT 1 FROM RDB$RELATIONS WHERE RDB$RELATION_NAME = 'RDB$DATABASE' "
+    "AND CURRENT_USER IN ('SYSDBA', RDB$OWNER_NAME)";
+
 /// Whether some code or temporary table of the database can keep values for a connection.
 constexpr const char* keeps_state_query = R"(
 SELECT 1 FROM RDB$DATABASE WHERE EXISTS (SELECT 1 FROM RDB$RELATIONS WHERE RDB$RELATION_TYPE = 4)
@@ -63,6 +68,7 @@ client_connection::client_connection(const config::database_url& url, config::da
     : url_(url), own_url_(std::move(own_url)), is_replica_(is_replica), stop_(stop) {
   connect();
   is_mixed_ = is_replica_ && idle_->integer(has_peek_query) == 0;
+  is_administrator_ = names_a_file(url_) || idle_->integer(is_administrator_query) != 0;
 }
 
 /// The id outlasts the attachment that gave it, so each later one carries it in a variable.

@@ -29,6 +29,7 @@ class client_connection : public wire::query_connection {
   bool claims(std::string_view sql) const override { return is_firebird_setting(sql); }
   std::unique_ptr<wire::prepared_query> prepare(std::string_view sql) override;
   std::optional<std::uint32_t> backend_id() const override { return backend_id_; }
+  std::string login_rights() const override { return is_administrator_ ? "all" : ""; }
 
   void set_modes(const wire::transaction_modes& modes) override { modes_ = modes; }
   void hold_snapshot() override;
@@ -82,6 +83,7 @@ class client_connection : public wire::query_connection {
   config::database_url own_url_;
   bool is_replica_;
   bool is_mixed_ = false;  ///< It holds another engine's tables, and none of our own objects.
+  bool is_administrator_ = false;  ///< It has every right, whatever is granted.
   const wire::interruption& stop_;
   std::unique_ptr<connection> database_;
   std::uint32_t backend_id_ = 0;

@@ -1,3 +1,4 @@
+#include "routing/engine_traits.hpp"
 #include "tests/unit/routing/sql/sample_catalog.hpp"
 #include "tests/unit/routing/sql/summary.hpp"
 
@@ -251,6 +252,20 @@ TEST_CASE("another dialect's text is opaque wherever it may be read differently"
   check_writes(analysis, {{"UPDATE acct SET rowid = 2 WHERE id = 1", "acct(*)[*]"},
                           {"DELETE FROM item WHERE id = 1", "heap(*)[*] item(*)[id = 1]"}});
   CHECK(facts_of(analysis, "SELECT ROWID FROM acct") == "primary");
+}
+
+TEST_CASE("a comment is code only for an engine that may run it") {
+  catalog schema = sample_catalog();
+  schema.dialect = sql_dialect::approximate;
+  for (const bool is_plain : {false, true}) {
+    set_trait(schema, plain_comments, is_plain);
+    analyzer analysis(share(schema));
+    const char* reads = is_plain ? "acct(id)[id = 1]" : "everything";
+    check_reads(analysis, {{"SELECT id FROM acct WHERE id = 1 -- 1", "acct(id)[id = 1]"},
+                           {"SELECT id FROM acct WHERE id = 1 --1", reads},
+                           {"SELECT id /*!, bal */ FROM acct WHERE id = 1", reads},
+                           {"SELECT id --x\r, bal\nFROM acct", "everything"}});
+  }
 }
 
 }  // namespace

@@ -1,0 +1,47 @@
+"""Engines other than PostgreSQL, with the sessions on other nodes than the TM."""
+
+import pytest
+
+from kits.firebird import Firebird
+from kits.mariadb import MariaDB
+from nodes import configure
+from rig import connect, rows
+from test_engines import Transfers, read, seedings
+
+
+@pytest.mark.parametrize("kit_type", [Firebird, MariaDB], ids=lambda kit: kit.name)
+def test_reads_through_another_node_are_fresh_and_reach_replicas(rig, kit_type):
+    kit = kit_type(rig)
+    roles = {"s1": "session", "s2": "session", "hub": "tm,controller,archiver,extractor"}
+    nodes = configure(rig, roles, primary=kit.database(), replicas=[kit.database()]).start()
+    first, hub = nodes["s1"], nodes["hub"]
+    rows(first.url, "CREATE TABLE acct (id integer PRIMARY KEY, bal integer, tag integer);"
+                    "CREATE TABLE entry (n integer);" +
+                    "".join(f"INSERT INTO acct VALUES ({n}, 0, 0);" for n in range(8)))
+    tag = "SELECT tag FROM acct WHERE id = %s"
+    with connect(first.url) as one, connect(nodes["s2"].url) as other:
+        with hub.paused():
+            for number in range(1, 21):
+                one.execute("UPDATE acct SET tag = %s WHERE id = 1", [number])
+                assert read(other, tag, 1) == (number, "primary")
+                assert read(other, tag, 2) == (0, "r1")
+                one, other = other, one
+            one.execute("ALTER TABLE acct ADD note integer")
+            assert read(other, "SELECT count(note) FROM acct") == (0, "primary")
+        hub.settle()
+        assert read(other, tag, 1) == (20, "r1")
+        # Only the replica itself can give this.
+        kit.direct(hub.replicas[0], "UPDATE acct SET tag = -1 WHERE id = 2")
+        assert read(other, tag, 2) == (-1, "r1")
+        kit.direct(hub.replicas[0], "UPDATE acct SET tag = 0 WHERE id = 2")
+
+    load = Transfers(nodes["s2"])
+    with load.running():
+        hub.front.kill()
+        hub.start()
+        load.go_on()
+        hub.cli("promote", "r1")
+    nodes.wait_until_whole()
+    load.assert_all_once_in(kit, [hub.primary])
+    with connect(first.url) as db:
+        assert read(db, tag, 1) == (20, "original") and seedings(hub) == 1
