@@ -10,7 +10,6 @@
 #include "engines/engine.hpp"
 #include "engines/mariadb/client_errors.hpp"
 #include "engines/mariadb/client_query.hpp"
-#include "engines/mariadb/login_rights.hpp"
 #include "engines/mariadb/own_tables.hpp"
 #include "engines/mariadb/sql_text.hpp"
 #include "engines/wire/blocking_call.hpp"
@@ -70,7 +69,7 @@ client_connection::client_connection(config::database_url url, const config::dat
       stop_(stop),
       server_(url_, true, {}),
       thread_id_(mysql_thread_id(server_.handle())),
-      rights_(fix_login_rights(server_, url_, own_url)) {
+      rights_(server_, url_, own_url) {
   // The server's own ids begin anew when it restarts.
   while (backend_id_ == 0) backend_id_ = static_cast<std::uint32_t>(random_id() & INT32_MAX);
   is_closed_ = !is_replica && !takes_writes();
@@ -141,8 +140,13 @@ bool client_connection::holds_state() {
   return has_state_ || has_changed_role_;
 }
 
+// It is about to serve another client, whose session opens a new connection if this one ends.
 void client_connection::forget_sequence_values() {
-  if (has_run_ && !is_replica_) discard_state();
+  if (is_replica_ || !std::exchange(has_served_, false)) return;
+  call([this] {
+    if (!rights_.restore()) throw wire::socket_closed{};
+  });
+  discard_state();
 }
 
 void client_connection::discard_state() {
@@ -151,7 +155,7 @@ void client_connection::discard_state() {
     counters_ = {};
     set_up();
   });
-  has_state_ = has_run_ = has_begun_ = has_written_ = are_counters_read_ = false;
+  has_state_ = has_begun_ = has_written_ = are_counters_read_ = false;
 }
 
 void client_connection::call(const std::function<void()>& work) {
@@ -180,7 +184,7 @@ void client_connection::before_statement(const statement_nature& nature) {
     throw sql_error("55000", "LAST_INSERT_ID() is not yet defined on this connection",
                     "Use INSERT ... RETURNING.");
   }
-  has_run_ = true;
+  has_served_ = true;
   are_counters_read_ = false;
   // A token after a commit of the statement's own makes the client wait for that one too.
   has_written_ = has_written_ || nature.writes || nature.runs_unseen || nature.uses_sequence;

@@ -2,6 +2,7 @@
 
 #include "engines/mariadb/client_statement.hpp"
 #include "engines/mariadb/connection.hpp"
+#include "engines/mariadb/fixed_rights.hpp"
 #include "engines/wire/server.hpp"
 
 namespace hihooi::engines::mariadb {
@@ -17,7 +18,7 @@ class client_connection final : public wire::query_connection {
                     const wire::interruption& stop);
 
   std::optional<std::uint32_t> backend_id() const override { return backend_id_; }
-  std::string login_rights() const override { return rights_; }
+  std::string login_rights() const override { return rights_.text(); }
   std::size_t statement_length(std::string_view sql) const override;
   bool claims(std::string_view sql) const override { return is_engines_own(sql); }
   std::unique_ptr<wire::prepared_query> prepare(std::string_view sql) override;
@@ -80,7 +81,7 @@ class client_connection final : public wire::query_connection {
   connection server_;
   unsigned long thread_id_;
   std::uint32_t backend_id_ = 0;
-  std::string rights_;
+  fixed_rights rights_;
 
   wire::transaction_modes wanted_modes_;
   std::optional<wire::transaction_modes> modes_;  ///< As the server has them.
@@ -91,7 +92,7 @@ class client_connection final : public wire::query_connection {
   bool are_counters_read_ = false;
   bool has_state_ = false;
   bool has_changed_role_ = false;
-  bool has_run_ = false;  ///< Anything, since it was last as new.
+  bool has_served_ = false;  ///< It has run a statement since it last changed clients.
 
   bool has_begun_ = false;
   bool is_read_only_ = false;

@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
+#include "engines/wire/extensions.hpp"
 #include "engines/wire/passwords.hpp"
-#include "engines/wire/rights_report.hpp"
 #include "engines/wire/server_values.hpp"
 #include "engines/wire/sql_lexer.hpp"
 
@@ -85,6 +85,8 @@ void server_conversation::handle(const message& request) {
     case 'P': return parse(read_parse(request.body()));
     case 'B': return bind(read_bind(request.body()));
     case 'D': {
+      if (request.body().starts_with(recall_types_kind))
+        return recall_types(request.body().substr(1));
       const target_message target = read_target(request.body());
       if (target.is_statement) return describe_statement(target.name);
       return describe_portal(std::string{target.name});
@@ -200,6 +202,17 @@ void server_conversation::describe_portal(const std::string& name) {
     }
   }
   send_description(portal->columns, portal->binary);
+}
+
+void server_conversation::recall_types(std::string_view body) {
+  reader in{body};
+  std::vector<result_column>& columns = find_portal(in.text())->columns;
+  const std::vector<column_description> shown = read_row_description(in.rest());
+  if (shown.size() == columns.size()) {
+    for (std::size_t i = 0; i < shown.size(); ++i)
+      columns[i].type = type_with_oid(shown[i].type_oid);
+  }
+  send_bare('n');
 }
 
 void server_conversation::execute(const execute_message& request) {

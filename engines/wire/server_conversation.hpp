@@ -21,6 +21,7 @@ class server_conversation {
   void bind(const bind_message& request);
   void describe_statement(std::string_view name);
   void describe_portal(const std::string& name);
+  void recall_types(std::string_view body);
   void execute(const execute_message& request);
   void close(const target_message& request);
   void ready();

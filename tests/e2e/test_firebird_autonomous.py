@@ -29,7 +29,7 @@ def cluster(module_rig) -> Cluster:
 
 
 def assert_read_at_once(cluster: Cluster, before: str, statement: str, **options: object) -> None:
-    """At the level 1sr an acknowledged commit is on the replica, so even a weak read must see it."""
+    """At the level 1sr an acknowledged commit is on the replica, so even a weak read sees it."""
     count = "SELECT count(*) FROM trail"
     with connect(cluster.url) as db, connect(cluster.url) as reader:
         db.execute("SET hihooi.consistency = '1sr'")

@@ -258,19 +258,27 @@ def test_a_pooled_connection_gives_no_revoked_right_to_a_new_client(cluster, use
 
 def test_a_full_pool_hands_over_no_revoked_right(rig):
     cluster = MariaDB(rig).cluster(0, listen="threads = 1", extra="[pool]\nsize = 2")
-    cluster.primary.run(f"""CREATE TABLE t (n int); CREATE USER ann IDENTIFIED BY '{PASSWORD}';
-                            GRANT INSERT ON t TO ann""")
+    cluster.primary.run(f"""
+        CREATE TABLE t (n int); CREATE USER ann IDENTIFIED BY '{PASSWORD}'; CREATE DATABASE other;
+        CREATE FUNCTION other.f() RETURNS int SQL SECURITY INVOKER RETURN 1;
+        GRANT INSERT ON t TO ann; GRANT EXECUTE ON FUNCTION other.f TO ann""")
     login, query = url(cluster.front.port, user="ann"), "SELECT count(*) FROM t"
-    with connect(login) as early, connect(cluster.url) as admin:
-        rows(cluster.url, "GRANT SELECT ON app.* TO ann")  # It takes the early one's place.
-        assert early.execute(query).fetchone() == (0,)
-        early.execute("BEGIN; SELECT 1")
-        admin.execute("REVOKE SELECT ON app.* FROM ann")
-        with connect(login) as late:
-            admin.execute("BEGIN; SELECT 1")
-            early.execute("COMMIT")
-            with pytest.raises(errors.InsufficientPrivilege):
-                late.execute(query)
+    # A connection gets the right when it opens, or when a routine of another database returns.
+    for is_reopened in True, False:
+        with connect(login) as early, connect(cluster.url) as admin:
+            cluster.primary.run("GRANT SELECT ON app.* TO ann")
+            if is_reopened:
+                connect(cluster.url).close()  # It takes the early one's place.
+            else:
+                early.execute("SELECT other.f()")
+            assert early.execute(query).fetchone() == (0,)
+            early.execute("BEGIN; SELECT 1")
+            admin.execute("REVOKE SELECT ON app.* FROM ann")
+            with connect(login) as late:
+                admin.execute("BEGIN; SELECT 1")
+                early.execute("COMMIT")
+                with pytest.raises(errors.InsufficientPrivilege):
+                    late.execute(query)
 
 
 def test_a_right_that_only_a_replica_gives_is_not_used(cluster):

@@ -1,8 +1,8 @@
 #include "actors/session/backend/login_rights.hpp"
 
+#include "engines/wire/extensions.hpp"
 #include "engines/wire/messages.hpp"
 #include "engines/wire/passwords.hpp"
-#include "engines/wire/rights_report.hpp"
 
 namespace hihooi::actors {
 

@@ -67,6 +67,11 @@ class relay {
   /// Asks for a statement's description: the first one is stored, and a later one compared.
   void describe(const std::string& name, statement_ptr prepared, std::uint64_t schema_id);
 
+  /// Comes straight after a client's Bind or Describe, with the statement that it names, if any. A
+  /// wire server finds a result's types from its values, but a driver may ask only once for each
+  /// statement. So each backend that runs it later is told what the client was shown.
+  void follow_types(const wire::message& sent, const statement_ptr& prepared);
+
   /// Has the client see this in place of the next error.
   void substitute_next_error(const wire::report& error);
 
@@ -147,6 +152,7 @@ class relay {
     statement_ptr describes;
     std::uint64_t schema_id = 0;
     std::optional<std::string_view> foreseen;
+    statement_ptr shows;
   };
 
   bool pump_one();
@@ -171,6 +177,8 @@ class relay {
   std::string substitute_error_;
   std::string fatal_error_;
   std::vector<std::uint32_t> parameter_types_;
+  std::string last_portal_;
+  statement_ptr last_bound_;
   notes notes_;
   marker_result marker_;
   char status_ = 'I';

@@ -210,6 +210,7 @@ void relay::handle_parameter_types(const wire::message& reply, const expected& r
 void relay::handle_description(const wire::message& reply, expected& request) {
   if (request.from != sender::client && !request.describes) return;
   const bool has_columns = reply.type() == 'T';
+  if (request.shows) request.shows->shown_columns = reply.body();
   if (!request.describes && (!has_columns || (!translation_ && !names_user_type(reply.body())))) {
     shown() += reply.raw;
     return;

@@ -1,5 +1,6 @@
 #include "actors/session/backend/relay.hpp"
 #include "actors/session/hash.hpp"
+#include "engines/wire/extensions.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -82,6 +83,27 @@ void relay::describe(const std::string& name, statement_ptr prepared, std::uint6
   wire::writer{send('D', sender::hidden), 'D'}.byte('S').text(name);
   expected_.back().describes = std::move(prepared);
   expected_.back().schema_id = schema_id;
+}
+
+void relay::follow_types(const wire::message& sent, const statement_ptr& prepared) {
+  if (!server_.local_server || skipping_) return;
+  if (sent.type() == 'B') {
+    last_portal_ = wire::reader{sent.body()}.text();
+    last_bound_ = prepared;
+    if (!prepared || prepared->shown_columns.empty()) return;
+    wire::writer{send('D', sender::hidden), 'D'}
+        .byte(wire::recall_types_kind)
+        .text(last_portal_)
+        .bytes(prepared->shown_columns);
+    return;
+  }
+  const wire::target_message target = wire::read_target(sent.body());
+  if (!target.is_statement && target.name != last_portal_) return;
+  const statement_ptr& described = target.is_statement ? prepared : last_bound_;
+  if (!described || described->name.empty()) return;
+  // Until the answer has come, only this backend knows it.
+  described->shown_columns.clear();
+  expected_.back().shows = described;
 }
 
 void relay::substitute_next_error(const wire::report& error) {

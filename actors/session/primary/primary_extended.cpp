@@ -36,8 +36,9 @@ task<> primary_path::extended(const request::step& step, bool sync_follows) {
 }
 
 void primary_path::describe(const wire::message& message, const wire::target_message& target) {
-  if (target.is_statement) prepared_.provide(target.name);
+  const statement_ptr prepared = target.is_statement ? prepared_.provide(target.name) : nullptr;
   primary_->forward(message);
+  primary_->follow_types(message, prepared);
   if (target.is_statement) return;
   const auto portal = portals_.find(std::string{target.name});
   if (portal != portals_.end() &&
@@ -66,6 +67,7 @@ task<> primary_path::bind(const wire::message& message) {
   if (bind.portal.empty()) client_.transaction.set_unfinished_portal(true);
   portals_.insert_or_assign(std::string{bind.portal}, std::move(next));
   primary_->forward(message);
+  primary_->follow_types(message, query);
 }
 
 task<> primary_path::execute(const wire::message& message, bool sync_follows) {

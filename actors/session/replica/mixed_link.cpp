@@ -82,6 +82,9 @@ void replica_link::send_native(const request::step& step) {
     }
   }
   if (type != 'H') relay_->forward(step.message);
+  if (type == 'B' || type == 'D') {
+    relay_->follow_types(step.message, name ? client_.statements.at(*name) : nullptr);
+  }
 }
 
 }  // namespace hihooi::actors

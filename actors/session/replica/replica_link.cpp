@@ -183,9 +183,10 @@ task<std::string> replica_link::run(const request& next, const read_plan& plan) 
     if (type == 'P') just_parsed = step.parsed.get();
     if (type == 'B') {
       send_bind(step.message, *prepared, prepared->get() == just_parsed);
-      ++prepared;
+      relay_->follow_types(step.message, *prepared++);
     } else if (type != 'H') {
       relay_->forward(step.message);
+      if (type == 'D') relay_->follow_types(step.message, nullptr);
     }
   }
   co_await await_replies();

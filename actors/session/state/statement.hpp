@@ -39,6 +39,9 @@ struct statement {
   std::optional<description> described;
   std::uint64_t checked_for = 0;  ///< The `client::schema_id` at which it was last right.
 
+  /// The body of the last RowDescription that the client was shown, where values decide types.
+  std::string shown_columns;
+
   const routing::statement_facts& facts() const { return *analysis.facts; }
 
   bool may_return_rows() const;

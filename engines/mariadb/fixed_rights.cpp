@@ -1,4 +1,4 @@
-#include "engines/mariadb/login_rights.hpp"
+#include "engines/mariadb/fixed_rights.hpp"
 
 #include <fmt/format.h>
 
@@ -15,10 +15,12 @@ constexpr std::string_view grant_option = " WITH GRANT OPTION";
 constexpr const char* every_right = "grant all privileges on * . * with grant option";
 
 /// It grows when a statement that changes rights begins, and so tells of one that is undone too.
-constexpr const char* changes_query =
-    "SELECT SUM(variable_value) FROM information_schema.global_status WHERE variable_name IN "
-    "('Com_flush', 'Com_grant', 'Com_grant_role', 'Com_revoke', 'Com_revoke_all', "
-    "'Com_revoke_role')";
+std::string count_changes(connection& server) {
+  return server.text(
+      "SELECT SUM(variable_value) FROM information_schema.global_status WHERE variable_name IN "
+      "('Com_flush', 'Com_grant', 'Com_grant_role', 'Com_revoke', 'Com_revoke_all', "
+      "'Com_revoke_role')");
+}
 
 /// A line of SHOW GRANTS without its grantee. Empty unless it gives a right that a login fixes.
 std::string fixed_part_of(std::string_view grant) {
@@ -70,21 +72,32 @@ class rights_reader {
 
 }  // namespace
 
-// No query shows a connection's own rights, so they are known only if none changed around its
-// login.
-std::string fix_login_rights(connection& server, const config::database_url& client,
-                             const config::database_url& own) {
-  rights_reader rights{server, own};
+fixed_rights::fixed_rights(connection& server, const config::database_url& client,
+                           config::database_url own)
+    : server_(server), client_(client), own_(std::move(own)), text_(log_in()) {}
+
+bool fixed_rights::restore() {
+  try {
+    return text_.starts_with(every_right) || count_changes(server_) == changes_ ||
+           log_in() == text_;
+  } catch (const server_error&) {
+    return false;  // The account or its password has gone.
+  }
+}
+
+// No query shows a connection's own rights. They are known only if none changed around its login.
+std::string fixed_rights::log_in() {
+  rights_reader rights{server_, own_};
   for (int login = 0; login < most_logins; ++login) {
-    const std::string changes = server.text(changes_query);
+    changes_ = count_changes(server_);
     const std::set<std::string> before = rights.read();
-    if (mysql_change_user(server.handle(), client.user.c_str(), client.password.c_str(),
-                          client.database.c_str()) != 0) {
-      server.raise();
+    if (mysql_change_user(server_.handle(), client_.user.c_str(), client_.password.c_str(),
+                          client_.database.c_str()) != 0) {
+      server_.raise();
     }
-    if (rights.read() == before && server.text(changes_query) == changes) {
+    if (rights.read() == before && count_changes(server_) == changes_) {
       // A connection keeps its password too, with which its statements are cancelled.
-      return fmt::format("{}\n{}", fmt::join(before, "\n"), client.password);
+      return fmt::format("{}\n{}", fmt::join(before, "\n"), client_.password);
     }
   }
   return fmt::format("unknown {}", random_id());
