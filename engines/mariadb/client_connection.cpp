@@ -44,14 +44,15 @@ bool is_missing_procedure(const server_error& error) {
 
 }  // namespace
 
-std::unique_ptr<client_connection> client_connection::open(config::database_url url,
+std::unique_ptr<client_connection> client_connection::open(const config::database_url& own_url,
                                                            const wire::login& client,
                                                            bool is_replica,
                                                            const wire::interruption& stop) {
+  config::database_url url = own_url;
   url.user = client.user;
   url.password = client.password;
   try {
-    return std::make_unique<client_connection>(std::move(url), is_replica, stop);
+    return std::make_unique<client_connection>(std::move(url), own_url, is_replica, stop);
   } catch (const unreachable& error) {
     throw sql_error("57P03", "hihooi cannot reach the database: " + error.detail());
   } catch (const server_error& error) {
@@ -61,17 +62,16 @@ std::unique_ptr<client_connection> client_connection::open(config::database_url 
   }
 }
 
-client_connection::client_connection(config::database_url url, bool is_replica,
-                                     const wire::interruption& stop)
+client_connection::client_connection(config::database_url url, const config::database_url& own_url,
+                                     bool is_replica, const wire::interruption& stop)
     : url_(std::move(url)),
       is_replica_(is_replica),
       stop_(stop),
       server_(url_, true, {}),
-      thread_id_(mysql_thread_id(server_.handle())) {
+      thread_id_(mysql_thread_id(server_.handle())),
+      rights_(server_, url_, own_url) {
   // The server's own ids begin anew when it restarts.
   while (backend_id_ == 0) backend_id_ = static_cast<std::uint32_t>(random_id() & INT32_MAX);
-  // A connection keeps the rights on whole databases that it found at its login.
-  for (const fields& grant : server_.run("SHOW GRANTS")) rights_ += grant[0] + '\n';
   is_closed_ = !is_replica && !takes_writes();
   set_up();
 }
@@ -140,8 +140,13 @@ bool client_connection::holds_state() {
   return has_state_ || has_changed_role_;
 }
 
+// It is about to serve another client, whose session opens a new connection if this one ends.
 void client_connection::forget_sequence_values() {
-  if (has_run_ && !is_replica_) discard_state();
+  if (is_replica_ || !std::exchange(has_served_, false)) return;
+  call([this] {
+    if (!rights_.restore()) throw wire::socket_closed{};
+  });
+  discard_state();
 }
 
 void client_connection::discard_state() {
@@ -150,7 +155,7 @@ void client_connection::discard_state() {
     counters_ = {};
     set_up();
   });
-  has_state_ = has_run_ = has_begun_ = has_written_ = are_counters_read_ = false;
+  has_state_ = has_begun_ = has_written_ = are_counters_read_ = false;
 }
 
 void client_connection::call(const std::function<void()>& work) {
@@ -179,7 +184,7 @@ void client_connection::before_statement(const statement_nature& nature) {
     throw sql_error("55000", "LAST_INSERT_ID() is not yet defined on this connection",
                     "Use INSERT ... RETURNING.");
   }
-  has_run_ = true;
+  has_served_ = true;
   are_counters_read_ = false;
   // A token after a commit of the statement's own makes the client wait for that one too.
   has_written_ = has_written_ || nature.writes || nature.runs_unseen || nature.uses_sequence;
