@@ -41,6 +41,13 @@ Object& as(const connection& database) {
   return **object;
 }
 
+template <>
+engines::portable::table_snapshot& as(const connection& database) {
+  auto* object = dynamic_cast<engines::portable::table_snapshot*>(&as<engines::snapshot>(database));
+  if (object == nullptr) throw unknown_call();
+  return *object;
+}
+
 template <class Method>
 std::vector<char> run_method(Method method, const connection& database, const database_call& call) {
   auto& object = as<typename signature<Method>::object>(database);

@@ -5,7 +5,7 @@
 #include <tuple>
 
 #include "actors/agent_messages.hpp"
-#include "engines/portable/caretaker.hpp"
+#include "engines/portable/changes/catch_up.hpp"
 
 // The engine's methods that an agent runs for other nodes, and how a call of one is encoded.
 namespace hihooi::actors {
@@ -40,7 +40,9 @@ using forwarded_methods = method_list<
     &engines::succession::promote, &engines::succession::make_standalone,
     &engines::succession::stop_writes, &engines::succession::allow_writes,
     &engines::succession::retire, &engines::succession::demote,
-    &engines::portable::caretaker::unheld, &engines::portable::caretaker::empty>;
+    &engines::portable::caretaker::unheld, &engines::portable::caretaker::empty,
+    &engines::portable::table_snapshot::description,
+    &engines::portable::table_snapshot::read_table>;
 
 template <class Method>
 struct signature;

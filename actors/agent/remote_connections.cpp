@@ -12,6 +12,7 @@ using engines::replica;
 using engines::snapshot;
 using engines::succession;
 using engines::portable::caretaker;
+using engines::portable::table_snapshot;
 
 template <class Interface>
 class forwarder : public Interface {
@@ -56,13 +57,19 @@ class primary_forwarder : public forwarder<primary> {
   void capture_untriggered_changes() override { throw needs_own_node("TM"); }
 };
 
-class snapshot_forwarder : public forwarder<snapshot> {
+class snapshot_forwarder : public forwarder<table_snapshot> {
  public:
   using forwarder::forwarder;
 
   source_position position() const override { return forward<&snapshot::position>(); }
   std::vector<engines::table_digest> digests() override { return forward<&snapshot::digests>(); }
   std::string read_seed() override { return forward<&snapshot::read_seed>(); }
+
+  // The agent refuses these unless it is a portable one.
+  std::string description() override { return forward<&table_snapshot::description>(); }
+  std::string read_table(const std::string& name) override {
+    return forward<&table_snapshot::read_table>(name);
+  }
 };
 
 class replica_forwarder : public forwarder<replica> {

@@ -46,6 +46,25 @@ milliseconds silence_at_tm(const role_client& client) {
   return milliseconds{client.status_of(client.current_roles().tm).primary_silent_ms};
 }
 
+/// Whether a migration has left its successor an ordinary database. That has no sign of being ours,
+/// so if the migration were called off, nothing could safely empty it. False if it does not answer.
+bool has_migrated(const role_client& client) {
+  const cluster_record record = client.current_roles().record;
+  const member* successor = record.find(record.handover.successor);
+  if (record.handover.stage != handover_stage::sealed || record.primary.repair.empty() ||
+      successor == nullptr || !is_mixed(record, successor->settings)) {
+    return false;
+  }
+  try {
+    const time_limit limit{fence_patience, client.stop()};
+    const auto engine = client.controller().reach_replica(successor->settings, record);
+    return engine->open_replica(limit.token())->inspect().what ==
+           engines::replica_contents::kind::foreign;
+  } catch (const failure&) {
+    return false;
+  }
+}
+
 /// Those of the primary's engine that serve, the furthest first. A policy's own come last, as it
 /// may have them on loan.
 std::vector<std::string> candidates(const role_client& client) {
@@ -126,7 +145,7 @@ promotion primary_keeper::promote_now(const std::string& name, bool is_switchove
     position = steps.finish();
   } catch (const failure& error) {
     spdlog::error("promoting \"{}\" failed: {}", name, error.one_line());
-    if (is_switchover && is_alive()) call_off(client_);
+    if (is_switchover && is_alive() && !has_migrated(client_)) call_off(client_);
     throw;
   }
   done.at = position.applied;
@@ -195,9 +214,13 @@ void primary_keeper::end_interrupted(const handover_plan& plan) {
       (may_go_on && plan.stage != handover_stage::sealed)) {
     return call_off(client_);
   }
+  // The successor had every commit before its promotion began, and the primary has taken no more.
+  const bool lacks_nothing = may_go_on && probe_.found_stopped() && has_migrated(client_);
   try {
-    promote_now(plan.successor, false, {plan.accepts_unreplicated, plan.accepts_loss});
+    promote_now(plan.successor, false,
+                {plan.accepts_unreplicated, plan.accepts_loss || lacks_nothing});
   } catch (const failure&) {
+    if (lacks_nothing) throw;
     if (may_go_on) return call_off(client_);
     if (!settings_.automatic) throw;
     fail_over();

@@ -3,6 +3,7 @@
 #include <spdlog/spdlog.h>
 
 #include "actors/controller/engine_change.hpp"
+#include "actors/controller/mixed_catch_up.hpp"
 #include "actors/controller/placed_snapshot.hpp"
 #include "actors/controller/seed_client.hpp"
 #include "actors/controller/seeding_reporter.hpp"
@@ -18,7 +19,7 @@ using namespace std::chrono_literals;
 /// A schema change that races with the copy fails it, and the next snapshot is past that change.
 constexpr int copy_attempts = 4;
 
-/// A mixed replica is seeded just when schema changes come, often several in a row.
+/// A mixed replica needs a snapshot just when schema changes come, often several in a row.
 constexpr int mixed_copy_attempts = 8;
 
 class seeding {
@@ -137,9 +138,11 @@ std::string seed_replica(const role_client& client, const member& replica) {
   // The stored seed is in the primary's own format.
   bool may_use_seed = replica.may_use_seed && !job.is_mixed();
   const int attempts = job.is_mixed() ? mixed_copy_attempts : copy_attempts;
+  mixed_catch_up shortcut{client, replica.settings};
   for (int attempt = 1;; ++attempt) {
     try {
       if (awaits_emptying(replica.repair)) job.empty(former_clusters(replica));
+      if (job.is_mixed() && replica.repair.empty() && shortcut.run()) return {};
       if (may_use_seed && job.from_stored_seed()) return {};
       may_use_seed = false;
       job.from_primary();

@@ -329,7 +329,7 @@ void follower::report_serving() {
 
 void follower::on_halt(const pipeline_halt& halt) {
   if (halt.what == pipeline_halt::cause::outdated) {
-    spdlog::info("replica \"{}\" is seeded again: {}", status_.name, halt.reason);
+    spdlog::info("replica \"{}\" needs the controller: {}", status_.name, halt.reason);
     was_seeded_ = false;
     return seed({}, renewals_);
   }

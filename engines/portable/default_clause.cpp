@@ -14,7 +14,9 @@ bool is_now(kind what, std::string_view lower) {
     case kind::date: return word == "current_date" || word == "curdate";
     case kind::time: return word == "current_time" || word == "curtime";
     case kind::timestamp:
-    case kind::instant: return word == "current_timestamp" || word == "'now'";
+    case kind::instant:
+      return word == "current_timestamp" || word == "localtimestamp" || word == "now" ||
+             word == "transaction_timestamp" || word == "'now'";
     default: return false;
   }
 }
@@ -23,13 +25,17 @@ std::optional<std::string> constant_of(const type& of, std::string_view expressi
   wire::sql_lexer lexer{expression};
   const wire::token first = lexer.next();
   const bool is_quoted = first.what == wire::token::kind::string && lexer.at_end();
-  if (!is_quoted && (of.what == kind::text || of.what == kind::bytes || of.what == kind::json)) {
+  const bool is_plain_number = read_as(kind::integer, expression) == expression;
+  if (!is_quoted && (of.what == kind::bytes || of.what == kind::json ||
+                     (of.what == kind::text && !is_plain_number))) {
     return std::nullopt;
   }
   std::string printed = is_quoted ? first.text() : wire::lower_case(expression);
-  if (of.what == kind::boolean && (printed == "true" || printed == "false")) printed.resize(1);
+  if ((of.what == kind::boolean || !is_quoted) && (printed == "true" || printed == "false")) {
+    printed = printed == "true" ? "1" : "0";
+  }
   const std::optional<decimal_digits> digits = digits_of(printed);
-  if (of.what == kind::decimal && digits) {
+  if (of.what == kind::decimal && of.size != 0 && digits) {
     if (digits->fraction > of.scale) return std::nullopt;
     if (printed.find('.') == std::string::npos) printed += '.';
     printed.append(of.scale - digits->fraction, '0');

@@ -1,11 +1,10 @@
 #include "engines/portable/holdings.hpp"
 
-#include <fmt/format.h>
-
 #include <algorithm>
 
 #include "buffer/bytes.hpp"
 #include "engines/standing.hpp"
+#include "engines/wire/passwords.hpp"
 
 namespace hihooi::engines::portable {
 namespace {
@@ -14,7 +13,7 @@ using buffer::byte_reader;
 using buffer::put_number;
 using buffer::put_text;
 
-constexpr std::uint8_t format_version = 1;
+constexpr std::uint8_t format_version = 2;
 constexpr const char* progress_note = "progress";
 constexpr const char* holdings_note = "holdings";
 
@@ -31,7 +30,6 @@ class fields {
   void walk(type& of) { self()(of.what, of.size, of.scale); }
   void walk(table_name& of) { self()(of.schema, of.name); }
   void walk(index& of) { self()(of.name, of.columns, of.is_unique); }
-  void walk(holdings& of) { self()(of.defined.tables, of.defined.untranslated, of.unmade); }
   void walk(counter_mark& of) { self()(of.table, of.column, of.highest); }
   void walk(replica_position& of) { self()(of.history, of.leader, of.applied); }
 
@@ -48,6 +46,15 @@ class fields {
   void walk(progress& of) {
     self()(of.cluster_id, of.source, of.position, of.claimed_by, of.edition, of.is_promoted,
            of.counters);
+    if (version_ > 1) self()(of.resumes_from);
+  }
+  void walk(unmade_part& of) {
+    self()(of.words);
+    if (version_ > 1) self()(of.owner);
+  }
+  void walk(holdings& of) {
+    self()(of.defined.tables, of.defined.untranslated, of.unmade);
+    if (version_ > 1) self()(of.unfit, of.memo);
   }
 
  private:
@@ -55,6 +62,8 @@ class fields {
   fields() = default;
 
   Archive& self() { return static_cast<Archive&>(*this); }
+
+  std::uint8_t version_ = format_version;
 };
 
 template <class T>
@@ -89,7 +98,8 @@ class note_writer : public fields<note_writer> {
 class note_reader : public fields<note_reader> {
  public:
   explicit note_reader(std::string_view from) : bytes(from, "a mixed replica's note") {
-    bytes.version(format_version);
+    if (from.starts_with('\1')) version_ = 1;
+    bytes.version(version_);
   }
 
   void one(std::string& text) { text = bytes.text(); }
@@ -135,28 +145,15 @@ template <class Note>
 std::string encoded(Note note) {
   note_writer out;
   out(note);
-  std::string text;
-  for (const char byte : out.bytes) {
-    fmt::format_to(std::back_inserter(text), "{:02x}", static_cast<std::uint8_t>(byte));
-  }
-  return text;
-}
-
-std::string from_hex(std::string_view text) {
-  constexpr std::string_view digits = "0123456789abcdef";
-  if (text.size() % 2 != 0 || text.find_first_not_of(digits) != std::string_view::npos) {
-    throw failure("a mixed replica's note is damaged", "It is not in hex.");
-  }
-  std::string bytes;
-  for (std::size_t i = 0; i < text.size(); i += 2) {
-    bytes += static_cast<char>((digits.find(text[i]) * 16) + digits.find(text[i + 1]));
-  }
-  return bytes;
+  return wire::to_hex(out.bytes);
 }
 
 template <class Note>
 Note decoded(std::string_view text) {
-  const std::string bytes = from_hex(text);
+  const std::string bytes = wire::from_hex(text);
+  if (wire::to_hex(bytes) != text) {
+    throw failure("a mixed replica's note is damaged", "It is not in hex.");
+  }
   note_reader in{bytes};
   Note note;
   in(note);

@@ -31,6 +31,21 @@ struct progress {
   std::uint64_t edition = 0;
   bool is_promoted = false;  ///< A promotion has begun, so it applies no more.
   std::vector<counter_mark> counters;
+  /// Set while it has no position because it is following a schema change. The tables that have
+  /// no obstacle are as they were here.
+  std::optional<replica_position> resumes_from;
+};
+
+// The obstacles of the other tables meanwhile.
+inline constexpr std::string_view being_changed = "its definition is being changed";
+inline constexpr std::string_view awaits_rows = "it is being filled";
+
+/// What the store could not make of a held table, such as an index.
+struct unmade_part {
+  std::string words;
+  table_name owner;
+
+  bool operator==(const unmade_part&) const = default;
 };
 
 /// The large note.
@@ -38,8 +53,9 @@ struct holdings {
   /// All of the primary's tables. One with an `obstacle` is not held, for that reason: its rows
   /// are missing or stale, and must not be read.
   schema defined;
-  /// What the store could not make of a held table, in words, such as an index.
-  std::vector<std::string> unmade;
+  std::vector<unmade_part> unmade;
+  std::vector<table_name> unfit;  ///< The tables whose obstacle came with their description.
+  std::string memo;               ///< For `changing_source::read`.
 
   bool operator==(const holdings&) const = default;
 

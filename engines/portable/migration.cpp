@@ -42,7 +42,7 @@ std::vector<std::string> losses_of(const holdings& held) {
     }
   }
   std::ranges::copy(held.defined.untranslated, std::back_inserter(losses));
-  std::ranges::copy(held.unmade, std::back_inserter(losses));
+  for (const unmade_part& part : held.unmade) losses.push_back(part.words);
   for (const auto& [collation, columns] : collated) {
     losses.push_back(fmt::format("the collation {} of {} (only equal bytes will be equal)",
                                  collation, fmt::join(columns, ", ")));

@@ -10,9 +10,9 @@ namespace {
 class mixed_engine final : public engine {
  public:
   mixed_engine(config::database_url url, std::string_view primary_scheme)
-      : url_(std::move(url)),
-        primary_scheme_(primary_scheme),
-        source_(make_source(primary_scheme)) {}
+      : url_(std::move(url)), primary_scheme_(primary_scheme) {
+    make_source(primary_scheme);  // It refuses an unknown one.
+  }
 
   std::unique_ptr<primary> open_primary(std::stop_token /*stop*/) const override { refuse(); }
 
@@ -30,7 +30,7 @@ class mixed_engine final : public engine {
   }
 
   std::unique_ptr<applier> open_applier(std::stop_token stop) const override {
-    return portable::open_applier({url_, stop}, source_);
+    return portable::open_applier({url_, stop}, primary_scheme_);
   }
 
   std::unique_ptr<snapshot> open_replica_snapshot(std::stop_token stop) const override {
@@ -52,7 +52,6 @@ class mixed_engine final : public engine {
 
   config::database_url url_;
   std::string primary_scheme_;
-  std::shared_ptr<const source> source_;
 };
 
 }  // namespace

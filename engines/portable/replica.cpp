@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include "engines/portable/changes/reshaping.hpp"
 #include "engines/portable/roles.hpp"
 #include "engines/portable/seed.hpp"
 
@@ -27,14 +28,17 @@ class mixed_replica final : public replica {
       throw failure(fmt::format("the promotion of {} has begun", database_.name()), {},
                     "To make it a replica again, run: hihooi replica rebuild NAME");
     }
+    // One that is unfinished has a position too, if it can resume from there.
     return {.what = found->position ? contents_kind::seeded : contents_kind::unfinished,
             .cluster_id = found->cluster_id,
-            .position = found->position.value_or(replica_position{})};
+            .position = found->position.value_or(found->resumes_from.value_or(replica_position{}))};
   }
 
   void seed(const seed_source& source, const seed_listener& report) override {
     seed_reader seed{source, seed_engine_name};
     const std::string cluster_id = seed.item();
+    if (cluster_id == redefining_step) return reshaping_.emplace(database_).redefine(seed, report);
+    if (cluster_id == filling_step) return reshaping_.value().fill(seed, report);
     const replica_contents contents = inspect();
     if (contents.what != contents_kind::empty && contents.cluster_id != cluster_id) {
       throw failure(fmt::format("the replica {} holds other data", database_.name()),
@@ -83,6 +87,7 @@ class mixed_replica final : public replica {
   replica_store database_;
   std::uint64_t edition_ = 0;  ///< That of the seed which this connection has loaded.
   std::optional<incarnation> claim_;
+  std::optional<reshaping> reshaping_;
 };
 
 }  // namespace

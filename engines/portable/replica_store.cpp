@@ -26,7 +26,7 @@ void replica_store::check_folder() const {
 }
 
 void replica_store::reopen_file() {
-  if (names_a_file(url_)) store_.reset();
+  if (names_a_file(url_)) close();
 }
 
 void replica_store::in_transaction(store::access wanted, const std::function<void()>& work) {

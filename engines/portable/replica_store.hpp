@@ -5,6 +5,7 @@
 #include <optional>
 #include <stop_token>
 
+#include "engines/portable/changes/alterable_store.hpp"
 #include "engines/portable/holdings.hpp"
 
 namespace hihooi::engines::portable {
@@ -17,6 +18,11 @@ class replica_store {
 
   store& operator*();
   store* operator->() { return &**this; }
+
+  alterable_store& definitions() { return dynamic_cast<alterable_store&>(**this); }
+
+  /// Outside a transaction. The next use connects again.
+  void close() { store_.reset(); }
 
   /// For messages.
   std::string name() const { return redacted(url_); }

@@ -9,8 +9,7 @@
 namespace hihooi::engines::portable {
 
 std::unique_ptr<replica> open_replica(replica_store database);
-std::unique_ptr<applier> open_applier(replica_store database,
-                                      std::shared_ptr<const source> primary);
+std::unique_ptr<applier> open_applier(replica_store database, std::string_view primary_scheme);
 std::unique_ptr<snapshot> open_replica_snapshot(replica_store database);
 std::unique_ptr<succession> open_succession(replica_store database);
 

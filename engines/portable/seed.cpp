@@ -13,87 +13,61 @@ namespace {
 
 using buffer::value_kind;
 
-class seed_loader {
- public:
-  seed_loader(replica_store& database, seed_reader& seed, const seed_listener& report)
-      : database_(database), seed_(seed), report_(report) {}
-
-  // The holdings always name every table that may exist, so that the next seeding can drop it.
-  std::uint64_t load(const std::string& cluster_id) {
-    now_ = {.cluster_id = cluster_id, .source = seed_.item()};
-    held_ = decode_holdings(seed_.item());
-    announce("creating the tables");
-    database_->create_notes();
-    holdings former;
-    database_.in_transaction(store::access::write, [&] {
-      former = read_holdings(*database_);
-      write_holdings(*database_, former, now_);
-    });
-    for (const table& each : former.defined.tables) database_->drop(each.name);
-    save_holdings();
-    for (table& each : held_.defined.tables) {
-      if (each.obstacle.empty()) load_table(each);
-    }
-    seed_.finish();
-    save_holdings();
-    return now_.edition;
+void unless_given_up(table& target, const std::function<void()>& work) {
+  try {
+    if (target.obstacle.empty()) work();
+  } catch (const not_held& reason) {
+    target.obstacle = reason.what();
   }
-
- private:
-  void load_table(table& into) {
-    announce("copying " + qualified(into.name));
-    unless_given_up(into, [&] { database_->create(into); });
-    for (std::string item = seed_.item(); !item.empty(); item = seed_.item()) {
-      const std::string_view rest = std::string_view{item}.substr(1);
-      if (item.front() == obstacle_item) {
-        into.obstacle = rest;
-        break;
-      }
-      if (item.front() != rows_item) throw damaged_seed("the seed has an unknown item");
-      unless_given_up(into, [&] {
-        write([&] { database_->insert(into, decode_rows(rest, into.columns.size())); });
-      });
-      done_.bytes_done += item.size();
-      report_(done_);
-    }
-    if (!into.obstacle.empty()) return database_->drop(into.name);
-    announce("indexing " + qualified(into.name));
-    std::ranges::move(database_->add_indexes(into), std::back_inserter(held_.unmade));
-  }
-
-  static void unless_given_up(table& target, const std::function<void()>& work) {
-    try {
-      if (target.obstacle.empty()) work();
-    } catch (const not_held& reason) {
-      target.obstacle = reason.what();
-    }
-  }
-
-  void save_holdings() {
-    write([&] { write_holdings(*database_, held_, now_); });
-  }
-
-  void write(const std::function<void()>& work) {
-    database_.in_transaction(store::access::write, [&] {
-      require_edition(database_, now_.edition);
-      work();
-    });
-  }
-
-  void announce(std::string step) {
-    done_.step = std::move(step);
-    report_(done_);
-  }
-
-  replica_store& database_;
-  seed_reader& seed_;
-  const seed_listener& report_;
-  progress now_;
-  holdings held_;
-  seed_progress done_;
-};
+}
 
 }  // namespace
+
+void table_loader::load(table& into, holdings& held) {
+  announce("copying " + qualified(into.name));
+  unless_given_up(into, [&] { database_->create(into); });
+  for (std::string item = seed_.item(); !item.empty(); item = seed_.item()) {
+    const std::string_view rest = std::string_view{item}.substr(1);
+    if (item.front() == obstacle_item) {
+      into.obstacle = rest;
+      break;
+    }
+    if (item.front() != rows_item) throw damaged_seed("the seed has an unknown item");
+    unless_given_up(into, [&] {
+      write([&] { database_->insert(into, decode_rows(rest, into.columns.size())); });
+    });
+    advance(item.size());
+  }
+  into.obstacle.empty() ? add_indexes(into, held) : database_->drop(into.name);
+}
+
+void table_loader::add_indexes(const table& on, holdings& held) {
+  announce("indexing " + qualified(on.name));
+  for (std::string& words : database_->add_indexes(on)) {
+    held.unmade.push_back({std::move(words), on.name});
+  }
+}
+
+void table_loader::write(const std::function<void()>& work) {
+  database_.in_transaction(store::access::write, [&] {
+    require_edition(database_, now_.edition);
+    work();
+  });
+}
+
+void table_loader::save(const holdings& held) {
+  write([&] { write_holdings(*database_, held, now_); });
+}
+
+void table_loader::announce(std::string step) {
+  done_.step = std::move(step);
+  report_(done_);
+}
+
+void table_loader::advance(std::size_t bytes) {
+  done_.bytes_done += bytes;
+  report_(done_);
+}
 
 void append_row(std::string& item, const row& values) {
   for (const buffer::value& each : values) {
@@ -131,9 +105,27 @@ progress require_edition(replica_store& database, std::uint64_t edition) {
   throw failure(fmt::format("another seeding of {} has begun", database.name()));
 }
 
+// The holdings always name every table that may exist, so that the next seeding can drop it.
 std::uint64_t load_seed(replica_store& database, const std::string& cluster_id, seed_reader& seed,
                         const seed_listener& report) {
-  return seed_loader{database, seed, report}.load(cluster_id);
+  progress now{.cluster_id = cluster_id, .source = seed.item()};
+  holdings held = decode_holdings(seed.item());
+  table_loader loader{database, seed, report, now};
+  loader.announce("creating the tables");
+  database->create_notes();
+  holdings former;
+  database.in_transaction(store::access::write, [&] {
+    former = read_holdings(*database);
+    write_holdings(*database, former, now);
+  });
+  for (const table& each : former.defined.tables) database->drop(each.name);
+  loader.save(held);
+  for (table& each : held.defined.tables) {
+    if (each.obstacle.empty()) loader.load(each, held);
+  }
+  seed.finish();
+  loader.save(held);
+  return now.edition;
 }
 
 }  // namespace hihooi::engines::portable

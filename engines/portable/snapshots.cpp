@@ -1,6 +1,8 @@
 #include <fmt/format.h>
 
 #include "engines/portable/caretaker.hpp"
+#include "engines/portable/changes/catch_up.hpp"
+#include "engines/portable/changes/edits.hpp"
 #include "engines/portable/registry.hpp"
 #include "engines/portable/roles.hpp"
 #include "engines/portable/seed.hpp"
@@ -32,7 +34,7 @@ table_digest digest_of(const table& of, const std::function<std::unique_ptr<row_
   }
 }
 
-class primary_snapshot final : public snapshot {
+class primary_snapshot final : public table_snapshot {
  public:
   primary_snapshot(const config::database_url& url, std::stop_token stop)
       : source_(make_source(url.scheme)),
@@ -44,7 +46,7 @@ class primary_snapshot final : public snapshot {
     }
     seed_.add(state_->cluster_id());
     seed_.add(url.scheme);
-    seed_.add(encode(holdings{described_}));
+    seed_.add(description());
   }
 
   source_position position() const override { return state_->position(); }
@@ -63,17 +65,41 @@ class primary_snapshot final : public snapshot {
       if (next_table_ == described_.tables.size()) {
         seed_.finish();
       } else if (!add_item(described_.tables[next_table_])) {
-        rows_.reset();
         ++next_table_;
       }
     }
     return seed_.take();
   }
 
+  std::string description() override {
+    holdings held{described_};
+    for (const table& each : described_.tables) {
+      if (!each.obstacle.empty()) held.unfit.push_back(each.name);
+    }
+    if (const auto* state = dynamic_cast<const remembering_snapshot*>(state_.get())) {
+      held.memo = state->memo();
+    }
+    return encode(held);
+  }
+
+  std::string read_table(const std::string& name) override {
+    for (const table& each : described_.tables) {
+      if (qualified(each.name) == name) return next_item(each);
+    }
+    throw failure(fmt::format("the snapshot has no table {}", name));
+  }
+
  private:
   /// False after the table's last.
   bool add_item(const table& of) {
     if (!of.obstacle.empty()) return false;
+    const std::string item = next_item(of);
+    seed_.add(item);
+    return item.starts_with(rows_item);
+  }
+
+  std::string next_item(const table& of) {
+    if (std::exchange(has_given_all_, false)) return {};
     std::string item{rows_item};
     try {
       if (!rows_) rows_ = state_->scan(of);
@@ -81,13 +107,13 @@ class primary_snapshot final : public snapshot {
         append_row(item, values);
       }
     } catch (const not_held& reason) {
-      seed_.add(obstacle_item + std::string{reason.what()});
-      return false;
+      rows_.reset();
+      return obstacle_item + std::string{reason.what()};
     }
-    if (item.size() > 1) seed_.add(item);
-    if (item.size() >= seed_item_bytes) return true;
-    seed_.add({});
-    return false;
+    if (item.size() >= seed_item_bytes) return item;
+    rows_.reset();
+    has_given_all_ = item.size() > 1;
+    return has_given_all_ ? item : "";
   }
 
   std::shared_ptr<const source> source_;
@@ -96,6 +122,7 @@ class primary_snapshot final : public snapshot {
   seed_writer seed_{seed_engine_name};
   std::size_t next_table_ = 0;
   std::unique_ptr<row_cursor> rows_;
+  bool has_given_all_ = false;  ///< Of a table's rows, so that the end of its run comes next.
 };
 
 class replica_snapshot final : public snapshot {

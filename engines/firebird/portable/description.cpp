@@ -93,18 +93,6 @@ bool has_columns(const portable::table& table, const std::vector<std::string>& n
   });
 }
 
-/// Whether it does something that the portable tables do not describe.
-bool is_untranslated(const schema_object& object) {
-  switch (object.when) {
-    case stage::headers:
-    case stage::derived:
-    case stage::views: return true;
-    case stage::behavior: return object.is_optional;
-    default:
-      return object.name.starts_with("the check of") || object.drop.starts_with("DROP SEQUENCE");
-  }
-}
-
 class describer {
  public:
   describer(transaction& snapshot, const schema& published) : within_(snapshot), fields_(snapshot) {
@@ -230,6 +218,17 @@ class describer {
 };
 
 }  // namespace
+
+bool is_untranslated(const schema_object& object) {
+  switch (object.when) {
+    case stage::headers:
+    case stage::derived:
+    case stage::views: return true;
+    case stage::behavior: return object.is_optional;
+    default:
+      return object.name.starts_with("the check of") || object.drop.starts_with("DROP SEQUENCE");
+  }
+}
 
 portable::schema describe_portably(transaction& snapshot, const schema& published) {
   return describer{snapshot, published}.take();

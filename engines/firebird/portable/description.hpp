@@ -10,4 +10,7 @@ namespace hihooi::engines::firebird {
 /// are the published ones, and their names are in lower case.
 portable::schema describe_portably(transaction& snapshot, const schema& published);
 
+/// Whether it does something that the portable tables do not describe.
+bool is_untranslated(const schema_object& object);
+
 }  // namespace hihooi::engines::firebird

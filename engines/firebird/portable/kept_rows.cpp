@@ -4,8 +4,7 @@
 
 #include <numeric>
 
-#include "engines/portable/kept_form.hpp"
-#include "engines/portable/spelling.hpp"
+#include "engines/portable/spelled_cursor.hpp"
 #include "engines/portable/sql_definitions.hpp"
 
 namespace hihooi::engines::firebird {
@@ -17,30 +16,15 @@ using wanted_values = std::map<std::size_t, std::string>;
 
 constexpr std::size_t max_writers = 16;
 
-class kept_cursor final : public portable::row_cursor {
- public:
-  kept_cursor(transaction& within, table stored, std::vector<portable::column> columns,
-              wanted_values equal, const std::map<std::size_t, buffer::value>& native)
-      : stored_(std::move(stored)),
-        columns_(std::move(columns)),
-        equal_(std::move(equal)),
-        scan_(within, stored_, native) {}
+/// It may outlive the table that it was given.
+struct kept_scan {
+  kept_scan(transaction& within, table of, const std::map<std::size_t, buffer::value>& wanted)
+      : stored(std::move(of)), scan(within, stored, wanted) {}
 
-  bool next(row& into) override {
-    while (scan_.next(into)) {
-      for (std::size_t i = 0; i < into.size(); ++i) {
-        if (!is_null(into[i])) into[i] = {value_kind::text, spelled(columns_[i], into[i].bytes)};
-      }
-      if (portable::has_values(into, equal_)) return true;
-    }
-    return false;
-  }
+  bool next(row& into) { return scan.next(into); }
 
- private:
-  table stored_;
-  std::vector<portable::column> columns_;
-  wanted_values equal_;
-  table_scan scan_;
+  table stored;
+  table_scan scan;
 };
 
 }  // namespace
@@ -94,7 +78,8 @@ std::unique_ptr<portable::row_cursor> kept_rows::scan(const wanted_values& equal
   } catch (const portable::not_held&) {
     return portable::no_rows();
   }
-  return std::make_unique<kept_cursor>(within_, table_.stored, own_columns_, equal, wanted);
+  return std::make_unique<portable::spelled_cursor<kept_scan>>(
+      own_columns_, portable::spelled_as_printed, equal, within_, table_.stored, wanted);
 }
 
 row kept_rows::native(const places& named, const row& values, bool only_finds) const {

@@ -4,7 +4,7 @@
 
 #include "engines/firebird/connection.hpp"
 #include "engines/firebird/schema/schema.hpp"
-#include "engines/portable/model.hpp"
+#include "engines/portable/changes/alterable_store.hpp"
 
 // Another engine's table, as Firebird keeps it.
 namespace hihooi::engines::firebird {
@@ -25,9 +25,10 @@ struct kept_table {
 
 std::size_t page_bytes_of(connection& database);
 
-// Each does what `portable::store` says.
+// Each does what `portable::alterable_store` says.
 
 void create_table(connection& database, const portable::table& defined);
+void alter_table(connection& database, const portable::table_change& change);
 void drop_table(connection& database, const portable::table_name& name);
 std::vector<std::string> add_plain_indexes(connection& database, const portable::table& defined);
 std::vector<std::string> finish_tables(connection& database, std::span<const portable::table> all);

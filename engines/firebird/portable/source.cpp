@@ -6,9 +6,10 @@
 #include "engines/firebird/log/commit_order.hpp"
 #include "engines/firebird/own_objects.hpp"
 #include "engines/firebird/portable/description.hpp"
+#include "engines/firebird/portable/schema_changes.hpp"
 #include "engines/firebird/portable_ends.hpp"
 #include "engines/firebird/table_rows.hpp"
-#include "engines/portable/spelling.hpp"
+#include "engines/portable/spelled_cursor.hpp"
 #include "engines/portable/western_text.hpp"
 #include "engines/wire/sql_lexer.hpp"
 
@@ -32,26 +33,7 @@ std::string spelling_of(const portable::column& of, const buffer::value& capture
   return text;
 }
 
-class source_cursor final : public portable::row_cursor {
- public:
-  source_cursor(transaction& within, const table& stored, const portable::table& of)
-      : columns_(of.columns), scan_(within, stored) {}
-
-  bool next(portable::row& into) override {
-    if (!scan_.next(into)) return false;
-    for (std::size_t i = 0; i < into.size(); ++i) {
-      if (!is_null(into[i]))
-        into[i] = {buffer::value_kind::text, spelling_of(columns_[i], into[i])};
-    }
-    return true;
-  }
-
- private:
-  std::vector<portable::column> columns_;
-  table_scan scan_;
-};
-
-class firebird_source_snapshot final : public portable::source_snapshot {
+class firebird_source_snapshot final : public portable::remembering_snapshot {
  public:
   firebird_source_snapshot(const config::database_url& url, std::stop_token stop)
       : database_(url, std::move(stop)),
@@ -65,6 +47,7 @@ class firebird_source_snapshot final : public portable::source_snapshot {
   }
 
   portable::schema describe() override { return describe_portably(*placed_.snapshot, published_); }
+  std::string memo() const override { return encode(published_); }
 
   std::unique_ptr<portable::row_cursor> scan(const portable::table& of) override {
     const auto stored = std::ranges::find(published_.tables, of.name.name, [](const table& each) {
@@ -75,7 +58,8 @@ class firebird_source_snapshot final : public portable::source_snapshot {
                             &portable::column::name)) {
       throw failure(fmt::format("the table {} has changed on the primary", of.name.name));
     }
-    return std::make_unique<source_cursor>(*placed_.snapshot, *stored, of);
+    return std::make_unique<portable::spelled_cursor<table_scan>>(
+        of.columns, spelling_of, std::map<std::size_t, std::string>{}, *placed_.snapshot, *stored);
   }
 
  private:
@@ -84,7 +68,7 @@ class firebird_source_snapshot final : public portable::source_snapshot {
   schema published_;
 };
 
-class firebird_source final : public portable::source {
+class firebird_source final : public portable::changing_source {
  public:
   using source::implied_by;
 
@@ -104,6 +88,11 @@ class firebird_source final : public portable::source {
   /// The change has the whole schema, and does not say what is new in it.
   implication implied_by(const buffer::schema_change& /*change*/) const override {
     return implication::new_structure;
+  }
+
+  portable::change_reading read(const buffer::schema_change& change,
+                                std::string& memo) const override {
+    return read_schema_change(change, memo);
   }
 };
 

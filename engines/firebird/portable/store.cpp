@@ -16,7 +16,7 @@ bool has_notes(transaction& within) {
                         {text_value(notes_table)}) != 0;
 }
 
-class firebird_store final : public portable::store {
+class firebird_store final : public portable::alterable_store {
  public:
   firebird_store(config::database_url url, std::stop_token stop)
       : url_(std::move(url)), stop_(std::move(stop)) {
@@ -106,6 +106,12 @@ class firebird_store final : public portable::store {
 
   void create(const portable::table& defined) override { create_table(database(), defined); }
   void drop(const portable::table_name& name) override { drop_table(database(), name); }
+
+  void alter(const portable::table_change& change) override { alter_table(database(), change); }
+
+  void rename(const portable::table& /*defined*/, const portable::table_name& /*to*/) override {
+    throw portable::not_held("Firebird cannot rename a table");
+  }
 
   std::vector<std::string> add_indexes(const portable::table& defined) override {
     return add_plain_indexes(database(), defined);

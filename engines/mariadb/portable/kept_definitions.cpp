@@ -179,19 +179,29 @@ bool add_foreign_key(connection& server, const kept_table& table,
   return try_to_alter(server, table, "ADD " + foreign_key_clause(dialect, table.form, key));
 }
 
+void check_names(const portable::table& defined) {
+  const std::string name = qualified(defined.name);
+  if (const std::string_view flaw = flaw_of(name); !flaw.empty()) {
+    throw portable::not_held(fmt::format("it has {}", flaw));
+  }
+  for (const portable::column& column : defined.columns) {
+    const std::string_view flaw = flaw_of(column.name);
+    if (!flaw.empty()) throw portable::refusal(column, flaw);
+  }
+}
+
+void change_in_place(connection& server, const kept_table& table, std::string_view changes) {
+  if (!try_to_alter(server, table, changes)) throw portable::not_held("MariaDB refuses the change");
+}
+
 }  // namespace
 
 void create_table(connection& server, const portable::table& defined) {
+  check_names(defined);
   const kept_table table{defined};
-  if (const std::string_view flaw = flaw_of(table.shape.name); !flaw.empty()) {
-    throw portable::not_held(fmt::format("it has {}", flaw));
-  }
   std::vector<std::string> parts;
-  for (std::size_t i = 0; i < defined.columns.size(); ++i) {
-    const std::string_view flaw = flaw_of(defined.columns[i].name);
-    if (!flaw.empty()) throw portable::refusal(defined.columns[i], flaw);
-    parts.push_back(column_in_sql(table.shape.columns[i]));
-  }
+  parts.reserve(table.shape.columns.size() + 1);
+  for (const column_shape& column : table.shape.columns) parts.push_back(column_in_sql(column));
   if (!defined.key.empty()) {
     parts.push_back(fmt::format("PRIMARY KEY ({})", column_list(dialect, defined.key)));
   }
@@ -210,6 +220,45 @@ void create_table(connection& server, const portable::table& defined) {
     if (!is_refusal(error)) throw;
     throw portable::not_held("MariaDB refuses its definition: " + error.detail());
   }
+}
+
+void alter_table(connection& server, const portable::table_change& change) {
+  check_names(change.to);
+  const kept_table table{change.to};
+  const std::vector<column_shape>& columns = table.shape.columns;
+  const portable::column_steps steps =
+      steps_of(dialect, kept_table{change.from}.form, table.form, change);
+  const auto alter = [&](const std::string& changes) { change_in_place(server, table, changes); };
+  for (const std::string& index : steps.dropped_indexes) {
+    alter("DROP INDEX IF EXISTS " + quote_name(index));
+  }
+  for (const std::string& name : steps.dropped) alter("DROP COLUMN " + quote_name(name));
+  for (const auto& [name, new_name] : steps.renamed) {
+    alter(fmt::format("RENAME COLUMN {} TO {}", quote_name(name), quote_name(new_name)));
+  }
+  for (const std::size_t place : steps.retyped) alter("MODIFY " + column_in_sql(columns[place]));
+  for (const std::size_t place : steps.added) {
+    const buffer::value& fill = change.fills[place];
+    const bool is_null = fill.kind == buffer::value_kind::null;
+    alter(fmt::format("ADD COLUMN {} DEFAULT {}", column_in_sql(columns[place]),
+                      is_null ? "NULL" : table.literal(place, fill.bytes)));
+    if (!is_null) alter(fmt::format("ALTER {} SET DEFAULT NULL", quote_name(columns[place].name)));
+  }
+  if (!steps.is_reordered) return;
+  std::vector<std::string> moves{fmt::format("MODIFY {} FIRST", column_in_sql(columns.front()))};
+  for (std::size_t i = 1; i < columns.size(); ++i) {
+    moves.push_back(fmt::format("MODIFY {} AFTER {}", column_in_sql(columns[i]),
+                                quote_name(columns[i - 1].name)));
+  }
+  alter(fmt::to_string(fmt::join(moves, ", ")));
+}
+
+void rename_table(connection& server, const portable::table_name& from,
+                  const portable::table_name& to) {
+  check_names({.name = to});
+  change_in_place(
+      server, kept_table{{.name = from}},
+      fmt::format("RENAME TO {}, COMMENT {}", table_in_sql(to), quote_text(portable::mark_of(to))));
 }
 
 void drop_table(connection& server, const portable::table_name& name) {

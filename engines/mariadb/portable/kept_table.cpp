@@ -7,6 +7,7 @@
 #include "engines/mariadb/sql_text.hpp"
 #include "engines/portable/kept_form.hpp"
 #include "engines/portable/spelling.hpp"
+#include "engines/wire/passwords.hpp"
 
 namespace hihooi::engines::mariadb {
 namespace {
@@ -84,9 +85,8 @@ buffer::value kept_table::native(std::size_t place, const std::string& spelling)
 std::string kept_table::literal(std::size_t place, const std::string& spelling) const {
   const buffer::value item = native(place, spelling);
   if (!portable::is_string(form.columns[place].type)) return quote_text(item.bytes);
-  std::string hex;
-  for (const char part : item.bytes) hex += fmt::format("{:02x}", static_cast<unsigned char>(part));
-  return fmt::format("_{} X'{}'", item.kind == value_kind::blob ? "binary" : "utf8mb4", hex);
+  return fmt::format("_{} X'{}'", item.kind == value_kind::blob ? "binary" : "utf8mb4",
+                     wire::to_hex(item.bytes));
 }
 
 }  // namespace hihooi::engines::mariadb

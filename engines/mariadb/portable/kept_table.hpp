@@ -3,7 +3,7 @@
 #include <span>
 
 #include "engines/mariadb/schema.hpp"
-#include "engines/portable/model.hpp"
+#include "engines/portable/changes/alterable_store.hpp"
 
 // Another engine's table, as MariaDB keeps it.
 namespace hihooi::engines::mariadb {
@@ -21,9 +21,13 @@ struct kept_table {
   table_shape shape;
 };
 
-// Each does what `portable::store` says. The connection's default database must be the replica's.
+// Each does what `portable::alterable_store` says. The connection's default database must be the
+// replica's.
 
 void create_table(connection& server, const portable::table& defined);
+void alter_table(connection& server, const portable::table_change& change);
+void rename_table(connection& server, const portable::table_name& from,
+                  const portable::table_name& to);
 void drop_table(connection& server, const portable::table_name& name);
 std::vector<std::string> add_plain_indexes(connection& server, const portable::table& defined);
 std::vector<std::string> finish_tables(connection& server, std::span<const portable::table> all);

@@ -9,10 +9,12 @@
 #include "engines/mariadb/changes.hpp"
 #include "engines/mariadb/pinned_tables.hpp"
 #include "engines/mariadb/portable/description.hpp"
+#include "engines/mariadb/portable/schema_changes.hpp"
 #include "engines/mariadb/portable_ends.hpp"
 #include "engines/mariadb/table_scan.hpp"
-#include "engines/portable/spelling.hpp"
+#include "engines/portable/spelled_cursor.hpp"
 #include "engines/portable/western_text.hpp"
+#include "engines/wire/passwords.hpp"
 
 namespace hihooi::engines::mariadb {
 namespace {
@@ -21,10 +23,9 @@ using buffer::value_kind;
 using portable::kind;
 
 std::string uuid_text(std::string_view bytes) {
-  std::string text;
-  for (const char part : bytes) {
-    if (std::ranges::count(std::array<std::size_t, 4>{8, 13, 18, 23}, text.size()) > 0) text += '-';
-    text += fmt::format("{:02x}", static_cast<unsigned char>(part));
+  std::string text = wire::to_hex(bytes);
+  for (const std::size_t place : {8U, 13U, 18U, 23U}) {
+    if (place < text.size()) text.insert(place, "-");
   }
   return text;
 }
@@ -71,25 +72,6 @@ bool only_sets_counter(const buffer::schema_change& change) {
          lexer.at_end();
 }
 
-class source_cursor final : public portable::row_cursor {
- public:
-  source_cursor(connection& server, const table_shape& shape, const portable::table& of)
-      : columns_(of.columns), scan_(server, shape) {}
-
-  bool next(portable::row& into) override {
-    if (!scan_.next(into)) return false;
-    for (std::size_t i = 0; i < into.size(); ++i) {
-      if (into[i].kind == value_kind::null) continue;
-      into[i] = {value_kind::text, spelling_of(columns_.at(i), into[i])};
-    }
-    return true;
-  }
-
- private:
-  std::vector<portable::column> columns_;
-  table_scan scan_;
-};
-
 class mariadb_source_snapshot final : public portable::source_snapshot {
  public:
   mariadb_source_snapshot(const config::database_url& url, const std::stop_token& stop)
@@ -109,7 +91,9 @@ class mariadb_source_snapshot final : public portable::source_snapshot {
                             &portable::column::name)) {
       throw failure(fmt::format("the table {} has changed on the primary", of.name.name));
     }
-    return std::make_unique<source_cursor>(pinned_.server(), shape->second, of);
+    return std::make_unique<portable::spelled_cursor<table_scan>>(
+        of.columns, spelling_of, std::map<std::size_t, std::string>{}, pinned_.server(),
+        shape->second);
   }
 
  private:
@@ -123,7 +107,7 @@ class mariadb_source_snapshot final : public portable::source_snapshot {
   pinned_tables pinned_;
 };
 
-class mariadb_source final : public portable::source {
+class mariadb_source final : public portable::changing_source {
  public:
   std::unique_ptr<portable::source_snapshot> open_snapshot(const config::database_url& primary,
                                                            std::stop_token stop) const override {
@@ -147,6 +131,15 @@ class mariadb_source final : public portable::source {
     const std::string_view note = note_in(captured);
     if (note.empty()) return std::nullopt;
     return note == cascade_note ? implication::cascades : implication::new_structure;
+  }
+
+  portable::change_reading read(const buffer::schema_change& change,
+                                std::string& /*memo*/) const override {
+    return read_schema_change(change);
+  }
+
+  bool keeps_values(const portable::column& before, const portable::column& after) const override {
+    return conversion_keeps_values(before, after);
   }
 };
 

@@ -10,8 +10,7 @@
 #include "engines/mariadb/row_writer.hpp"
 #include "engines/mariadb/sql_text.hpp"
 #include "engines/mariadb/table_scan.hpp"
-#include "engines/portable/kept_form.hpp"
-#include "engines/portable/spelling.hpp"
+#include "engines/portable/spelled_cursor.hpp"
 #include "engines/portable/sql_definitions.hpp"
 
 namespace hihooi::engines::mariadb {
@@ -36,30 +35,7 @@ constexpr const char* first_object = R"(
   UNION ALL SELECT CONCAT('the routine ', db, '.', name) FROM mysql.proc WHERE db = {0}
   UNION ALL SELECT CONCAT('the event ', db, '.', name) FROM mysql.event WHERE db = {0} LIMIT 1)";
 
-class store_cursor final : public portable::row_cursor {
- public:
-  store_cursor(connection& server, const portable::table& of, const table_shape& shape,
-               std::string_view condition, wanted_values equal)
-      : columns_(of.columns), equal_(std::move(equal)), scan_(server, shape, condition) {}
-
-  bool next(row& into) override {
-    while (scan_.next(into)) {
-      for (std::size_t i = 0; i < into.size(); ++i) {
-        if (into[i].kind == value_kind::null) continue;
-        into[i] = {value_kind::text, portable::spelled(columns_[i], into[i].bytes)};
-      }
-      if (portable::has_values(into, equal_)) return true;
-    }
-    return false;
-  }
-
- private:
-  std::vector<portable::column> columns_;
-  wanted_values equal_;
-  table_scan scan_;
-};
-
-class mariadb_store final : public portable::store {
+class mariadb_store final : public portable::alterable_store {
  public:
   mariadb_store(const config::database_url& url, const std::stop_token& stop)
       : server_(url, stop), rows_(server_), home_(quote_text(url.database)) {
@@ -158,6 +134,12 @@ class mariadb_store final : public portable::store {
   void create(const portable::table& defined) override { create_table(in_database(), defined); }
   void drop(const portable::table_name& name) override { drop_table(in_database(), name); }
 
+  void alter(const portable::table_change& change) override { alter_table(in_database(), change); }
+
+  void rename(const portable::table& defined, const portable::table_name& to) override {
+    rename_table(in_database(), defined.name, to);
+  }
+
   std::vector<std::string> add_indexes(const portable::table& defined) override {
     return add_plain_indexes(in_database(), defined);
   }
@@ -217,7 +199,8 @@ class mariadb_store final : public portable::store {
     }
     std::unique_ptr<portable::row_cursor> cursor;
     or_roll_back([&] {
-      cursor = std::make_unique<store_cursor>(server_, of, table.shape, condition, equal);
+      cursor = std::make_unique<portable::spelled_cursor<table_scan>>(
+          of.columns, portable::spelled_as_printed, equal, server_, table.shape, condition);
     });
     return cursor;
   }

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "engines/portable/spelling.hpp"
 #include "engines/wire/query_connection.hpp"
 #include "engines/wire/sql_lexer.hpp"
 
@@ -20,13 +21,6 @@ bool compares_as(const column& key, key_form form) {
     case kind::uuid: return form == key_form::uuid;
     default: return false;
   }
-}
-
-bool is_in_range(const std::string& integer, std::uint32_t bits) {
-  if (bits == 0 || bits >= 64) return true;
-  const std::int64_t number = std::stoll(integer);
-  const std::int64_t limit = std::int64_t{1} << (bits - 1);
-  return number >= -limit && number < limit;
 }
 
 }  // namespace
@@ -60,8 +54,10 @@ void lookup::add_key_part(const key_part& part) {
     throw sql_error(declined_for_fields,
                     fmt::format("column {} does not compare by its bytes", key.name));
   }
-  // The primary may answer that with an error.
-  if (part.form == key_form::integer && !is_in_range(part.value, key.type.size)) {
+  try {
+    if (part.form == key_form::integer) check_fits(key, part.value);
+  } catch (const not_held&) {
+    // The primary may answer that with an error.
     throw sql_error(declined_for_value, fmt::format("column {} cannot hold the key", key.name));
   }
   equal_[place] = part.value;

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 
+#include "engines/portable/spelling.hpp"
 #include "engines/postgresql/portable/rows.hpp"
 
 namespace hihooi::engines::postgresql {
@@ -52,9 +53,16 @@ std::string part_in_schema(const portable::table& owner, std::string_view name) 
   return quote_name(default_schema, portable::part_name(store_dialect, owner, name));
 }
 
-std::string remake_index(const portable::table& on, const portable::index& made, bool unique) {
+std::string make_unique(const portable::table& on, const portable::index& made) {
   return fmt::format("DROP INDEX IF EXISTS {} CASCADE; {}", part_in_schema(on, made.name),
-                     portable::index_statement(store_dialect, on, made, unique));
+                     portable::index_statement(store_dialect, on, made, true));
+}
+
+/// In one transaction.
+void change_in_place(connection& database, const std::vector<std::string>& statements) {
+  attempts tried{database};
+  if (!statements.empty()) tried.make(fmt::to_string(fmt::join(statements, "; ")), "the change");
+  if (!tried.unmade.empty()) throw portable::not_held("PostgreSQL refuses " + tried.unmade.front());
 }
 
 std::string default_statements(const portable::table& of, const portable::column& column) {
@@ -91,7 +99,7 @@ void finish_table(attempts& tried, const portable::table& table) {
                "NOT NULL on " + portable::qualified(table.name));
   }
   for (const portable::index& index : table.indexes) {
-    if (index.is_unique) tried.make(remake_index(table, index, true), in_words(table, index));
+    if (index.is_unique) tried.make(make_unique(table, index), in_words(table, index));
   }
 }
 
@@ -141,11 +149,57 @@ void create_portable_table(connection& database, const portable::table& defined)
   }
 }
 
+void alter_portable_table(connection& database, const portable::table_change& change) {
+  const portable::table& to = change.to;
+  portable::check_names(store_dialect, to);
+  const portable::column_steps steps = steps_of(store_dialect, change.from, to, change);
+  if (steps.is_reordered) throw portable::not_held("PostgreSQL cannot move a column");
+  std::vector<std::string> statements;
+  const auto alter = [&](const std::string& action) {
+    statements.push_back(fmt::format("ALTER TABLE {} {}", store_dialect.table(to.name), action));
+  };
+  for (const std::string& index : steps.dropped_indexes) {
+    statements.push_back("DROP INDEX IF EXISTS " + quote_name(default_schema, index));
+  }
+  for (const std::string& name : steps.dropped) alter("DROP " + quote_name(name));
+  for (const auto& [name, new_name] : steps.renamed) {
+    alter(fmt::format("RENAME {} TO {}", quote_name(name), quote_name(new_name)));
+  }
+  for (const std::size_t place : steps.retyped) {
+    const portable::column& column = to.columns[place];
+    alter(fmt::format("ALTER {} TYPE {}", quote_name(column.name), type_in_store(to, column)));
+  }
+  for (const std::size_t place : steps.added) {
+    const portable::column& column = to.columns[place];
+    const buffer::value& fill = change.fills[place];
+    if (fill.kind != buffer::value_kind::null) portable::check_fits(column, fill.bytes);
+    alter(fmt::format("ADD {} {} DEFAULT {}", quote_name(column.name), type_in_store(to, column),
+                      literal_of(column, fill)));
+    alter(fmt::format("ALTER {} DROP DEFAULT", quote_name(column.name)));
+  }
+  change_in_place(database, statements);
+}
+
+void rename_portable_table(connection& database, const portable::table& defined,
+                           const portable::table_name& to) {
+  const portable::table renamed{.name = to};
+  portable::check_names(store_dialect, renamed);
+  std::vector statements{fmt::format("ALTER TABLE {} RENAME TO {}",
+                                     store_dialect.table(defined.name), quote_name(qualified(to)))};
+  if (!defined.key.empty()) {
+    statements.push_back(fmt::format("ALTER INDEX {} RENAME TO {}", part_in_schema(defined, "pkey"),
+                                     quote_name(part_name(store_dialect, renamed, "pkey"))));
+  }
+  change_in_place(database, statements);
+}
+
 std::vector<std::string> add_portable_indexes(connection& database,
                                               const portable::table& defined) {
   attempts tried{database};
   for (const portable::index& index : defined.indexes) {
-    tried.make(remake_index(defined, index, false), in_words(defined, index));
+    const std::string name = quote_literal(part_in_schema(defined, index.name));
+    if (database.run(fmt::format("SELECT to_regclass({}) IS NOT NULL", name)).flag()) continue;
+    tried.make(index_statement(store_dialect, defined, index, false), in_words(defined, index));
   }
   database.run("ANALYZE " + store_dialect.table(defined.name));
   return std::move(tried.unmade);

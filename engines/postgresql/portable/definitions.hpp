@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "engines/portable/sql_definitions.hpp"
+#include "engines/portable/changes/alterable_store.hpp"
 #include "engines/postgresql/connection.hpp"
 
 // Another engine's tables, made in PostgreSQL. See `portable::store`.
@@ -13,6 +13,9 @@ extern const portable::dialect store_dialect;
 std::string type_in_store(const portable::table& of, const portable::column& column);
 
 void create_portable_table(connection& database, const portable::table& defined);
+void alter_portable_table(connection& database, const portable::table_change& change);
+void rename_portable_table(connection& database, const portable::table& defined,
+                           const portable::table_name& to);
 std::vector<std::string> add_portable_indexes(connection& database, const portable::table& defined);
 std::vector<std::string> finish_portable_tables(connection& database,
                                                 std::span<const portable::table> all);

@@ -3,11 +3,9 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-
-#include <array>
 #include <map>
 
-#include "engines/portable/spelling.hpp"
+#include "engines/portable/default_clause.hpp"
 #include "engines/portable/sql_definitions.hpp"
 #include "engines/postgresql/ddl_log.hpp"
 #include "engines/postgresql/portable/rows.hpp"
@@ -128,40 +126,19 @@ std::optional<portable::type> type_named(std::string_view name, std::int32_t mod
   return type;
 }
 
-/// The value of `7`, `true` or `'it''s'::text`.
-std::optional<std::string> constant_in(std::string_view expression) {
-  if (expression == "true" || expression == "false") return std::string(1, expression.front());
-  if (portable::digits_of(expression)) return std::string{expression};
-  if (!expression.starts_with('\'')) return std::nullopt;
-  std::string constant;
-  for (std::size_t at = 1; at < expression.size(); constant += expression[at++]) {
-    if (expression[at] != '\'') continue;
-    const std::string_view rest = expression.substr(++at);
-    if (rest.starts_with("::") && rest.find_first_of("'(") == std::string_view::npos) {
-      return constant;
-    }
-    if (!rest.starts_with('\'')) break;
-  }
-  return std::nullopt;
-}
-
 /// False if no other engine can fill it so.
 bool read_default(portable::column& column, std::string_view expression) {
-  constexpr std::array<std::string_view, 4> clocks{"now()", "CURRENT_TIMESTAMP", "LOCALTIMESTAMP",
-                                                   "transaction_timestamp()"};
-  const kind what = column.type.what;
   if (expression.starts_with("nextval(")) {
     column.filled_by = portable::default_kind::counter;
-  } else if (std::ranges::count(clocks, expression) != 0 &&
-             (what == kind::timestamp || what == kind::instant)) {
-    column.filled_by = portable::default_kind::now;
-  } else if (const auto constant = constant_in(expression); constant && what != kind::bytes) {
-    const std::optional<std::string> spelling = portable::read_as(what, *constant);
-    if (!spelling) return false;
-    column.filled_by = portable::default_kind::constant;
-    column.constant = *spelling;
+    return true;
   }
-  return column.filled_by != portable::default_kind::none || expression.empty();
+  // A constant may have a cast, as in `'it''s'::text`. Bytes are printed in hex.
+  const std::size_t cast = expression.rfind("::");
+  if (expression.find_first_of("'()", cast) == std::string_view::npos) {
+    expression = expression.substr(0, cast);
+  }
+  return !(column.type.what == kind::bytes && expression.starts_with('\'')) &&
+         portable::take_default(column, expression);
 }
 
 std::vector<std::string> names_in(const std::string& records) {
@@ -189,9 +166,6 @@ class describer {
     for_each(list_columns, &describer::add_column);
     for_each(list_indexes, &describer::add_index);
     for_each(list_foreign_keys, &describer::add_foreign_key);
-    for (portable::table& table : found_.tables) {
-      if (table.obstacle.empty() && table.columns.empty()) table.obstacle = "it has no column";
-    }
     std::ranges::move(ask(list_the_rest).first_column(), std::back_inserter(found_.untranslated));
     return std::move(found_);
   }

@@ -7,6 +7,7 @@
 #include "engines/postgresql/ddl_log.hpp"
 #include "engines/postgresql/portable/description.hpp"
 #include "engines/postgresql/portable/rows.hpp"
+#include "engines/postgresql/portable/schema_changes.hpp"
 #include "engines/postgresql/portable_ends.hpp"
 #include "engines/postgresql/snapshot.hpp"
 
@@ -35,7 +36,7 @@ class portable_snapshot final : public portable::source_snapshot {
   std::string cluster_id_;
 };
 
-class portable_source final : public portable::source {
+class portable_source final : public portable::changing_source {
  public:
   std::unique_ptr<portable::source_snapshot> open_snapshot(const config::database_url& primary,
                                                            std::stop_token stop) const override {
@@ -60,6 +61,15 @@ class portable_source final : public portable::source {
           return entry.first == "tag" && std::ranges::count(harmless, entry.second) != 0;
         });
     return is_harmless ? implication::nothing : implication::new_structure;
+  }
+
+  portable::change_reading read(const buffer::schema_change& change,
+                                std::string& /*memo*/) const override {
+    return read_schema_change(change);
+  }
+
+  bool keeps_values(const portable::column& before, const portable::column& after) const override {
+    return conversion_keeps_values(before, after);
   }
 };
 

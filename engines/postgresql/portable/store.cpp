@@ -56,7 +56,7 @@ std::string finds_one(const table& in, const row& wanted) {
                      fmt::join(terms, " AND "));
 }
 
-class postgresql_store final : public portable::store {
+class postgresql_store final : public portable::alterable_store {
  public:
   postgresql_store(const config::database_url& url, std::stop_token stop)
       : database_(url, "applier", std::move(stop)) {}
@@ -121,6 +121,14 @@ class postgresql_store final : public portable::store {
     // PostgreSQL would cut a longer name, and drop another table.
     if (portable::qualified(name).size() > store_dialect.max_name_bytes) return;
     run(fmt::format("DROP TABLE IF EXISTS {} CASCADE", store_dialect.table(name)));
+  }
+
+  void alter(const portable::table_change& change) override {
+    alter_portable_table(database_, change);
+  }
+
+  void rename(const table& defined, const portable::table_name& to) override {
+    rename_portable_table(database_, defined, to);
   }
 
   std::vector<std::string> add_indexes(const table& defined) override {

@@ -81,26 +81,68 @@ std::optional<std::string> default_clause(connection& database, const portable::
   return std::nullopt;
 }
 
-}  // namespace
-
-void create_portable_table(connection& database, const portable::table& defined) {
-  const std::string name = portable::qualified(defined.name);
-  if (wire::lower_case(name).starts_with("hihooi_")) {
+void check_name(const portable::table_name& name) {
+  if (wire::lower_case(qualified(name)).starts_with("hihooi_")) {
     throw portable::not_held("hihooi keeps names that begin with hihooi_ for itself");
   }
-  if (const auto namesake = namesake_of(database, defined.name)) {
-    if (namesake == name) return;
-    throw portable::not_held(fmt::format("SQLite cannot tell its name from {}", *namesake));
-  }
+}
+
+void define(connection& database, const std::string& statement, const row& parameters = {}) {
   try {
-    database.run(fmt::format("CREATE TABLE {} ({})", quote_name(name),
-                             fmt::join(plain_parts(defined), ", ")));
+    database.run(statement, parameters);
   } catch (const unreachable&) {
     throw;
   } catch (const failure&) {
     throw portable::not_held(
         fmt::format("SQLite cannot define it: {}", sqlite3_errmsg(database.handle())));
   }
+}
+
+}  // namespace
+
+void create_portable_table(connection& database, const portable::table& defined) {
+  check_name(defined.name);
+  const std::string name = portable::qualified(defined.name);
+  if (const auto namesake = namesake_of(database, defined.name)) {
+    if (namesake == name) return;
+    throw portable::not_held(fmt::format("SQLite cannot tell its name from {}", *namesake));
+  }
+  define(database, fmt::format("CREATE TABLE {} ({})", quote_name(name),
+                               fmt::join(plain_parts(defined), ", ")));
+}
+
+// A wider type is the same one here.
+void alter_portable_table(connection& database, const portable::table_change& change) {
+  const portable::column_steps steps = steps_of(store_dialect, change.from, change.to, change);
+  if (steps.is_reordered) throw portable::not_held("SQLite cannot move a column");
+  const std::string table = store_dialect.table(change.to.name);
+  for (const std::string& index : steps.dropped_indexes) {
+    define(database, "DROP INDEX IF EXISTS " + quote_name(index));
+  }
+  for (const std::string& name : steps.dropped) {
+    define(database, fmt::format("ALTER TABLE {} DROP COLUMN {}", table, quote_name(name)));
+  }
+  for (const auto& [name, new_name] : steps.renamed) {
+    define(database, fmt::format("ALTER TABLE {} RENAME COLUMN {} TO {}", table, quote_name(name),
+                                 quote_name(new_name)));
+  }
+  for (const std::size_t place : steps.added) {
+    const portable::column& column = change.to.columns[place];
+    const std::string name = quote_name(column.name);
+    define(database, fmt::format("ALTER TABLE {} ADD COLUMN {} {}", table, name,
+                                 type_in_store(column.type.what)));
+    if (change.fills[place].kind == buffer::value_kind::null) continue;
+    // A default could not be dropped again.
+    define(database, fmt::format("UPDATE {} SET {} = ?1", table, name),
+           {stored_value(column, change.fills[place])});
+  }
+}
+
+void rename_portable_table(connection& database, const portable::table_name& from,
+                           const portable::table_name& to) {
+  check_name(to);
+  define(database, fmt::format("ALTER TABLE {} RENAME TO {}", store_dialect.table(from),
+                               store_dialect.table(to)));
 }
 
 void drop_portable_table(connection& database, const portable::table_name& name) {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engines/portable/sql_definitions.hpp"
+#include "engines/portable/changes/alterable_store.hpp"
 #include "engines/sqlite/connection.hpp"
 
 // Another engine's tables, made in SQLite. See `portable::store`.
@@ -9,6 +9,9 @@ namespace hihooi::engines::sqlite {
 extern const portable::dialect store_dialect;
 
 void create_portable_table(connection& database, const portable::table& defined);
+void alter_portable_table(connection& database, const portable::table_change& change);
+void rename_portable_table(connection& database, const portable::table_name& from,
+                           const portable::table_name& to);
 void drop_portable_table(connection& database, const portable::table_name& name);
 void add_portable_indexes(connection& database, const portable::table& defined);
 

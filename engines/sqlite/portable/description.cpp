@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "engines/portable/spelling.hpp"
+#include "engines/portable/default_clause.hpp"
 #include "engines/portable/sql_definitions.hpp"
 #include "engines/sqlite/recorder.hpp"
 #include "engines/sqlite/table_shape.hpp"
@@ -27,25 +27,6 @@ portable::type type_of(std::string_view declared) {
   }
   if (has("bool")) return {kind::boolean};
   return {has("num") || has("dec") ? kind::decimal : kind::text};
-}
-
-/// False if no other engine can fill it so.
-bool read_default(portable::column& column, std::string_view expression) {
-  wire::sql_lexer lexer{expression};
-  const wire::token first = lexer.next();
-  std::string constant{expression};
-  if (first.what == wire::token::kind::string && lexer.at_end()) {
-    constant = first.text();
-  } else if (first.is("true") || first.is("false")) {
-    constant = first.is("true") ? "1" : "0";
-  } else if (!portable::digits_of(expression)) {
-    return expression.empty() || (first.is("null") && lexer.at_end());
-  }
-  const std::optional<std::string> spelling = portable::read_as(column.type.what, constant);
-  if (!spelling) return false;
-  column.filled_by = portable::default_kind::constant;
-  column.constant = *spelling;
-  return true;
 }
 
 portable::reaction reaction_of(const std::string& words) {
@@ -113,7 +94,7 @@ class describer {
       } else if (shape_.rowid_alias == i) {
         column.filled_by = portable::default_kind::counter;
         column.constant = highest_used();
-      } else if (!read_default(column, details[i][1].bytes)) {
+      } else if (!portable::take_default(column, details[i][1].bytes)) {
         untranslated_.push_back(portable::default_in_words(table_, column));
       }
     }

@@ -4,6 +4,7 @@
 #include "engines/sqlite/portable/definitions.hpp"
 #include "engines/sqlite/portable/description.hpp"
 #include "engines/sqlite/portable/rows.hpp"
+#include "engines/sqlite/portable/schema_changes.hpp"
 #include "engines/sqlite/portable_ends.hpp"
 
 namespace hihooi::engines::sqlite {
@@ -37,7 +38,7 @@ class portable_snapshot final : public portable::source_snapshot {
   source_position position_{};
 };
 
-class portable_source final : public portable::source {
+class portable_source final : public portable::changing_source {
  public:
   std::unique_ptr<portable::source_snapshot> open_snapshot(const config::database_url& primary,
                                                            std::stop_token stop) const override {
@@ -55,6 +56,11 @@ class portable_source final : public portable::source {
 
   implication implied_by(const buffer::schema_change& /*change*/) const override {
     return implication::new_structure;
+  }
+
+  portable::change_reading read(const buffer::schema_change& change,
+                                std::string& /*memo*/) const override {
+    return read_schema_change(change);
   }
 };
 

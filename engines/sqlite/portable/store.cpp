@@ -32,7 +32,7 @@ std::string finds_one(const table& in, const row& wanted, row& parameters) {
   throw portable::not_held("it has no key, and its columns hide all names of SQLite's rowid");
 }
 
-class sqlite_store final : public portable::store {
+class sqlite_store final : public portable::alterable_store {
  public:
   sqlite_store(std::filesystem::path file, std::stop_token stop)
       : file_(std::move(file)), stop_(std::move(stop)) {}
@@ -103,6 +103,14 @@ class sqlite_store final : public portable::store {
 
   void create(const table& defined) override { create_portable_table(database(), defined); }
   void drop(const portable::table_name& name) override { drop_portable_table(database(), name); }
+
+  void alter(const portable::table_change& change) override {
+    alter_portable_table(database(), change);
+  }
+
+  void rename(const table& defined, const portable::table_name& to) override {
+    rename_portable_table(database(), defined.name, to);
+  }
 
   std::vector<std::string> add_indexes(const table& defined) override {
     add_portable_indexes(database(), defined);

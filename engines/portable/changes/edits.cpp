@@ -1,0 +1,33 @@
+#include "engines/portable/changes/edits.hpp"
+
+#include <algorithm>
+
+#include "engines/portable/registry.hpp"
+#include "engines/wire/sql_lexer.hpp"
+
+namespace hihooi::engines::portable {
+
+doubt doubt_about(std::vector<std::string> names) {
+  for (std::string& name : names) name = wire::lower_case(name);
+  return {[names = std::move(names)](const table_name& table) {
+    return std::ranges::count(names, wire::lower_case(table.name)) > 0;
+  }};
+}
+
+change_reading doubt_everything() {
+  return {.redefines = true, .edits = {doubt{[](const table_name&) { return true; }}}};
+}
+
+bool is_within(const type& narrow, const type& wide) {
+  if (narrow.what != wide.what) return false;
+  // A decimal with no size keeps as many digits after the point as each value has.
+  if (wide.size == 0) return narrow.what == kind::decimal || narrow.scale <= wide.scale;
+  return narrow.size != 0 && narrow.size <= wide.size && narrow.scale == wide.scale;
+}
+
+std::shared_ptr<const changing_source> make_changing_source(std::string_view scheme) {
+  const std::shared_ptr<const source> made = make_source(scheme);
+  return {made, &dynamic_cast<const changing_source&>(*made)};
+}
+
+}  // namespace hihooi::engines::portable
