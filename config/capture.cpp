@@ -6,6 +6,7 @@ namespace hihooi::config {
 namespace {
 
 constexpr const char* mode_option = "hihooi.capture";
+constexpr const char* unrepeatable_option = "hihooi.unrepeatable";
 constexpr const char* key_option = "hihooi.key";
 constexpr std::string_view function_option = "hihooi.function.";
 
@@ -18,6 +19,14 @@ void use_statement_capture(database_url& primary) {
 bool captures_statements(const database_url& primary) {
   const auto mode = primary.options.find(mode_option);
   return mode != primary.options.end() && mode->second == "statements";
+}
+
+void allow_unrepeatable(database_url& primary) {
+  primary.options[unrepeatable_option] = "rows";
+}
+
+bool allows_unrepeatable(const database_url& primary) {
+  return primary.options.contains(unrepeatable_option);
 }
 
 // The option has a line for each table, which starts with r or w.

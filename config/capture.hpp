@@ -23,6 +23,11 @@ struct declared_function {
 void use_statement_capture(database_url& primary);
 bool captures_statements(const database_url& primary);
 
+/// `[primary] unrepeatable = "rows"`: no write is refused, and one that would differ on a replica
+/// is logged as its rows.
+void allow_unrepeatable(database_url& primary);
+bool allows_unrepeatable(const database_url& primary);
+
 void declare(database_url& primary, const declared_function& function);
 std::vector<declared_function> declared_functions(const database_url& primary);
 

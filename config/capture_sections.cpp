@@ -62,6 +62,11 @@ void read_capture(const section& root, const section& primary, settings& all) {
     use_statement_capture(all.primary.url);
   }
   if (captures_statements(all.primary.url)) check_cluster(primary, all);
+  if (primary.has("unrepeatable") && !captures_statements(all.primary.url)) {
+    throw primary.mistake("unrepeatable", "only statement capture refuses unrepeatable writes", {},
+                          R"(Set capture = "statements", or remove this key.)");
+  }
+  if (primary.choice("unrepeatable", {"refuse", "rows"}) == 1) allow_unrepeatable(all.primary.url);
   for (const section& function : root.children("function", {"name", "reads", "writes"})) {
     read_function(function, all.primary.url);
   }

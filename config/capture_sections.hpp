@@ -4,8 +4,8 @@
 
 namespace hihooi::config {
 
-/// Reads `[primary] capture` and each `[[function]]` into the primary's URL, and refuses what
-/// statement capture cannot serve. That URL must have been read.
+/// Reads `[primary] capture`, `unrepeatable` and each `[[function]]` into the primary's URL, and
+/// refuses what statement capture cannot serve. That URL must have been read.
 void read_capture(const section& root, const section& primary, settings& all);
 
 /// Refuses a replica that could not replay the primary's statements.

@@ -154,8 +154,8 @@ void read_replica(const section& from, database_urls urls, settings& all) {
 }
 
 void read_databases(const section& root, database_urls urls, settings& all) {
-  const auto primary =
-      root.child("primary", {"url", "capture", "commit_ack", "commit_ack_timeout", "name", "node"});
+  const auto primary = root.child("primary", {"url", "capture", "unrepeatable", "commit_ack",
+                                              "commit_ack_timeout", "name", "node"});
   const std::vector<section> replicas = root.children("replica", {"name", "url", "node"});
   if (!primary) {
     if (root.has("function")) {

@@ -37,6 +37,10 @@ class table_index {
   absl::flat_hash_map<const table_layout*, table_facts> known_;
 };
 
+bool has_table(const routing::access_set& set, table_id table) {
+  return std::ranges::binary_search(set.tables, table, {}, &routing::table_access::table);
+}
+
 class row_sorter {
  public:
   row_sorter(const special_tables& special, std::span<const row_claims* const> earlier,
@@ -45,10 +49,7 @@ class row_sorter {
 
   bool must_wait(const table_layout& layout, const row_change& change) {
     const table_facts& table = tables_.of(layout);
-    if (std::ranges::binary_search(special_.owned.tables, table.id, {},
-                                   &routing::table_access::table)) {
-      return false;
-    }
+    if (has_table(special_.owned, table.id)) return false;
     if (std::ranges::binary_search(special_.ordered, table.id)) {
       return claim(row_key{number(table.id)});
     }
@@ -92,11 +93,20 @@ class row_sorter {
   std::vector<std::string_view> key_;
 };
 
+/// Rows that are applied as such claim their table as a read, so that several batches can share it.
+/// They read its twin too, of which a statement that reads the table writes a row of its own. So
+/// the two kinds conflict, and neither does with its own kind.
+table_id twin_of(table_id table) {
+  return table_id{~number(table)};
+}
+
 }  // namespace
 
 void claim_tables(std::span<const buffer::tstate_part> parts, routing::batch& planned) {
   table_index tables;
   absl::flat_hash_map<table_id, bool> is_owned;
+  routing::access_set reads;
+  routing::access_set writes;
   for (const buffer::tstate_part& part : parts) {
     const buffer::change_list& content = part.content;
     for (const buffer::change& change : content.changes) {
@@ -104,8 +114,8 @@ void claim_tables(std::span<const buffer::tstate_part> parts, routing::batch& pl
         const table_facts& table = tables.of(content.tables[row->table]);
         if (table.holds_statements) {
           const buffer::logged_statement statement = buffer::to_statement(*row);
-          for (const auto& read : statement.reads.tables) is_owned[read.table] = true;
-          for (const auto& write : statement.written.writes.tables) is_owned[write.table] = true;
+          routing::add(reads, statement.reads);
+          routing::add(writes, statement.written.writes);
           continue;
         }
         is_owned[table.id] |= table.key.empty() && row->operation != buffer::row_operation::insert;
@@ -117,8 +127,20 @@ void claim_tables(std::span<const buffer::tstate_part> parts, routing::batch& pl
     }
   }
   for (const auto& [table, owned] : is_owned) {
-    routing::add(owned ? planned.writes : planned.reads, routing::table_access{.table = table});
+    if (owned || has_table(reads, table) || has_table(writes, table)) {
+      routing::add(planned.writes, routing::table_access{.table = table});
+      continue;
+    }
+    routing::add(planned.reads, routing::table_access{.table = table});
+    routing::add(planned.reads, routing::table_access{.table = twin_of(table)});
   }
+  for (const routing::table_access& read : reads.tables) {
+    routing::add(planned.writes, routing::table_access{.table = twin_of(read.table),
+                                                       .all_rows = false,
+                                                       .rows = {row_key{number(planned.first)}}});
+  }
+  routing::add(planned.reads, reads);
+  routing::add(planned.writes, writes);
 }
 
 std::vector<buffer::tstate_part> defer_shared_rows(std::span<buffer::tstate_part> parts,

@@ -14,8 +14,9 @@ namespace hihooi::actors::extractor_role {
 /// The rows that a batch writes by key, each hashed with its table, and whether it is deferred.
 using row_claims = absl::flat_hash_map<row_key, bool>;
 
-/// Sets the tables that the batch needs to itself as `planned.writes`: those that it truncates or
-/// changes by value, and those that its statements read or write. The others are `planned.reads`.
+/// Sets what the batch needs to itself as `planned.writes`: the rows that its statements write, and
+/// each table that it truncates, changes by value, or reaches by both rows and statements. What its
+/// statements read, and the tables of its other rows, are `planned.reads`.
 void claim_tables(std::span<const buffer::tstate_part> parts, routing::batch& planned);
 
 /// The tables whose rows are not told apart by their keys alone.

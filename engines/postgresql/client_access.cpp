@@ -48,8 +48,8 @@ constexpr std::string_view held_state = R"(;
     OR EXISTS (SELECT FROM pg_catalog.pg_locks
                WHERE locktype = 'advisory' AND pid = pg_catalog.pg_backend_pid()))";
 
-/// An expression for any text, which no quoting rule or client encoding can change.
-std::string from_hex(std::string_view hex) {
+/// An expression for any text, given in hex, which no quoting rule or client encoding can change.
+std::string text_expression(std::string_view hex) {
   return fmt::format("pg_catalog.convert_from(pg_catalog.decode('{}', 'hex'), 'UTF8')", hex);
 }
 
@@ -105,7 +105,7 @@ class postgresql_access : public client_access {
         "pg_catalog.current_setting(name, true) AS value "
         "WHERE value IS NOT NULL AND name NOT IN "
         "('transaction_isolation', 'transaction_read_only', 'transaction_deferrable', 'seed'){}",
-        from_hex(wire::to_hex(list)), thorough ? changed_settings : "",
+        text_expression(wire::to_hex(list)), thorough ? changed_settings : "",
         thorough ? fmt::format(held_state, fmt::arg("temporary", probe_has_temporary_objects),
                                fmt::arg("holds", probe_holds_state))
                  : "");
@@ -121,7 +121,8 @@ class postgresql_access : public client_access {
       auto& rows = name == "role"                    ? role
                    : name == "session_authorization" ? session_user
                                                      : ordinary;
-      rows.push_back(fmt::format("({}, {})", from_hex(wire::to_hex(name)), from_hex(value)));
+      rows.push_back(
+          fmt::format("({}, {})", text_expression(wire::to_hex(name)), text_expression(value)));
     }
     return "SET SESSION AUTHORIZATION DEFAULT; SET ROLE NONE; RESET ALL; DISCARD SEQUENCES;" +
            set_all(ordinary) + set_all(session_user) + set_all(role);
@@ -154,7 +155,8 @@ class postgresql_access : public client_access {
 class journal_access final : public postgresql_access, public statements::announcements {
  public:
   explicit journal_access(const config::database_url& url)
-      : postgresql_access(url), announcements(config::signing_key(url)) {}
+      : postgresql_access(url),
+        announcements(config::signing_key(url), !config::allows_unrepeatable(url)) {}
 
  private:
   std::string token_call(commit_kind kind) const override {

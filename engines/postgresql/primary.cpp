@@ -21,6 +21,8 @@ using std::chrono::steady_clock;
 constexpr std::chrono::milliseconds quick_survey{100};
 constexpr int rest_factor = 10;
 
+constexpr std::string_view undefined_table = "42P01";
+
 class primary_connection final : public primary {
  public:
   primary_connection(const config::database_url& url, std::shared_ptr<schema_commits> seen,
@@ -36,11 +38,18 @@ class primary_connection final : public primary {
 
   bool is_stopped() override {
     // As JSON, since the schema may be of a format that lacks these columns.
-    return find_installation(database_) == installed_as::primary && database_
-                                                                        .run(R"(
+    constexpr const char* query = R"(
         SELECT facts ->> 'before_stop' IS NOT NULL AND facts ->> 'standing' = 'leading'
-        FROM hihooi.cluster c, to_jsonb(c) facts)")
-                                                                        .flag();
+        FROM hihooi.cluster c, to_jsonb(c) facts)";
+    if (!is_installed_ && find_installation(database_) != installed_as::primary) return false;
+    try {
+      is_installed_ = true;
+      return database_.run(query).flag();
+    } catch (const sql_error& error) {
+      if (error.sqlstate() != undefined_table) throw;
+      is_installed_ = false;
+      return false;
+    }
   }
 
   routing::catalog load_catalog() override {
@@ -107,6 +116,7 @@ class primary_connection final : public primary {
 
   connection database_;
   std::shared_ptr<schema_commits> seen_;
+  bool is_installed_ = false;  ///< As `is_stopped` last found it.
   std::string tidied_version_;
   steady_clock::time_point rests_until_;
 };

@@ -73,6 +73,7 @@ void query_walker::expression(node item) {
   } else if (type == "TypeName" || item.field() == "typeName") {
     type_name(item);
   } else if (type == "SubLink" || type == "CaseExpr") {
+    if (item["subLinkType"].text() == "EXISTS_SUBLINK") tested_query_ = item["subselect"];
     reach_operator(item["operName"] ? item["operName"].last().text() : "=");
   } else if (type == "SortBy") {
     reach_operator(item["useOp"].last().text());
@@ -194,7 +195,8 @@ void query_walker::type_name(node type) {
 }
 
 void query_walker::value_function(std::string_view which) {
-  if (which.find("TIME") != std::string_view::npos || which == "SVFOP_CURRENT_DATE") {
+  if (is_time_keyword(which)) {
+    context_.found.replay.has_time_keyword = true;
     context_.found.effects.reads_transaction_time = true;
   } else if (context_.index.is_approximate()) {
     context_.found.is_opaque("cannot be parsed");  // There it is a column's name.

@@ -20,28 +20,36 @@ bool is_transition_table(const walk_context& context, name_reference name) {
          context.index.relations(name, context.scope).empty();
 }
 
-bool has_default(node values) {
-  for (const node& value : values) {
-    if (value.is("SetToDefault")) return true;
-  }
-  return false;
+/// What an assignment gives to its own column.
+node assigned_value(node target) {
+  const node value = target["val"];
+  return value.is("MultiAssignRef") ? value["source"]["args"].at(value["colno"].number() - 1)
+                                    : value;
 }
 
-/// The defaults that an INSERT uses. `rows` is a list of lists, or missing for a query's rows.
-void add_insert_defaults(const relation_info& relation, node targets, node rows, findings& found) {
-  std::vector<std::string_view> supplied;
-  for (const node& target : targets) supplied.push_back(target["name"].text());
-  for (std::size_t i = 0; !targets && i < std::min(rows.at(0).size(), relation.columns.size());
-       ++i) {
-    supplied.emplace_back(relation.columns[i].name);
+/// The defaults that an INSERT uses.
+void add_insert_defaults(const walk_context& context, const relation_info& relation, node insert) {
+  const node rows = insert["selectStmt"]["valuesLists"];
+  // Other engines draw a key in place of NULL, and may skip generated columns.
+  const bool is_approximate = context.index.is_approximate();
+  auto supplied = supplied_columns(relation, insert);
+  if (!supplied || (is_approximate && !rows && !insert["cols"])) {
+    return context.found.reach(relation, relation_use::defaults);
   }
   for (const node& row : rows) {
-    for (std::size_t i = 0; i < std::min(row.size(), supplied.size()); ++i) {
-      if (row.at(i).is("SetToDefault")) supplied[i] = {};
+    for (std::size_t i = 0; i < std::min(row.size(), supplied->size()); ++i) {
+      if (row.at(i).is("SetToDefault")) (*supplied)[i] = {};
     }
   }
+  const bool may_draw_anyway =
+      is_approximate || insert["override"].text() == "OVERRIDING_USER_VALUE";
   for (const column_info& column : relation.columns) {
-    if (column.is_identity || !contains(supplied, column.name)) add_default(column, found);
+    if (!contains(*supplied, column.name)) {
+      add_default(column, context.found);
+    } else if (column.is_identity && may_draw_anyway) {
+      context.found.effects.advances_sequences = true;
+      if (!column.default_value.empty()) context.found.reaches.emplace_back(&column.default_value);
+    }
   }
 }
 
@@ -122,9 +130,37 @@ void query_walker::with_clause(node clause) {
 void query_walker::select(node statement) {
   if (statement["intoClause"]) add_schema_change(context_);
   if (statement["lockingClause"]) context_.found.needs_primary("locks rows");
+  const bool is_only_tested = statement.begin() == tested_query_.begin();
   walk(statement["fromClause"]);
   restrict_level(statement["whereClause"]);
+  if (!is_only_tested) note_choice_of_rows(statement);
   walk_fields(statement, {"withClause", "intoClause", "lockingClause", "fromClause"});
+}
+
+/// Notes a query that takes whichever rows of a table the server comes to first.
+void query_walker::note_choice_of_rows(node statement) {
+  const auto note = [&](std::string name) {
+    context_.found.replay.note_hazard({hazard::kind::choice_of_rows, std::move(name)});
+  };
+  for (const node& lock : statement["lockingClause"]) {
+    if (lock["waitPolicy"].text() == "LockWaitSkip") note("SKIP LOCKED");
+  }
+  const bool has_limit = statement["limitCount"] && !statement["limitCount"]["isnull"].flag();
+  const bool is_distinct_on = statement["distinctClause"].at(0).size() > 0;
+  if (statement["sortClause"] || !(has_limit || is_distinct_on)) return;
+  const node first_call = statement["targetList"].at(0)["val"]["funcname"].last();
+  if (!statement["groupClause"] &&
+      is_one_of(first_call.text(), {"count", "min", "max", "sum", "avg"}))
+    return;
+  // In stored code we cannot tell a condition that names one row.
+  if (context_.client == nullptr && statement["whereClause"]) return;
+  for (const range_entry& entry : ranges_.entries()) {
+    for (const named_cells& candidate : entry.candidates) {
+      const relation_info& table = *candidate.relation;
+      if (!table.key.empty() && ranges_.keys_of(entry, table).size() == table.key.size()) continue;
+      note(is_distinct_on ? "DISTINCT ON without ORDER BY" : "LIMIT without ORDER BY");
+    }
+  }
 }
 
 void query_walker::from_item(node item) {
@@ -134,6 +170,7 @@ void query_walker::from_item(node item) {
     join(item);
   } else if (item.is("RangeTableSample")) {
     context_.found.needs_primary("samples a table's pages");
+    context_.found.replay.note_hazard({hazard::kind::choice_of_rows, "TABLESAMPLE"});
     walk_fields(item);
   } else {
     walk_fields(item);
@@ -194,10 +231,7 @@ void query_walker::insert(node statement) {
   ranges_.entries().front().is_read = false;
   for (named_cells cells : ranges_.entries().front().candidates) {
     cells = {cells.relation, true, {}, inserted_keys(context_, *cells.relation, statement)};
-    if (mode_ == mode::run) {
-      add_insert_defaults(*cells.relation, statement["cols"],
-                          statement["selectStmt"]["valuesLists"], context_.found);
-    }
+    if (mode_ == mode::run) add_insert_defaults(context_, *cells.relation, statement);
     if (statement["onConflictClause"]["targetList"]) upsert(statement, cells);
     write(relation_use::insert, std::move(cells));
   }
@@ -255,7 +289,10 @@ void query_walker::assign(named_cells cells, node targets) {
     const column_info* column = find_column(*cells.relation, target["name"].text());
     all_declared = all_declared && column != nullptr;
     if (column != nullptr) cells.columns->push_back(column->name);
-    if (target["val"].is("SetToDefault") || has_default(target["val"]["source"]["args"])) {
+    if (!assigned_value(target).is("SetToDefault")) continue;
+    if (column != nullptr && cells.relation->kind == relation_kind::table) {
+      add_default(*column, context_.found);
+    } else {
       context_.found.reach(*cells.relation, relation_use::defaults);
     }
   }

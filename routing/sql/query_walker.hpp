@@ -28,6 +28,7 @@ class query_walker {
   void query(node statement);
   void with_clause(node clause);
   void select(node statement);
+  void note_choice_of_rows(node statement);
   void from_item(node item);
   void relation(node range, bool may_be_cte);
   void join(node item);
@@ -55,6 +56,7 @@ class query_walker {
   mode mode_;
   range_stack ranges_;
   std::size_t depth_ = 0;
+  node tested_query_;  ///< That of the last EXISTS.
 };
 
 /// DDL, with the event triggers that it sets off.

@@ -40,18 +40,21 @@ void replay_traits::include(const replay_traits& more) {
   has_query = has_query || more.has_query;
   has_conflict_clause = has_conflict_clause || more.has_conflict_clause;
   fires_triggers = fires_triggers || more.fires_triggers;
+  writes_replicated_table = writes_replicated_table || more.writes_replicated_table;
+}
+
+void replay_traits::note_hazard(hazard found) {
+  if (!danger) danger = std::move(found);
 }
 
 void replay_traits::note_text(node statements) {
-  for (std::vector<node> pending{statements}; !pending.empty() && !is_unrepeatable;) {
-    const node item = pending.back();
-    pending.pop_back();
-    is_unrepeatable = is_arbitrary(item);
-    has_query = has_query || is_one_of(item.field(), {"fromClause", "usingClause"});
-    has_derived_table = has_derived_table || item.is("RangeSubselect");
-    has_conflict_clause = has_conflict_clause || item.field() == "onConflictClause";
-    pending.insert(pending.end(), item.begin(), item.end());
-  }
+  is_unrepeatable =
+      is_unrepeatable || any_node(statements, [this](node item) {
+        has_query = has_query || is_one_of(item.field(), {"fromClause", "usingClause"});
+        has_derived_table = has_derived_table || item.is("RangeSubselect");
+        has_conflict_clause = has_conflict_clause || item.field() == "onConflictClause";
+        return is_arbitrary(item);
+      });
 }
 
 void replay_traits::note_stored(node statement) {
@@ -61,6 +64,16 @@ void replay_traits::note_stored(node statement) {
 }
 
 void replay_traits::note_client(node statements) {
+  for (const node& each : statements) {
+    const node item = each["stmt"];
+    if (!is_one_of(item.type(), {"SelectStmt", "InsertStmt", "UpdateStmt", "DeleteStmt",
+                                 "MergeStmt", "CallStmt", "DoStmt"})) {
+      continue;
+    }
+    has_data_statement = true;
+    shows_write =
+        shows_write || !item.is("SelectStmt") || item["withClause"] || !item["fromClause"];
+  }
   if (statements.size() != 1) return;
   const node statement = statements.at(0)["stmt"];
   if (statement.is("InsertStmt")) outermost = form::insert;
@@ -73,6 +86,29 @@ void replay_traits::note_client(node statements) {
 void replay_traits::note_function(const function_info& function, const catalog& schema) {
   is_unrepeatable = is_unrepeatable || function.schema != schema.system_schema ||
                     is_arbitrary_builtin(function.name);
+}
+
+bool is_time_keyword(std::string_view operation) {
+  return operation.find("TIME") != std::string_view::npos || operation == "SVFOP_CURRENT_DATE";
+}
+
+std::optional<std::vector<std::string_view>> supplied_columns(const relation_info& relation,
+                                                              node insert) {
+  std::vector<std::string_view> names;
+  for (const node& target : insert["cols"]) names.push_back(target["name"].text());
+  if (!names.empty()) return names;
+  node query = insert["selectStmt"];
+  while (query["larg"]) query = query["larg"];
+  for (const node& item : query["valuesLists"] ? query["valuesLists"].at(0) : query["targetList"]) {
+    const node value = item.is("ResTarget") ? item["val"] : item;
+    if (value["fields"].last().is("A_Star") || value["indirection"].last().is("A_Star")) {
+      return std::nullopt;
+    }
+    if (names.size() < relation.columns.size()) {
+      names.emplace_back(relation.columns[names.size()].name);
+    }
+  }
+  return names;
 }
 
 }  // namespace sql
@@ -93,6 +129,10 @@ bool is_repeatable(const statement_facts& facts) {
 }
 
 }  // namespace
+
+bool shows_write(const statement_facts& facts) {
+  return facts.may_write && facts.sets && facts.sets->replay.shows_write;
+}
 
 std::optional<replay_terms> terms_of_replay(const analyzed_statement& statement,
                                             std::span<const parameter> parameters) {

@@ -3,6 +3,9 @@
 #include <cstddef>
 #include <optional>
 #include <span>
+#include <string>
+#include <string_view>
+#include <vector>
 
 #include "routing/sql/analyzer.hpp"
 #include "routing/sql/parse_tree.hpp"
@@ -26,7 +29,19 @@ struct replay_terms {
 std::optional<replay_terms> terms_of_replay(const analyzed_statement& statement,
                                             std::span<const parameter> parameters);
 
+/// Whether its own text shows that it may be a write of rows, even with no catalog.
+bool shows_write(const statement_facts& facts);
+
 namespace sql {
+
+/// What makes a replay differ, as opposed to what the analysis merely cannot rule out.
+struct hazard {
+  enum class kind { drawn_value, transaction_time, choice_of_rows };
+
+  kind what = kind::drawn_value;
+  std::string name;     ///< Such as "random()" or "LIMIT without ORDER BY".
+  std::string routine;  ///< SCHEMA.NAME of the function that leads to it, if one does.
+};
 
 /// What some SQL, with all that it reaches, holds that bears on a replay.
 struct replay_traits {
@@ -40,7 +55,16 @@ struct replay_traits {
   std::size_t routines = 0;  ///< The functions, triggers and rules that use tables.
   form outermost = form::other;
 
+  bool has_data_statement = false;  ///< Not only COPY, TRUNCATE, EXPLAIN and the like.
+  bool shows_write = false;
+  bool writes_replicated_table = false;
+  // These two are of the text itself. The widener decides what they mean for the client's.
+  std::optional<hazard> danger;
+  bool has_time_keyword = false;
+
   void include(const replay_traits& more);
+
+  void note_hazard(hazard found);
 
   /// For every text that is parsed, a client's or the catalog's.
   void note_text(node statements);
@@ -50,6 +74,25 @@ struct replay_traits {
   /// For a function that reads no table.
   void note_function(const function_info& function, const catalog& schema);
 };
+
+/// Whether this operation of an SQLValueFunction tells the transaction's time.
+bool is_time_keyword(std::string_view operation);
+
+/// The columns for which an InsertStmt has values or DEFAULT. Empty if a `*` hides their number.
+std::optional<std::vector<std::string_view>> supplied_columns(const relation_info& relation,
+                                                              node insert);
+
+/// Whether the test holds for the node or for one below it.
+template <class Test>
+bool any_node(node root, const Test& test) {
+  for (std::vector<node> pending{root}; !pending.empty();) {
+    const node item = pending.back();
+    pending.pop_back();
+    if (test(item)) return true;
+    pending.insert(pending.end(), item.begin(), item.end());
+  }
+  return false;
+}
 
 }  // namespace sql
 }  // namespace hihooi::routing

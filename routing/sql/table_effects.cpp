@@ -161,7 +161,11 @@ void add_write(const catalog_index& index, const family& members, relation_use u
       });
   for (const relation_info* member : members) {
     if (member->kind != relation_kind::view) record(*member, cells, found.writes);
-    if (!member->primary_only.empty()) found.replay.is_unrepeatable = true;
+    if (!member->primary_only.empty()) {
+      found.replay.is_unrepeatable = true;
+    } else if (member->kind == relation_kind::table) {
+      found.replay.writes_replicated_table = true;
+    }
     set_off(index, *member, use, cells.columns, found);
     if (!moves_rows) continue;
     set_off(index, *member, relation_use::erase, {}, found);
@@ -200,7 +204,10 @@ void add_whole_use(const catalog_index& index, used_relation used, findings& fou
 }
 
 void add_default(const column_info& column, findings& found) {
-  if (column.is_identity) found.effects.advances_sequences = true;
+  if (column.is_identity) {
+    found.effects.advances_sequences = true;
+    found.replay.note_hazard({hazard::kind::drawn_value, "nextval()"});
+  }
   if (!column.default_value.empty()) found.reaches.emplace_back(&column.default_value);
 }
 

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <set>
 
+#include "routing/sql/drawn_functions.hpp"
 #include "routing/sql/query_walker.hpp"
 #include "routing/sql/statement_walker.hpp"
 #include "routing/sql/unseen_code.hpp"
@@ -150,12 +151,61 @@ bool is_routine_on_tables(const dependency& object, const findings& own) {
           std::ranges::any_of(own.reaches, reaches_rows));
 }
 
+/// How a statement comes to an object of the catalog.
+struct lead {
+  const function_info* routine = nullptr;          ///< The outermost function on the way.
+  const std::string* argument_defaults = nullptr;  ///< Of the innermost.
+  /// Not so for a check, which decides no value, or a default that may not be used.
+  bool bears_on_rows = true;
+
+  lead through(const dependency& object) const {
+    lead next = *this;
+    if (const auto* function = std::get_if<const function_info*>(&object)) {
+      if (routine == nullptr) next.routine = *function;
+      next.argument_defaults = &(*function)->defaults;
+    } else if (const auto* used = std::get_if<used_relation>(&object)) {
+      next.bears_on_rows = bears_on_rows && used->use <= relation_use::truncate;
+    } else if (const auto* expression = std::get_if<const std::string*>(&object)) {
+      next.bears_on_rows = bears_on_rows && *expression != argument_defaults;
+    } else if (std::holds_alternative<const type_info*>(object)) {
+      next.bears_on_rows = false;
+    }
+    return next;
+  }
+};
+
+/// In a client's own text, the transaction's time is no hazard: a replica is given it.
+std::optional<hazard> hazard_in(const findings& own, bool is_clients) {
+  if (own.replay.danger) return own.replay.danger;
+  for (const dependency& reached : own.reaches) {
+    const auto* held = std::get_if<const function_info*>(&reached);
+    if (held == nullptr) continue;
+    const function_info& function = **held;
+    if (find_drawn(function) != nullptr) return {{hazard::kind::drawn_value, function.name + "()"}};
+    if (function.behavior == function_behavior::reads_transaction_time &&
+        !(is_clients && gives_transaction_time(function))) {
+      return {{hazard::kind::transaction_time, function.name + "()"}};
+    }
+  }
+  if (is_clients || !own.replay.has_time_keyword) return std::nullopt;
+  return {{hazard::kind::transaction_time, "CURRENT_TIMESTAMP or its kin"}};
+}
+
+void add_hazard(const findings& more, const lead& way, findings& found) {
+  if (found.replay.danger || !way.bears_on_rows) return;
+  found.replay.danger = hazard_in(more, false);
+  if (!found.replay.danger || way.routine == nullptr) return;
+  found.replay.danger->routine = way.routine->schema + '.' + way.routine->name;
+}
+
 }  // namespace
 
 void widener::widen(findings& found) {
+  found.replay.danger = hazard_in(found, true);
   std::set<dependency> seen;
   std::vector<dependency> pending = std::move(found.reaches);
   found.reaches.clear();
+  std::vector<lead> leads(pending.size());
   for (std::size_t next = 0; next < pending.size(); ++next) {
     if (!seen.insert(pending[next]).second) continue;
     if (seen.size() > max_reached_objects) {
@@ -166,7 +216,10 @@ void widener::widen(findings& found) {
     const findings& more = findings_of(pending[next]);
     found.include(more);
     if (is_routine_on_tables(pending[next], more)) ++found.replay.routines;
+    const lead way = leads[next].through(pending[next]);
+    add_hazard(more, way, found);
     pending.insert(pending.end(), more.reaches.begin(), more.reaches.end());
+    leads.resize(pending.size(), way);
   }
 }
 

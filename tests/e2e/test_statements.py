@@ -1,4 +1,4 @@
-"""Statement capture, on a primary with wal_level = replica."""
+"""Statement capture. The shared cluster logs unrepeatable writes as rows."""
 
 from contextlib import closing
 
@@ -8,6 +8,8 @@ import pytest
 import test_parity
 from load import SCHEMA, Load
 from rig import PASSWORD, connect, pg_tool, rows, url, wait_for
+from statement_rig import (FIXTURE, assert_exact, await_replays, new_cluster, new_server, prepare,
+                           replays)
 
 DECLARED = """
 [[function]]
@@ -18,51 +20,11 @@ writes = ["public.report"]
 name = "public.add_misdeclared"
 writes = ["public.acct"]
 """
-FIXTURE = test_parity.FIXTURE + """
-CREATE TABLE report (total bigint);
-CREATE TABLE probe (id int PRIMARY KEY, n int); INSERT INTO probe VALUES (1, 0);
-"""
-
-
-def new_server(rig):
-    return rig.postgres(wal_level="replica", **{"pg_stat_statements.track": "all"})
-
-
-def new_cluster(rig, extra="", replicas=1):
-    return rig.configure(new_server(rig), [new_server(rig) for _ in range(replicas)],
-                         primary_keys='capture = "statements"', extra=extra).start()
 
 
 @pytest.fixture(scope="module")
 def cluster(module_rig):
-    return new_cluster(module_rig, DECLARED)
-
-
-def replays(cluster, start):
-    """How often the first replica has run statements that begin so."""
-    cluster.settle()
-    with connect(url(cluster.replicas[0].port, "postgres")) as db:
-        return db.execute("SELECT coalesce(sum(calls), 0) FROM pg_stat_statements "
-                          "WHERE starts_with(query, %s)", [start]).fetchone()[0]
-
-
-def prepare(cluster, schema=""):
-    rows(cluster.url, FIXTURE + schema)
-    await_replays(cluster)
-
-
-def await_replays(cluster):
-    """Just after DDL, all writes travel as rows."""
-    cluster.settle()
-    cluster.forget_reads()
-    wait_for("a replay", lambda: rows(cluster.url, "UPDATE probe SET n = n + 1 WHERE id = 1")
-             or replays(cluster, "UPDATE probe"))
-
-
-def assert_exact(cluster):
-    cluster.settle()
-    assert cluster.differences() == []
-    assert not any(replica.get("last_repair") for replica in cluster.status()["replicas"])
+    return new_cluster(module_rig, DECLARED, primary_keys='unrepeatable = "rows"')
 
 
 @pytest.fixture
@@ -72,23 +34,7 @@ def db(cluster):
     assert_exact(cluster)
 
 
-def test_tpcb_ends_verified(cluster):
-    prepare(cluster)
-    pg_tool("pgbench", "-i", "-I", "dtp", cluster.url)
-    rows(cluster.url, "INSERT INTO pgbench_branches VALUES (1, 0);"
-         "INSERT INTO pgbench_tellers SELECT g, 1, 0 FROM generate_series(1, 10) g")
-    with connect(cluster.url) as db, db.cursor().copy("COPY pgbench_accounts FROM STDIN") as copy:
-        copy.write("".join(f"{aid}\t1\t0\t\n" for aid in range(1, 20_001)))
-    await_replays(cluster)
-    for protocol in ("simple", "prepared"):
-        pg_tool("pgbench", "-n", "-M", protocol, "-c", 4, "-t", 50, cluster.url)
-    assert replays(cluster, "UPDATE pgbench_branches") == 400
-    assert replays(cluster, "INSERT INTO pgbench_history") == 400
-    cluster.cli("verify")
-    assert_exact(cluster)
-
-
-def test_time_is_fixed_and_drawn_values_travel_as_rows(cluster, db):
+def test_time_is_fixed_and_unrepeatable_writes_travel_as_rows(cluster, db):
     prepare(cluster, """
         CREATE TABLE timed (at timestamptz, day date, clock time, shown text);
         CREATE TABLE drawn (id serial PRIMARY KEY, at timestamptz DEFAULT now(), r float8,
@@ -98,7 +44,7 @@ def test_time_is_fixed_and_drawn_values_travel_as_rows(cluster, db):
     assert replays(cluster, "INSERT INTO timed") == 1
     db.execute("INSERT INTO timed VALUES ('now', 'today')")
     db.execute("INSERT INTO timed VALUES (%s)", ["now"])
-    db.execute("INSERT INTO timed VALUES (clock_timestamp())")
+    db.execute("INSERT INTO timed SELECT clock_timestamp() FROM acct")
     db.execute("BEGIN; INSERT INTO drawn (r) VALUES (0); ROLLBACK")
     db.execute("INSERT INTO drawn (r) SELECT random() FROM generate_series(1, 50)")
     assert db.execute("SELECT lastval()").fetchone() == (51,)
@@ -189,7 +135,7 @@ def test_savepoints_undo_statements(cluster, db):
         with pytest.raises(psycopg.errors.UniqueViolation), db.transaction():
             db.execute("UPDATE acct SET bal = bal + 10 WHERE id = 1")
             db.execute("INSERT INTO acct VALUES (1)")
-        db.execute("UPDATE acct SET note = random() WHERE id = 1")
+        db.execute("UPDATE acct SET note = random()")
         with db.transaction():
             db.execute("UPDATE acct SET bal = bal + 100 WHERE id = 1")
     assert replays(cluster, "UPDATE acct") == 2

@@ -242,7 +242,10 @@ void relay::handle_row(const wire::message& reply, sender from) {
   const auto column = [&](std::size_t index) {
     return std::string{index < values.size() ? values[index].value_or("") : ""};
   };
-  if (from == sender::own) notes_.rows[column(0)] = column(1);
+  // A hidden statement asks for its row to be kept by giving it one of hihooi's names.
+  if (from == sender::own || (from == sender::hidden && column(0).starts_with("hihooi:"))) {
+    notes_.rows[column(0)] = column(1);
+  }
   if (from == sender::marker) {
     marker_ = {.was_emitted = true, .is_late = column(0) == "off"};
     client_.hold();

@@ -3,6 +3,7 @@
 #include "actors/session/connection_ended.hpp"
 #include "actors/session/error_response.hpp"
 #include "actors/session/primary/primary_link.hpp"
+#include "engines/statement_log.hpp"
 
 // How a client gets onto the primary: past the gate, through the pool, and with its settings.
 namespace hihooi::actors {
@@ -63,6 +64,7 @@ task<std::optional<wire::report>> primary_link::enter(bool is_login) {
     if (backend_) co_return std::nullopt;
 
     server_ = client_.host.cluster.primary();
+    statement_log_ = dynamic_cast<const engines::statement_log*>(&server_->access());
     wire::report error;
     try {
       const bool has_backend = co_await connect(is_login);

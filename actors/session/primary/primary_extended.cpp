@@ -50,10 +50,12 @@ task<> primary_path::bind(const wire::message& message) {
   const wire::bind_message bind = wire::read_bind(message.body());
   statement_ptr query = prepared_.provide(bind.statement);
   if (!query) query = client_.make_statement({}, unknown_statement);
+  if (announcer_.needs_catalog(*query)) co_await announcer_.await_catalog();
   const std::vector<routing::parameter> parameters = client_.parameters_of(*query, bind);
   bound_statement next = understand(query, parameters);
 
   std::optional<wire::report> error = objection(*query);
+  if (!error && next.replay) error = next.replay->refusal;
   if (!error && prepared_.recheck(query)) {
     co_await drain();
     if (primary_->noted().bad_description) {
@@ -64,6 +66,7 @@ task<> primary_path::bind(const wire::message& message) {
   if (error) co_return raise(*error);
   if (!next.facts->is_utility) client_.transaction.on_snapshot_taken();
   if (bind.portal.empty()) client_.transaction.set_unfinished_portal(true);
+  if (next.replay && next.replay->plan) next.bind_body = message.body();
   portals_.insert_or_assign(std::string{bind.portal}, std::move(next));
   primary_->forward(message);
 }
@@ -76,8 +79,16 @@ task<> primary_path::execute(const wire::message& message, bool sync_follows) {
                                    ? portal->second
                                    : understand(client_.make_statement({}, unknown_portal), {});
   const routing::statement_facts& facts = *next.facts;
+  // A portal writes only the first time that it runs.
+  if (portal != portals_.end()) portal->second.replay = nullptr;
   co_await announce(next);
-  announcer_.before(facts, execute.max_rows == 0 ? next.replay.get() : nullptr);
+  const statement_announcer::outlook* replay = next.replay.get();
+  if (replay != nullptr && execute.max_rows != 0 && !replay->runs_whole) replay = nullptr;
+  if (replay != nullptr && replay->plan) {
+    co_await announcer_.fix_portal(*next.query, *replay, next.bind_body);
+  } else {
+    announcer_.before(facts, replay);
+  }
   forward(message, next);
 
   awaits_rows_ = awaits_rows_ || next.query->may_return_rows();

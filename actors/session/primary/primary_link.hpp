@@ -5,6 +5,10 @@
 #include "actors/session/backend/relay.hpp"
 #include "actors/session/client.hpp"
 
+namespace hihooi::engines {
+class statement_log;
+}
+
 namespace hihooi::actors {
 
 /// A client's hold on a backend of the primary: firm within a transaction or while the client has
@@ -37,6 +41,9 @@ class primary_link : private pool::tenant {
 
   /// The primary that its backend is on, or last was.
   database& server() const { return *server_; }
+
+  /// Of that primary. Null under row capture.
+  const engines::statement_log* statement_log() const { return statement_log_; }
 
   /// Closes the backend if a handover has withdrawn its primary.
   void follow_handover() {
@@ -89,6 +96,7 @@ class primary_link : private pool::tenant {
 
   client& client_;
   std::shared_ptr<database> server_;
+  const engines::statement_log* statement_log_ = nullptr;
   backend_lease backend_;
   std::optional<relay> relay_;
   std::string greeting_;                      ///< Of the login, until it is passed on.

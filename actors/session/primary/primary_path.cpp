@@ -67,8 +67,11 @@ task<> primary_path::query(const request::step& step) {
   if (step.parsed) client_.statements.erase("");
   portals_.erase("");
 
+  if (announcer_.needs_catalog(*query)) co_await announcer_.await_catalog();
   const bound_statement next = understand(query, {});
-  if (const std::optional<wire::report> error = objection(*query)) {
+  std::optional<wire::report> error = objection(*query);
+  if (!error && next.replay) error = next.replay->refusal;
+  if (error) {
     raise(*error);
     primary_->send_sync();
     co_return co_await end_turn(false);
@@ -77,8 +80,19 @@ task<> primary_path::query(const request::step& step) {
   co_await announce(next);
   const bool opens_block = !was_in_block && may_open_block(next);
   if (opens_block) open_block();
-  announcer_.before(*next.facts, was_in_block || opens_block ? next.replay.get() : nullptr);
-  forward(step.message, next);
+  const statement_announcer::outlook* replay =
+      was_in_block || opens_block ? next.replay.get() : nullptr;
+  std::optional<std::string> fixed;
+  if (replay != nullptr && replay->plan) {
+    fixed = co_await announcer_.fix_query(*query, *replay);
+  } else {
+    announcer_.before(*next.facts, replay);
+  }
+  if (fixed) {
+    primary_->send_query(*fixed, sender::client);
+  } else {
+    forward(step.message, next);
+  }
   co_await drain();
   prepared_.after(*query, primary_->noted());
   if (primary_->is_skipping()) {

@@ -49,7 +49,8 @@ class primary_path {
     routing::access_set writes;
     catalog_version analysed_under{};
     bool was_blind = false;
-    std::shared_ptr<const statement_announcer::announcement> replay;
+    std::shared_ptr<const statement_announcer::outlook> replay;
+    std::string bind_body;  ///< Only if its values are to be fixed.
   };
 
   // primary_path.cpp: the turn and the simple protocol.

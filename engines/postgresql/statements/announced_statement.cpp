@@ -1,7 +1,6 @@
 #include "engines/postgresql/statements/announced_statement.hpp"
 
 #include <algorithm>
-#include <charconv>
 #include <cstdlib>
 
 #include "engines/postgresql/ddl_log.hpp"
@@ -25,12 +24,7 @@ std::string signed_terms(std::string_view hex, std::string_view text, std::strin
 }
 
 routing::replay_terms decode_terms(std::string_view hex) {
-  std::string bytes;
-  for (std::size_t at = 0; at + 1 < hex.size(); at += 2) {
-    unsigned byte = 0;
-    std::from_chars(&hex[at], &hex[at] + 2, byte, 16);
-    bytes += static_cast<char>(byte);
-  }
+  const std::string bytes = wire::from_hex(hex);
   buffer::byte_reader in(bytes, "an announcement");
   return {buffer::take_set(in), buffer::take_set(in), in.flag(), in.flag()};
 }
@@ -87,6 +81,8 @@ bool announced_statement::add(const journal_entry& entry, const row_layout& layo
                                   (layout.is_ordered() || (has_key && !row.before.empty())));
   if (++use.rows > 1 && (terms_.needs_single_rows || use.moves_unique_values)) return false;
 
+  // A replica must keep it in order with every other write of such a table.
+  if (use.rows == 1 && layout.is_ordered()) routing::add(logged_.reads, {.table = id});
   digest_ += entry.digest;
   if (use.rows == max_named_rows + 1) routing::add(logged_.written.writes, {.table = id});
   buffer::change_list written{{layout.table()}};

@@ -22,9 +22,6 @@ using routing::sql::lexer;
 using routing::sql::token;
 using routing::sql::token_kind;
 
-/// A longer text is mostly values, which take no more room as rows.
-constexpr std::size_t max_text_bytes = 64 << 10;
-
 struct parameter_type {
   std::uint32_t oid = 0;
   std::string_view name;
@@ -52,7 +49,7 @@ std::optional<std::string> literal_of(const routing::parameter& parameter) {
   if (!is_typed && parameter.type_oid != 0) return std::nullopt;
   const std::string cast = is_typed ? fmt::format("::pg_catalog.\"{}\"", type->name) : "";
   if (!parameter.value) return fmt::format("(NULL{})", cast);
-  if (parameter.value->size() > max_text_bytes) return std::nullopt;
+  if (parameter.value->size() > statement_log::max_text_bytes) return std::nullopt;
   std::string value(*parameter.value);
   if (parameter.binary) {
     if (!is_typed || !type->may_be_binary) return std::nullopt;
@@ -73,26 +70,28 @@ token next_token(lexer& tokens) {
 }
 
 /// If a word and what follows it tell the transaction's time, gives the type and takes the rest.
-std::optional<std::string_view> take_time(const token& word, lexer& rest, const char*& end) {
-  lexer ahead = rest;
-  const bool is_call = next_token(ahead).is('(');
-  if (is_call && (word.is("now") || word.is("transaction_timestamp"))) {
-    const token closing = next_token(ahead);
-    if (!closing.is(')')) return std::nullopt;
-    rest = ahead;
-    end = closing.text.end();
-    return "timestamptz";
-  }
-  static const std::map<std::string_view, std::string_view> types{
+std::optional<std::string> take_time(token word, lexer& rest, const char*& end) {
+  static const std::map<std::string_view, std::string_view> keywords{
       {"current_timestamp", "timestamptz"},
       {"localtimestamp", "timestamp"},
       {"current_date", "date"},
       {"current_time", "timetz"},
       {"localtime", "time"}};
-  for (const auto& [keyword, type] : types) {
-    if (!is_call && word.is(keyword)) return type;
-  }
-  return std::nullopt;
+  lexer ahead = rest;
+  const bool is_qualified = word.is("pg_catalog") && next_token(ahead).is('.');
+  if (is_qualified) word = next_token(ahead);
+  const bool is_function = word.is("now") || word.is("transaction_timestamp");
+  const auto keyword =
+      std::ranges::find_if(keywords, [&](const auto& each) { return word.is(each.first); });
+  if (!is_function && (is_qualified || keyword == keywords.end())) return std::nullopt;
+  std::string type = fmt::format("\"{}\"", is_function ? "timestamptz" : keyword->second);
+  if (!next_token(ahead).is('(')) return is_function ? std::nullopt : std::optional{type};
+  if (!is_function) type += fmt::format("({})", next_token(ahead).text);
+  const token closing = next_token(ahead);
+  if (!closing.is(')')) return std::nullopt;
+  rest = ahead;
+  end = closing.text.end();
+  return type;
 }
 
 }  // namespace
@@ -122,7 +121,7 @@ std::optional<std::string> announcements::replay_text(
       if (may_name_the_present(item.text)) return std::nullopt;
     } else if (item.kind == token_kind::word && !previous.is('.')) {
       if (const auto type = take_time(item, tokens, end)) {
-        replacement = fmt::format("($1::pg_catalog.timestamptz::pg_catalog.\"{}\")", *type);
+        replacement = fmt::format("($1::pg_catalog.timestamptz::pg_catalog.{})", *type);
       }
     }
     if (!replacement) continue;

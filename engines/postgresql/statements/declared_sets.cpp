@@ -17,11 +17,10 @@ std::string body_of(const config::declared_function& function) {
   for (const std::string& table : function.reads) {
     body += fmt::format("SELECT EXISTS (SELECT * FROM {});", quoted_table(table));
   }
-  // To set a column that the table lacks counts as setting all.
+  // To set a column that the table lacks counts as setting all. `*` may use any default, or none.
   for (const std::string& table : function.writes) {
-    body += fmt::format(
-        R"(INSERT INTO {0} DEFAULT VALUES; UPDATE {0} SET "*" = NULL; DELETE FROM {0};)",
-        quoted_table(table));
+    body += fmt::format(R"(INSERT INTO {0} SELECT *; UPDATE {0} SET "*" = NULL; DELETE FROM {0};)",
+                        quoted_table(table));
   }
   return body;
 }

@@ -187,7 +187,8 @@ DROP FUNCTION IF EXISTS hihooi.on_write, hihooi.row_hash, hihooi.set_trigger, hi
   hihooi.is_watched, hihooi.announce, hihooi.mark_commit, hihooi.layout_of, hihooi.layout_at,
   hihooi.watch, hihooi.unwatch, hihooi.after_ddl, hihooi.watch_strays, hihooi.is_tangled,
   hihooi.number_commits, hihooi.read_journal, hihooi.trim_journal, hihooi.trim_layouts,
-  hihooi.commit_name, hihooi.roles_version, hihooi.start_steps CASCADE;
+  hihooi.commit_name, hihooi.roles_version, hihooi.start_steps, hihooi.defaults_of,
+  hihooi.may_draw, hihooi.print_drawn, hihooi.draw_identity, hihooi.draw_values CASCADE;
 DROP SEQUENCE IF EXISTS hihooi.journal_claim;
 DROP TABLE IF EXISTS hihooi.journal, hihooi.journal_steps, hihooi.layouts, hihooi.commits,
   hihooi.journal_format;

@@ -28,15 +28,18 @@ constexpr std::string_view hooks = R"(
   VALUES ('hihooi.log'::regclass, hihooi.layout_of('hihooi.log'::regclass));
   CREATE EVENT TRIGGER "0_hihooi_watch" ON ddl_command_end EXECUTE FUNCTION hihooi.after_ddl();)";
 
+constexpr std::string_view enable_watch = R"(ALTER EVENT TRIGGER "0_hihooi_watch" ENABLE ALWAYS;)";
+
 constexpr const char* has_hooks_query = R"(
   SELECT EXISTS (SELECT FROM pg_event_trigger WHERE evtname = '0_hihooi_watch' AND evtenabled = 'A')
      AND EXISTS (SELECT FROM pg_trigger WHERE tgrelid = 'hihooi.log'::regclass AND tgenabled = 'A'))";
 
-bool is_installed(connection& database) {
-  if (!database.run("SELECT to_regclass('hihooi.journal_format') IS NOT NULL").flag()) return false;
+/// 0 if there is none.
+std::uint64_t installed_format(connection& database) {
+  if (!database.run("SELECT to_regclass('hihooi.journal_format') IS NOT NULL").flag()) return 0;
   const std::uint64_t version =
       database.run("SELECT max(version) FROM hihooi.journal_format").number();
-  if (version <= sql::format_version) return true;
+  if (version <= sql::format_version) return version;
   throw failure(
       fmt::format("a newer hihooi has set up {}", config::redacted(database.url())),
       fmt::format("Its statement capture has format {}, and this program knows format {}.", version,
@@ -51,12 +54,15 @@ std::string format_table() {
       sql::format_version);
 }
 
-/// Our event triggers are gone while `creation` runs, and back for `completion`.
-void replace_journal(connection& primary, const std::string& creation,
-                     std::string_view completion) {
-  primary.run(fmt::format("{} {} {} {} {} {} UPDATE hihooi.cluster SET history = 0; COMMIT",
-                          begin_quietly, common::drop_event_triggers, sql::drop_journal, creation,
-                          common::event_triggers, completion));
+/// Our event triggers are gone while `change` runs, and back for `completion`.
+void change_journal(connection& primary, const std::string& change, std::string_view completion) {
+  primary.run(fmt::format("{} {} {} {} {} COMMIT", begin_quietly, common::drop_event_triggers,
+                          change, common::event_triggers, completion));
+}
+
+void replace_journal(connection& primary, std::string_view creation, std::string_view completion) {
+  change_journal(primary, fmt::format("{} {}", sql::drop_journal, creation),
+                 fmt::format("{} UPDATE hihooi.cluster SET history = 0;", completion));
 }
 
 /// One of them may be changing the schema unseen.
@@ -71,11 +77,16 @@ void await_open_writers(connection& primary) {
 }  // namespace
 
 void install_journal(connection& primary) {
-  if (!is_installed(primary) || !primary.run(has_hooks_query).flag()) {
+  const std::uint64_t format = installed_format(primary);
+  if (format == 0 || !primary.run(has_hooks_query).flag()) {
     replace_journal(primary,
-                    fmt::format("{} {} {} {} {} {}", format_table(), sql::journal, sql::watching,
-                                sql::journal_reading, common::lock_down, hooks),
-                    R"(ALTER EVENT TRIGGER "0_hihooi_watch" ENABLE ALWAYS;)");
+                    fmt::format("{} {} {} {} {} {} {}", format_table(), sql::journal, sql::watching,
+                                sql::journal_reading, common::lock_down, sql::drawing, hooks),
+                    enable_watch);
+  } else if (format == 1) {
+    change_journal(primary,
+                   fmt::format("{} UPDATE hihooi.journal_format SET version = 2;", sql::drawing),
+                   enable_watch);
   }
   primary.run("UPDATE hihooi.cluster SET history = 0 WHERE EXISTS (TABLE hihooi.unwatched_tables)");
   if (primary.run("SELECT history <> 0 FROM hihooi.cluster").flag()) return;
@@ -109,13 +120,13 @@ void advance_sequences(connection& successor, const std::string& sequences) {
 }
 
 void remove_journal(connection& primary) {
-  if (is_installed(primary)) replace_journal(primary, {}, {});
+  if (installed_format(primary) != 0) replace_journal(primary, {}, {});
 }
 
 void install_replay(connection& replica) {
   // An applier's path has a schema in which clients may create functions.
   replica.run("SET LOCAL search_path = pg_catalog, pg_temp");
-  if (!is_installed(replica)) {
+  if (installed_format(replica) == 0) {
     replica.run(fmt::format("{} {} {} {} GRANT EXECUTE ON FUNCTION hihooi.run_statement TO PUBLIC",
                             format_table(), sql::replay(), sql::watching, common::lock_down));
   }

@@ -7,7 +7,7 @@
 namespace hihooi::engines::postgresql::statements::sql {
 
 /// The version of all this, which the table `journal_format` holds.
-inline constexpr unsigned format_version = 1;
+inline constexpr unsigned format_version = 2;
 
 /// The settings that a statement is logged with, in this order, as the items of an array.
 inline constexpr std::string_view logged_settings =
@@ -24,7 +24,10 @@ extern const std::string_view journal;
 /// The functions that number, read and trim the journal.
 extern const std::string_view journal_reading;
 
-/// Drops `watching` and the two above, whatever is left of them.
+/// The functions that draw a statement's values before it runs. Format 2 added them.
+extern const std::string_view drawing;
+
+/// Drops `watching` and the three above, whatever is left of them.
 extern const std::string_view drop_journal;
 
 /// A replica's side.

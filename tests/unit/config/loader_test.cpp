@@ -138,6 +138,7 @@ TEST_CASE("a mistake is named with its line") {
       {"[primary]\nurl = 'sqlite:a'\ncapture = 'statements'", ":3: statement capture needs a"},
       {with_primary("capture = 'statements'\n" + replica_section("a", "sqlite:a")),
        ":6: statement capture needs PostgreSQL replicas"},
+      {with_primary("unrepeatable = 'rows'"), ":3: only statement capture refuses"},
       {with_primary("[[function]]\nname = 'a.f'"), ":4: declared sets need statement capture"},
       {"[[function]]\nname = 'a.f'", "declared functions but no primary"},
       {with_primary("capture = 'statements'\n[[function]]\nname = 'a.f'\nreads = ['t']"),

@@ -4,6 +4,8 @@
 #include <map>
 #include <random>
 
+#include "buffer/logged_statement.hpp"
+
 namespace hihooi::actors::extractor_role {
 namespace {
 
@@ -93,6 +95,34 @@ TEST_CASE("batches share a table unless one truncates it or changes it by value"
   CHECK(are_independent(claims_of(erase), claims_of(truncate)));
   CHECK_FALSE(are_independent(claims_of(insert), claims_of(erase)));
   CHECK_FALSE(are_independent(claims_of(update), claims_of(truncate)));
+}
+
+TEST_CASE("statements are independent unless one writes a row that the other reads or writes") {
+  const auto row = [](std::string_view key) {
+    return routing::access_set{.tables = {{.table = table_id_of("public", "keyed"),
+                                           .all_rows = false,
+                                           .rows = {row_key_of({&key, 1})}}}};
+  };
+  tsid next{};
+  const auto batch_of = [&](const parts& content) {
+    routing::batch planned{.first = next = tsid{number(next) + 1}};
+    claim_tables(content, planned);
+    return planned;
+  };
+  const auto statement = [](routing::access_set reads, routing::access_set writes) {
+    return part_of(buffer::statement_table(), buffer::to_row({std::move(reads), {std::move(writes)}}));
+  };
+  const auto independent = [&](const parts& first, const parts& second) {
+    return are_independent(batch_of(first), batch_of(second));
+  };
+  const auto update = part_of(keyed, row_change{row_operation::update, 0, {}, cells("9")});
+
+  CHECK(independent({statement(row("0"), row("1"))}, {statement(row("0"), row("2"))}));
+  CHECK_FALSE(independent({statement({}, row("1"))}, {statement({}, row("1"))}));
+  CHECK_FALSE(independent({statement({}, row("1"))}, {statement(row("1"), row("2"))}));
+  CHECK_FALSE(independent({update}, {statement(row("9"), {})}));
+  CHECK_FALSE(independent({update}, {statement({}, row("9"))}));
+  CHECK_FALSE(independent({update, statement({}, row("1"))}, {statement(row("9"), {})}));
 }
 
 /// How many of the second batch's TStates have a change that waits for the first.

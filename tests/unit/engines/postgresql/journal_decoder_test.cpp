@@ -139,6 +139,9 @@ TEST_CASE("a replay text has its parameters and time in place, and its strings u
   CHECK(log.replay_text("SELECT $1, $2, '$1 current_date', t.localtime, NOW ( )", given) ==
         "SELECT (E'it''s'), (NULL::pg_catalog.\"int4\"), '$1 current_date', t.localtime, "
         "($1::pg_catalog.timestamptz::pg_catalog.\"timestamptz\")");
+  CHECK(log.replay_text("pg_catalog.now(), localtime(2)", given) ==
+        "($1::pg_catalog.timestamptz::pg_catalog.\"timestamptz\"), "
+        "($1::pg_catalog.timestamptz::pg_catalog.\"time\"(2))");
   for (const char* text :
        {"SELECT $3", "SELECT $4", "SELECT $0", "SELECT $1, $1", "SELECT 'Now'"}) {
     CHECK_FALSE(log.replay_text(text, given));
