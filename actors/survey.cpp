@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <caf/all.hpp>
 
+#include "actors/stop_messages.hpp"
 #include "actors/system_config.hpp"
 
 namespace hihooi::actors {
@@ -24,6 +25,7 @@ const node_card* latest_holder(const survey& seen, Role running_roles::* office,
 
 void add_node_messages(caf::actor_system_config& config) {
   config.add_message_types<caf::id_block::hihooi_nodes>();
+  config.add_message_types<caf::id_block::hihooi_stop>();
 }
 
 const node_card* survey::card_of(const std::string& node) const {

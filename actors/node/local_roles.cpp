@@ -122,7 +122,7 @@ bool local_roles::reconcile(const survey& seen, const mandate& allowed) {
 }
 
 void local_roles::reconcile_controller(const survey& seen, const mandate& allowed) {
-  if (allowed.is_stopping || !allowed.controller) return end(controller_);
+  if (allowed.stopping != stop_stage::none || !allowed.controller) return end(controller_);
   if (controller_.actor && controller_term_ != allowed.controller->number) return end(controller_);
   start(controller_, "the controller", [&] {
     controller_term_ = allowed.controller->number;
@@ -142,7 +142,7 @@ buffer::buffer_access local_roles::buffer_access(const cluster_record& record) c
 }
 
 void local_roles::reconcile_archiver(const cluster_record& record, const mandate& allowed) {
-  if (allowed.is_stopping) return tm_.actor ? void() : end(archiver_);
+  if (allowed.stopping == stop_stage::all) return tm_.actor ? void() : end(archiver_);
   if (record.archiver_node != setup_.name || !setup_.offers.contains(role::archiver) ||
       (archiver_.actor && archiver_key_ != record.buffer_key)) {
     return end(archiver_);
@@ -155,8 +155,8 @@ void local_roles::reconcile_archiver(const cluster_record& record, const mandate
 }
 
 void local_roles::reconcile_tm(const survey& seen, const mandate& allowed) {
-  if (allowed.is_stopping) {
-    if (!has_sessions() && !controller_.actor && extractors_.empty()) end(tm_);
+  if (allowed.stopping >= stop_stage::capture) {
+    if (have_ended(stop_stage::clients)) end(tm_);
     return;
   }
   const cluster_record& record = seen.own().record;
@@ -174,7 +174,7 @@ void local_roles::reconcile_tm(const survey& seen, const mandate& allowed) {
     return;
   }
   // An archiver that has just been started here is not yet in the survey.
-  if (!allowed.tm || has_changed_) return end(tm_);
+  if (!allowed.tm || has_changed_ || allowed.stopping != stop_stage::none) return end(tm_);
   start(tm_, "the TM", [&] {
     const spawned_tm tm = spawn_tm(
         self_->system(), {setup_.settings.routing, record, archiver,
@@ -190,7 +190,9 @@ void local_roles::reconcile_tm(const survey& seen, const mandate& allowed) {
 
 void local_roles::reconcile_session(std::size_t lane, const survey& seen, const mandate& allowed) {
   session_slot& place = sessions_[lane];
-  if (allowed.is_stopping || !allowed.serves_clients || !setup_.sockets) return end(place);
+  if (allowed.stopping >= stop_stage::clients || !allowed.serves_clients || !setup_.sockets) {
+    return end(place);
+  }
   start(place, "the session role", [&] {
     return spawn_session(self_->system(), setup_.settings, setup_.sockets, engines_,
                          {lanes_, lane});
@@ -204,8 +206,8 @@ void local_roles::reconcile_session(std::size_t lane, const survey& seen, const 
 void local_roles::reconcile_extractors(const survey& seen, const mandate& allowed) {
   const cluster_record& record = seen.own().record;
   const auto is_ours = [&](const member* replica) {
-    return replica != nullptr && replica->placed_on == setup_.name && !allowed.is_stopping &&
-           replica->standing <= member_standing::draining;
+    return replica != nullptr && replica->placed_on == setup_.name &&
+           allowed.stopping < stop_stage::clients && replica->standing <= member_standing::draining;
   };
   for (auto& [name, place] : extractors_) {
     if (!is_ours(record.find(name))) end(place);
@@ -282,9 +284,11 @@ bool local_roles::has_sessions() const {
   return std::ranges::any_of(sessions_, [](const slot& place) { return place.actor != nullptr; });
 }
 
-bool local_roles::all_have_ended() const {
-  return !controller_.actor && !archiver_.actor && !tm_.actor && !has_sessions() &&
-         extractors_.empty();
+bool local_roles::have_ended(stop_stage up_to) const {
+  return (up_to < stop_stage::controller || !controller_.actor) &&
+         (up_to < stop_stage::clients || (!has_sessions() && extractors_.empty())) &&
+         (up_to < stop_stage::capture || !tm_.actor) &&
+         (up_to < stop_stage::all || !archiver_.actor);
 }
 
 std::vector<const local_roles::slot*> local_roles::slots() const {

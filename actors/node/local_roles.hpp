@@ -9,6 +9,7 @@
 #include "actors/etcd/election.hpp"
 #include "actors/node/node_setup.hpp"
 #include "actors/session/lanes.hpp"
+#include "actors/stop_messages.hpp"
 #include "actors/survey.hpp"
 #include "actors/tm/shared_router.hpp"
 #include "buffer/buffer_access.hpp"
@@ -20,7 +21,7 @@ struct mandate {
   std::optional<term> controller;  ///< Without etcd, a term has no number and no proof.
   std::optional<term> tm;
   bool serves_clients = false;
-  bool is_stopping = false;
+  stop_stage stopping = stop_stage::none;
 };
 
 /// Starts and ends the roles of one node. A role starts again only once its predecessor has ended,
@@ -45,7 +46,7 @@ class local_roles {
   void on_seed_needed(const seed_needed& need);
 
   running_roles running() const;
-  bool all_have_ended() const;
+  bool have_ended(stop_stage up_to) const;
 
   /// The first time after `after` at which a role that has failed may start again.
   std::optional<clock::time_point> next_attempt(clock::time_point after) const;

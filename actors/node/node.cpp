@@ -4,12 +4,14 @@
 #include <spdlog/spdlog.h>
 
 #include <caf/all.hpp>
+#include <nlohmann/json.hpp>
 
 #include "actors/controller/record_merge.hpp"
 #include "actors/controller/startup_checks.hpp"
 #include "actors/controller/waiting.hpp"
 #include "actors/node/buffer_server.hpp"
 #include "actors/node/node_client.hpp"
+#include "actors/node/shutdown.hpp"
 #include "actors/node/supervisor.hpp"
 #include "actors/system_config.hpp"
 #include "engines/engine.hpp"
@@ -121,7 +123,7 @@ class node {
     supervisor_ =
         spawn_supervisor(make_lasting_system(options_.has_peers),
                          {options_.name, options_.roles, settings_, state_, buffer_servers,
-                          sockets_, &added_, network_.get(), options_.join});
+                          sockets_, &added_, network_.get(), options_.join, stop_});
     return {supervisor_, stop_.get_token()};
   }
 
@@ -159,9 +161,22 @@ class node {
     if (!is_loopback(settings_.listen.admin.host)) {
       spdlog::warn("the admin API listens beyond this machine, and its token travels unencrypted");
     }
-    admin_.serve(ensure_admin_token(folder_), [client](const admin_request& request) {
+    admin_.serve(ensure_admin_token(folder_), [this, client](const admin_request& request) {
+      if (request.method == "POST" && request.path == "/api/v1/shutdown") return shut_down(client);
       return client.call_controller(request);
     });
+  }
+
+  /// The admin server sends the answers that are under way before it stops.
+  admin_reply shut_down(const node_client& client) {
+    try {
+      const shutdown_outcome outcome = shut_down_cluster(client);
+      stop_.request_stop();
+      const nlohmann::json answer{{"stopped", outcome.stopped}, {"unreached", outcome.unreached}};
+      return {.body = answer.dump()};
+    } catch (const std::exception& error) {
+      return error_reply(503, failure("hihooi is stopping already", describe(error)));
+    }
   }
 
   const node_options& options_;

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <caf/send.hpp>
+
 #include "actors/controller/role_client.hpp"
 #include "actors/controller/waiting.hpp"
 
@@ -13,6 +15,8 @@ constexpr std::chrono::seconds controller_patience{6};
 
 /// `verify` reads every table, which takes as long as the database is large.
 constexpr std::chrono::hours longest_call{24};
+
+constexpr std::chrono::seconds stage_patience{20};
 
 }  // namespace
 
@@ -53,6 +57,18 @@ admin_reply node_client::call_controller(const admin_request& request) const {
     return ask<admin_reply>("controller", await_controller(), request);
   } catch (const failure& error) {
     return error_reply(503, stop_.stop_requested() ? failure("hihooi is stopping") : error);
+  }
+}
+
+void node_client::order_stop(const node_card& card, stop_stage stage) const {
+  if (stage != stop_stage::all) {
+    role_client::exchange(node_.home_system(), "node", card.node,
+                          caf::make_message(stop_order{stage}), stage_patience, stop_);
+    return;
+  }
+  caf::anon_send(card.node, stop_order{stage});
+  if (!eventually(stage_patience, stop_, [&] { return look().card_of(card.name) == nullptr; })) {
+    throw failure("it is still running");
   }
 }
 

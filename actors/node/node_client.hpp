@@ -2,6 +2,7 @@
 
 #include <stop_token>
 
+#include "actors/stop_messages.hpp"
 #include "actors/survey.hpp"
 
 namespace hihooi::actors {
@@ -20,6 +21,9 @@ class node_client {
 
   /// Passes a call of the admin API on to the controller, wherever that is. It does not throw.
   admin_reply call_controller(const admin_request& request) const;
+
+  /// Returns once that node, which may be this one, has reached the stage.
+  void order_stop(const node_card& card, stop_stage stage) const;
 
  private:
   template <class Reply, class Request>

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <stop_token>
 #include <string>
 #include <vector>
 
@@ -23,6 +24,7 @@ struct node_setup {
   engines::added_databases* added = nullptr;
   network* links = nullptr;  ///< Null in a process that runs alone.
   std::vector<config::address> join;
+  std::stop_source process_stop;  ///< The node requests it when it is told to shut down.
 
   bool has_peers() const { return links != nullptr; }
   bool uses_etcd() const { return has_peers() && !settings.cluster.etcd.empty(); }

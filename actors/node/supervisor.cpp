@@ -29,6 +29,9 @@ using std::chrono::steady_clock;
 
 constexpr std::chrono::milliseconds review_interval{500};
 
+/// How long a node waits for the rest of a shutdown that has begun.
+constexpr std::chrono::seconds shutdown_patience{70};
+
 class supervisor {
  public:
   supervisor(caf::event_based_actor* self, node_setup setup)
@@ -87,7 +90,20 @@ class supervisor {
   void on(clients_admitted) { serves_clients_ = true; }
   void on(attempt_due) {}
   void on(review_due) { self_->delayed_send(self_, review_interval, review_due{}); }
-  void on(const caf::exit_msg&) { is_stopping_ = true; }
+  void on(const caf::exit_msg&) { stopping_ = stop_stage::all; }
+
+  void on(const stop_order& order) {
+    if (stopping_ == stop_stage::none) {
+      spdlog::info("stopping, since the cluster is being shut down");
+      self_->delayed_send(self_, shutdown_patience, stop_order{stop_stage::all});
+    }
+    if (order.up_to == stop_stage::all) {
+      setup_.process_stop.request_stop();
+      return;
+    }
+    stopping_ = std::max(stopping_, order.up_to);
+    stop_callers_.push_back(caf::actor_cast<caf::actor>(self_->current_sender()));
+  }
 
   void on(const record_fetched& fetched) {
     if (fetched.record) learn(*fetched.record);
@@ -100,7 +116,7 @@ class supervisor {
         peers_, [&](const auto& entry) { return entry.second == down.source; });
     if (peer == peers_.end()) return;
     const std::string name = peer->first;
-    spdlog::warn("the link to node \"{}\" is lost", name);
+    if (stopping_ == stop_stage::none) spdlog::warn("the link to node \"{}\" is lost", name);
     peers_.erase(peer);
     own_.links.erase(name);
     seen_.cards.erase(name);
@@ -116,7 +132,12 @@ class supervisor {
       own_.runs = roles_.running();
       has_news_ = true;
     }
-    if (is_stopping_ && roles_.all_have_ended()) return leave();
+    if (roles_.have_ended(stopping_)) {
+      for (const caf::actor& caller : std::exchange(stop_callers_, {})) {
+        caf::anon_send(caller, stage_reached{});
+      }
+      if (stopping_ == stop_stage::all) return leave();
+    }
     const std::vector<std::string> troubles = present_troubles();
     has_news_ |= std::exchange(own_.troubles, troubles) != troubles;
     spread_news();
@@ -151,7 +172,7 @@ class supervisor {
   mandate present_mandate() {
     mandate allowed = offices_.review(seen_);
     allowed.serves_clients = serves_clients_;
-    allowed.is_stopping = is_stopping_;
+    allowed.stopping = stopping_;
     return allowed;
   }
 
@@ -196,7 +217,8 @@ class supervisor {
   bool has_news_ = false;                             ///< Its own card has changed.
   bool sees_change_ = false;                          ///< Another's has.
   bool serves_clients_ = false;
-  bool is_stopping_ = false;
+  stop_stage stopping_ = stop_stage::none;
+  std::vector<caf::actor> stop_callers_;  ///< They wait until that stage is reached.
   steady_clock::time_point timer_;
 };
 
@@ -230,6 +252,7 @@ caf::actor spawn_supervisor(caf::actor_system& system, node_setup setup) {
                 handler<const term_changed>(state),
                 handler<const record_fetched>(state),
                 handler<const step_down>(state),
+                handler<const stop_order>(state),
                 handler<const clients_admitted>(state),
                 handler<const attempt_due>(state),
                 handler<const review_due>(state),
