@@ -74,6 +74,9 @@ admin_client::admin_client(const config::settings& settings)
   token_ = *token;
 }
 
+admin_client::admin_client(const config::address& listener, std::string token)
+    : address_(reachable_at(listener)), token_(std::move(token)) {}
+
 json admin_client::get(const std::string& call) const {
   return document_of(connect_to(address_, token_, 30s).Get(api_root + call), address_);
 }

@@ -15,6 +15,7 @@ config::address reachable_at(const config::address& listener);
 class admin_client {
  public:
   explicit admin_client(const config::settings& settings);
+  admin_client(const config::address& listener, std::string token);
 
   nlohmann::json get(const std::string& call) const;
   nlohmann::json post(const std::string& call, const nlohmann::json& body) const;

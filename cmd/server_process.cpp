@@ -4,23 +4,21 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include <spdlog/sinks/base_sink.h>
 #include <spdlog/spdlog.h>
 
 #include <csignal>
 #include <cstdlib>
+#include <utility>
 
 namespace hihooi::cmd {
 namespace {
 
 constexpr timespec stop_limit{.tv_sec = 30};
-constexpr std::size_t most_held_bytes = std::size_t{1} << 16;
 
-sigset_t stop_signals() {
+sigset_t set_of(std::initializer_list<int> numbers) {
   sigset_t signals;
   sigemptyset(&signals);
-  sigaddset(&signals, SIGTERM);
-  sigaddset(&signals, SIGINT);
+  for (const int number : numbers) sigaddset(&signals, number);
   return signals;
 }
 
@@ -40,59 +38,40 @@ server_process::server_process() {
   std::signal(SIGPIPE, SIG_IGN);
   // A limit on the size of files then fails the write, as a full disk does.
   std::signal(SIGXFSZ, SIG_IGN);
-  const sigset_t signals = stop_signals();
+  const sigset_t signals = set_of({SIGTERM, SIGINT, SIGHUP});
   pthread_sigmask(SIG_BLOCK, &signals, nullptr);
   watcher_ = std::jthread{[this](const std::stop_token& finished) { watch_signals(finished); }};
 }
 
+bool server_process::await_hangup() {
+  has_served_ = true;
+  std::unique_lock lock{mutex_};
+  hung_up_.wait(lock, stop_.get_token(), [&] { return std::exchange(has_hangup_, false); });
+  return !stop_.stop_requested();
+}
+
 void server_process::watch_signals(const std::stop_token& finished) {
   const std::stop_callback wake{finished, [] { kill(getpid(), SIGINT); }};
-  const sigset_t signals = stop_signals();
-  const int first = TEMP_FAILURE_RETRY(sigwaitinfo(&signals, nullptr));
+  const std::stop_callback note_shutdown{stop_.get_token(), [] { kill(getpid(), SIGHUP); }};
+  const sigset_t all = set_of({SIGTERM, SIGINT, SIGHUP});
+  int first = 0;
+  while ((first = TEMP_FAILURE_RETRY(sigwaitinfo(&all, nullptr))) == SIGHUP &&
+         !stop_.stop_requested()) {
+    const std::scoped_lock lock{mutex_};
+    has_hangup_ = true;
+    hung_up_.notify_all();
+  }
   if (finished.stop_requested()) return;
-  spdlog::info("stopping on SIG{}", sigabbrev_np(first));
+  const bool is_shutdown = first == SIGHUP;
+  if (!is_shutdown) spdlog::info("stopping on SIG{}", sigabbrev_np(first));
   stop_.request_stop();
-  TEMP_FAILURE_RETRY(sigtimedwait(&signals, nullptr, &stop_limit));
+  const sigset_t stops = set_of({SIGTERM, SIGINT});
+  TEMP_FAILURE_RETRY(sigtimedwait(&stops, nullptr, &stop_limit));
   if (finished.stop_requested()) return;
   // As safe as a crash: the next start resumes from the archive.
   spdlog::warn("ending without waiting for the roles to stop");
-  std::_Exit(1);
-}
-
-class server_log::holding_sink final : public spdlog::sinks::base_sink<std::mutex> {
- public:
-  void release() {
-    const std::scoped_lock lock{mutex_};
-    holding_ = false;
-    write_pending();
-  }
-
- private:
-  void sink_it_(const spdlog::details::log_msg& message) override {
-    formatter_->format(message, pending_);
-    if (!holding_ || pending_.size() > most_held_bytes) write_pending();
-  }
-
-  void flush_() override {}
-
-  void write_pending() {
-    std::fwrite(pending_.data(), 1, pending_.size(), stderr);
-    pending_.clear();
-  }
-
-  bool holding_ = true;
-  spdlog::memory_buf_t pending_;
-};
-
-server_log::server_log(bool verbose) : sink_(std::make_shared<holding_sink>()) {
-  spdlog::set_default_logger(std::make_shared<spdlog::logger>("hihooi", sink_));
-  spdlog::set_pattern("%Y-%m-%dT%H:%M:%S.%eZ %l: %v", spdlog::pattern_time_type::utc);
-  spdlog::set_level(verbose ? spdlog::level::debug : spdlog::level::info);
-  if (verbose) release();
-}
-
-void server_log::release() {
-  sink_->release();
+  // After a shutdown, a service manager would answer a failure by starting it again.
+  std::_Exit(is_shutdown && has_served_ ? 0 : 1);
 }
 
 }  // namespace hihooi::cmd

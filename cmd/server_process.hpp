@@ -1,6 +1,8 @@
 #pragma once
 
-#include <memory>
+#include <atomic>
+#include <condition_variable>
+#include <mutex>
 #include <stop_token>
 #include <thread>
 
@@ -14,24 +16,18 @@ class server_process {
 
   std::stop_source stop() const { return stop_; }
 
+  /// Returns once SIGHUP has come since the last call, or false on a stop request.
+  bool await_hangup();
+
  private:
   void watch_signals(const std::stop_token& finished);
 
   std::stop_source stop_;
+  std::mutex mutex_;
+  std::condition_variable_any hung_up_;
+  bool has_hangup_ = false;
+  std::atomic<bool> has_served_ = false;
   std::jthread watcher_;
-};
-
-/// Sends spdlog's lines to standard error. They are held back until `release`, so that a start that
-/// is refused prints its one message and nothing else.
-class server_log {
- public:
-  explicit server_log(bool verbose);
-
-  void release();
-
- private:
-  class holding_sink;
-  std::shared_ptr<holding_sink> sink_;
 };
 
 }  // namespace hihooi::cmd

@@ -9,7 +9,9 @@
 #include "actors/node/node.hpp"
 #include "cmd/command.hpp"
 #include "cmd/output.hpp"
+#include "cmd/server_log.hpp"
 #include "cmd/server_process.hpp"
+#include "cmd/service_manager.hpp"
 #include "config/values.hpp"
 #include "config/wording.hpp"
 
@@ -97,25 +99,67 @@ void announce(const actors::node_options& node, const config::settings& settings
   std::fflush(stdout);
 }
 
+/// The command line outranks the file, also after a reload.
+config::log_settings with_options(config::log_settings log, const invocation& call) {
+  if (call.option("verbose")) log.level = config::log_level::debug;
+  const std::optional<std::string> format = call.option("log-format");
+  if (!format) return log;
+  const std::vector<std::string> names = config::log_format_names();
+  const auto named = std::ranges::find(names, *format);
+  if (named == names.end()) {
+    throw usage_failure(fmt::format("there is no log format {}", config::quote(*format)), {},
+                        config::suggest(*format, names));
+  }
+  log.format = static_cast<config::log_format>(named - names.begin());
+  return log;
+}
+
+void serve(const invocation& call, actors::node_options& options, server_log& log) {
+  const service_manager manager;
+  server_process process;
+  const std::stop_callback on_stop{process.stop().get_token(),
+                                   [&] { manager.notify("STOPPING=1"); }};
+  options.on_under_way = [&] { log.release(); };
+  options.on_ready = [&](const config::settings& settings, const std::string& connect_command) {
+    announce(options, settings, connect_command, call.json);
+    manager.notify("READY=1");
+  };
+  options.await_reload = [&] { return process.await_hangup(); };
+  options.read_configuration = [&](const std::filesystem::path& file) {
+    config::configuration read = config::load_configuration(file, config::database_urls::needed);
+    read.log = with_options(read.log, call);
+    return read;
+  };
+  options.on_reloaded = [&](const config::configuration& in_force) { log.configure(in_force.log); };
+  actors::run_node(options, process.stop());
+  spdlog::info("stopped");
+}
+
 exit_code run_start(const invocation& call) {
-  server_log log{call.option("verbose").has_value()};
-  const actors::node_options options{
-      .configuration = call.load_configuration(config::database_urls::needed),
+  actors::node_options options{
       .name = node_name(call),
       .roles = roles_of(call),
       .has_peers =
           call.option("name") || call.option("join") || roles_of(call) != actors::all_roles(),
       .join = addresses_to_join(call),
-      .local_engine = config::engine_named(call.option("engine").value_or("")),
-      .on_under_way = [&] { log.release(); },
-      .on_ready =
-          [&](const config::settings& settings, const std::string& connect_command) {
-            announce(options, settings, connect_command, call.json);
-          }};
-  const server_process process;
-  actors::run_node(options, process.stop());
-  spdlog::info("stopped");
-  return exit_code::success;
+      .local_engine = config::engine_named(call.option("engine").value_or(""))};
+  config::log_settings logging = with_options({}, call);
+  server_log log{logging};
+  try {
+    options.configuration = call.load_configuration(config::database_urls::needed);
+    logging = options.configuration.log = with_options(options.configuration.log, call);
+    log.configure(logging);
+    serve(call, options, log);
+    return exit_code::success;
+  } catch (const std::exception& error) {
+    // A person at a terminal gets the message as from any other command.
+    if (logging.format == config::log_format::text && isatty(STDERR_FILENO) != 0) throw;
+    log.drop_held_lines();
+    spdlog::error("cannot start: {}", describe(error));
+    if (call.json) throw;
+    const bool is_mistake = dynamic_cast<const usage_failure*>(&error) != nullptr;
+    return is_mistake ? exit_code::wrong_call : exit_code::failed;
+  }
 }
 
 }  // namespace
@@ -134,6 +178,7 @@ command start_command() {
                   {"", "name", "NAME", "Be this node of a cluster (default: the machine's name)"},
                   {"", "join", "HOST:PORT",
                    "Another node's cluster address, or several with commas between"},
+                  {"", "log-format", "FORMAT", "text or json, in place of format under [log]"},
                   {"v", "verbose", "", "Log more"}},
       .run = run_start};
 }

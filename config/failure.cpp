@@ -2,14 +2,16 @@
 
 #include <algorithm>
 
+#include "config/redaction.hpp"
+
 namespace hihooi {
 
 failure::failure(const std::string& message, std::string detail, std::string hint)
     : std::runtime_error(message), detail_(std::move(detail)), hint_(std::move(hint)) {}
 
 std::string failure::one_line() const {
-  std::string line = what();
-  if (!detail_.empty()) line += ": " + detail_;
+  std::string line = config::without_values(what());
+  if (!detail_.empty()) line += ": " + config::without_values(detail_);
   if (!hint_.empty()) line += " (" + hint_ + ")";
   std::ranges::replace(line, '\n', ' ');
   return line;
@@ -17,7 +19,7 @@ std::string failure::one_line() const {
 
 std::string describe(const std::exception& error) {
   const auto* worded = dynamic_cast<const failure*>(&error);
-  return worded != nullptr ? worded->one_line() : error.what();
+  return worded != nullptr ? worded->one_line() : config::without_values(error.what());
 }
 
 }  // namespace hihooi

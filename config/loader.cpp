@@ -154,8 +154,8 @@ void read_replica(const section& from, database_urls urls, settings& all) {
 }
 
 void read_databases(const section& root, database_urls urls, settings& all) {
-  const auto primary =
-      root.child("primary", {"url", "capture", "commit_ack", "commit_ack_timeout", "name", "node"});
+  const auto primary = root.child("primary", {"url", "capture", "unrepeatable", "commit_ack",
+                                              "commit_ack_timeout", "name", "node"});
   const std::vector<section> replicas = root.children("replica", {"name", "url", "node"});
   if (!primary) {
     if (root.has("function")) {
@@ -238,7 +238,41 @@ void read_tuning(const section& root, settings& all) {
   }
 }
 
+log_settings read_log(const section& root) {
+  log_settings log;
+  const auto from = root.child("log", {"format", "level"});
+  if (!from) return log;
+  if (const auto format = from->choice("format", log_format_names())) {
+    log.format = static_cast<log_format>(*format);
+  }
+  if (const auto level = from->choice("level", {"debug", "info", "warning", "error"})) {
+    log.level = static_cast<log_level>(*level);
+  }
+  return log;
+}
+
+std::map<std::string, std::size_t> lines_of(const toml::table& document, const settings& all) {
+  std::map<std::string, std::size_t> lines;
+  for (const auto& [name, value] : document) {
+    lines[std::string{name.str()}] = value.source().begin.line;
+    if (!value.is_table()) continue;
+    for (const auto& [key, entry] : *value.as_table()) {
+      lines[fmt::format("{}.{}", name.str(), key.str())] = entry.source().begin.line;
+    }
+  }
+  for (std::size_t i = 0; i < all.replicas.size(); ++i) {
+    lines["replica." + all.replicas[i].name] = document["replica"][i].node()->source().begin.line;
+  }
+  return lines;
+}
+
 }  // namespace
+
+std::string configuration::place_of(const std::string& key) const {
+  if (file.empty()) return {};
+  if (!lines.contains(key)) return fmt::format("{}: ", file.native());
+  return fmt::format("{}:{}: ", file.native(), lines.at(key));
+}
 
 configuration parse_configuration(std::string_view text, const std::filesystem::path& file,
                                   database_urls urls) {
@@ -248,7 +282,7 @@ configuration parse_configuration(std::string_view text, const std::filesystem::
       file,
       "",
       {"data_dir", "listen", "host_rule", "user", "primary", "replica", "pool", "limits", "routing",
-       "apply", "buffer", "archive", "cluster", "failover", "scaling", "function"}};
+       "apply", "buffer", "archive", "cluster", "failover", "scaling", "function", "log"}};
   settings all;
   all.data_dir = (std::filesystem::absolute(file).parent_path() / all.data_dir).lexically_normal();
   all.cluster.certificates = all.data_dir.parent_path() / "hihooi-certificates";
@@ -266,15 +300,21 @@ configuration parse_configuration(std::string_view text, const std::filesystem::
   read_cluster(root, all.cluster);
   read_failover(root, all.failover);
   all.scaling = read_scaling(root, urls);
-  return {.values = std::move(all), .local_databases = !root.has("primary")};
+  return {.values = all,
+          .local_databases = !root.has("primary"),
+          .log = read_log(root),
+          .file = std::filesystem::absolute(file),
+          .lines = lines_of(document, all)};
 }
 
 configuration load_configuration(const std::filesystem::path& file, database_urls urls) {
   if (!file.empty()) return parse_configuration(read_text_file(file), file, urls);
-  const std::filesystem::path usual = "hihooi.toml";
+  const std::filesystem::path usual = usual_file;
   // A dangling link is a mistake to report, not a reason to make new databases.
   const bool present = std::filesystem::exists(std::filesystem::symlink_status(usual));
-  return parse_configuration(present ? read_text_file(usual) : "", usual, urls);
+  configuration found = parse_configuration(present ? read_text_file(usual) : "", usual, urls);
+  if (!present) found.file.clear();
+  return found;
 }
 
 }  // namespace hihooi::config

@@ -16,6 +16,7 @@
 #include <thread>
 
 #include "config/failure.hpp"
+#include "engines/child_output.hpp"
 
 namespace hihooi::engines {
 namespace {
@@ -78,6 +79,12 @@ bool prepare_child(const child_options& options, std::optional<account> become, 
   return prctl(PR_SET_PDEATHSIG, options.stop_signal) == 0 && getppid() == parent;
 }
 
+/// A program that a shell starts has a log with its own name.
+std::string title_of(const child_options& options) {
+  const std::string program = std::filesystem::path{options.command.front()}.filename();
+  return program == "sh" ? options.output.stem().native() : program;
+}
+
 failure cannot_start(const child_options& options, int error) {
   return failure(fmt::format("cannot start {}", options.command.front()),
                  std::generic_category().message(error),
@@ -92,6 +99,9 @@ child_process::child_process(const child_options& options) : stop_signal_(option
   std::vector<std::string> environment = environment_with(options.environment);
   const std::vector<char*> arguments = pointers_to(words);
   const std::vector<char*> variables = pointers_to(environment);
+  if (!options.output.empty() && options.errors.empty()) {
+    relay_ = relay_output(title_of(options), options.output);
+  }
   std::array<int, 2> report{};
   if (pipe2(report.data(), O_CLOEXEC) != 0) throw cannot_start(options, errno);
 

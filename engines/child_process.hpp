@@ -7,6 +7,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <thread>
 #include <vector>
 
 namespace hihooi::engines {
@@ -22,7 +23,8 @@ struct child_options {
 };
 
 /// A program that never outlives us: it gets its stop signal on destruction, and from the kernel
-/// when the thread that started it ends, however that happens.
+/// when the thread that started it ends, however that happens. Its output is logged too, unless it
+/// has `errors` of its own.
 class child_process {
  public:
   /// Throws failure if the program cannot be started.
@@ -45,6 +47,7 @@ class child_process {
   pid_t pid_ = -1;
   int stop_signal_;
   std::optional<int> exit_code_;
+  std::jthread relay_;
 };
 
 }  // namespace hihooi::engines

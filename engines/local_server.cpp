@@ -14,6 +14,7 @@
 
 #include "config/private_file.hpp"
 #include "config/values.hpp"
+#include "engines/child_output.hpp"
 #include "engines/engine.hpp"
 
 namespace hihooi::engines {
@@ -55,10 +56,9 @@ std::string tail_of(const fs::path& log) {
   constexpr std::size_t line_count = 4;
   std::ifstream file(log);
   std::deque<std::string> lines;
+  output_filter filter;
   for (std::string line; std::getline(file, line);) {
-    // pg_restore goes on to quote the statement, which can hold a foreign server's password.
-    if (line.starts_with("Command was:")) break;
-    if (!line.empty()) lines.push_back(line);
+    if (std::optional<std::string> shown = filter.pass(line)) lines.push_back(std::move(*shown));
     if (lines.size() > line_count) lines.pop_front();
   }
   return fmt::format("{}", fmt::join(lines, "\n"));

@@ -29,6 +29,8 @@ class archive_keeper {
   epoch leader() const { return leader_; }
   std::uint64_t bytes() const { return archive_ ? archive_->bytes() : 0; }
 
+  void set_max_bytes(std::uint64_t max_bytes) { max_bytes_ = max_bytes; }
+
   void open_tail();
 
   /// From now on it takes only from a higher epoch than any that it has seen.

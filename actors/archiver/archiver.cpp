@@ -6,6 +6,7 @@
 #include "actors/archiver/answer.hpp"
 #include "actors/archiver/archive_keeper.hpp"
 #include "actors/archiver/seed_store.hpp"
+#include "actors/reload_messages.hpp"
 #include "buffer/transactions_buffer.hpp"
 
 namespace hihooi::actors {
@@ -17,7 +18,12 @@ constexpr std::chrono::milliseconds buffer_timeout{20};
 constexpr std::chrono::milliseconds upkeep_interval{500};
 
 using upkeep_atom = caf::atom_constant<caf::atom("upkeep")>;
-using own_interface = archiver_actor::extend<caf::reacts_to<upkeep_atom>>;
+using own_interface =
+    archiver_actor::extend<caf::reacts_to<upkeep_atom>, caf::reacts_to<settings_changed>>;
+
+std::uint64_t max_bytes_of(const config::archive_settings& settings) {
+  return std::uint64_t{settings.max_mb} << 20;
+}
 
 /// What the archiver and the seed store both use.
 struct common_state {
@@ -28,8 +34,8 @@ struct common_state {
 struct stores {
   explicit stores(const archiver_options& options)
       : recent(options.buffer, buffer_timeout),
-        archive(archive_files{options.data_dir}, std::uint64_t{options.archive.max_mb} << 20,
-                common->needs, common->board) {}
+        archive(archive_files{options.data_dir}, max_bytes_of(options.archive), common->needs,
+                common->board) {}
 
   std::shared_ptr<common_state> common = std::make_shared<common_state>();
   buffer::transactions_buffer recent;
@@ -56,6 +62,9 @@ class archiver : public own_interface::base {
         [this](get_seed_store) { return caf::actor_cast<caf::actor>(seeds_); },
         [this](get_status) { return answer([&] { return status(); }); },
         [this](upkeep_atom) { keep_up(); },
+        [this](const settings_changed& change) {
+          archive().set_max_bytes(max_bytes_of(change.settings->archive));
+        },
     };
   }
 

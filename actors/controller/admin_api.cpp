@@ -160,9 +160,13 @@ admin_api::admin_api(const role_client& client, const config::settings& settings
     : client_(client),
       listener_(settings.listen.sql),
       checkpoints_(client, settings.archive),
-      primary_(client, settings) {
-  if (settings.scaling)
-    scaler_.emplace(client, settings, added, [this] { return checkpoints_.time_to_serve(); });
+      primary_(client, settings),
+      scaler_(client, settings, added, [this] { return checkpoints_.time_to_serve(); }) {}
+
+void admin_api::reconfigure(const std::shared_ptr<const config::settings>& settings) {
+  checkpoints_.reconfigure(settings->archive);
+  primary_.reconfigure(settings);
+  scaler_.reconfigure(*settings);
 }
 
 admin_reply admin_api::handle(const admin_request& request) {
@@ -225,7 +229,7 @@ json admin_api::status() const {
     document["replicas"][i]["not_held"] = unheld_by(client_, running.record, report.replicas[i]);
   }
   document["seed"] = checkpoints_.status();
-  document["scaling"] = scaler_ ? scaler_->status() : json{};
+  document["scaling"] = scaler_.status();
   return document;
 }
 

@@ -3,7 +3,6 @@
 #include <atomic>
 #include <mutex>
 #include <nlohmann/json_fwd.hpp>
-#include <optional>
 
 #include "actors/controller/admin_server.hpp"
 #include "actors/controller/checkpoints.hpp"
@@ -21,6 +20,9 @@ class admin_api {
             engines::added_databases& added);
 
   admin_reply handle(const admin_request& request);
+
+  /// Passes a reload on to the duties. For one thread.
+  void reconfigure(const std::shared_ptr<const config::settings>& settings);
 
  private:
   nlohmann::json dispatch(const admin_request& request);
@@ -42,7 +44,7 @@ class admin_api {
   config::address listener_;
   checkpoints checkpoints_;
   primary_keeper primary_;
-  std::optional<scaler> scaler_;
+  scaler scaler_;
   std::atomic<std::size_t> long_calls_ = 0;
   std::mutex verifying_;
   std::mutex pausing_;  ///< So that the record and the extractor get choices in one order.

@@ -3,6 +3,7 @@
 #include <fmt/chrono.h>
 #include <spdlog/spdlog.h>
 
+#include <atomic>
 #include <cmath>
 #include <mutex>
 #include <nlohmann/json.hpp>
@@ -59,6 +60,8 @@ class checkpoints::keeper {
 
   ~keeper() { stopping_.request_stop(); }
 
+  void set_interval(milliseconds interval) { interval_ = interval; }
+
   json take() {
     const std::lock_guard one_at_a_time{taking_};
     take_with_retries();
@@ -67,7 +70,7 @@ class checkpoints::keeper {
 
   json status() const {
     const std::lock_guard lock{mutex_};
-    const bool schedule_fails = interval_ > 0ms && !error_.empty();
+    const bool schedule_fails = interval_.load() > 0ms && !error_.empty();
     if (!known_.had_seed() && !progress_ && !schedule_fails) return nullptr;
     json result{
         {"tsid", nullptr},
@@ -132,11 +135,12 @@ class checkpoints::keeper {
         running.record.handover.stage != handover_stage::none) {
       return false;
     }
-    if (!now.seed_is_usable()) return now.had_seed() || interval_ > 0ms;
-    if (interval_ == 0ms || now.archive.last == now.seed.label.id) return false;
+    const milliseconds interval = interval_;
+    if (!now.seed_is_usable()) return now.had_seed() || interval > 0ms;
+    if (interval == 0ms || now.archive.last == now.seed.label.id) return false;
     // Unsigned, so a seed from the future of a clock that was set back is due too.
     const std::uint64_t age_ms = wall_clock_ms() - now.seed.label.taken_at_ms;
-    return age_ms >= static_cast<std::uint64_t>(interval_.count());
+    return age_ms >= static_cast<std::uint64_t>(interval.count());
   }
 
   void take_with_retries() {
@@ -199,7 +203,7 @@ class checkpoints::keeper {
   std::stop_source stopping_;
   role_client client_;
   std::stop_callback<std::function<void()>> follow_stop_;
-  milliseconds interval_;
+  std::atomic<milliseconds> interval_;
 
   std::mutex taking_;  ///< Held through a checkpoint or a survey. It guards `commits_`.
   commit_meter commits_;
@@ -219,6 +223,10 @@ checkpoints::~checkpoints() = default;
 
 json checkpoints::take() {
   return keeper_->take();
+}
+
+void checkpoints::reconfigure(const config::archive_settings& settings) {
+  keeper_->set_interval(settings.checkpoint_interval);
 }
 
 json checkpoints::status() const {

@@ -17,6 +17,8 @@ class checkpoints {
   /// Blocks until a new seed is stored, and describes it. Throws failure.
   nlohmann::json take();
 
+  void reconfigure(const config::archive_settings& settings);
+
   /// For `status`.
   nlohmann::json status() const;
 

@@ -22,8 +22,8 @@ struct controller_options {
 };
 
 /// Keeps the cluster's record, places roles, seeds replicas, watches the primary, and answers each
-/// `admin_request`. It ends on an exit message. Without peers it throws failure if the record
-/// cannot be stored; with them it keeps trying.
+/// `admin_request` and `settings_changed`. It ends on an exit message. Without peers it throws
+/// failure if the record cannot be stored; with them it keeps trying.
 caf::actor spawn_controller(caf::actor_system& system, controller_options options);
 
 }  // namespace hihooi::actors

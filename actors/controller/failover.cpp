@@ -69,13 +69,11 @@ std::vector<std::string> candidates(const role_client& client) {
 
 primary_keeper::primary_keeper(const role_client& client, const config::settings& settings)
     : client_(client),
-      all_settings_(settings),
+      settings_(std::make_shared<config::settings>(settings)),
       has_standby_tms_(!settings.cluster.etcd.empty()),
       probe_(client) {
-  const bool probes = settings_.automatic || has_standby_tms_;
-  watcher_ = std::jthread{[this, probes] {
-    repeat("the primary cannot be replaced", probes ? probe_interval : 1s, client_.stop(),
-           [this] { watch(); });
+  watcher_ = std::jthread{[this] {
+    repeat("the primary cannot be replaced", probe_interval, client_.stop(), [this] { watch(); });
   }};
   fencer_ = std::jthread{[this] {
     repeat("a former primary is not yet fenced", 250ms, client_.stop(),
@@ -86,7 +84,7 @@ primary_keeper::primary_keeper(const role_client& client, const config::settings
 // Promotion ---------------------------------------------------------------------------------------
 
 bool primary_keeper::is_alive() {
-  const bool answers = probe_.answers(settings_.after);
+  const bool answers = probe_.answers(rules().after);
   (answers ? answered_at_ : silent_at_) = clock::now();
   return answers;
 }
@@ -96,13 +94,13 @@ promotion primary_keeper::promote(const std::string& name, bool accepts_loss) {
   const cluster_record record = client_.current_roles().record;
   if (const member* named = record.find(name);
       named != nullptr && is_mixed(record, named->settings)) {
-    check_engine_change(client_, all_settings_, named->settings);
+    check_engine_change(client_, *settings_.load(), named->settings);
   }
   const bool is_sealed = record.handover.stage == handover_stage::sealed;
   // The first attempt may only have found that a kept connection is gone.
   const bool is_switchover = !is_sealed && (is_alive() || probe_.answers(500ms));
-  if (!is_switchover && !is_sealed && !eventually(settings_.after * 2, client_.stop(), [&] {
-        return silence_at_tm(client_) >= settings_.after;
+  if (!is_switchover && !is_sealed && !eventually(rules().after * 2, client_.stop(), [&] {
+        return silence_at_tm(client_) >= rules().after;
       })) {
     throw failure("the controller cannot reach the primary, but the TM can", {},
                   "Mend that, or stop the primary, and try again.");
@@ -122,7 +120,7 @@ promotion primary_keeper::promote_now(const std::string& name, bool is_switchove
   may_demote_ = is_switchover;
   engines::replica_position position;
   try {
-    if (is_switchover) steps.quiet_primary(settings_.switchover_grace);
+    if (is_switchover) steps.quiet_primary(rules().switchover_grace);
     position = steps.finish();
   } catch (const failure& error) {
     spdlog::error("promoting \"{}\" failed: {}", name, error.one_line());
@@ -164,20 +162,24 @@ void primary_keeper::watch() {
   const std::scoped_lock turn{promoting_};
   const handover_plan plan = client_.current_roles().record.handover;
   if (plan.stage != handover_stage::none) return end_interrupted(plan);
-  if (!settings_.automatic && !has_standby_tms_) return;
+  if (!rules().automatic && !has_standby_tms_) {
+    // Should a reload turn it on, the silence counts from then.
+    answered_at_ = clock::now();
+    return;
+  }
   if (is_alive()) {
     if (probe_.found_stopped()) reopen_primary(client_);
     return relieve_cut_off_tm();
   }
   // Both must have lost it, so that a controller that is cut off does not depose a sound primary.
-  if (settings_.automatic && clock::now() - answered_at_ >= settings_.after &&
-      client_.current_roles().tm && silence_at_tm(client_) >= settings_.after) {
+  if (rules().automatic && clock::now() - answered_at_ >= rules().after &&
+      client_.current_roles().tm && silence_at_tm(client_) >= rules().after) {
     fail_over();
   }
 }
 
 void primary_keeper::relieve_cut_off_tm() {
-  const milliseconds patience = 2 * settings_.after;
+  const milliseconds patience = 2 * rules().after;
   const tm_actor tm = client_.current_roles().tm;
   if (!has_standby_tms_ || !tm || clock::now() - silent_at_ < patience) return;
   try {
@@ -199,7 +201,7 @@ void primary_keeper::end_interrupted(const handover_plan& plan) {
     promote_now(plan.successor, false, {plan.accepts_unreplicated, plan.accepts_loss});
   } catch (const failure&) {
     if (may_go_on) return call_off(client_);
-    if (!settings_.automatic) throw;
+    if (!rules().automatic) throw;
     fail_over();
   }
 }
@@ -208,7 +210,7 @@ void primary_keeper::fail_over() {
   std::vector<std::string> refusals;
   for (const std::string& name : candidates(client_)) {
     try {
-      promote_now(name, false, {.unreplicated = settings_.accept_unreplicated});
+      promote_now(name, false, {.unreplicated = rules().accept_unreplicated});
       return;
     } catch (const failure& error) {
       refusals.push_back(error.one_line());
@@ -225,7 +227,7 @@ void primary_keeper::fence_former_primaries() {
   for (const member& former : record.replicas) {
     const std::string& name = former.settings.name;
     // After a migration it has the only copy of what was not translated.
-    if (former.standing == member_standing::fenced && settings_.rebuild_old_primary &&
+    if (former.standing == member_standing::fenced && rules().rebuild_old_primary &&
         !awaits_emptying(former.repair)) {
       rebuild_replica(client_, name, 0ms);
     }

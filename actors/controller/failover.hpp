@@ -19,12 +19,17 @@ class primary_keeper {
   /// Blocks. Throws failure.
   promotion promote(const std::string& name, bool accepts_loss);
 
+  void reconfigure(std::shared_ptr<const config::settings> settings) {
+    settings_ = std::move(settings);
+  }
+
  private:
   using clock = std::chrono::steady_clock;
 
   promotion promote_now(const std::string& name, bool is_switchover, tolerance allowed);
   bool demote(const std::string& name, const engines::replica_position& position);
   bool is_alive();
+  config::failover_settings rules() const { return settings_.load()->failover; }
 
   void watch();
   void end_interrupted(const handover_plan& plan);
@@ -33,8 +38,7 @@ class primary_keeper {
   void fence_former_primaries();
 
   role_client client_;
-  config::settings all_settings_;
-  const config::failover_settings& settings_ = all_settings_.failover;
+  std::atomic<std::shared_ptr<const config::settings>> settings_;
   bool has_standby_tms_;
 
   std::mutex promoting_;  ///< Guards these three.

@@ -3,6 +3,10 @@
 #include <fmt/format.h>
 #include <spdlog/spdlog.h>
 
+#include <list>
+
+#include "actors/controller/placement.hpp"
+#include "actors/controller/record_merge.hpp"
 #include "actors/controller/replica_report.hpp"
 #include "actors/controller/startup_checks.hpp"
 #include "actors/controller/waiting.hpp"
@@ -276,7 +280,90 @@ bool has_taken_up_repair(const role_client& client, const std::string& name) {
   }
 }
 
+// Reloading ---------------------------------------------------------------------------------------
+
+void take_replicas(cluster_record& record, const config::settings& settings, bool has_peers) {
+  if (record.handover.stage != handover_stage::none) {
+    throw failure("a replica is being promoted", {}, "Reload again when that has ended.");
+  }
+  cluster_record merged = merged_record(record, settings);
+  if (!has_peers) place_roles_on(merged, record.tm_node);
+  for (member& replica : merged.replicas) {
+    if (const member* known = record.find(replica.settings.name))
+      replica.standing = known->standing;
+  }
+  record.replicas = std::move(merged.replicas);
+  record.removed = std::move(merged.removed);
+}
+
+/// The replicas of `record` that `other` lacks, or has under another URL.
+std::vector<member> replicas_not_in(const cluster_record& other, const cluster_record& record) {
+  std::vector<member> found = record.replicas;
+  std::erase_if(found, [&](const member& replica) {
+    const member* same = other.find(replica.settings.name);
+    return same != nullptr && same->settings.url == replica.settings.url;
+  });
+  return found;
+}
+
+void check_newcomer(const role_client& client, const roles& running, cluster_record others,
+                    member replica) {
+  if (replica.standing != member_standing::active || !replica.repair.empty()) return;
+  const std::string& name = replica.settings.name;
+  std::erase_if(others.replicas, [&](const member& each) { return each.settings.name == name; });
+  replica.settings.node = node_for(running, replica.settings);
+  check_fits(others, replica.settings, member_origin::file);
+  try {
+    inspect_database(client, running.record, replica.settings);
+  } catch (const failure& error) {
+    throw usage_failure(fmt::format("replica \"{}\" cannot be used: {}", name, error.what()),
+                        error.detail(), error.hint());
+  }
+}
+
+void await_reads_briefly(const draining& replica) {
+  try {
+    replica.await_reads(3s);
+  } catch (const failure&) {
+    spdlog::info("the reads that are open on replica \"{}\" go on elsewhere",
+                 replica.settings().name);
+  }
+}
+
+void await_tm(const role_client& client, std::uint64_t revision) {
+  eventually(3s, client.stop(), [&] {
+    try {
+      return client.status_of(client.current_roles().tm).revision >= revision;
+    } catch (const failure&) {
+      return true;  // The next one starts from this record.
+    }
+  });
+}
+
 }  // namespace
+
+void follow_configuration(const role_client& client, const config::settings& settings,
+                          bool takes_replicas, bool has_peers) {
+  std::list<draining> leaving;
+  if (takes_replicas) {
+    const roles running = client.current_roles();
+    cluster_record planned = running.record;
+    take_replicas(planned, settings, has_peers);
+    for (const member& replica : replicas_not_in(running.record, planned)) {
+      check_newcomer(client, running, planned, replica);
+    }
+    for (const member& replica : replicas_not_in(planned, running.record)) {
+      leaving.emplace_back(client, replica.settings.name, [](const cluster_record&) {});
+    }
+    std::ranges::for_each(leaving, await_reads_briefly);
+  }
+  const cluster_record changed = client.controller().change([&](cluster_record& record) {
+    if (takes_replicas) take_replicas(record, settings, has_peers);
+    record.ack = settings.primary.ack;
+    record.ack_timeout_ms = settings.primary.commit_ack_timeout.count();
+  });
+  await_tm(client, changed.revision);
+}
 
 void add_replica(const role_client& client, const replica_settings& replica, member_origin origin) {
   const roles running = client.current_roles();

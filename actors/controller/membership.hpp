@@ -20,4 +20,10 @@ void remove_replica(const role_client& client, const std::string& name,
 void rebuild_replica(const role_client& client, const std::string& name,
                      std::chrono::milliseconds patience);
 
+/// Brings the record in line with a reloaded file, in one change or none: its `commit_ack`, and
+/// with `takes_replicas` its replicas, as a start would. It checks the databases that are new, and
+/// lets reads drain for a while from those that go. The primary stays as it is.
+void follow_configuration(const role_client& client, const config::settings& settings,
+                          bool takes_replicas, bool has_peers);
+
 }  // namespace hihooi::actors

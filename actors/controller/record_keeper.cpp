@@ -78,6 +78,12 @@ void record_keeper::open(const std::stop_token& stop) {
   });
 }
 
+void record_keeper::use_certificates(const config::cluster_settings& cluster) {
+  if (!options_.office.proof) return;
+  const std::scoped_lock turn{changing_};
+  store_ = etcd_record_store(cluster, options_.office);
+}
+
 cluster_record record_keeper::change(const std::function<void(cluster_record&)>& edit) {
   const std::scoped_lock turn{changing_};
   settle_doubt();

@@ -18,6 +18,9 @@ class record_keeper final : public controller_state {
   /// succeeds, before `change`. Throws failure.
   void open(const std::stop_token& stop);
 
+  /// Reaches etcd from now on with the certificates that these settings name. Throws failure.
+  void use_certificates(const config::cluster_settings& cluster);
+
   roles current_roles() const override;
   cluster_record change(const std::function<void(cluster_record&)>& edit) override;
   void require_lead() const override;

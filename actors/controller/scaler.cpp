@@ -217,12 +217,26 @@ class scaler::loop {
 
 scaler::scaler(const role_client& client, const config::settings& settings,
                engines::added_databases& local, std::function<milliseconds()> time_to_serve)
-    : loop_(std::make_unique<loop>(client, settings, local, std::move(time_to_serve))) {}
+    : client_(client), local_(local), time_to_serve_(std::move(time_to_serve)) {
+  reconfigure(settings);
+}
 
 scaler::~scaler() = default;
 
+void scaler::reconfigure(const config::settings& settings) {
+  if (std::exchange(settings_, settings.scaling) == settings.scaling) return;
+  const auto swap_in = [this](std::unique_ptr<loop> next) {
+    const std::scoped_lock lock{mutex_};
+    return std::exchange(loop_, std::move(next));
+  };
+  // Two must never run at once.
+  swap_in(nullptr);
+  if (settings_) swap_in(std::make_unique<loop>(client_, settings, local_, time_to_serve_));
+}
+
 json scaler::status() const {
-  return loop_->status();
+  const std::scoped_lock lock{mutex_};
+  return loop_ ? loop_->status() : json{};
 }
 
 }  // namespace hihooi::actors

@@ -46,7 +46,7 @@ class election::campaign {
     candidate_.join();
     if (lease_id_ == 0) return;
     try {
-      etcd_client{cluster_, farewell_time / std::ssize(cluster_.etcd)}.revoke(lease_id_);
+      etcd_client{latest_, farewell_time / std::ssize(cluster_.etcd)}.revoke(lease_id_);
     } catch (const failure& error) {
       spdlog::warn("the {}'s lease is left to expire: {}", office_, error.one_line());
     }
@@ -57,6 +57,12 @@ class election::campaign {
     proof_->end();
     not_before_ = lease::clock::now() + pause;
     changed_.notify_all();
+  }
+
+  void use_certificates(const config::cluster_settings& cluster) {
+    const std::scoped_lock lock{mutex_};
+    latest_ = cluster;
+    has_new_certificates_ = true;
   }
 
   std::string trouble() const {
@@ -139,6 +145,7 @@ class election::campaign {
   bool attempt(const std::function<void()>& step) {
     std::string trouble;
     try {
+      renew_certificates();
       step();
     } catch (const std::exception& error) {
       trouble = describe(error);
@@ -147,6 +154,14 @@ class election::campaign {
     note_trouble(trouble);
     if (!trouble.empty()) pause_until(lease::clock::now() + retry_pause);
     return trouble.empty();
+  }
+
+  void renew_certificates() {
+    std::unique_lock lock{mutex_};
+    if (!std::exchange(has_new_certificates_, false)) return;
+    const config::cluster_settings cluster = latest_;
+    lock.unlock();
+    etcd_.use_certificates(cluster);
   }
 
   void note_trouble(const std::string& trouble) {
@@ -196,6 +211,8 @@ class election::campaign {
   time_point deadline_;
   time_point not_before_;
   std::string trouble_;
+  config::cluster_settings latest_ = cluster_;  ///< It differs only in its certificates.
+  bool has_new_certificates_ = false;
 
   std::jthread reporter_;
   std::jthread candidate_;
@@ -210,6 +227,10 @@ election::~election() = default;
 
 void election::resign(milliseconds pause) {
   campaign_->resign(pause);
+}
+
+void election::use_certificates(const config::cluster_settings& cluster) {
+  campaign_->use_certificates(cluster);
 }
 
 std::string election::trouble() const {

@@ -34,6 +34,9 @@ class election {
   /// Gives up the office, and stands again only after `pause`. Thread-safe, and never blocks.
   void resign(std::chrono::milliseconds pause);
 
+  /// Its next request to etcd uses the certificates that these settings name. Thread-safe.
+  void use_certificates(const config::cluster_settings& cluster);
+
   /// Why etcd cannot be used, if it cannot. Thread-safe.
   std::string trouble() const;
 

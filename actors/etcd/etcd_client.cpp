@@ -90,6 +90,14 @@ etcd_client::etcd_client(const config::cluster_settings& cluster,
 
 etcd_client::~etcd_client() = default;
 
+void etcd_client::use_certificates(const config::cluster_settings& cluster) {
+  std::vector<member> renewed;
+  renewed.reserve(members_.size());
+  for (const member& each : members_)
+    renewed.push_back({each.url, make_http(each.url, cluster, patience_)});
+  members_ = std::move(renewed);
+}
+
 etcd_entry etcd_client::get(const std::string& key) {
   json reply = call("kv/range", {{"key", wire_key(key)}});
   const json& found = reply["kvs"][0];

@@ -43,6 +43,9 @@ class etcd_client {
               std::stop_token stop = {});
   ~etcd_client();
 
+  /// Connects anew, with the certificates that these settings name. If it throws, nothing changes.
+  void use_certificates(const config::cluster_settings& cluster);
+
   /// Linearizable.
   etcd_entry get(const std::string& key);
 

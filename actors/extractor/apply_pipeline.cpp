@@ -48,6 +48,14 @@ void apply_pipeline::advance(tsid limit, epoch leader) {
   }
 }
 
+void apply_pipeline::resize(std::size_t connections, std::size_t batch_transactions) {
+  assert(idle());
+  options_.connections = connections;
+  options_.batch_transactions = batch_transactions;
+  scheduler_ = routing::apply_scheduler{connections};
+  connections_.resize(connections, {.schema_is_stale = true});
+}
+
 bool apply_pipeline::wants_batch(tsid limit) const {
   if (feed_.next_id() > limit) return false;
   if (batches_.empty()) return true;

@@ -50,6 +50,10 @@ class apply_pipeline {
   /// Starts all that can start. It takes on no TState past `limit`, and finishes those it has.
   void advance(tsid limit, epoch leader);
 
+  /// Only while it is idle.
+  void resize(std::size_t connections, std::size_t batch_transactions);
+  std::size_t connections() const { return connections_.size(); }
+
   void on_applier(const apply_result& result);
   void on_archive(const read_parts& request, stored_parts answer);
   void on_tick();

@@ -7,6 +7,7 @@
 #include <map>
 
 #include "actors/extractor/follower.hpp"
+#include "actors/reload_messages.hpp"
 #include "buffer/transactions_buffer.hpp"
 #include "engines/portable/registry.hpp"
 
@@ -56,7 +57,8 @@ using worker_actor = caf::typed_actor<caf::replies_to<probe_task>::with<probe_re
 using inner_actor =
     extractor_actor::extend<caf::reacts_to<probe_result>, caf::reacts_to<nothing_to_close>,
                             caf::reacts_to<keeper_result>, caf::reacts_to<apply_result>,
-                            caf::reacts_to<tick>, caf::reacts_to<delay_over>>;
+                            caf::reacts_to<tick>, caf::reacts_to<delay_over>,
+                            caf::reacts_to<settings_changed>>;
 
 time_point clock_now() {
   return std::chrono::steady_clock::now();
@@ -132,6 +134,10 @@ class extractor : public inner_actor::base, private ports {
         [this](keeper_result& result) { tell(&follower::on_keeper, std::move(result)); },
         [this](const apply_result& result) { tell(&follower::on_applier, result); },
         [this](tick) { on_tick(); },
+        [this](const settings_changed& change) {
+          around_.options.apply = change.settings->apply;
+          tell(&follower::on_settings, change.settings->apply);
+        },
         [this](delay_over over) { tell(&follower::on_delay_over, over.released); },
     };
   }
@@ -216,6 +222,7 @@ class extractor : public inner_actor::base, private ports {
     const time_point now = clock_now();
     delayed_send(this, tick_interval, tick{});
     tell(&follower::on_tick, now);
+    dismiss_spare_appliers();
     if (pauses_.empty() || now - pauses_.front().since < pause_patience) return;
     replica_status status = follower_.status();
     if (status.reason.empty()) status.reason = "it is still applying what it had begun";
@@ -231,6 +238,13 @@ class extractor : public inner_actor::base, private ports {
     worker_actor& found = workers_[connection];
     if (!found) found = system().spawn<worker, caf::detached>(around_.engine, stop_.get_token());
     return found;
+  }
+
+  void dismiss_spare_appliers() {
+    const auto first = workers_.lower_bound(follower_.appliers_in_use());
+    const auto end = workers_.lower_bound(keeper);
+    for (auto spare = first; spare != end; ++spare) caf::anon_send(spare->second, hang_up{});
+    workers_.erase(first, end);
   }
 
   void dismiss_workers() {

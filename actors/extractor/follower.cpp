@@ -75,6 +75,17 @@ void follower::on_delay_over(tsid released) {
   follow();
 }
 
+void follower::on_settings(const config::apply_settings& apply) {
+  if (apply_.delay == 0ms) delayed_ = head_.released;
+  if (apply.connections != apply_.connections ||
+      apply.batch_transactions != apply_.batch_transactions) {
+    next_pipeline_.connections = apply.connections;
+    awaits_resize_ = true;
+  }
+  apply_ = apply;
+  follow();
+}
+
 void follower::on_pause(bool paused) {
   paused_ = paused;
   if (phase_ == phase::following) report_serving();
@@ -271,6 +282,8 @@ void follower::on_claimed(keeper_result result) {
 }
 
 void follower::start_following(std::size_t max_parallel) {
+  max_parallel_ = max_parallel;
+  awaits_resize_ = false;
   pipeline_options options = next_pipeline_;
   options.connections = std::max<std::size_t>(1, std::min(options.connections, max_parallel));
   options.batch_transactions = apply_.batch_transactions;
@@ -292,10 +305,20 @@ void follower::follow() {
   if (phase_ != phase::following) return;
   tsid limit = std::min(head_.released, hold_.value_or(head_.released));
   if (apply_.delay > 0ms) limit = std::min(limit, delayed_);
-  pipeline_->advance(paused_ ? tsid{} : limit, head_.leader);
+  if (awaits_resize_ && pipeline_->idle()) resize_pipeline();
+  pipeline_->advance(paused_ || awaits_resize_ ? tsid{} : limit, head_.leader);
   // A copy, since leaving ends the pipeline.
   if (const std::optional<pipeline_halt> halt = pipeline_->halt()) return on_halt(*halt);
   if (!check_) start_check();
+}
+
+void follower::resize_pipeline() {
+  const std::size_t connections =
+      std::max<std::size_t>(1, std::min(apply_.connections, max_parallel_));
+  for (std::size_t each = pipeline_->connections(); each < connections; ++each)
+    world_.open_applier(each);
+  pipeline_->resize(connections, apply_.batch_transactions);
+  awaits_resize_ = false;
 }
 
 void follower::start_check() {

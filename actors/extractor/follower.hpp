@@ -30,6 +30,9 @@ class follower {
   void on_hold(std::optional<tsid> limit);
   void on_repair(const std::string& reason);
 
+  /// The batches that are open finish first. The replica serves throughout.
+  void on_settings(const config::apply_settings& apply);
+
   // Answers to `ports`, and time.
   void on_probe(const probe_result& result);
   void on_keeper(keeper_result result);
@@ -45,6 +48,9 @@ class follower {
 
   /// Whether the replica stays as `status` says until a pause or a hold ends, or is not followed.
   bool has_stopped() const;
+
+  /// While it follows, appliers from this number on have no work, and get none.
+  std::size_t appliers_in_use() const { return pipeline_ ? pipeline_->connections() : SIZE_MAX; }
 
  private:
   enum class phase {
@@ -78,6 +84,7 @@ class follower {
   void start_following(std::size_t max_parallel);
 
   void follow();
+  void resize_pipeline();
   void start_check();
   void on_checked(keeper_result result);
   void on_halt(const pipeline_halt& halt);
@@ -123,6 +130,8 @@ class follower {
   incarnation incarnation_{};
   shared<routing::object_ids> objects_;
   std::optional<apply_pipeline> pipeline_;
+  std::size_t max_parallel_ = 1;
+  bool awaits_resize_ = false;
   time_point following_since_;
   std::optional<check> check_;
   time_point next_check_;

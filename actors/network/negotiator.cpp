@@ -33,7 +33,7 @@ std::string negotiator::negotiate(const std::shared_ptr<tls_connection>& connect
   const time_point deadline = tls_connection::clock::now() + negotiation_timeout;
   std::optional<std::stop_callback<std::function<void()>>> interrupt;
   interrupt.emplace(stop, [&] { connection->cut(); });
-  const std::string certified = connection->secure(tls_.get(), deadline);
+  const std::string certified = connection->secure(tls_.load().get(), deadline);
   connection->write_line(to_line(own_), deadline);
   const greeting peer = parse_greeting(connection->read_line(deadline), certified);
   if (peer.process == own_.process) return own_.name;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <atomic>
+
 #include "actors/network/link_table.hpp"
 #include "actors/network/mesh.hpp"
 
@@ -15,6 +17,9 @@ class negotiator {
 
   const std::string& own_name() const { return own_.name; }
 
+  /// For connections from now on.
+  void use_tls(tls_context tls) { tls_ = std::move(tls); }
+
   /// Returns the name of the node at the other end, which now has a link, by this connection or
   /// an earlier one, or is this very node. Throws connection_lost, or failure for a refusal.
   std::string negotiate(const std::shared_ptr<tls_connection>& connection,
@@ -27,7 +32,7 @@ class negotiator {
   bool agree(const node_link& link, time_point deadline, const std::stop_token& stop) const;
   bool hear_verdict(const node_link& link, time_point deadline) const;
 
-  tls_context tls_;
+  std::atomic<tls_context> tls_;
   greeting own_;
   std::shared_ptr<link_table> table_;
   mesh& mesh_;

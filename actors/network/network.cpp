@@ -55,6 +55,11 @@ class network::links {
     if (negotiator_) update_diallers();
   }
 
+  void use_tls(tls_context tls) {
+    const std::lock_guard lock{mutex_};
+    negotiator_->use_tls(std::move(tls));
+  }
+
   std::vector<std::string> troubles() const {
     std::vector<std::string> lines = refusals_.recent();
     const std::lock_guard lock{mutex_};
@@ -118,6 +123,10 @@ void network::start(caf::actor_system& system, const caf::actor& node,
 
 void network::keep_linked(std::vector<config::address> addresses) {
   links_->keep_linked(std::move(addresses));
+}
+
+void network::use_tls(tls_context tls) {
+  links_->use_tls(std::move(tls));
 }
 
 std::vector<std::string> network::troubles() const {

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "actors/session/io/tls.hpp"
 #include "config/settings.hpp"
 
 namespace hihooi::actors {
@@ -47,6 +48,9 @@ class network {
   /// Dials these until they answer, and again whenever a link is lost. It replaces the last list.
   /// It may hold this node's own address, and several of one node.
   void keep_linked(std::vector<config::address> addresses);
+
+  /// Has new links use this certificate, and leaves those that exist. Call it after `start`.
+  void use_tls(tls_context tls);
 
   /// Lines for `status`: why each address has no link, and why callers were refused just now.
   std::vector<std::string> troubles() const;

@@ -108,6 +108,14 @@ void local_roles::on_seed_needed(const seed_needed& need) {
   has_changed_ = true;
 }
 
+void local_roles::on_reload(const node_reconfigured& reload) {
+  // One that took office during the reload has the earlier settings.
+  if (controller_.actor != reload.controller) end(controller_);
+  for (const slot* place : slots()) {
+    if (place != &controller_ && place->actor) caf::anon_send(place->actor, reload.change);
+  }
+}
+
 // Roles stop in the reverse of this order, each once those that need it have ended.
 bool local_roles::reconcile(const survey& seen, const mandate& allowed) {
   reconcile_controller(seen, allowed);
@@ -194,8 +202,8 @@ void local_roles::reconcile_session(std::size_t lane, const survey& seen, const 
     return end(place);
   }
   start(place, "the session role", [&] {
-    return spawn_session(self_->system(), setup_.settings, setup_.sockets, engines_,
-                         {lanes_, lane});
+    return spawn_session(self_->system(), setup_.settings, setup_.sockets, setup_.listener_tls,
+                         engines_, {lanes_, lane});
   });
   const auto session = place.serving<session_actor>();
   const tm_actor tm = seen.tm();

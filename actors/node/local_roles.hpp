@@ -8,6 +8,7 @@
 #include "actors/engine_directory.hpp"
 #include "actors/etcd/election.hpp"
 #include "actors/node/node_setup.hpp"
+#include "actors/reload_messages.hpp"
 #include "actors/session/lanes.hpp"
 #include "actors/stop_messages.hpp"
 #include "actors/survey.hpp"
@@ -44,6 +45,9 @@ class local_roles {
 
   void on_down(const caf::down_msg& down);
   void on_seed_needed(const seed_needed& need);
+
+  /// Call it once the setup has the change.
+  void on_reload(const node_reconfigured& reload);
 
   running_roles running() const;
   bool have_ended(stop_stage up_to) const;

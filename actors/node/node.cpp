@@ -4,14 +4,14 @@
 #include <spdlog/spdlog.h>
 
 #include <caf/all.hpp>
-#include <nlohmann/json.hpp>
 
 #include "actors/controller/record_merge.hpp"
 #include "actors/controller/startup_checks.hpp"
 #include "actors/controller/waiting.hpp"
+#include "actors/node/beacon.hpp"
 #include "actors/node/buffer_server.hpp"
+#include "actors/node/node_calls.hpp"
 #include "actors/node/node_client.hpp"
-#include "actors/node/shutdown.hpp"
 #include "actors/node/supervisor.hpp"
 #include "actors/system_config.hpp"
 #include "engines/engine.hpp"
@@ -48,6 +48,7 @@ class node {
       : options_(options),
         stop_(std::move(stop)),
         settings_(options.configuration.values),
+        certificates_(options.configuration, options),
         sockets_(offers(role::session) ? std::make_shared<listening_sockets>(settings_.listen)
                                        : nullptr),
         admin_(settings_.listen.admin),
@@ -58,6 +59,7 @@ class node {
 
   ~node() {
     stop_.request_stop();
+    beacon_.reset();
     admin_.stop();
     if (!supervisor_) return;
     caf::actor_system& system = supervisor_.home_system();
@@ -89,7 +91,13 @@ class node {
     if (awaits_capture) await_first_reports(client);
     admit_clients(supervisor_);
     options_.on_ready(settings_, local_ ? local_->connect_command(settings_.listen.sql) : "");
-    while (rest(1h, stop_.get_token())) continue;
+    while (options_.await_reload()) {
+      try {
+        reloader_->reload();
+      } catch (const std::exception&) {
+        continue;  // It has logged why.
+      }
+    }
   }
 
  private:
@@ -120,10 +128,10 @@ class node {
     if (buffer_servers.empty() && offers(role::archiver)) {
       buffer_servers = {buffer_.emplace(folder_, settings_.buffer).address()};
     }
-    supervisor_ =
-        spawn_supervisor(make_lasting_system(options_.has_peers),
-                         {options_.name, options_.roles, settings_, state_, buffer_servers,
-                          sockets_, &added_, network_.get(), options_.join, stop_});
+    supervisor_ = spawn_supervisor(
+        make_lasting_system(options_.has_peers),
+        {options_.name, options_.roles, settings_, state_, buffer_servers, sockets_, &added_,
+         network_.get(), options_.join, stop_, certificates_.listener});
     return {supervisor_, stop_.get_token()};
   }
 
@@ -161,27 +169,21 @@ class node {
     if (!is_loopback(settings_.listen.admin.host)) {
       spdlog::warn("the admin API listens beyond this machine, and its token travels unencrypted");
     }
-    admin_.serve(ensure_admin_token(folder_), [this, client](const admin_request& request) {
-      if (request.method == "POST" && request.path == "/api/v1/shutdown") return shut_down(client);
+    const std::string token = ensure_admin_token(folder_);
+    const std::filesystem::path& file = options_.configuration.file;
+    reloader_.emplace(options_, settings_, certificates_, client, stop_.get_token());
+    beacon_.emplace(std::vector{folder_.path(), file.empty() ? config::usual_file : file},
+                    admin_contact{settings_.listen.admin, token});
+    admin_.serve(token, [this, client](const admin_request& request) {
+      if (auto reply = answer_node_call(request, client, *reloader_, stop_)) return *reply;
       return client.call_controller(request);
     });
   }
 
-  /// The admin server sends the answers that are under way before it stops.
-  admin_reply shut_down(const node_client& client) {
-    try {
-      const shutdown_outcome outcome = shut_down_cluster(client);
-      stop_.request_stop();
-      const nlohmann::json answer{{"stopped", outcome.stopped}, {"unreached", outcome.unreached}};
-      return {.body = answer.dump()};
-    } catch (const std::exception& error) {
-      return error_reply(503, failure("hihooi is stopping already", describe(error)));
-    }
-  }
-
   const node_options& options_;
   std::stop_source stop_;
-  config::settings settings_;
+  config::settings settings_;  ///< As at the start, and so are the certificates.
+  certificate_set certificates_;
   std::shared_ptr<const listening_sockets> sockets_;
   admin_server admin_;
   std::unique_ptr<network> network_;
@@ -191,6 +193,8 @@ class node {
   std::unique_ptr<engines::local_databases> local_;
   std::optional<buffer_server> buffer_;
   caf::actor supervisor_;
+  std::optional<reloader> reloader_;
+  std::optional<beacon> beacon_;
 };
 
 void check_options(const node_options& options) {

@@ -23,6 +23,12 @@ struct node_options {
   /// Called once it listens. `connect_command` is empty unless the databases are local.
   std::function<void(const config::settings& settings, const std::string& connect_command)>
       on_ready;
+  /// Blocks until a reload is asked for by a signal. False on a stop request.
+  std::function<bool()> await_reload;
+  /// Reads a file, or the defaults, as at the start. Throws usage_failure.
+  std::function<config::configuration(const std::filesystem::path& file)> read_configuration;
+  /// Called on any thread, once a reload is in force.
+  std::function<void(const config::configuration& in_force)> on_reloaded;
 };
 
 /// Runs the roles in this process until a stop is requested. If the start is refused it throws a

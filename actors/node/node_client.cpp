@@ -72,4 +72,15 @@ void node_client::order_stop(const node_card& card, stop_stage stage) const {
   }
 }
 
+void node_client::reconfigure_controller(const caf::actor& controller,
+                                         std::shared_ptr<const config::settings> settings) const {
+  const auto taken =
+      ask<settings_taken>("controller", controller, settings_changed{std::move(settings)});
+  if (taken.refusal) std::rethrow_exception(taken.refusal);
+}
+
+void node_client::reconfigure_node(node_reconfigured change) const {
+  ask<settings_taken>("node", node_, std::move(change));
+}
+
 }  // namespace hihooi::actors

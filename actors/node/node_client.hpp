@@ -2,6 +2,7 @@
 
 #include <stop_token>
 
+#include "actors/reload_messages.hpp"
 #include "actors/stop_messages.hpp"
 #include "actors/survey.hpp"
 
@@ -24,6 +25,13 @@ class node_client {
 
   /// Returns once that node, which may be this one, has reached the stage.
   void order_stop(const node_card& card, stop_stage stage) const;
+
+  /// Throws the controller's refusal.
+  void reconfigure_controller(const caf::actor& controller,
+                              std::shared_ptr<const config::settings> settings) const;
+
+  /// Returns once every role has the change in its mailbox.
+  void reconfigure_node(node_reconfigured change) const;
 
  private:
   template <class Reply, class Request>

@@ -13,7 +13,7 @@
 
 namespace hihooi::actors {
 
-/// What a process has prepared for its roles. It stays as it is.
+/// What a process has prepared for its roles. A reload changes `settings` and `listener_tls`.
 struct node_setup {
   std::string name;
   role_set offers = all_roles();
@@ -25,6 +25,7 @@ struct node_setup {
   network* links = nullptr;  ///< Null in a process that runs alone.
   std::vector<config::address> join;
   std::stop_source process_stop;  ///< The node requests it when it is told to shut down.
+  tls_context listener_tls;
 
   bool has_peers() const { return links != nullptr; }
   bool uses_etcd() const { return has_peers() && !settings.cluster.etcd.empty(); }

@@ -75,6 +75,12 @@ void offices::on(const step_down& order) {
   resign(tm_, role::tm, order.reason);
 }
 
+void offices::on_reload() {
+  for (office* seat : {&controller_, &tm_}) {
+    if (seat->campaign) seat->campaign->use_certificates(setup_.settings.cluster);
+  }
+}
+
 void offices::resign(office& seat, role kind, const std::string& reason) {
   if (!seat.held || !seat.campaign) return;
   spdlog::warn("this node steps down as {}: {}", office_name(kind), reason);

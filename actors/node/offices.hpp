@@ -32,6 +32,9 @@ class offices {
   void on(const record_fetched& fetched);
   void on(const step_down& order);
 
+  /// Call it once the setup has the new settings.
+  void on_reload();
+
   /// Also gives up an office that another node could serve better.
   mandate review(const survey& seen);
 

@@ -105,6 +105,15 @@ class supervisor {
     stop_callers_.push_back(caf::actor_cast<caf::actor>(self_->current_sender()));
   }
 
+  void on(const node_reconfigured& reload) {
+    setup_.settings = *reload.change.settings;
+    setup_.listener_tls = reload.change.listener_tls;
+    if (setup_.has_peers()) setup_.links->use_tls(reload.cluster_tls);
+    offices_.on_reload();
+    roles_.on_reload(reload);
+    caf::anon_send(caf::actor_cast<caf::actor>(self_->current_sender()), settings_taken{});
+  }
+
   void on(const record_fetched& fetched) {
     if (fetched.record) learn(*fetched.record);
     offices_.on(fetched);
@@ -253,6 +262,7 @@ caf::actor spawn_supervisor(caf::actor_system& system, node_setup setup) {
                 handler<const record_fetched>(state),
                 handler<const step_down>(state),
                 handler<const stop_order>(state),
+                handler<const node_reconfigured>(state),
                 handler<const clients_admitted>(state),
                 handler<const attempt_due>(state),
                 handler<const review_due>(state),

@@ -103,6 +103,16 @@ void cluster_state::forget_view() {
   follow_replicas();
 }
 
+void cluster_state::reconfigure(std::size_t pool_size) {
+  pool_size_ = pool_size;
+  if (primary_) primary_->reconfigure(pool_size);
+  for (const std::shared_ptr<replica_target>& target : replicas_) {
+    if (!target) continue;
+    target->server.reconfigure(pool_size);
+    if (target->mixed) target->mixed->native.reconfigure(pool_size);
+  }
+}
+
 bool cluster_state::follow_primary(const update& next) {
   const bool is_another = !primary_ || next.generation != view_.generation;
   const bool closes = next.is_closed && !view_.is_closed;

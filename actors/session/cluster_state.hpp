@@ -82,6 +82,9 @@ class cluster_state {
   /// The TM is gone: no replica serves and the catalog is outdated, until the next view.
   void forget_view();
 
+  /// Passes a reload on to each database.
+  void reconfigure(std::size_t pool_size);
+
   std::uint64_t view_number() const { return view_.number; }
   catalog_version version() const { return view_.version; }
   bool catalog_is_current() const { return view_.catalog_is_current; }

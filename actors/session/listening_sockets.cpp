@@ -48,9 +48,6 @@ failure cannot_listen(const std::string& place, int error, std::string_view key)
 // Delegating makes the destructor run if the body throws.
 listening_sockets::listening_sockets(const config::listen_settings& settings)
     : listening_sockets() {
-  if (!settings.tls_certificate.empty()) {
-    tls_ = make_listener_tls(settings.tls_certificate, settings.tls_key);
-  }
   listen_on_tcp(settings.sql);
   if (!settings.socket_dir.empty()) listen_on_unix(settings.socket_dir, settings.sql.port);
 }

@@ -3,12 +3,11 @@
 #include <filesystem>
 #include <vector>
 
-#include "actors/session/io/tls.hpp"
 #include "config/settings.hpp"
 
 namespace hihooi::actors {
 
-/// The SQL listener's sockets and certificate. They are opened before anything is changed, so that
+/// The SQL listener's sockets. They are opened before anything is changed, so that
 /// a port in use stops the start early, and they outlive a restart of the session role.
 class listening_sockets {
  public:
@@ -20,15 +19,11 @@ class listening_sockets {
 
   const std::vector<int>& descriptors() const { return descriptors_; }
 
-  /// Null without a certificate.
-  ssl_ctx_st* tls() const { return tls_.get(); }
-
  private:
   listening_sockets() = default;
   void listen_on_tcp(const config::address& address);
   void listen_on_unix(const std::filesystem::path& folder, std::uint16_t port);
 
-  tls_context tls_;
   std::vector<int> descriptors_;
   std::filesystem::path socket_file_;
 };

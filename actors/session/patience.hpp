@@ -10,7 +10,9 @@ namespace hihooi::actors {
 /// so a request that never waits never reads the clock.
 class patience {
  public:
-  explicit patience(std::chrono::milliseconds limit) : limit_(limit) {}
+  /// `limit` must outlive it, and may change.
+  explicit patience(const std::chrono::milliseconds& limit) : limit_(limit) {}
+  explicit patience(std::chrono::milliseconds&& limit) = delete;
 
   steady_time deadline() {
     if (!deadline_) deadline_ = time_after(limit_);
@@ -23,7 +25,7 @@ class patience {
   void renew() { deadline_.reset(); }
 
  private:
-  std::chrono::milliseconds limit_;
+  const std::chrono::milliseconds& limit_;
   std::optional<steady_time> deadline_;
 };
 

@@ -4,6 +4,7 @@
 #include <caf/io/all.hpp>
 #include <caf/io/network/default_multiplexer.hpp>
 
+#include "actors/reload_messages.hpp"
 #include "actors/session/io/io_thread.hpp"
 #include "actors/session/listener.hpp"
 #include "actors/session/replica/lookup_plan.hpp"
@@ -45,7 +46,7 @@ namespace {
 using session_broker =
     session_actor::extend<caf::reacts_to<timer_due>, caf::reacts_to<routes_due>,
                           caf::reacts_to<tm_introduced>, caf::reacts_to<client_dealt>,
-                          caf::reacts_to<work_done>>;
+                          caf::reacts_to<work_done>, caf::reacts_to<settings_changed>>;
 using worker_actor = caf::typed_actor<caf::replies_to<blocking_work>::with<work_done>>;
 
 worker_actor::behavior_type run_blocking_work() {
@@ -60,6 +61,12 @@ struct session_options {
   std::shared_ptr<const listening_sockets> sockets;
   std::shared_ptr<const engine_directory> engines;
   lane place;
+  tls_context tls;
+
+  void take(const config::settings& all) {
+    settings = all;
+    settings.pool.size = place.all->share_of(all.pool.size, place.index);
+  }
 };
 
 commit_mark to_message(tm_link::write_mark mark) {
@@ -120,7 +127,7 @@ class session : public session_broker::broker_base, private role_services, priva
     for (worker_actor& worker : workers_) worker = system().spawn<caf::detached>(run_blocking_work);
     link_.emplace(*loop_, static_cast<tm_link::outbox&>(*this), options_.settings, permit_lifetime);
     host_.emplace(*loop_, static_cast<role_services&>(*this), *link_, options_.settings,
-                  options_.engines, options_.sockets->tls(), options_.place);
+                  options_.engines, options_.tls.get(), options_.place);
     listener_.emplace(*loop_, *host_);
     options_.place.all->set_inlet(options_.place.index,
                                   [self = session_broker{this}](std::shared_ptr<seat> newcomer) {
@@ -138,6 +145,7 @@ class session : public session_broker::broker_base, private role_services, priva
         [this](const mark_reply& reply) { from_tm(reply); },
         [this](const commit_reply& reply) { from_tm(reply); },
         [this](const tm_introduced& next) { follow(next); },
+        [this](const settings_changed& change) { reconfigure(change); },
         [this](client_dealt& dealt) {
           listener_->admit(std::move(dealt.newcomer));
           loop_->run_ready();
@@ -173,6 +181,16 @@ class session : public session_broker::broker_base, private role_services, priva
 
  private:
   session_actor handle() { return session_broker{this}; }
+
+  /// A connection keeps the certificate that it began with.
+  void reconfigure(const settings_changed& change) {
+    options_.take(*change.settings);
+    options_.tls = change.listener_tls;
+    host_->settings = options_.settings;
+    host_->tls = options_.tls.get();
+    host_->cluster.reconfigure(options_.settings.pool.size);
+    loop_->run_ready();
+  }
 
   void follow(const tm_introduced& next) {
     if (tm_) {
@@ -331,12 +349,13 @@ class session : public session_broker::broker_base, private role_services, priva
 }  // namespace
 
 session_actor spawn_session(caf::actor_system& system, const config::settings& settings,
-                            std::shared_ptr<const listening_sockets> sockets,
+                            std::shared_ptr<const listening_sockets> sockets, tls_context tls,
                             std::shared_ptr<const engine_directory> engines, lane place) {
   io_thread thread = place.index == 0 ? main_io_thread(system) : start_io_thread(system);
   caf::actor_config config{thread.multiplexer.get()};
-  session_options options{settings, std::move(sockets), std::move(engines), std::move(place)};
-  options.settings.pool.size = options.place.all->share_of(settings.pool.size, options.place.index);
+  session_options options{
+      {}, std::move(sockets), std::move(engines), std::move(place), std::move(tls)};
+  options.take(settings);
   return system.spawn_class<session, caf::no_spawn_options>(config, std::move(thread),
                                                             std::move(options));
 }

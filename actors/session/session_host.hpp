@@ -43,7 +43,7 @@ struct session_host {
         tls(listener_tls),
         place(std::move(own)) {}
 
-  const config::settings settings;
+  config::settings settings;  ///< A reload assigns it, so hold no element of its lists over a wait.
   tm_link& tm;
   primary_gate gate;
   cluster_state cluster;

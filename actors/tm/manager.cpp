@@ -78,6 +78,11 @@ worker_context manager::context_for(archiver_actor archiver) const {
 
 // The record --------------------------------------------------------------------------------------
 
+void manager::on(const settings_changed& change) {
+  routing_ = change.settings->routing;
+  state_.pacer = routing::apply_pacer{change.settings->apply.gather};
+}
+
 void manager::on(const cluster_record& record) {
   if (record.id == record_.id && record.revision <= record_.revision) return;
   if (record.generation != record_.generation) return give_way_to(record);

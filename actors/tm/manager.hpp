@@ -47,6 +47,7 @@ class manager {
 
   // manager.cpp: the record, the replicas, time, and the end.
   void on(const cluster_record& record);
+  void on(const settings_changed& change);
   void on(const extractor_hello& hello);
   void on(const replica_status& status) { replicas_.on_status(sender(), status); }
   void on(const replica_objects& objects) { replicas_.on_objects(sender(), objects); }

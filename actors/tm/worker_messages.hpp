@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "actors/messages.hpp"
+#include "actors/reload_messages.hpp"
 #include "routing/router.hpp"
 
 // Messages between the TM and its workers, which never leave its process.
@@ -76,11 +77,13 @@ struct deadline_passed {
   routing::time_point deadline;
 };
 
-using inner_actor = tm_actor::extend<
-    caf::reacts_to<capture_started>, caf::reacts_to<commits_archived>,
-    caf::reacts_to<capture_stopped>, caf::reacts_to<fence_taken>, caf::reacts_to<archive_sealed>,
-    caf::reacts_to<untriggered_captured>, caf::reacts_to<primary_probed>, caf::reacts_to<probe_due>,
-    caf::reacts_to<catalog_loaded>, caf::reacts_to<housekeeping>, caf::reacts_to<deadline_passed>>;
+using inner_actor =
+    tm_actor::extend<caf::reacts_to<capture_started>, caf::reacts_to<commits_archived>,
+                     caf::reacts_to<capture_stopped>, caf::reacts_to<fence_taken>,
+                     caf::reacts_to<archive_sealed>, caf::reacts_to<untriggered_captured>,
+                     caf::reacts_to<primary_probed>, caf::reacts_to<probe_due>,
+                     caf::reacts_to<catalog_loaded>, caf::reacts_to<housekeeping>,
+                     caf::reacts_to<deadline_passed>, caf::reacts_to<settings_changed>>;
 
 }  // namespace hihooi::actors::tm_role
 

@@ -16,6 +16,7 @@
 #include <thread>
 
 #include "engines/engine.hpp"
+#include "engines/postgresql/error_words.hpp"
 
 #include "config/capture.hpp"
 
@@ -55,11 +56,6 @@ std::string doubling(std::string_view text, std::string_view special) {
 std::string trimmed(std::string text) {
   text.erase(text.find_last_not_of(" \n") + 1);
   return text;
-}
-
-std::string error_field(const PGresult* error, int field) {
-  const char* text = PQresultErrorField(error, field);
-  return text != nullptr ? text : "";
 }
 
 std::unique_ptr<soci::session> connect(const config::database_url& url, std::string_view purpose,
@@ -209,9 +205,8 @@ result connection::checked(PGresult* owned) const {
       error_field(owned, PG_DIAG_SEVERITY_NONLOCALIZED) != "ERROR") {
     throw_lost();
   }
-  throw sql_error(std::move(sqlstate), error_field(owned, PG_DIAG_MESSAGE_PRIMARY),
-                  error_field(owned, PG_DIAG_MESSAGE_DETAIL),
-                  error_field(owned, PG_DIAG_MESSAGE_HINT));
+  const error_words words = words_without_values(owned);
+  throw sql_error(std::move(sqlstate), words.message, words.detail, words.hint);
 }
 
 void connection::throw_lost() const {

@@ -76,8 +76,11 @@ int version_in(const fs::path& home) {
 }
 
 child_options server_in(const fs::path& home, std::uint16_t port) {
-  return program_in(home, "postgres", version_in(home),
-                    {"-D", fmt::format("{}/data", home_as_seen), "-p", std::to_string(port)});
+  // A client's errors go to that client, and would quote its statements and values in the log.
+  return program_in(
+      home, "postgres", version_in(home),
+      {"-D", fmt::format("{}/data", home_as_seen), "-p", std::to_string(port),
+       "--log_min_messages=log", "--log_min_error_statement=panic", "--log_error_verbosity=terse"});
 }
 
 }  // namespace hihooi::engines::postgresql

@@ -103,6 +103,11 @@ database::database(event_loop& loop, role_services& services, const config::repl
   }
 }
 
+void database::reconfigure(std::size_t pool_size) {
+  pool_->set_limit(pool_size);
+  tls_.reset();
+}
+
 void database::withdraw() {
   is_withdrawn_ = true;
   pool_->close();
@@ -216,22 +221,23 @@ task<> database::secure(fiber& client, channel& socket, const credentials& login
                         steady_time deadline) {
   const engines::wire_endpoint endpoint = access_->endpoint();
   const bool is_unix = endpoint.host.starts_with('/');
-  if (!tls_) tls_.emplace(endpoint.tls_options);
+  if (!tls_) tls_ = std::make_shared<database_tls>(endpoint.tls_options);
+  const std::shared_ptr<const database_tls> tls = tls_;
   // Peer and certificate logins would vouch for hihooi's process, not for the client.
-  if (login.is_unproven && (is_unix || tls_->has_client_certificate())) {
+  if (login.is_unproven && (is_unix || tls->has_client_certificate())) {
     throw connection_ended{
         out_of_reach("A role with no password cannot use hihooi's socket or certificate.")};
   }
-  if (is_unix || !tls_->is_wanted()) co_return;
+  if (is_unix || !tls->is_wanted()) co_return;
 
   wire::writer{socket.output(), 0}.uint32(wire::tls_request_code);
   socket.flush();
   co_await until(client, [&] { return !socket.input().empty() || socket.has_ended(); }, deadline);
   const std::string answer{socket.input()};
   socket.consume(answer.size());
-  if (answer == "N" && !tls_->is_required()) co_return;
+  if (answer == "N" && !tls->is_required()) co_return;
   if (answer != "S") throw failure("It does not accept TLS, which sslmode requires.");
-  socket.start_tls(tls_->connect(endpoint.host));
+  socket.start_tls(tls->connect(endpoint.host));
   co_await until(client, [&] { return socket.is_established() || socket.is_broken(); }, deadline);
   if (!socket.is_established())
     throw failure(socket.is_broken() ? socket.error() : "TLS timed out.");

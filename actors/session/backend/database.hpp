@@ -41,6 +41,9 @@ class database {
   void withdraw();
   const bool& is_withdrawn() const { return is_withdrawn_; }
 
+  /// New backends also read the URL's certificates again.
+  void reconfigure(std::size_t pool_size);
+
   primary_generation generation() const { return generation_; }
 
   /// The login in its URL, which is a superuser's.
@@ -85,7 +88,7 @@ class database {
   std::array<std::string, 3> commit_markers_;
   std::shared_ptr<pool> pool_;
   std::unique_ptr<login_source> logins_;
-  std::optional<database_tls> tls_;
+  std::shared_ptr<const database_tls> tls_;
   std::string own_user_;
   std::optional<wire::known_password> own_password_;
 };

@@ -46,7 +46,7 @@ void backend_lease::give_back() {
   if (backend_->is_private || pool_->is_closed_ || has_died(*backend_)) return close();
   backend_->socket->hand_to(*pool_);
   pool_->idle_.push_back(std::move(backend_));
-  if (!pool_->waiters_.empty()) pool_->wake();
+  if (!pool_->waiters_.empty() || pool_->size_ > pool_->limit_) pool_->wake();
   pool_.reset();
 }
 
@@ -123,9 +123,22 @@ void pool::close() {
   idle_.clear();
 }
 
+void pool::set_limit(std::size_t limit) {
+  limit_ = limit;
+  wake();
+}
+
+/// No backend fits the empty wish, so each turn closes one.
+void pool::shed_surplus() {
+  for (std::size_t before = 0; size_ > limit_ && size_ != before;) {
+    before = size_;
+    evict_for({}, false);
+  }
+}
+
 void pool::park(tenant& client) {
   parked_.splice(parked_.end(), client.unparked_);
-  if (!waiters_.empty()) wake();
+  if (!waiters_.empty() || size_ > limit_) wake();
 }
 
 void pool::unpark(tenant& client) {
@@ -151,6 +164,7 @@ std::list<pool::waiter*>::iterator pool::next_waiter() {
 
 void pool::poll() {
   size_ -= std::erase_if(idle_, [](const auto& idle) { return has_died(*idle); });
+  shed_surplus();
   while (!waiters_.empty()) {
     const auto next = next_waiter();
     waiter& served = **next;

@@ -80,6 +80,9 @@ class pool : public pollable, public std::enable_shared_from_this<pool> {
   /// Closes the idle backends, and each that is given back from now on.
   void close();
 
+  /// Backends beyond a lower limit are closed as they fall idle.
+  void set_limit(std::size_t limit);
+
   std::size_t size() const { return size_; }
 
  private:
@@ -93,6 +96,7 @@ class pool : public pollable, public std::enable_shared_from_this<pool> {
   };
 
   void poll() override;
+  void shed_surplus();
   backend_lease take(const backend_wish& wish, bool is_urgent);
   backend_lease take_idle(const backend_wish& wish);
   backend_lease evict_for(const backend_wish& wish, bool is_urgent);

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <thread>
+#include <vector>
+
+#include "config/settings.hpp"
+
+namespace hihooi::actors {
+
+struct admin_contact {
+  config::address address;
+  std::string token;
+};
+
+/// Lets `reload` find a node whose file no longer says where it is. It listens on abstract Unix
+/// sockets, named after the node's file and its data folder, which end with the process. It answers
+/// only its own user and root, who can read the token anyway.
+class beacon {
+ public:
+  /// It does without a name that another process has.
+  beacon(const std::vector<std::filesystem::path>& known_by, const admin_contact& contact);
+  ~beacon();
+  beacon(const beacon&) = delete;
+  beacon& operator=(const beacon&) = delete;
+
+ private:
+  std::vector<int> listeners_;
+  std::vector<std::jthread> threads_;
+};
+
+/// The node that runs with this file or data folder, if there is one and it answers this user.
+std::optional<admin_contact> ask_beacon(const std::filesystem::path& known_by);
+
+}  // namespace hihooi::actors

@@ -1,0 +1,345 @@
+"""`reload` and SIGHUP. Two clients are in open transactions throughout each test."""
+
+import contextlib
+import re
+import shutil
+import signal
+import socket
+import ssl
+import struct
+import time
+from collections.abc import Iterator
+
+import psycopg
+import pytest
+
+from load import SCHEMA, Load
+from rig import PASSWORD, ROOT, Cluster, connect, free_port, rows, url, wait_for
+from test_archive_faults import wait_for_alarm, write_noise
+from test_logins import make_certificate
+
+
+@pytest.fixture(scope="module")
+def shared(module_rig) -> Cluster:
+    folder = module_rig.root
+    for name in "first", "second":
+        make_certificate(folder, name)
+    cluster = module_rig.cluster(
+        listen=f'tls_certificate = "{folder}/first.crt"\ntls_key = "{folder}/first.key"')
+    rows(cluster.url, SCHEMA + "CREATE TABLE held (n int); CREATE ROLE guest LOGIN PASSWORD 'g'")
+    return cluster
+
+
+@contextlib.contextmanager
+def in_transactions(target: str) -> Iterator[None]:
+    with connect(target) as writer, connect(target) as reader:
+        reader.execute("BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+        before, = reader.execute("SELECT count(*) FROM held").fetchone()
+        writer.execute("BEGIN; INSERT INTO held VALUES (1)")
+        yield
+        writer.execute("COMMIT")
+        assert reader.execute("SELECT count(*) FROM held").fetchone() == (before,)
+        reader.execute("COMMIT")
+        assert reader.execute("SELECT count(*) FROM held").fetchone() == (before + 1,)
+
+
+@pytest.fixture
+def restored(shared) -> Iterator[Cluster]:
+    original = shared.config.read_text()
+    shared.settle()
+    try:
+        yield shared
+    finally:
+        shared.config.write_text(original)
+        assert shared.json("reload")["needs_restart"] == []
+
+
+@pytest.fixture
+def live(restored) -> Iterator[Cluster]:
+    with in_transactions(restored.url.replace("sslmode=disable", "sslmode=require")):
+        yield restored
+
+
+def edit(cluster: Cluster, old: object = "", new: object = "", *, add: str = "") -> None:
+    text = cluster.config.read_text()
+    assert str(old) in text
+    cluster.config.write_text(text.replace(str(old), str(new)) + add + "\n")
+
+
+def applied(cluster: Cluster, old: object = "", new: object = "", *, add: str = "") -> list[str]:
+    edit(cluster, old, new, add=add)
+    outcome = cluster.json("reload")
+    assert outcome["needs_restart"] == []
+    return outcome["applied"]
+
+
+def assert_refused(cluster: Cluster, *words: str) -> None:
+    logged = len(cluster.front.log())
+    done = cluster.cli("reload", check=False)
+    assert done.returncode == 2, done.stdout + done.stderr
+    for text in done.stderr, cluster.front.log()[logged:]:
+        assert all(word in text for word in words) and PASSWORD not in text, text
+
+
+def line_of(cluster: Cluster, words: str) -> str:
+    text = cluster.config.read_text()
+    return f"{cluster.config}:{text[:text.index(words)].count(chr(10)) + 1}:"
+
+
+def served_certificate(cluster: Cluster) -> str:
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    with socket.create_connection(("127.0.0.1", cluster.front.port), 10) as plain:
+        plain.sendall(struct.pack("!II", 8, 80877103))
+        assert plain.recv(1) == b"S"
+        with context.wrap_socket(plain) as secure:
+            return ssl.DER_cert_to_PEM_cert(secure.getpeercert(binary_form=True))
+
+
+def guest_is_admitted(cluster: Cluster) -> bool:
+    try:
+        return rows(url(cluster.front.port, user="guest", password="g"), "SELECT 1") == [(1,)]
+    except psycopg.OperationalError as error:
+        assert "no host rule admits" in str(error)
+        return False
+
+
+NO_GUESTS = '[[host_rule]]\nuser = "guest"\nmethod = "reject"\n[[host_rule]]\n'
+
+
+def test_sighup_applies_host_rules_and_the_log_format(live):
+    assert guest_is_admitted(live)
+    edit(live, add=NO_GUESTS + '[log]\nformat = "json"')
+    live.front.process.send_signal(signal.SIGHUP)
+    wait_for("the reload", lambda: '"message":"reloaded the configuration: applied host_rule, '
+             'log.format"}' in live.front.log())
+    assert not guest_is_admitted(live)
+    assert "Nothing to apply" in live.cli("reload").stdout
+
+
+def test_a_certificate_changes_by_path_and_in_place(live, module_rig):
+    folder = module_rig.root
+    assert served_certificate(live) == (folder / "first.crt").read_text()
+    keys = ["listen.tls_certificate", "listen.tls_key"]
+    assert applied(live, "/first.", "/second.") == keys
+    assert served_certificate(live) == (folder / "second.crt").read_text()
+    make_certificate(folder, "second")
+    assert applied(live) == keys
+    served = served_certificate(live)
+    assert served == (folder / "second.crt").read_text()
+
+    edit(live, add=NO_GUESTS)
+    shutil.copy(folder / "first.key", folder / "second.key")
+    assert_refused(live, line_of(live, "tls_key"), "second.key", "mismatch")
+    (folder / "second.crt").write_text("not a certificate")
+    assert_refused(live, line_of(live, "tls_certificate"), "second.crt")
+    assert served_certificate(live) == served and guest_is_admitted(live)
+
+
+def test_a_bad_file_changes_nothing(live):
+    good = live.config.read_text() + NO_GUESTS
+    for mistake, cause in [("[pool\n", "not valid TOML"), ("[pool]\nsise = 3", '"size"'),
+                           ('[[user]]\nname = "a"\npassword = "b"', "has no logins")]:
+        live.config.write_text(good + mistake)
+        assert_refused(live, line_of(live, "sise" if "sise" in mistake else mistake), cause)
+    live.config.write_text(good.partition("[primary]")[0] + NO_GUESTS)
+    assert_refused(live, "no longer has a [primary]")
+    live.config.write_text("")
+    assert_refused(live, "is empty")
+    live.config.unlink()
+    assert_refused(live, "hihooi.toml", "No such file")
+    live.front.process.send_signal(signal.SIGHUP)
+    wait_for("a second refusal", lambda: live.front.log().count("No such file") == 2)
+    assert guest_is_admitted(live)
+
+
+def test_what_needs_a_restart_is_named_each_time_as_the_manual_has_it(live):
+    live.config.write_text(f"""data_dir = "elsewhere"
+        {NO_GUESTS}
+        [listen]
+        sql = "127.0.0.1:{free_port()}"
+        admin = "127.0.0.1:{free_port()}"
+        cluster = "127.0.0.1:{free_port()}"
+        socket_dir = "."
+        threads = 2
+        [primary]
+        url = "{url(live.primary.port, password='new-secret')}"
+        capture = "statements"
+        unrepeatable = "rows"
+        name = "other"
+        node = "n"
+        [[function]]
+        name = "public.f"
+        [routing]
+        index_rows = 7
+        [buffer]
+        memory_mb = 9
+        servers = ["127.0.0.1:{free_port()}"]
+        [cluster]
+        name = "other"
+        etcd = ["http://127.0.0.1:{free_port()}"]
+        lease = "9s"
+        """)
+    manual = (ROOT / "docs/configuration.md").read_text()
+    marked, section = set(), ""
+    for line in manual.splitlines():
+        if heading := re.match(r"### `\[+(\w+)\]+`( \(restart\))?", line):
+            section = heading[1] + "."
+            marked |= {heading[1]} if heading[2] else set()
+        elif key := re.match(r"\| `(\w+)` \(restart\)", line):
+            marked.add(section + key[1])
+    first, again = live.json("reload"), live.json("reload")
+    # The file's replicas are for another primary.
+    assert set(first["needs_restart"]) | {"primary.unrepeatable"} == marked | {"replica"}
+    assert first["applied"] == ["listen.tls_certificate", "listen.tls_key", "host_rule"]
+    assert again == first | {"applied": []}
+    text = live.cli("reload").stdout
+    assert "Needs a restart: data_dir, listen.sql" in text
+    assert "new-secret" not in text + live.front.log() and not guest_is_admitted(live)
+    with pytest.raises(psycopg.OperationalError, match="does not support SSL"):
+        connect(live.url, sslmode="require")
+
+
+def test_the_pool_shrinks_and_grows(live):
+    with contextlib.ExitStack() as stack:
+        clients = [stack.enter_context(connect(live.url)) for _ in range(4)]
+        assert applied(live, add='[pool]\nsize = 3\nwait_timeout = "200ms"') == [
+            "pool.size", "pool.wait_timeout"]
+        wait_for("idle backends to close", lambda: live.status()["primary"]["backends"] == 3)
+        clients[0].execute("BEGIN; INSERT INTO entry VALUES (-1)")
+        with pytest.raises(psycopg.Error, match="200 ms"):
+            clients[1].execute("DELETE FROM entry WHERE n = -2")
+        assert applied(live, "size = 3", "size = 4") == ["pool.size"]
+        clients[2].execute("DELETE FROM entry WHERE n = -2")
+        clients[0].execute("ROLLBACK")
+
+
+def test_limits_and_routing_reach_connected_clients(live):
+    with connect(live.url) as db:
+        def route_after_a_write() -> str:
+            with db.transaction(force_rollback=True):
+                db.execute("INSERT INTO entry VALUES (-1)")
+                db.execute("SELECT total FROM counter WHERE id = 1")
+                return db.execute("SHOW hihooi.last_route").fetchone()[0]
+
+        assert not route_after_a_write().startswith("primary")
+        assert applied(live, add="[limits]\nclients = 3\nprepared_statements = 1\n"
+                                 "[routing]\nreads_in_write_transactions = false") == [
+            "limits.clients", "limits.prepared_statements", "routing.reads_in_write_transactions"]
+        assert route_after_a_write().startswith("primary")
+        with pytest.raises(psycopg.OperationalError, match="too many clients"):
+            connect(live.url)
+        assert not db.pgconn.prepare(b"a", b"SELECT 1").error_message
+        assert b"limit is 1" in db.pgconn.prepare(b"b", b"SELECT 1").error_message
+
+
+def test_commit_ack_and_the_wait_for_a_replica(live):
+    with live.paused(), connect(live.url) as db:
+        notices = []
+        db.add_notice_handler(lambda notice: notices.append(notice.message_primary))
+        assert applied(live, "[primary]", '[primary]\ncommit_ack = "replicas:1"\n'
+                       'commit_ack_timeout = "150ms"', add='[routing]\nsnapshot_wait = "30s"') == [
+            "primary.commit_ack", "primary.commit_ack_timeout", "routing.snapshot_wait"]
+        db.execute("UPDATE counter SET total = total WHERE id = 1")
+        assert len(notices) == 1 and "150 ms" in notices[0]
+    assert "apply.delay" in applied(live, "replicas:1", "log", add='[apply]\ndelay = "1s"')
+    with connect(live.url) as db:
+        began = time.monotonic()
+        db.execute("UPDATE counter SET total = total WHERE id = 1")
+        db.execute("BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+        db.execute("SELECT total FROM counter WHERE id = 1")
+        assert time.monotonic() - began >= 1
+        assert not db.execute("SHOW hihooi.last_route").fetchone()[0].startswith("primary")
+
+
+def test_appliers_come_and_go_under_load(live):
+    def has_appliers(count: int) -> bool:
+        return rows(live.replicas[0].url, "SELECT count(*) FROM pg_stat_activity "
+                    "WHERE application_name = 'hihooi applier'") == [(count,)]
+
+    edit(live, add='[apply]\nbatch_transactions = 2\nconnections = 4\ngather = "100ms"')
+    logged = len(live.front.log())
+    with Load(live.url) as load:
+        for before, count in (4, 1), (1, 6), (6, 2):
+            load.go_on(30)
+            assert "apply.connections" in applied(live, f"ions = {before}", f"ions = {count}")
+            wait_for(f"{count} appliers", lambda: has_appliers(count))
+        load.go_on(30)
+    live.settle()
+    load.assert_all_once_in(live.replicas[0].url)
+    assert live.differences() == [] and "replica" not in live.front.log()[logged:]
+
+
+def test_replicas_follow_the_file(restored, rig):
+    cluster, new = restored, rig.postgres()
+    entry = f'[[replica]]\nname = "r3"\nurl = "{new.url}"\n'
+    rows(new.url, "CREATE TABLE precious (n int)")
+    edit(cluster, add=entry + NO_GUESTS)
+    assert_refused(cluster, line_of(cluster, entry), '"r3"', "precious")
+    assert len(cluster.states()) == 2 and guest_is_admitted(cluster)
+    rows(new.url, "DROP TABLE precious")
+    with in_transactions(cluster.url):
+        assert applied(cluster) == ["replica", "host_rule"]
+    cluster.settle()
+    assert cluster.states() == ["serving"] * 3
+    whole = cluster.config.read_text()
+    with in_transactions(cluster.url):
+        cluster.config.write_text(whole.partition("[[replica]]")[0])
+        assert applied(cluster) == ["replica", "host_rule"] and cluster.states() == []
+    cluster.config.write_text(whole.replace(entry, ""))
+    assert applied(cluster) == ["replica", "host_rule"]
+    cluster.settle()
+    assert cluster.states() == ["serving"] * 2 and cluster.differences() == []
+
+
+def test_the_archives_limits(restored):
+    rows(restored.url, "CREATE TABLE bulk (id int PRIMARY KEY, noise bytea);"
+                       "INSERT INTO bulk VALUES (1)")
+    with restored.paused(), in_transactions(restored.url):
+        write_noise(restored.url, 45)
+        assert restored.status()["archive"]["alarm"] is None
+        assert applied(restored, add="[archive]\nmax_mb = 32") == ["archive.max_mb"]
+        wait_for_alarm(restored, "archive.max_mb = 32")
+    rows(restored.url, "DROP TABLE bulk")
+    assert restored.status()["seed"] is None
+    assert applied(restored, add='checkpoint_interval = "1h"') == ["archive.checkpoint_interval"]
+    wait_for("a seed", lambda: (restored.status()["seed"] or {}).get("usable"))
+
+
+def test_users_and_scaling_on_local_databases(rig):
+    cluster = rig.sqlite_cluster(extra=f'[[user]]\nname = "postgres"\npassword = "{PASSWORD}"\n')
+    rows(cluster.url, "CREATE TABLE held (n int)")
+    with connect(cluster.url) as db:
+        db.execute("BEGIN; INSERT INTO held VALUES (1)")
+        assert applied(cluster, PASSWORD, "changed") == ["user"]
+        with pytest.raises(psycopg.OperationalError, match="password authentication failed"):
+            connect(cluster.url)
+        db.execute("COMMIT")
+    assert rows(url(cluster.front.port, password="changed"), "SELECT n FROM held") == [(1,)]
+    scaling = '[scaling]\nminimum = 3\nmaximum = 3\ninterval = "100ms"\nprovisioner = "local"'
+    assert applied(cluster, add=scaling) == ["scaling"]
+    wait_for("a third replica", lambda: cluster.states() == ["serving"] * 3)
+    assert applied(cluster) == [] and cluster.status()["scaling"]["decisions"]
+    assert applied(cluster, scaling, "") == ["scaling"] and cluster.status()["scaling"] is None
+
+
+def test_automatic_failover_is_turned_on(rig):
+    cluster = rig.cluster(replicas=1)
+    rows(cluster.url, "CREATE TABLE held (n int)")
+    with in_transactions(cluster.url):
+        assert applied(cluster, add="[failover]\nautomatic = true") == ["failover.automatic"]
+    cluster.settle()
+    cluster.primary.kill()
+    wait_for("the failover", lambda: cluster.status()["primary"]["name"] == "r1")
+    edit(cluster, f"{cluster.replicas[0].port}/app?", f"{cluster.replicas[0].port}/other?")
+    assert cluster.json("reload")["needs_restart"] == ["replica"]
+    assert wait_for("a read", lambda: rows(cluster.url, "SELECT n FROM held")) == [(1,)]
+
+
+def test_without_a_running_node(rig):
+    cluster = rig.configure(None, [])
+    done = cluster.cli("reload", check=False)
+    assert done.returncode == 1 and "not running" in done.stderr
+    edit(cluster, add="[pool")
+    done = cluster.cli("reload", check=False)
+    assert done.returncode == 2 and "not valid TOML" in done.stderr
