@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <caf/send.hpp>
+
 #include "actors/controller/role_client.hpp"
 #include "actors/controller/waiting.hpp"
 
@@ -13,6 +15,8 @@ constexpr std::chrono::seconds controller_patience{6};
 
 /// `verify` reads every table, which takes as long as the database is large.
 constexpr std::chrono::hours longest_call{24};
+
+constexpr std::chrono::seconds stage_patience{20};
 
 }  // namespace
 
@@ -54,6 +58,29 @@ admin_reply node_client::call_controller(const admin_request& request) const {
   } catch (const failure& error) {
     return error_reply(503, stop_.stop_requested() ? failure("hihooi is stopping") : error);
   }
+}
+
+void node_client::order_stop(const node_card& card, stop_stage stage) const {
+  if (stage != stop_stage::all) {
+    role_client::exchange(node_.home_system(), "node", card.node,
+                          caf::make_message(stop_order{stage}), stage_patience, stop_);
+    return;
+  }
+  caf::anon_send(card.node, stop_order{stage});
+  if (!eventually(stage_patience, stop_, [&] { return look().card_of(card.name) == nullptr; })) {
+    throw failure("it is still running");
+  }
+}
+
+void node_client::reconfigure_controller(const caf::actor& controller,
+                                         std::shared_ptr<const config::settings> settings) const {
+  const auto taken =
+      ask<settings_taken>("controller", controller, settings_changed{std::move(settings)});
+  if (taken.refusal) std::rethrow_exception(taken.refusal);
+}
+
+void node_client::reconfigure_node(node_reconfigured change) const {
+  ask<settings_taken>("node", node_, std::move(change));
 }
 
 }  // namespace hihooi::actors
