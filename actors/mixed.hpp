@@ -18,8 +18,11 @@ inline bool is_mixed(const cluster_record& record, const config::replica_setting
 inline constexpr std::string_view engine_has_changed =
     "the primary's engine has changed since cluster";
 
+/// The same, after `detach`.
+inline constexpr std::string_view primary_was_detached = "the primary was detached from cluster";
+
 inline bool awaits_emptying(std::string_view repair) {
-  return repair.starts_with(engine_has_changed);
+  return repair.starts_with(engine_has_changed) || repair.starts_with(primary_was_detached);
 }
 
 /// That reason stands until a seeding succeeds.

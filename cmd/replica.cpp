@@ -6,6 +6,7 @@
 #include "cmd/command.hpp"
 #include "cmd/output.hpp"
 #include "cmd/replica_text.hpp"
+#include "config/libpq_defaults.hpp"
 #include "config/variables.hpp"
 
 namespace hihooi::cmd {
@@ -37,6 +38,7 @@ exit_code change_replica(const invocation& call, const std::string& change) {
 std::string self_contained(const std::string& text) {
   config::database_url url = config::parse_database_url(config::expand_url_variables(text));
   config::anchor_paths(url, std::filesystem::current_path());
+  config::complete_like_libpq(url);
   return config::with_password(url);
 }
 

@@ -4,17 +4,21 @@
 
 #include "engines/blank_catalog.hpp"
 #include "engines/engine.hpp"
+#include "engines/firebird/adoption/adoption.hpp"
 #include "engines/firebird/firebird.hpp"
 #include "engines/firebird/portable_ends.hpp"
 #include "engines/firebird/presenter.hpp"
+#include "engines/mariadb/adoption/adoption.hpp"
 #include "engines/mariadb/mariadb.hpp"
 #include "engines/mariadb/portable_ends.hpp"
 #include "engines/mariadb/presenter.hpp"
 #include "engines/portable/registry.hpp"
 #include "engines/portable/roles.hpp"
+#include "engines/postgresql/adoption/adoption.hpp"
 #include "engines/postgresql/portable_ends.hpp"
 #include "engines/postgresql/postgresql.hpp"
 #include "engines/postgresql/presenter.hpp"
+#include "engines/sqlite/adoption/adoption.hpp"
 #include "engines/sqlite/portable_ends.hpp"
 #include "engines/sqlite/presenter.hpp"
 #include "engines/sqlite/sqlite.hpp"
@@ -32,25 +36,26 @@ struct registration {
   std::shared_ptr<const portable::source> (*make_source)();
   decltype(&portable::open_store) open_store;
   const portable::presenter& (*presenter)();
+  decltype(&engines::make_adoption) make_adoption;
 };
 
 constexpr std::array registry{
     registration{"postgresql", postgresql::make_engine, postgresql::blank_catalog,
                  postgresql::start_local_databases, postgresql::create_local_database,
                  postgresql::open_local_database, postgresql::make_source, postgresql::open_store,
-                 postgresql::own_presenter},
+                 postgresql::own_presenter, postgresql::make_adoption},
     registration{"sqlite", sqlite::make_engine, sqlite::blank_catalog,
                  sqlite::start_local_databases, sqlite::create_local_database,
                  sqlite::open_local_database, sqlite::make_source, sqlite::open_store,
-                 sqlite::own_presenter},
+                 sqlite::own_presenter, sqlite::make_adoption},
     registration{"mysql", mariadb::make_engine, mariadb::blank_catalog,
                  mariadb::start_local_databases, mariadb::create_local_database,
                  mariadb::open_local_database, mariadb::make_source, mariadb::open_store,
-                 mariadb::own_presenter},
+                 mariadb::own_presenter, mariadb::make_adoption},
     registration{"firebird", firebird::make_engine, firebird::blank_catalog,
                  firebird::start_local_databases, firebird::create_local_database,
                  firebird::open_local_database, firebird::make_source, firebird::open_store,
-                 firebird::own_presenter},
+                 firebird::own_presenter, firebird::make_adoption},
 };
 
 const registration& find(std::string_view scheme) {
@@ -67,6 +72,11 @@ const registration& find(std::string_view scheme) {
 
 std::shared_ptr<const engine> make_engine(const config::database_url& url) {
   return find(url.scheme).make(url);
+}
+
+std::unique_ptr<adoption> make_adoption(const config::database_url& url, std::stop_token stop) {
+  make_engine(url);  // It checks the URL.
+  return find(url.scheme).make_adoption(url, std::move(stop));
 }
 
 std::shared_ptr<const engine> make_replica_engine(const config::database_url& replica,

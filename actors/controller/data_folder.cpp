@@ -89,6 +89,26 @@ fs::path data_folder::private_subfolder(std::string_view name) const {
   return folder;
 }
 
+void check_data_folder(const fs::path& path) {
+  std::error_code error;
+  fs::path nearest = path;
+  while (fs::symlink_status(nearest, error).type() == fs::file_type::not_found) {
+    nearest = nearest.parent_path();
+  }
+  if (access(nearest.c_str(), (nearest == path ? R_OK : 0) | W_OK | X_OK) != 0) {
+    throw unusable(path, errno);
+  }
+  if (!fs::is_directory(nearest, error)) throw unusable(path, ENOTDIR);
+}
+
+bool is_in_use(const fs::path& data_dir) {
+  const int descriptor = open(data_dir.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (descriptor < 0) return false;
+  const bool is_locked = flock(descriptor, LOCK_SH | LOCK_NB) != 0 && errno == EWOULDBLOCK;
+  close(descriptor);
+  return is_locked;
+}
+
 std::optional<std::string> read_admin_token(const fs::path& data_dir) {
   const fs::path path = data_dir / token_file;
   if (access(path.c_str(), R_OK) != 0) {

@@ -39,6 +39,12 @@ class data_folder {
   bool keep_ = true;
 };
 
+/// Throws the failure that a `data_folder` would for lack of rights, and creates nothing.
+void check_data_folder(const std::filesystem::path& path);
+
+/// Whether a process has it as its `data_folder`.
+bool is_in_use(const std::filesystem::path& data_dir);
+
 /// The admin API's token, if a start has made one. Throws failure if it cannot be read.
 std::optional<std::string> read_admin_token(const std::filesystem::path& data_dir);
 

@@ -63,7 +63,9 @@ void record_engine_change(cluster_record& record, const member& former, bool for
 }
 
 std::vector<std::string> former_clusters(const member& replica) {
-  std::istringstream words{replica.repair.substr(engine_has_changed.size())};
+  const std::string_view reason =
+      replica.repair.starts_with(engine_has_changed) ? engine_has_changed : primary_was_detached;
+  std::istringstream words{replica.repair.substr(reason.size())};
   return {std::istream_iterator<std::string>{words}, {}};
 }
 

@@ -60,7 +60,7 @@ std::optional<replica_status> status_without_extractor(const replica_record& rep
     return as(
         replica_state::failed,
         fmt::format("it {}. To empty it and make it a replica, run: hihooi replica rebuild {}",
-                    awaits_emptying(entry.repair)
+                    entry.repair.starts_with(engine_has_changed)
                         ? "keeps its data from before the primary's engine changed"
                         : "is a former primary, now read-only",
                     replica.name()));

@@ -7,7 +7,9 @@
 #include <spdlog/spdlog.h>
 
 #include <future>
+#include <span>
 
+#include "actors/mixed.hpp"
 #include "config/values.hpp"
 #include "engines/portable/registry.hpp"
 
@@ -27,36 +29,82 @@ bool was_seen(const saved_state& state, const config::replica_settings& database
   return found != state.seen.end() && found->second == redacted(database.url);
 }
 
-void check_replicas(const cluster_record& record, const std::string& cluster_id, saved_state& state,
-                    const std::stop_token& stop) {
-  // All at once, so that several silent hosts cost one timeout.
-  std::vector<std::pair<config::replica_settings, std::future<engines::replica_contents>>> asked;
-  for (const member& replica : record.replicas) {
-    // Only a running hihooi can remove or rebuild the others, so they must not keep it from
-    // starting.
-    if (replica.origin != member_origin::file || replica.standing != member_standing::active ||
-        !replica.repair.empty()) {
-      continue;
-    }
-    asked.emplace_back(replica.settings, std::async(std::launch::async, [&] {
-                         return engines::make_replica_engine(replica.settings.url,
-                                                             record.primary.settings.url.scheme)
-                             ->open_replica(stop)
-                             ->inspect();
-                       }));
+/// Returns what is worth a warning.
+std::optional<failure> check_logins(engines::primary& primary, const config::database_url& url,
+                                    const config::settings& settings) {
+  const bool is_exposed = !is_loopback(settings.listen.sql.host);
+  if (!is_exposed && settings.users.empty()) return std::nullopt;
+  using method = engines::login_secret::method;
+  const method logins = primary.find_login(url.user).kind;
+  if (logins != method::none && !settings.users.empty()) {
+    throw usage_failure("[[user]] is for a primary that has no logins",
+                        fmt::format("Clients log in with those of {}.", redacted(url)),
+                        "Remove each [[user]].");
   }
-  for (auto& [replica, contents] : asked) {
+  if (logins == method::none && settings.users.empty()) {
+    throw usage_failure(
+        fmt::format("cannot listen on {} without logins", to_string(settings.listen.sql)),
+        fmt::format("A {} database has no passwords, so anyone could use it.", url.scheme),
+        "Add a [[user]], or set sql under [listen] to a loopback address such as 127.0.0.1.");
+  }
+  if (logins != method::cleartext || !settings.listen.tls_certificate.empty()) return std::nullopt;
+  return failure("only local clients can log in", "The primary needs their passwords in clear.",
+                 "Set tls_certificate and tls_key under [listen].");
+}
+
+bool passes(verdict& on, const std::function<void()>& check) {
+  return on.found.attempt([&] {
     try {
-      check_contents(replica, contents.get(), cluster_id);
-      state.seen[replica.name] = redacted(replica.url);
-    } catch (const engines::unreachable& error) {
-      if (!was_seen(state, replica)) {
-        throw failure(fmt::format("replica \"{}\": {}", replica.name, error.what()), error.detail(),
-                      error.hint());
-      }
-      spdlog::warn("replica \"{}\" starts as down: {}", replica.name, error.one_line());
+      check();
+    } catch (const engines::unreachable&) {
+      on.is_reached = false;
+      throw;
     }
+  });
+}
+
+/// The cluster's id, if the primary could tell it. `opened` stays open, since that is how an
+/// inspection tells the primary under another name.
+std::optional<std::string> judge_primary(verdict& on, const config::settings& settings,
+                                         std::unique_ptr<engines::primary>& opened,
+                                         const std::stop_token& stop) {
+  const config::database_url& url = on.database.settings.url;
+  on.is_admitted = passes(on, [&] {
+    on.adoption->admit_primary();
+    opened = engines::make_engine(url)->open_primary(stop);
+  });
+  if (!on.is_admitted) return std::nullopt;
+  passes(on, [&] { opened->check(); });
+  passes(on, [&] {
+    if (const std::optional<failure> doubt = check_logins(*opened, url, settings)) {
+      on.found.add(engines::severity::warning, *doubt);
+    }
+  });
+  std::optional<std::string> cluster_id;
+  passes(on, [&] { cluster_id = opened->cluster_id(); });
+  return cluster_id;
+}
+
+void judge_replica(verdict& on, const config::database_url& primary,
+                   const std::optional<std::string>& cluster_id, const std::stop_token& stop) {
+  const config::replica_settings& replica = on.database.settings;
+  engines::replica_contents contents;
+  on.is_admitted = passes(on, [&] {
+    on.adoption->admit_replica(primary);
+    if (awaits_emptying(on.database.repair)) return;
+    contents =
+        engines::make_replica_engine(replica.url, primary.scheme)->open_replica(stop)->inspect();
+  });
+  if (!on.is_admitted && on.is_reached) {
+    engines::findings{}.attempt([&] { contents.example = on.adoption->any_object(); });
+    if (!contents.example.empty()) contents.what = engines::replica_contents::kind::foreign;
   }
+  passes(on, [&] { check_contents(replica, contents, cluster_id.value_or(contents.cluster_id)); });
+}
+
+/// Only a running hihooi can remove or rebuild the others, so they must not keep it from starting.
+bool can_refuse_start(const member& replica) {
+  return replica.origin == member_origin::file && replica.repair.empty();
 }
 
 }  // namespace
@@ -75,25 +123,8 @@ bool is_loopback(const std::string& host) {
 void check_primary(engines::primary& primary, const config::database_url& url,
                    const config::settings& settings) {
   primary.check();
-  const bool is_exposed = !is_loopback(settings.listen.sql.host);
-  if (!is_exposed && settings.users.empty()) return;
-  using method = engines::login_secret::method;
-  const method logins = primary.find_login(url.user).kind;
-  if (logins != method::none && !settings.users.empty()) {
-    throw usage_failure("[[user]] is for a primary that has no logins",
-                        fmt::format("Clients log in with those of {}.", redacted(url)),
-                        "Remove each [[user]].");
-  }
-  if (logins == method::cleartext && settings.listen.tls_certificate.empty()) {
-    spdlog::warn(
-        "only local clients can log in: the primary needs their passwords in clear, and "
-        "[listen] has no tls_certificate");
-  }
-  if (logins == method::none && settings.users.empty()) {
-    throw usage_failure(
-        fmt::format("cannot listen on {} without logins", to_string(settings.listen.sql)),
-        fmt::format("A {} database has no passwords, so anyone could use it.", url.scheme),
-        "Add a [[user]], or set sql under [listen] to a loopback address such as 127.0.0.1.");
+  if (const std::optional<failure> doubt = check_logins(primary, url, settings)) {
+    spdlog::warn("{}", doubt->one_line());
   }
 }
 
@@ -113,23 +144,58 @@ void check_contents(const config::replica_settings& replica,
   }
 }
 
+std::vector<verdict> judge_databases(const cluster_record& record, const config::settings& settings,
+                                     judged which, const std::stop_token& stop) {
+  std::vector<verdict> verdicts;
+  const auto add = [&](const member& database) {
+    verdicts.push_back({database, engines::make_adoption(database.settings.url, stop)});
+  };
+  add(record.primary);
+  std::unique_ptr<engines::primary> opened;
+  const std::optional<std::string> cluster_id = judge_primary(verdicts[0], settings, opened, stop);
+  if (which == judged::for_start && !cluster_id) return verdicts;
+  for (const member& replica : record.replicas) {
+    if (replica.standing != member_standing::active) continue;
+    if (which == judged::all || can_refuse_start(replica)) add(replica);
+  }
+  // All at once, so that several silent hosts cost one timeout.
+  std::vector<std::future<void>> asked;
+  for (verdict& on : std::span{verdicts}.subspan(1)) {
+    asked.push_back(std::async(std::launch::async, [&] {
+      judge_replica(on, record.primary.settings.url, cluster_id, stop);
+    }));
+  }
+  for (std::future<void>& answer : asked) answer.get();
+  opened.reset();
+  return verdicts;
+}
+
 bool check_databases(const cluster_record& record, const config::settings& settings,
                      saved_state& state, const std::stop_token& stop) {
   if (record.handover.stage != handover_stage::none) return false;
-  const config::replica_settings& named = record.primary.settings;
-  // It stays open, since that is how an inspection tells the primary under another name.
-  std::unique_ptr<engines::primary> primary;
-  try {
-    primary = engines::make_engine(named.url)->open_primary(stop);
-  } catch (const engines::unreachable& error) {
-    const bool has_led = record.primary.origin != member_origin::file || was_seen(state, named);
-    if (!has_led || record.replicas.empty()) throw;
-    spdlog::warn("the primary is down; to replace it, run hihooi promote: {}", error.one_line());
-    return false;
+  const std::vector<verdict> verdicts = judge_databases(record, settings, judged::for_start, stop);
+  for (const verdict& on : verdicts) {
+    const config::replica_settings& named = on.database.settings;
+    try {
+      on.found.raise();
+      for (const engines::finding& doubt : on.found.all())
+        spdlog::warn("{}", doubt.told.one_line());
+      state.seen[named.name] = redacted(named.url);
+    } catch (const engines::unreachable& error) {
+      if (&on == &verdicts.front()) {
+        const bool has_led = on.database.origin != member_origin::file || was_seen(state, named);
+        if (!has_led || record.replicas.empty()) throw;
+        spdlog::warn("the primary is down; to replace it, run hihooi promote: {}",
+                     error.one_line());
+        return false;
+      }
+      if (!was_seen(state, named)) {
+        throw failure(fmt::format("replica \"{}\": {}", named.name, error.what()), error.detail(),
+                      error.hint());
+      }
+      spdlog::warn("replica \"{}\" starts as down: {}", named.name, error.one_line());
+    }
   }
-  check_primary(*primary, named.url, settings);
-  check_replicas(record, primary->cluster_id(), state, stop);
-  state.seen[named.name] = redacted(named.url);
   return true;
 }
 

@@ -29,21 +29,6 @@ std::string creation_time(transaction& within) {
   return within.query("SELECT MON$CREATION_DATE FROM MON$DATABASE").at(0).at(0).bytes;
 }
 
-/// A connection that is older than capture's triggers might never fire them.
-void require_no_other_program(connection& database) {
-  transaction reading{database, read_snapshot};
-  const std::vector<row> others = reading.query(R"(
-SELECT FIRST 1 MON$USER, MON$REMOTE_PROCESS FROM MON$ATTACHMENTS
-WHERE MON$SYSTEM_FLAG = 0 AND COALESCE(MON$REMOTE_PROCESS, '') NOT LIKE '%hihooi'
-  AND MON$REMOTE_PROCESS IS DISTINCT FROM
-    (SELECT MON$REMOTE_PROCESS FROM MON$ATTACHMENTS WHERE MON$ATTACHMENT_ID = CURRENT_CONNECTION))");
-  if (others.empty()) return;
-  throw failure(fmt::format("capture cannot begin while others use \"{}\"", database.name()),
-                fmt::format("The user {} is connected, with \"{}\".", unpadded(others[0][0]),
-                            others[0][1].bytes),
-                "Close that connection. It may come back once hihooi serves.");
-}
-
 class log_stream : public change_stream {
  public:
   log_stream(const database_url& url, const resume_point& archived, std::stop_token stop)

@@ -5,6 +5,7 @@
 #include <ranges>
 
 #include "buffer/bytes.hpp"
+#include "engines/findings.hpp"
 #include "engines/firebird/own_definitions.hpp"
 
 namespace hihooi::engines::firebird {
@@ -113,9 +114,9 @@ void install(connection& database, const own_state& first) {
 }
 
 // The trigger on commit runs once more as it goes, so what it calls goes in a later transaction.
-void uninstall(connection& database) {
+void uninstall(connection& database, std::optional<std::chrono::seconds> patience) {
   for (const bool takes_triggers : {true, false}) {
-    transaction removal{database};
+    transaction removal{database, {.patience = patience}};
     const std::set<std::string> present = present_objects(removal);
     for (const own_definition& object : std::views::reverse(own_definitions())) {
       if (!present.contains(object.name) || (takes_triggers && object.kind != "TRIGGER")) continue;
@@ -159,8 +160,9 @@ void settle_revision(transaction& within) {
 }
 
 void check_settings(connection& database) {
+  std::vector<failure> faults;
   const auto require = [&](bool holds, const char* otherwise, const char* hint) {
-    if (!holds) throw failure(fmt::format("\"{}\" {}", database.name(), otherwise), {}, hint);
+    if (!holds) faults.emplace_back(fmt::format("\"{}\" {}", database.name(), otherwise), "", hint);
   };
   require(database.info(isc_info_ods_version) == firebird_3_structure,
           "is not a database of Firebird 3", "Restore a backup of it with Firebird 3's gbak.");
@@ -173,6 +175,21 @@ void check_settings(connection& database) {
   require(reading.integer("SELECT CURRENT_USER IN ('SYSDBA', RDB$OWNER_NAME) FROM RDB$RELATIONS "
                           "WHERE RDB$RELATION_NAME = 'RDB$DATABASE'") != 0,
           "does not belong to the user in its url", "Log in as SYSDBA, or as its owner.");
+  refuse_for(std::move(faults));
+}
+
+void require_no_other_program(connection& database) {
+  transaction reading{database, read_snapshot};
+  const std::vector<row> others = reading.query(R"(
+SELECT FIRST 1 MON$USER, MON$REMOTE_PROCESS FROM MON$ATTACHMENTS
+WHERE MON$SYSTEM_FLAG = 0 AND COALESCE(MON$REMOTE_PROCESS, '') NOT LIKE '%hihooi'
+  AND MON$REMOTE_PROCESS IS DISTINCT FROM
+    (SELECT MON$REMOTE_PROCESS FROM MON$ATTACHMENTS WHERE MON$ATTACHMENT_ID = CURRENT_CONNECTION))");
+  if (others.empty()) return;
+  throw failure(fmt::format("capture cannot begin while others use \"{}\"", database.name()),
+                fmt::format("The user {} is connected, with \"{}\".", unpadded(others[0][0]),
+                            others[0][1].bytes),
+                "Close that connection. It may come back once hihooi serves.");
 }
 
 void end_other_connections(connection& database) {

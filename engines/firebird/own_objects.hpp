@@ -34,7 +34,7 @@ void write_state(transaction& within, const own_state& state);
 
 /// Adds whatever is missing, and then `first` unless there is a state already.
 void install(connection& database, const own_state& first);
-void uninstall(connection& database);
+void uninstall(connection& database, std::optional<std::chrono::seconds> patience = {});
 
 /// The primary's schema as it was last logged.
 schema read_published(transaction& within);
@@ -54,6 +54,9 @@ void settle_revision(transaction& within);
 
 /// Throws failure, with the fix, if its settings rule it out.
 void check_settings(connection& database);
+
+/// Throws failure if there is one: being older than capture's triggers, it might never fire them.
+void require_no_other_program(connection& database);
 
 /// Ends every other connection to the database.
 void end_other_connections(connection& database);

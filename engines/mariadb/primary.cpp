@@ -15,7 +15,7 @@ class mariadb_primary final : public primary {
   mariadb_primary(const database_url& url, const std::stop_token& stop) : server_(url, stop) {}
 
   void check() override {
-    check_server(server_);
+    check_server(server_, needs_of::primary);
     const std::optional<server_state> state = read_state(server_);
     if (state && !state->is_primary) {
       throw failure(fmt::format("{} is a replica, and cannot be the primary", server_.place()), {},

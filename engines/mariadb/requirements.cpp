@@ -1,9 +1,12 @@
 #include "engines/mariadb/requirements.hpp"
 
+#include <mysqld_error.h>
+
 #include <fmt/format.h>
 
 #include <array>
 
+#include "engines/findings.hpp"
 #include "engines/mariadb/sql_text.hpp"
 
 namespace hihooi::engines::mariadb {
@@ -27,45 +30,65 @@ std::string setting(connection& server, std::string_view name) {
   return server.text(fmt::format("SELECT CONCAT(@@global.{})", name));
 }
 
+/// Nothing if the login lacks the right, which `check_server` tells.
+std::vector<fields> show(connection& server, std::string_view statement) {
+  try {
+    return server.run(statement);
+  } catch (const server_error& error) {
+    if (error.code() != ER_SPECIFIC_ACCESS_DENIED_ERROR) throw;
+    return {};
+  }
+}
+
 }  // namespace
 
-void check_server(connection& server) {
+void check_server(connection& server, needs_of part) {
   if (mariadb_connection(server.handle()) == 0 ||
       mysql_get_server_version(server.handle()) < oldest_version) {
     throw failure(fmt::format("{} is not MariaDB 10.11 or later", server.place()),
-                  fmt::format("It is {}.", mysql_get_server_info(server.handle())));
+                  fmt::format("It is {}.", mysql_get_server_info(server.handle())), "Upgrade it.");
   }
-  for (const fields& grant : server.run("SHOW GRANTS")) {
-    if (grant[0].starts_with("GRANT ALL PRIVILEGES ON *.* ") &&
-        grant[0].find(" WITH GRANT OPTION") != std::string::npos) {
-      return;
-    }
-  }
-  throw failure(fmt::format("hihooi's login lacks rights on {}", server.place()), {},
-                "Run: GRANT ALL PRIVILEGES ON *.* TO that account WITH GRANT OPTION");
+  check_rights(server, part);
 }
 
 void check_binlog(connection& server) {
   std::vector<std::string> changes;
+  std::vector<std::string> statements;
   for (const auto& [name, wanted] : binlog_settings) {
     if (setting(server, name) == wanted) continue;
-    changes.push_back(std::string_view{name} == "log_bin" ? name
-                                                          : fmt::format("{} = {}", name, wanted));
+    const bool is_switch = std::string_view{name} == "log_bin";
+    changes.push_back(is_switch ? name : fmt::format("{} = {}", name, wanted));
+    if (!is_switch) statements.push_back("SET GLOBAL " + changes.back());
   }
-  if (!server.run("SHOW ALL SLAVES STATUS").empty() &&
+  if (!show(server, "SHOW ALL SLAVES STATUS").empty() &&
       setting(server, "log_slave_updates") != "ON") {
     changes.emplace_back("log_slave_updates = ON");
   }
+  std::vector<failure> faults;
   if (!changes.empty()) {
-    throw failure(fmt::format("the binlog of {} cannot be captured", server.place()), {},
-                  fmt::format("Put this in its configuration, and restart it: {}.",
-                              fmt::join(changes, ", ")));
+    const std::string list = as_sentence(changes);
+    faults.emplace_back(
+        fmt::format("the binlog of {} cannot be captured", server.place()), "",
+        statements.size() < changes.size()
+            ? "Put this in its configuration, and restart it: " + list
+            : with_statements(fmt::format("Put this in its configuration: {} Then restart it, or "
+                                          "run this and have its clients connect again:",
+                                          list),
+                              statements));
   }
-  const fields status = server.run("SHOW MASTER STATUS").at(0);
-  if (!status.at(2).empty() || !status.at(3).empty()) {
-    throw failure(fmt::format("the binlog of {} leaves databases out", server.place()), {},
-                  "Remove binlog_do_db and binlog_ignore_db from its configuration.");
+  for (const fields& status : show(server, "SHOW MASTER STATUS")) {
+    if (status.at(2).empty() && status.at(3).empty()) continue;
+    faults.emplace_back(fmt::format("the binlog of {} leaves databases out", server.place()), "",
+                        "Remove binlog_do_db and binlog_ignore_db from its configuration.");
   }
+  refuse_for(std::move(faults));
+}
+
+void check_same_name(const connection& replica, const std::string& of_primary) {
+  if (replica.database() == of_primary) return;
+  throw failure(fmt::format("{} has another name than the primary's database", replica.place()),
+                "Views, rights and clients' SQL may hold that name.",
+                fmt::format("End the replica's url with /{}.", of_primary));
 }
 
 std::vector<std::string> decisive_settings(connection& server) {

@@ -51,11 +51,7 @@ void create_views(own_connection& server, std::vector<buffer::schema_change> vie
 
 void load_seed(own_connection& server, const std::string& cluster_id, seed_reader& seed,
                const seed_listener& report) {
-  if (const std::string name = seed.item(); name != server.database()) {
-    throw failure(fmt::format("{} has another name than the primary's database", server.place()),
-                  "Views, rights and clients' SQL may hold that name.",
-                  fmt::format("End the replica's url with /{}.", name));
-  }
+  check_same_name(server, seed.item());
   const std::string creation = seed.item();
   check_same_settings(server, seed.list());
   seed_progress progress{.step = "creating the tables", .bytes_total = seed.number()};

@@ -22,6 +22,7 @@ class changing_server final : public succession {
       return {};
     }
     seeded_replica();
+    check_server(server_, needs_of::primary);
     check_binlog(server_);
     std::vector<std::string> lacks;
     for (const auto& [name, shape] : load_shapes(server_)) {
@@ -82,6 +83,7 @@ class changing_server final : public succession {
       throw failure(fmt::format("the primary {} is not retired", server_.place()),
                     "It may take writes that no other database has.", "Promote a replica first.");
     }
+    check_server(server_, needs_of::replica);
     close_to_writes(standing::retired);
     mute_triggers(server_);
     // An administrator can write to a server that is read-only.

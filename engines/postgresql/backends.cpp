@@ -51,6 +51,15 @@ void wait_for_logins(connection& database) {
   wait_for(database, fmt::format("SELECT count(*) = 0 {} AND pid = ANY ('{}')", logins, pids));
 }
 
+/// With its start, since a later backend may get the same process id.
+result find_leader(connection& primary) {
+  return primary.run(
+      fmt::format("SELECT pid, backend_start FROM pg_locks JOIN pg_stat_activity USING (pid) "
+                  "WHERE locktype = 'advisory' AND granted AND database = {} "
+                  "AND (classid, objid, objsubid) = ({}, {}, 1)",
+                  this_database, leader_lock >> 32, leader_lock & 0xffffffff));
+}
+
 }  // namespace
 
 bool wait_for(connection& database, const std::string& query) {
@@ -90,13 +99,12 @@ void give_up_lead(connection& primary) {
   primary.run("SELECT pg_advisory_unlock_all()");
 }
 
+bool is_led(connection& primary) {
+  return find_leader(primary).rows() > 0;
+}
+
 void evict_leader(connection& primary, const std::function<bool()>& still_leads) {
-  // With its start, since a later backend may get the same process id.
-  const result leader = primary.run(
-      fmt::format("SELECT pid, backend_start FROM pg_locks JOIN pg_stat_activity USING (pid) "
-                  "WHERE locktype = 'advisory' AND granted AND database = {} "
-                  "AND (classid, objid, objsubid) = ({}, {}, 1)",
-                  this_database, leader_lock >> 32, leader_lock & 0xffffffff));
+  const result leader = find_leader(primary);
   if (leader.rows() == 0 || !still_leads()) return;
   end_backends(primary, fmt::format("pid = {} AND backend_start = '{}'", leader.text(0, 0),
                                     leader.text(0, 1)));

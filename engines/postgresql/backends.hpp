@@ -22,6 +22,7 @@ void end_connections(connection& database, whose connections);
 /// the connection, or until `give_up_lead`. Throws failure if another keeps either.
 void take_lead(connection& primary);
 void give_up_lead(connection& primary);
+bool is_led(connection& primary);
 
 /// See primary::evict_leader.
 void evict_leader(connection& primary, const std::function<bool()>& still_leads);

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "config/capture.hpp"
+#include "engines/findings.hpp"
 #include "engines/postgresql/sql/scripts.hpp"
 #include "engines/postgresql/upgrade.hpp"
 
@@ -29,17 +30,32 @@ std::string create_schema(installed_as part) {
 
 /// Capture takes one slot and one sender, and each seeding or `verify` one more of each.
 void check_room(connection& database, std::string_view subject, const std::string& setting,
-                const std::string& used_by_others) {
+                const std::string& used_by_others, std::vector<failure>& faults) {
   constexpr std::uint64_t needed = 2;
   const result room =
       database.run(fmt::format("SELECT current_setting('{}'), ({})", setting, used_by_others));
   const std::uint64_t limit = room.number(0, 0);
   const std::uint64_t used = room.number(0, 1);
   if (used + needed <= limit) return;
-  throw failure(
+  faults.emplace_back(
       fmt::format("{}'s {} is too low", subject, setting),
       fmt::format("It is {}, others use {}, and hihooi needs {}.", limit, used, needed),
-      fmt::format("Run ALTER SYSTEM SET {} = {}, and restart PostgreSQL.", setting, used + 10));
+      restart_hint(setting, std::to_string(used + 10)));
+}
+
+/// What hihooi does there that this login may not. No grant allows the first two.
+std::string lacking_rights(connection& database, std::string_view part) {
+  if (part != "primary") {
+    return "Only a superuser may copy the primary's superusers and their passwords, and keep the "
+           "schema hihooi there.";
+  }
+  std::string lacking =
+      "Only a superuser may create the event triggers that capture DDL, and the publication FOR "
+      "ALL TABLES that captures rows. No grant or other attribute allows either.";
+  if (!database.run("SELECT has_table_privilege('pg_authid', 'SELECT')").flag()) {
+    lacking += " Nor may it read pg_authid, by which hihooi checks clients' passwords.";
+  }
+  return lacking;
 }
 
 /// Each table in a transaction of its own, so as never to hold one lock while waiting for another.
@@ -93,48 +109,58 @@ void check_standing(connection& primary) {
   }
 }
 
+std::string restart_hint(std::string_view setting, std::string_view value) {
+  return with_statements("As a superuser, run this, and then restart PostgreSQL:",
+                         {fmt::format("ALTER SYSTEM SET {} = {}", setting, value)});
+}
+
 void check_server(connection& database, std::string_view part) {
+  std::vector<failure> faults;
   const int version = PQserverVersion(database.native()) / 10000;
   if (version < oldest_version) {
-    throw failure(fmt::format("the {} {} is too old", part, where(database)),
-                  fmt::format("It runs PostgreSQL {}.", version),
-                  fmt::format("Upgrade it to PostgreSQL {} or later.", oldest_version));
+    faults.emplace_back(fmt::format("the {} {} is too old", part, where(database)),
+                        fmt::format("It runs PostgreSQL {}.", version),
+                        fmt::format("Upgrade it to PostgreSQL {} or later.", oldest_version));
   }
   const result state = database.run(
       "SELECT pg_is_in_recovery(), current_setting('is_superuser') = 'on', "
       "quote_ident(session_user)");
   if (state.flag(0, 0)) {
-    throw failure(fmt::format("the {} {} is a standby", part, where(database)),
-                  "hihooi must write to it.", "Use a server that is not in recovery.");
+    faults.emplace_back(fmt::format("the {} {} is a standby", part, where(database)),
+                        "hihooi must write to it.", "Use a server that is not in recovery.");
   }
   if (!state.flag(0, 1)) {
-    throw failure(
+    faults.emplace_back(
         fmt::format("the login of the {} {} is not a superuser", part, where(database)),
-        "hihooi uses event triggers and copies roles, which only a superuser may do.",
-        fmt::format("Use another login, or run: ALTER ROLE {} SUPERUSER", state.text(0, 2)));
+        lacking_rights(database, part),
+        with_statements("Use another login, or as a superuser run:",
+                        {fmt::format("ALTER ROLE {} SUPERUSER", state.text(0, 2))}));
   }
+  refuse_for(std::move(faults));
 }
 
 void check_capacity(connection& database, std::string_view subject) {
   if (config::captures_statements(database.url())) return;
+  std::vector<failure> faults;
   const std::string wal_level = database.run("SHOW wal_level").text();
   if (wal_level != "logical") {
-    throw failure(fmt::format("{} does not have wal_level = logical", subject),
-                  fmt::format("{} has wal_level = {}.", where(database), wal_level),
-                  "Run ALTER SYSTEM SET wal_level = logical, and restart PostgreSQL.");
+    faults.emplace_back(fmt::format("{} does not have wal_level = logical", subject),
+                        fmt::format("{} has wal_level = {}.", where(database), wal_level),
+                        restart_hint("wal_level", "logical"));
   }
-  const std::string slot = slot_name(database);
   check_room(database, subject, "max_replication_slots",
              fmt::format("SELECT count(*) FROM pg_replication_slots "
                          "WHERE slot_name <> '{0}' AND NOT starts_with(slot_name, '{0}_')",
-                         slot));
+                         slot_name(database)),
+             faults);
   check_room(database, subject, "max_wal_senders",
-             "SELECT count(*) FROM pg_stat_replication WHERE application_name !~ '^hihooi '");
+             "SELECT count(*) FROM pg_stat_replication WHERE application_name !~ '^hihooi '",
+             faults);
+  refuse_for(std::move(faults));
 }
 
 void check_primary(connection& database) {
   check_server(database, "primary");
-  check_capacity(database, "the primary");
   const installed_as installed = find_installation(database);
   if (installed == installed_as::primary) check_standing(database);
   if (installed == installed_as::replica) {
@@ -143,8 +169,9 @@ void check_primary(connection& database) {
   }
   if (installed == installed_as::foreign) {
     throw failure("the primary has a schema named hihooi that hihooi did not make", {},
-                  "Rename that schema.");
+                  with_statements("Rename it:", {"ALTER SCHEMA hihooi RENAME TO hihooi_own"}));
   }
+  check_capacity(database, "the primary");
 }
 
 std::string slot_name(connection& database) {

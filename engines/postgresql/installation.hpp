@@ -23,6 +23,9 @@ standing standing_of(connection& primary);
 /// Throws failure, with the fix, unless it is `leading`.
 void check_standing(connection& primary);
 
+/// A hint on how to change a setting that needs a restart.
+std::string restart_hint(std::string_view setting, std::string_view value);
+
 /// Throws failure unless the server is recent enough and no standby, and we are a superuser.
 /// `part` is "primary" or "replica", for the message.
 void check_server(connection& database, std::string_view part);

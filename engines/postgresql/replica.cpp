@@ -13,7 +13,7 @@ namespace hihooi::engines::postgresql {
 namespace {
 
 // Objects that initdb makes have OIDs below 16384.
-constexpr const char* foreign_object = R"(
+constexpr const char* first_object = R"(
   SELECT type || ' ' || identity FROM (
     SELECT CASE relkind WHEN 'r' THEN 1 ELSE 2 END, tableoid, oid FROM pg_class
     UNION ALL SELECT 3, tableoid, oid FROM pg_extension
@@ -53,8 +53,8 @@ class replica_connection final : public replica {
                     "Give each replica an empty database of its own.");
     }
     if (installed != installed_as::replica) {
-      const result found = database_.run(foreign_object);
-      return found.rows() == 0 ? replica_contents{} : replica_contents{kind::foreign, found.text()};
+      const std::string example = foreign_object(database_);
+      return {example.empty() ? kind::empty : kind::foreign, example};
     }
     const result progress =
         database_.run("SELECT history, epoch, applied, cluster_id FROM hihooi.progress");
@@ -138,6 +138,11 @@ class replica_connection final : public replica {
 };
 
 }  // namespace
+
+std::string foreign_object(connection& database) {
+  const result found = database.run(first_object);
+  return found.rows() == 0 ? "" : found.text();
+}
 
 std::unique_ptr<replica> open_replica(const config::database_url& url, std::stop_token stop) {
   return std::make_unique<replica_connection>(url, std::move(stop));

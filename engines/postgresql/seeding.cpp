@@ -5,9 +5,11 @@
 #include <set>
 #include <utility>
 
+#include "engines/findings.hpp"
 #include "engines/postgresql/copy_text.hpp"
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/prewarm.hpp"
+#include "engines/postgresql/replica.hpp"
 #include "engines/postgresql/schema_dump.hpp"
 #include "engines/postgresql/table_writer.hpp"
 #include "engines/postgresql/wipe.hpp"
@@ -22,22 +24,6 @@ constexpr const char* possible_primaries = R"(
   UNION SELECT datname FROM pg_stat_activity WHERE application_name = 'hihooi capture'
   UNION SELECT datname FROM pg_database WHERE datname = $1
   EXCEPT SELECT current_database())";
-
-void check_alike(const seed_facts& facts, connection& target) {
-  const std::string replica = config::redacted(target.url());
-  if (major_version_of(target) != facts.major_version) {
-    throw failure(fmt::format("the replica {} runs another version than the primary", replica),
-                  fmt::format("It runs PostgreSQL {}.", major_version_of(target)),
-                  fmt::format("Use a server with PostgreSQL {}.", facts.major_version));
-  }
-  const std::string found = locale_of(target);
-  if (found == facts.locale) return;
-  throw failure(
-      fmt::format("the replica {} has another encoding or collation than the primary", replica),
-      fmt::format("It has {}.", found),
-      fmt::format("Create it again with: CREATE DATABASE {} TEMPLATE template0 {}",
-                  quote_name(target.url().database), facts.locale));
-}
 
 /// Whether the target's server holds the primary, whose roles a replica must leave alone. The seed
 /// cannot say: since it was taken, the primary may have restarted or moved.
@@ -159,11 +145,35 @@ class table_loader {
 
 }  // namespace
 
+void check_alike(int major_version, const std::string& locale, connection& target) {
+  std::vector<failure> faults;
+  const std::string replica = config::redacted(target.url());
+  if (major_version_of(target) != major_version) {
+    faults.emplace_back(
+        fmt::format("the replica {} runs another version than the primary", replica),
+        fmt::format("It runs PostgreSQL {}.", major_version_of(target)),
+        fmt::format("Use a server with PostgreSQL {}.", major_version));
+  }
+  if (const std::string found = locale_of(target); found != locale) {
+    const std::string name = quote_name(PQdb(target.native()));
+    const std::string creation =
+        fmt::format("CREATE DATABASE {} TEMPLATE template0 {}", name, locale);
+    faults.emplace_back(
+        fmt::format("the replica {} has another encoding or collation than the primary", replica),
+        fmt::format("It has {}.", found),
+        foreign_object(target).empty()
+            ? with_statements("In another database of that server, run:",
+                              {"DROP DATABASE " + name, creation})
+            : with_statements("Rename or drop it, and then run:", {creation}));
+  }
+  refuse_for(std::move(faults));
+}
+
 void load_seed(const seed_facts& facts, seed_reader& seed, const config::database_url& url,
                std::stop_token stop, const seed_listener& report) {
   connection target(url, "seeding", std::move(stop), protocol::sql, writer_settings);
   target.run("SET search_path = pg_catalog, pg_temp");
-  check_alike(facts, target);
+  check_alike(facts.major_version, facts.locale, target);
   const bool is_beside_primary = shares_roles(facts, target);
   schema_dump schema(facts.major_version, target.stop_token());
   schema.receive([&] { return seed.item(); }, facts.passing_objects);

@@ -5,6 +5,9 @@
 
 namespace hihooi::engines::postgresql {
 
+/// Throws failure, with the fix, unless it has the primary's version, and its `locale_of`.
+void check_alike(int major_version, const std::string& locale, connection& target);
+
 /// Replaces all that the database at `url` holds by the seed that began with `facts`, and leaves it
 /// unfinished. Throws failure, before it changes anything, if it would not give the same answers
 /// as the primary.

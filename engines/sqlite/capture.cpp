@@ -26,6 +26,9 @@ class log_stream : public change_stream {
       throw failure(fmt::format("another hihooi leads the primary \"{}\"", file.string()), {},
                     "Stop it first, or connect to it.");
     }
+    if (database_.run("PRAGMA main.journal_mode").at(0).at(0).bytes != "wal") {
+      lead_.note_rollback_journal();
+    }
     database_.use_write_ahead_log();
     gate_ = write_gate::of(file);
     take_lead(archived);

@@ -16,6 +16,7 @@ namespace hihooi::engines::sqlite {
 namespace {
 
 constexpr std::size_t seal_bytes = 128;
+constexpr std::string_view journal_line = "1 rollback journal\n";
 
 /// An empty file counts as a missing one, since merely reading a database can create or remove it.
 std::string impression_of(const std::string& file) {
@@ -32,7 +33,7 @@ std::string line_of(const std::string& impression) {
 
 seal_file::seal_file(const std::filesystem::path& database)
     : database_(std::filesystem::weakly_canonical(database).string()),
-      descriptor_(::open((database_ + "-hihooi").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600)) {
+      descriptor_(::open(path_of(database).c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600)) {
   if (descriptor_ < 0) {
     const std::string reason = std::generic_category().message(errno);
     throw failure(fmt::format("cannot open \"{}-hihooi\"", database_), reason + '.',
@@ -62,6 +63,24 @@ void seal_file::store(const std::string& impression) const {
   if (::pwrite(descriptor_, line.data(), line.size(), 0) < 0) {
     spdlog::debug("cannot write {}-hihooi, so a restart will reseed the replicas", database_);
   }
+}
+
+void seal_file::note_rollback_journal() const {
+  clear();
+  if (::pwrite(descriptor_, journal_line.data(), journal_line.size(), seal_bytes) < 0 ||
+      ::fdatasync(descriptor_) != 0) {
+    const std::string reason = std::generic_category().message(errno);
+    throw failure(fmt::format("cannot write \"{}-hihooi\"", database_), reason + '.');
+  }
+}
+
+bool seal_file::had_rollback_journal() const {
+  std::string line(journal_line.size(), '\0');
+  return ::pread(descriptor_, line.data(), line.size(), seal_bytes) > 0 && line == journal_line;
+}
+
+std::filesystem::path seal_file::path_of(const std::filesystem::path& database) {
+  return std::filesystem::weakly_canonical(database).string() + "-hihooi";
 }
 
 }  // namespace hihooi::engines::sqlite

@@ -26,6 +26,12 @@ class seal_file {
   void store(const std::string& impression) const;
   void clear() const { store({}); }
 
+  /// Durably notes, for `detach`, that the database is not in WAL mode yet. Throws failure.
+  void note_rollback_journal() const;
+  bool had_rollback_journal() const;
+
+  static std::filesystem::path path_of(const std::filesystem::path& database);
+
  private:
   std::string database_;
   int descriptor_;

@@ -251,7 +251,7 @@ BEGIN
   IF tag = 'ALTER SCHEMA' AND source ~* '\mrename\M|^SQL function' THEN
     PERFORM hihooi.announce_schema_rename();
   END IF;
-  IF tag = 'ALTER TABLE' AND source ~* 'replica\s+identity\s+full' THEN
+  IF tag = 'ALTER TABLE' AND source ~* 'replica\s+identity\s+(full|default|nothing|using)' THEN
     DELETE FROM hihooi.identities WHERE relation = touched[1];
   END IF;
 END $$;

@@ -25,7 +25,7 @@ CREATE TABLE hihooi.log (
   backslash_escapes boolean, caller text, checks text,
   id uuid PRIMARY KEY DEFAULT gen_random_uuid());
 
--- The tables that hihooi gave REPLICA IDENTITY FULL, with what they had before.
+-- The tables whose REPLICA IDENTITY hihooi has changed, with what they had before.
 CREATE TABLE hihooi.identities (relation oid PRIMARY KEY, original "char" NOT NULL);
 
 -- A sequential scan would take a predicate lock, and fail other serializable transactions.
@@ -94,19 +94,23 @@ BEGIN
   EXECUTE format('ALTER TABLE ONLY %s REPLICA IDENTITY %s', relation, identity);
 END $$;
 
+-- Any statement that sets an identity deletes the table's row of hihooi.identities, so that is read
+-- before, and written after.
 CREATE FUNCTION hihooi.keep_identity(target oid) RETURNS void
 LANGUAGE plpgsql SET enable_seqscan = off AS $$
 DECLARE
   had "char" := (SELECT identity FROM hihooi.unidentified_tables WHERE oid = target);
+  own "char";
 BEGIN
-  IF had IS NOT NULL THEN
-    PERFORM hihooi.set_identity(target, 'FULL');
-    INSERT INTO hihooi.identities VALUES (target, had) ON CONFLICT DO NOTHING;
-  ELSIF EXISTS (SELECT FROM hihooi.keyed_tables
-                WHERE oid = target AND identity = 'f' AND has_primary_key) THEN
-    DELETE FROM hihooi.identities WHERE relation = target;
-    IF FOUND THEN PERFORM hihooi.set_identity(target, 'DEFAULT'); END IF;
+  IF had IS NULL AND NOT EXISTS (SELECT FROM hihooi.keyed_tables
+                                 WHERE oid = target AND identity = 'f' AND has_primary_key) THEN
+    RETURN;
   END IF;
+  DELETE FROM hihooi.identities WHERE relation = target RETURNING original INTO own;
+  IF had IS NULL AND own IS NULL THEN RETURN; END IF;
+  PERFORM hihooi.set_identity(target, CASE WHEN had IS NULL THEN 'DEFAULT' ELSE 'FULL' END);
+  INSERT INTO hihooi.identities SELECT target, coalesce(own, had)
+  WHERE had IS NOT NULL OR own <> 'd' ON CONFLICT DO NOTHING;
 END $$;
 
 -- Named after the cluster, so that another cluster's dump can be restored here.

@@ -1,0 +1,232 @@
+#include "actors/controller/adoption/detachment.hpp"
+
+#include <fmt/format.h>
+
+#include "actors/controller/adoption/stored_record.hpp"
+#include "actors/controller/data_folder.hpp"
+#include "actors/controller/saved_state.hpp"
+#include "actors/controller/waiting.hpp"
+#include "actors/mixed.hpp"
+#include "config/wording.hpp"
+#include "engines/added_databases.hpp"
+#include "engines/adoption.hpp"
+#include "engines/portable/registry.hpp"
+#include "engines/portable/replica_store.hpp"
+
+namespace hihooi::actors {
+namespace {
+
+namespace fs = std::filesystem;
+using namespace std::chrono_literals;
+using engines::footprint;
+using kind = footprint::kind;
+
+/// As long as a server may take to notice that a hihooi was killed.
+constexpr auto crash_grace = 5s;
+constexpr auto look_patience = 20s;
+
+/// As many as a start makes.
+constexpr std::size_t local_replicas = 2;
+
+/// A mixed replica counts as a replica.
+footprint look_at(const config::database_url& url) {
+  const time_limit limit{look_patience, {}};
+  // Made first, since it tidies up after all that has read a file.
+  const std::unique_ptr<engines::adoption> database = engines::make_adoption(url, limit.token());
+  footprint found = database->look();
+  if (found.what != kind::nothing) return found;
+  // This can take a replica's rights, which a primary's login need not have.
+  engines::findings{}.attempt([&] {
+    if (const auto mixed = engines::portable::replica_store{url, limit.token()}.peek()) {
+      found = {kind::replica, mixed->cluster_id};
+    }
+  });
+  return found;
+}
+
+bool is_missing_file(const config::database_url& url) {
+  std::error_code unknown;
+  return names_a_file(url) && !fs::exists(url.database, unknown) && !unknown;
+}
+
+void check_request(const cluster_record& record, const detach_request& request) {
+  if (record.handover.stage != handover_stage::none) {
+    throw failure(fmt::format("the promotion of \"{}\" is unfinished", record.handover.successor),
+                  {},
+                  "A running hihooi finishes it, or calls it off. Run hihooi detach after that.");
+  }
+  std::vector<std::string> names;
+  names.reserve(record.replicas.size());
+  for (const member& replica : record.replicas) names.push_back(replica.settings.name);
+  for (const std::string& name : request.release) {
+    if (record.find(name) != nullptr || record.removed.contains(name)) continue;
+    throw usage_failure(
+        fmt::format("there is no replica or former primary named {}", config::quote(name)), {},
+        config::suggest(name, names));
+  }
+}
+
+/// Without etcd only the controller's node has the record, and no other may make one up.
+void check_node(const cluster_record& record, const config::settings& settings) {
+  std::error_code unknown;
+  if (record.revision != 0 || !settings.cluster.etcd.empty() ||
+      !fs::exists(settings.cluster.certificates, unknown) || !read_admin_token(settings.data_dir)) {
+    return;
+  }
+  throw failure("this node does not have the cluster's record", {},
+                "Run hihooi detach on the controller's node.");
+}
+
+/// A record that was lost does not tell of promotions, but the databases do.
+footprint find_primary(cluster_record& record) {
+  const footprint named = look_at(record.primary.settings.url);
+  if (named.what == kind::nothing || named.what == kind::primary) return named;
+  for (member& other : record.replicas) {
+    footprint found;
+    engines::findings{}.attempt([&] { found = look_at(other.settings.url); });
+    // A primary of another engine has a new id.
+    if (found.what != kind::primary ||
+        (found.cluster_id != named.cluster_id && !is_mixed(record, other.settings))) {
+      continue;
+    }
+    std::swap(record.primary, other);
+    record.generation = primary_generation{number(record.generation) + 1};
+    if (named.what == kind::former_primary) other.standing = member_standing::fenced;
+    other.repair = fmt::format("{} {}", primary_was_detached, named.cluster_id);
+    return found;
+  }
+  throw failure(fmt::format("{} is not the primary", redacted(record.primary.settings.url)),
+                fmt::format("It is a {}, and none of the replicas that answer has taken its place.",
+                            named.what == kind::replica ? "replica" : "former primary"),
+                "Give the present primary's url under [primary].");
+}
+
+void await_free_lead(const config::database_url& primary, const detach_request& request) {
+  const std::unique_ptr<engines::adoption> database = engines::make_adoption(primary, {});
+  database->check_detach();
+  const std::chrono::seconds patience =
+      request.has_just_stopped ? request.patience : std::min(request.patience, crash_grace);
+  if (!eventually(patience, {}, [&] { return !database->look().is_led; })) {
+    throw engines::led_by_another(primary);
+  }
+}
+
+/// The next start gives the primary a new id, and would refuse replicas that have this one.
+void mark_for_emptying(cluster_record& record, const std::string& cluster_id) {
+  for (member& replica : record.replicas) {
+    if (!awaits_emptying(replica.repair)) replica.repair = primary_was_detached;
+    if (replica.repair.find(cluster_id) == std::string::npos) replica.repair += ' ' + cluster_id;
+    replica.may_use_seed = false;
+  }
+}
+
+void release(const member& database, const cluster_record& record, const detach_request& request) {
+  const config::database_url& url = database.settings.url;
+  const footprint found = is_missing_file(url) ? footprint{} : look_at(url);
+  if (awaits_emptying(database.repair) &&
+      database.repair.find(found.cluster_id) == std::string::npos) {
+    throw failure(fmt::format("\"{}\" belongs to another cluster", database.settings.name), {},
+                  "Correct its url.");
+  }
+  if (found.what == kind::replica) {
+    engines::make_replica_engine(url, record.primary.settings.url.scheme)
+        ->open_succession({})
+        ->make_standalone();
+  } else if (!is_missing_file(url)) {
+    engines::make_adoption(url, {})->detach(request.patience);
+  }
+}
+
+std::optional<detach_outcome::leftover> leftover_on(const config::replica_settings& database) {
+  if (is_missing_file(database.url)) return std::nullopt;
+  std::string what;
+  try {
+    switch (look_at(database.url).what) {
+      case kind::nothing: return std::nullopt;
+      case kind::replica: what = "keeps a copy of the data, which no longer follows"; break;
+      case kind::former_primary:
+        what = "is a former primary, and keeps its data, read-only, and what hihooi added";
+        break;
+      case kind::primary:
+        what = "was a primary, takes writes, and keeps what hihooi added, whose log may grow";
+        break;
+    }
+  } catch (const failure& error) {
+    what = fmt::format("may keep a copy of the data; {}", error.what());
+  }
+  return {{database.name, redacted(database.url), what,
+           fmt::format("To keep it as an ordinary database, run hihooi detach --release {}. {}",
+                       database.name, engines::make_adoption(database.url, {})->how_to_discard())}};
+}
+
+detach_outcome detach_databases(const config::settings& settings, const detach_request& request,
+                                data_folder& folder) {
+  cluster_record record = stored_record(settings);
+  check_request(record, request);
+  check_node(record, settings);
+  const auto store = [&] {
+    store_next_revision(record, settings);
+    folder.keep();
+  };
+  const footprint found = find_primary(record);
+  const config::database_url primary = record.primary.settings.url;
+  await_free_lead(primary, request);
+  // First, since the id goes with the rest.
+  if (found.what == kind::primary && !record.replicas.empty()) {
+    mark_for_emptying(record, found.cluster_id);
+    store();
+  }
+  detach_outcome outcome{redacted(primary),
+                         engines::make_adoption(primary, {})->detach(request.patience)};
+  for (const std::string& name : request.release) {
+    const member* database = record.find(name);
+    if (database == nullptr) continue;
+    release(*database, record, request);
+    std::erase_if(record.replicas, [&](const member& each) { return each.settings.name == name; });
+    record.removed.insert(name);
+    store();
+    outcome.released.push_back(name);
+  }
+  for (const member& replica : record.replicas) {
+    if (const auto left = leftover_on(replica.settings)) outcome.left.push_back(*left);
+  }
+  return outcome;
+}
+
+}  // namespace
+
+void check_before_stopping(const config::configuration& configuration,
+                           const detach_request& request) {
+  if (configuration.local_databases) return;
+  const cluster_record record = stored_record(configuration.values);
+  check_request(record, request);
+  check_node(record, configuration.values);
+  const config::database_url& primary = record.primary.settings.url;
+  const time_limit limit{look_patience, {}};
+  try {
+    const std::unique_ptr<engines::adoption> database =
+        engines::make_adoption(primary, limit.token());
+    database->check_detach();
+    database->look();
+  } catch (const engines::unreachable&) {
+    // An engine may let only one process open a file.
+    if (!names_a_file(primary) || is_missing_file(primary)) throw;
+  }
+}
+
+detach_outcome detach(const config::configuration& configuration, const detach_request& request) {
+  config::settings settings = configuration.values;
+  data_folder folder{settings.data_dir};
+  const engines::added_databases added{folder.path(), {}};
+  std::unique_ptr<engines::local_databases> local;
+  if (configuration.local_databases) {
+    const std::string engine = load_state(folder.path()).local.engine;
+    if (engine.empty()) return {};
+    local = engines::start_local_databases(engine, folder.path() / "databases", local_replicas);
+    settings.primary.url = local->primary_url();
+    settings.replicas = local->replicas();
+  }
+  return detach_databases(settings, request, folder);
+}
+
+}  // namespace hihooi::actors

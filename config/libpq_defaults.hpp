@@ -1,0 +1,19 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "config/database_url.hpp"
+
+namespace hihooi::config {
+
+/// Fills in what a PostgreSQL URL leaves out, from the PG* variables, the system user's name and
+/// the password file. libpq would do that for hihooi's own connections, but clients' connections
+/// and other nodes must find the same server and login.
+void complete_like_libpq(database_url& url);
+
+/// The password on the first line of a password file's text that matches the URL.
+std::optional<std::string> password_in(std::string_view text, const database_url& url);
+
+}  // namespace hihooi::config
