@@ -3,12 +3,28 @@
 namespace hihooi::cmd {
 
 std::vector<command> all_commands() {
-  return {start_command(),           status_command(),        sql_command(),
-          explain_command(),         wait_command(),          verify_command(),
-          replica_list_command(),    replica_add_command(),   replica_remove_command(),
-          replica_rebuild_command(), replica_pause_command(), replica_resume_command(),
-          promote_command(),         checkpoint_command(),    restore_command(),
-          certificates_command(),    node_forget_command(),   completion_command(),
+  return {init_command(),
+          check_command(),
+          start_command(),
+          status_command(),
+          sql_command(),
+          explain_command(),
+          wait_command(),
+          verify_command(),
+          replica_list_command(),
+          replica_add_command(),
+          replica_remove_command(),
+          replica_rebuild_command(),
+          replica_pause_command(),
+          replica_resume_command(),
+          reload_command(),
+          promote_command(),
+          checkpoint_command(),
+          restore_command(),
+          detach_command(),
+          certificates_command(),
+          node_forget_command(),
+          completion_command(),
           manual_command()};
 }
 

@@ -65,17 +65,15 @@ exit_code run_init(const invocation& call) {
   if (!primary) {
     throw usage_failure("init needs --primary URL", {}, "For example: " + init_command().example);
   }
-  for (const char* option : {"config", "data-dir"}) {
-    if (call.option(option) == "") throw usage_failure(fmt::format("--{} is empty", option));
-  }
+  if (call.option("data-dir") == "") throw usage_failure("--data-dir is empty");
   config::first_choices choices{.primary = *primary,
                                 .data_dir = call.option("data-dir").value_or("")};
   if (call.lists.contains("replica")) choices.replicas = call.lists.at("replica");
   check_url("--primary", choices.primary);
   for (const std::string& replica : choices.replicas) check_url("--replica", replica);
 
-  const std::optional<std::string> named = call.option("config");
-  const fs::path path = named.value_or("hihooi.toml");
+  const std::string named = call.configuration_file();
+  const fs::path path = named.empty() ? config::usual_file : named;
   const config::first_file file = config::compose_first_file(choices, path);
   write_file(path, file.text, file.holds_password, call.option("force").has_value());
 
@@ -84,7 +82,7 @@ exit_code run_init(const invocation& call) {
   for (const std::string& name : file.unset_variables) next.push_back("export " + name + "=...");
   for (const char* step : {"check", "start"}) {
     next.push_back(
-        fmt::format("hihooi {}{}", step, named ? " --config " + shell_word(*named) : ""));
+        fmt::format("hihooi {}{}", step, named.empty() ? "" : " --config " + shell_word(named)));
   }
   if (call.json) {
     print_json({{"config", fs::absolute(path).lexically_normal()},

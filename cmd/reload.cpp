@@ -23,7 +23,8 @@ admin_client find_node(const invocation& call) {
   }
   std::optional<actors::admin_contact> contact;
   if (settings) contact = actors::ask_beacon(settings->data_dir);
-  if (!contact) contact = actors::ask_beacon(call.option("config").value_or(config::usual_file));
+  const std::string file = call.configuration_file();
+  if (!contact) contact = actors::ask_beacon(file.empty() ? config::usual_file : file);
   if (contact) return admin_client{contact->address, contact->token};
   if (mistake) std::rethrow_exception(mistake);
   return admin_client{*settings};
