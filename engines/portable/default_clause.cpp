@@ -32,7 +32,7 @@ std::optional<std::string> constant_of(const type& of, std::string_view expressi
   }
   std::string printed = is_quoted ? first.text() : wire::lower_case(expression);
   if ((of.what == kind::boolean || !is_quoted) && (printed == "true" || printed == "false")) {
-    printed = printed == "true" ? "1" : "0";
+    printed = std::to_string(static_cast<int>(printed == "true"));
   }
   const std::optional<decimal_digits> digits = digits_of(printed);
   if (of.what == kind::decimal && of.size != 0 && digits) {

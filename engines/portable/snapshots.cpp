@@ -101,19 +101,21 @@ class primary_snapshot final : public table_snapshot {
   std::string next_item(const table& of) {
     if (std::exchange(has_given_all_, false)) return {};
     std::string item{rows_item};
+    bool has_more = true;
     try {
       if (!rows_) rows_ = state_->scan(of);
-      for (row values; item.size() < seed_item_bytes && rows_->next(values);) {
-        append_row(item, values);
+      for (row values; has_more && item.size() < seed_item_bytes;) {
+        has_more = rows_->next(values);
+        if (has_more) append_row(item, values);
       }
     } catch (const not_held& reason) {
       rows_.reset();
       return obstacle_item + std::string{reason.what()};
     }
-    if (item.size() >= seed_item_bytes) return item;
-    rows_.reset();
-    has_given_all_ = item.size() > 1;
-    return has_given_all_ ? item : "";
+    if (!has_more) rows_.reset();
+    if (item.size() == 1) return {};
+    has_given_all_ = !has_more;
+    return item;
   }
 
   std::shared_ptr<const source> source_;

@@ -73,9 +73,11 @@ class outliner {
     }
     if (!is_approximate_) return false;
     // Engines disagree on a backslash in quotes, on where a comment ends, and on q'{…}'.
+    static const routing::catalog no_traits;
     const std::size_t line_end = item.kind == token_kind::comment ? 2 : 0;
     return item.text.find('\\') != std::string_view::npos ||
-           routing::sql::is_ambiguous(from(item).substr(0, item.text.size() + line_end)) ||
+           routing::sql::is_ambiguous(from(item).substr(0, item.text.size() + line_end),
+                                      no_traits) ||
            (item.is("q") && after(item).starts_with('\''));
   }
 
