@@ -32,6 +32,17 @@ enum class member_standing {
   fenced,    ///< A former primary that takes none, and waits to be rebuilt.
 };
 
+enum class emptying_cause { none, engine_changed, primary_detached, migration_called_off };
+
+/// Lets a seeding first empty a database that no seed of the present primary would replace.
+struct emptying_order {
+  emptying_cause cause = emptying_cause::none;
+  /// The clusters whose replica it may be. An empty id stands for an ordinary database.
+  std::vector<std::string> cluster_ids;
+
+  bool operator==(const emptying_order&) const = default;
+};
+
 /// One database of the cluster.
 struct member {
   config::replica_settings settings;
@@ -44,8 +55,11 @@ struct member {
   bool may_use_seed = true;  ///< As in `seed_needed`.
   std::uint64_t seed_answered = 0;  ///< The last request for a seeding that has ended,
   std::string seed_error;           ///< and its error, if any.
+  emptying_order emptying;          ///< It stands, with `repair`, until a seeding succeeds.
 
   bool operator==(const member&) const = default;
+
+  bool must_be_emptied() const { return emptying.cause != emptying_cause::none; }
 };
 
 struct handover_plan {
@@ -54,6 +68,8 @@ struct handover_plan {
   bool is_switchover = false;  ///< The primary lives.
   bool accepts_loss = false;   ///< Of commits.
   bool accepts_unreplicated = false;
+  /// The cluster's id, from when a successor of another engine may have ceased to be its replica.
+  std::string migrating_cluster;
 
   bool operator==(const handover_plan&) const = default;
 };

@@ -15,6 +15,7 @@ struct extractor_options {
   std::string repair;  ///< If not empty, why the replica must be seeded before it serves.
   std::vector<fork_point> forks;
   std::string primary_scheme;
+  bool must_be_emptied = false;  ///< The repair replaces whatever the database holds.
 };
 
 /// Keeps one replica up to date. While the replica is away it keeps trying. It ends, with its

@@ -115,8 +115,9 @@ class follower {
   // Between connections.
   sequel sequel_ = sequel::connect;
   time_point rest_until_;
-  std::string repair_reason_;  ///< It stays until a seeding succeeds.
-  bool may_use_seed_ = true;   ///< As long as `repair_reason_`.
+  std::string repair_reason_;     ///< It stays until a seeding succeeds.
+  bool may_use_seed_ = true;      ///< As long as `repair_reason_`.
+  bool must_be_emptied_ = false;  ///< Likewise.
   bool was_seeded_ = false;
   bool head_is_confirmed_ = false;
   pipeline_options next_pipeline_;

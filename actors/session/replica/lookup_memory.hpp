@@ -6,12 +6,15 @@
 
 #include "actors/session/io/event_loop.hpp"
 #include "routing/identifiers.hpp"
+#include "routing/sql/lookup_cache.hpp"
 
 namespace hihooi::actors {
 
 /// What a lane has learned about lookups under one catalog. It forgets when it is full.
 class lookup_memory {
  public:
+  routing::sql::lookup_cache& shapes() { return shapes_; }
+
   /// The primary has let such a client run such a statement. `description` is the body of its
   /// RowDescription, or empty if the client asked for none.
   void add_success(const std::string& client_and_shape, std::string description);
@@ -29,6 +32,7 @@ class lookup_memory {
     steady_time until;
   };
 
+  routing::sql::lookup_cache shapes_;
   absl::flat_hash_map<std::string, std::string> successes_;
   std::size_t success_bytes_ = 0;
   absl::flat_hash_map<std::pair<incarnation, std::uint64_t>, refusal> refusals_;
