@@ -90,6 +90,7 @@ struct session_status {
 
 struct explain_request {
   std::string sql;
+  std::uint64_t max_staleness_ms = 0;
 };
 
 struct explanation {
@@ -243,6 +244,12 @@ struct replica_status {
   std::uint64_t buffer_hits = 0;
   std::uint64_t archive_reads = 0;
   std::uint64_t commits_a_second = 0;  ///< How fast it applies when it has a backlog; 0 if unknown.
+  /// Only the TM fills this in, for a replica whose place in the log it knows.
+  struct age_reading {
+    bool is_known = false;
+    std::uint64_t ms = 0;         ///< Of the oldest commit that it lacks.
+    bool is_lower_bound = false;  ///< That commit is from before this TM's time.
+  } age;
 };
 
 using extractor_actor =
@@ -281,7 +288,8 @@ struct primary_yielded {
   std::uint64_t view = 0;  ///< The last that it has seen.
 };
 
-enum class route_wait { none, snapshot, rsi_pc };
+/// `if_worth` waits only where the route `is_worth_a_wait`.
+enum class route_wait { none, snapshot, rsi_pc, if_worth };
 
 /// With a wait, the TM answers once the commits now in flight have landed and a replica has them
 /// all, or when the wait's time is up, or at once if no replica is applying.

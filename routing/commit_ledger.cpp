@@ -6,7 +6,10 @@ namespace hihooi::routing {
 
 void commit_ledger::mark(commit_token token, access_set writes, mark_owner owner) {
   const auto [found, is_new] = find_or_add(token);
-  if (is_new) found->second.is_witnessed = true;
+  if (is_new) {
+    found->second.is_witnessed = true;
+    found->second.marked_at = owner.not_before;
+  }
   claim(found->second, std::move(writes), owner);
 }
 
@@ -146,6 +149,12 @@ const access_set* commit_ledger::prediction(commit_token token) const {
   return found == entries_.end() ? nullptr : &found->second.writes;
 }
 
+std::optional<time_point> commit_ledger::marked_at(commit_token token) const {
+  const auto found = entries_.find(token);
+  if (found == entries_.end() || found->second.marked_at == time_point::min()) return std::nullopt;
+  return found->second.marked_at;
+}
+
 std::optional<tsid> commit_ledger::archived_at(commit_token token) const {
   const auto found = entries_.find(token);
   return found == entries_.end() ? std::nullopt : found->second.archived;
@@ -172,7 +181,7 @@ std::optional<tsid> commit_ledger::first_held() const {
 }
 
 bool commit_ledger::has_settled_up_to(mark_number mark) const {
-  return !overflow_ && (open_marks_.empty() || *open_marks_.begin() > mark);
+  return !overflow_ && (open_marks_.empty() || open_marks_.begin()->first > mark);
 }
 
 std::vector<std::uint32_t> commit_ledger::doubted_backends() const {
@@ -204,7 +213,11 @@ void commit_ledger::widen(entry& mark, access_set more) {
   if (is_empty(more)) return;
   if (is_empty(mark.writes)) {
     last_mark_ = mark_number{number(last_mark_) + 1};
-    mark.place = *open_marks_.insert(open_marks_.end(), last_mark_);
+    for (auto earlier = open_marks_.rbegin();
+         earlier != open_marks_.rend() && earlier->second > mark.marked_at; ++earlier) {
+      earlier->second = mark.marked_at;
+    }
+    mark.place = open_marks_.emplace_hint(open_marks_.end(), last_mark_, mark.marked_at)->first;
     mark.writes = std::move(more);
   } else {
     committing_.erase(mark.writes);

@@ -4,6 +4,7 @@
 
 #include <chrono>
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <set>
 #include <utility>
@@ -27,6 +28,7 @@ enum class mark_number : std::uint64_t {};
 struct mark_owner {
   session_id session{};
   std::uint32_t backend_id = 0;  ///< 0 if unknown.
+  time_point not_before = time_point::min();  ///< The commit is sent no sooner.
 };
 
 /// A mark has ended: whatever it committed is in the archive, and a replica at `id` has it.
@@ -98,6 +100,14 @@ class commit_ledger {
 
   bool affects(const access_set& reads) const { return overflow_ || committing_.affects(reads); }
 
+  /// Whether a commit in flight may have been sent at or before `time`.
+  bool has_mark_as_old_as(time_point time) const {
+    return overflow_ || (!open_marks_.empty() && open_marks_.begin()->second <= time);
+  }
+
+  /// None unless the token was marked here before its commit was sent.
+  std::optional<time_point> marked_at(commit_token token) const;
+
   /// Null if the token is not marked. Valid until the next change.
   const access_set* prediction(commit_token token) const;
 
@@ -126,6 +136,7 @@ class commit_ledger {
     access_set writes;
     mark_number place{};  ///< 0 while `writes` is empty.
     mark_owner owner;
+    time_point marked_at = time_point::min();
     stage at = stage::unreported;
     std::optional<commit_outcome> outcome;  ///< As reported.
     time_point since;                       ///< The later of its report and its token.
@@ -158,7 +169,8 @@ class commit_ledger {
   token_memory unclaimed_;  ///< Logged, and their sessions may still ask what became of them.
   committing_set committing_;
   mark_number last_mark_{};
-  std::set<mark_number> open_marks_;
+  /// Each with the earliest `marked_at` of itself and those after it.
+  std::map<mark_number, time_point> open_marks_;
   std::multiset<tsid> held_;
   std::size_t holding_all_ = 0;
   std::optional<stage> overflow_;

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "routing/access_set.hpp"
+#include "routing/write_history.hpp"
 
 namespace hihooi::routing {
 
@@ -26,9 +27,9 @@ class freshness_index {
   /// those writes, so the answers still hold for a replica that is behind `id`.
   void prune(tsid id);
 
-  /// The last commit that may have changed what `reads` names. It does not allocate, and its cost
-  /// depends only on the size of `reads`.
-  tsid needed(const access_set& reads) const;
+  /// The last commit up to `limit` that may have changed what `reads` names, and at least `floor`.
+  /// It does not allocate, and its cost depends only on the size of `reads`.
+  tsid needed(const access_set& reads, tsid limit = tsid{UINT64_MAX}) const;
 
   /// The last commit that wrote everything. Every read needs it.
   tsid floor() const { return floor_; }
@@ -38,13 +39,13 @@ class freshness_index {
  private:
   class column_index {
    public:
-    void record(tsid id, const table_access& write);
-    tsid needed(const table_access& read) const;
+    void record(tsid id, tsid settled, const table_access& write);
+    tsid needed(const table_access& read, tsid limit) const;
 
    private:
-    tsid any_{};
-    tsid all_{};
-    absl::flat_hash_map<column_id, tsid> named_;
+    write_history any_;
+    write_history all_;
+    absl::flat_hash_map<column_id, write_history> named_;
   };
 
   struct table_index {
@@ -60,14 +61,15 @@ class freshness_index {
     tsid id{};
   };
 
-  tsid needed(const table_index& table, const table_access& read) const;
+  tsid needed(const table_index& table, const table_access& read, tsid limit) const;
   void forget_oldest_row();
 
   std::size_t max_rows_;
   tsid floor_{};
   tsid last_{};
+  tsid settled_{};  ///< As `prune` was last told.
   absl::flat_hash_map<table_id, table_index> tables_;
-  absl::flat_hash_map<table_row, tsid> rows_;
+  absl::flat_hash_map<table_row, write_history> rows_;
   std::deque<row_write> row_writes_;  ///< Oldest first.
 };
 

@@ -21,6 +21,7 @@ void replica_set::update(replica_slot slot, const replica_progress& progress) {
   assert(slot < max_replicas);
   if (slot >= replicas_.size()) replicas_.resize(slot + 1, {replica_state::failed});
   replicas_[slot] = progress;
+  lazy_ = mask_of(replicas_, [](const replica_progress& replica) { return replica.is_lazy; });
 }
 
 incarnation replica_set::incarnation_of(replica_slot slot) const {
@@ -37,6 +38,12 @@ replica_mask replica_set::having(tsid id) const {
 replica_mask replica_set::serving() const {
   return mask_of(replicas_, [&](const replica_progress& replica) {
     return is_readable(replica) && replica.state == replica_state::serving;
+  });
+}
+
+replica_mask replica_set::with_incarnation(incarnation current) const {
+  return mask_of(replicas_, [&](const replica_progress& replica) {
+    return is_readable(replica) && replica.current == current;
   });
 }
 

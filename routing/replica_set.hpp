@@ -15,6 +15,7 @@ struct replica_progress {
   tsid applied{};
   tsid durable{};
   bool is_draining = false;  ///< Reads that run there may finish, and no more are sent.
+  bool is_lazy = false;
 };
 
 /// Where the replicas are in one history. A replica is readable if it is serving or paused, of
@@ -34,6 +35,12 @@ class replica_set {
   /// The readable replicas that are applying.
   replica_mask serving() const;
 
+  /// The readable replica that has this incarnation, if any.
+  replica_mask with_incarnation(incarnation current) const;
+
+  /// In whatever state.
+  replica_mask lazy() const { return lazy_; }
+
   /// The last TSID, at most `head`, that every readable replica has.
   tsid least_applied(tsid head) const;
 
@@ -47,6 +54,7 @@ class replica_set {
   bool is_readable(const replica_progress& replica) const;
 
   history_id history_{};
+  replica_mask lazy_ = 0;
   std::vector<replica_progress> replicas_;
 };
 

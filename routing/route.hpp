@@ -21,12 +21,30 @@ using replica_slot = std::size_t;
 using replica_mask = std::uint64_t;
 inline constexpr std::size_t max_replicas = 64;
 
+/// How stale a read may be. A session tells only how long ago things happened, and the TM turns
+/// that into times on its own clock.
+struct staleness_bound {
+  static constexpr std::uint64_t never = UINT64_MAX;
+
+  std::uint64_t max_us = 0;  ///< With 0 the level decides, and the other fields have no meaning.
+  /// The connection may have written or seen any commit that is older than this.
+  std::uint64_t since_seen_us = never;
+  /// Where it has read since, and how long ago. That replica still has all that it showed.
+  incarnation last_replica{};
+  std::uint64_t since_last_replica_us = never;
+};
+
 /// What a session wants to read.
 struct read_request {
   access_set reads;  ///< `everything` for a snapshot, whose later reads are unknown.
   catalog_version analysed_under{};
   consistency level = consistency::strong;
-  tsid own_last_write{};  ///< Counts at level `session`.
+  tsid own_last_write{};  ///< Counts at level `session`, and under a bound.
+  staleness_bound staleness;
+  tsid least{};                               ///< `hihooi.min_tsid`
+  replica_mask candidates = ~replica_mask{};  ///< No other replica is chosen or refreshed for it.
+
+  bool is_bounded() const { return staleness.max_us != 0; }
 };
 
 enum class verdict {
@@ -45,13 +63,26 @@ struct route {
   tsid needed{};
   replica_mask fresh = 0;
   std::uint64_t view = 0;  ///< The cluster view whose slots and incarnations `fresh` refers to.
+  tsid head{};             ///< The last commit in the log, wherever `needed` has a meaning.
+
+  // Under a bound, when it is `fresh`.
+  replica_mask stale = 0;  ///< Those of `fresh` that only the bound lets serve it.
+  tsid applied{};          ///< All of `fresh` have this TSID.
+
+  // When it is `lagging` or `committing`.
+  replica_mask refreshable = 0;  ///< The lazy replicas that a wait would refresh.
+  bool is_worth_a_wait = false;  ///< Even for a read that is no snapshot, at any level.
 };
+
+/// Whether `needed` and `head` have a meaning.
+inline bool is_decided(const route& answer) {
+  return answer.why == verdict::fresh || answer.why == verdict::lagging ||
+         answer.why == verdict::no_replica;
+}
 
 /// Whether, by a route at level `strong`, no commit after `id` has touched what is read.
 inline bool is_unchanged_since(const route& answer, tsid id) {
-  const bool is_known = answer.why == verdict::fresh || answer.why == verdict::lagging ||
-                        answer.why == verdict::no_replica;
-  return is_known && answer.needed <= id;
+  return is_decided(answer) && answer.needed <= id;
 }
 
 /// What a transaction is about to commit, as far as its SQL tells.

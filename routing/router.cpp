@@ -9,20 +9,22 @@ bool is_strong(consistency level) {
   return level != consistency::weak && level != consistency::session;
 }
 
-route router::route(const read_request& read) const {
+route router::route(const read_request& read, time_point asked) const {
   if (const auto why = refusal(read)) return {.why = *why, .view = view_};
+  if (read.is_bounded()) return route_within_bound(read, asked);
   if (is_strong(read.level) && (read.level == consistency::rsi_pc ? ledger_.affects(everything())
                                                                   : ledger_.affects(read.reads))) {
-    return {.why = verdict::committing, .view = view_};
+    return missed(read, verdict::committing, {});
   }
   return route_at(read, needed(read));
 }
 
 tsid router::needed(const read_request& read) const {
+  if (read.least > head_) return read.least;
   switch (read.level) {
-    case consistency::weak: return index_.floor();
+    case consistency::weak: return index_.needed(read.reads, read.least);
     case consistency::session:
-      return std::max(index_.floor(), std::min(index_.needed(read.reads), read.own_last_write));
+      return index_.needed(read.reads, std::max(read.least, read.own_last_write));
     case consistency::rsi_pc: return head_;
     case consistency::strong:
     case consistency::one_copy_serializable: break;
@@ -33,9 +35,11 @@ tsid router::needed(const read_request& read) const {
 route router::route_at(const read_request& read, tsid needed) const {
   if (const auto why = refusal(read)) return {.why = *why, .view = view_};
   // A replica past the head holds commits that this primary's log does not.
-  const replica_mask fresh = replicas_.having(needed) & ~replicas_.having(next(head_));
-  if (fresh != 0) return {verdict::fresh, needed, fresh, view_};
-  return {replicas_.having(tsid{}) != 0 ? verdict::lagging : verdict::no_replica, needed, 0, view_};
+  const replica_mask fresh =
+      replicas_.having(needed) & ~replicas_.having(next(head_)) & read.candidates;
+  if (fresh != 0) return {verdict::fresh, needed, fresh, view_, head_};
+  const bool has_replica = (replicas_.having(tsid{}) & read.candidates) != 0;
+  return missed(read, has_replica ? verdict::lagging : verdict::no_replica, needed);
 }
 
 std::optional<verdict> router::refusal(const read_request& read) const {
@@ -107,12 +111,15 @@ void router::move_head(history_id history, tsid last) {
   ledger_.log_was_interrupted(history == history_ ? last : tsid{});
   history_ = history;
   head_ = last;
+  clock_.reset(last);
+  log_is_past_ = time_point::min();
   replicas_.set_history(history);
 }
 
 void router::archived(std::vector<logged_commit> commits, source_position position,
                       time_point now) {
   assert(capturing_);
+  date(commits);
   for (logged_commit& commit : commits) {
     const bool has_tstate = commit.id != tsid{};
     if (has_tstate) sequence(commit, now);
@@ -164,11 +171,12 @@ fence_number router::request_fence() {
   return requested_;
 }
 
-std::optional<fence_number> router::begin_fence() {
+std::optional<fence_number> router::begin_fence(time_point now) {
   if (!capturing_ || fencing_ || (requested_ <= begun_ && !ledger_.needs_fence())) {
     return std::nullopt;
   }
   fencing_ = true;
+  fence_begun_at_ = now;
   begun_ = request_fence();
   ledger_.fence_begun();
   return begun_;
@@ -190,6 +198,7 @@ void router::check_fence() {
   fence_position_.reset();
   fencing_ = false;
   reached_ = begun_;
+  log_is_past_ = std::max(log_is_past_, fence_begun_at_);
   ready_ = true;
   seen_end_ = true;
   ledger_.fence_reached(head_);

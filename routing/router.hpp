@@ -3,6 +3,7 @@
 #include <optional>
 #include <vector>
 
+#include "routing/commit_clock.hpp"
 #include "routing/commit_ledger.hpp"
 #include "routing/freshness_index.hpp"
 #include "routing/replica_set.hpp"
@@ -38,9 +39,10 @@ class router {
 
   // Reads
 
-  routing::route route(const read_request& read) const;
+  /// A bound counts back from `asked`. Without that, every commit is older than the bound.
+  routing::route route(const read_request& read, time_point asked = time_point::max()) const;
 
-  /// What `read` needs if the commits in flight do not count.
+  /// What `read` needs at its level if the commits in flight do not count.
   tsid needed(const read_request& read) const;
 
   /// Routes `read` to the replicas that have `needed`, whatever is in flight.
@@ -81,6 +83,9 @@ class router {
   history_id history() const { return history_; }
   tsid head() const { return head_; }
 
+  /// The last change of schema. Every read needs it.
+  tsid floor() const { return index_.floor(); }
+
   /// Replicas may apply up to here: the primary shows all of it.
   tsid released() const;
 
@@ -92,7 +97,8 @@ class router {
 
   /// Asks for a fence that begins after now.
   fence_number request_fence();
-  std::optional<fence_number> begin_fence();
+  /// A fence also tells that the commits after it are younger than `now`.
+  std::optional<fence_number> begin_fence(time_point now = time_point::min());
 
   /// Without a position, the fence could not be taken, and another is begun.
   void fence_taken(fence_number fence, std::optional<source_position> position);
@@ -127,6 +133,9 @@ class router {
 
  private:
   std::optional<verdict> refusal(const read_request& read) const;
+  routing::route missed(const read_request& read, verdict why, tsid needed) const;
+  routing::route route_within_bound(const read_request& read, time_point asked) const;
+  void date(const std::vector<logged_commit>& commits);
   access_set trusted_writes(predicted_writes predicted) const;
   void move_head(history_id history, tsid last);
   void sequence(logged_commit& commit, time_point now);
@@ -137,6 +146,9 @@ class router {
   freshness_index index_;
   commit_ledger ledger_;
   replica_set replicas_;
+  commit_clock clock_;
+  /// No commit that the log has yet to bring was made before this.
+  time_point log_is_past_ = time_point::min();
   std::uint64_t view_;
   bool awaits_sessions_ = false;
 
@@ -152,6 +164,7 @@ class router {
   fence_number begun_{};
   fence_number reached_{};
   bool fencing_ = false;
+  time_point fence_begun_at_;
   std::optional<source_position> fence_position_;
 
   catalog_version version_;

@@ -12,9 +12,9 @@ bool is_replicated(const commit_waiter& waiter, tsid id, const replica_set& repl
          (!waiter.all_serving || (replicas.serving() & ~having) == 0);
 }
 
-bool is_worth_waiting(const route& current, const router& routes) {
+bool is_worth_waiting(const read_request& read, const route& current, const router& routes) {
   return (current.why == verdict::lagging || current.why == verdict::committing) &&
-         routes.replicas().serving() != 0;
+         (routes.replicas().serving() & read.candidates) != 0 && read.least <= routes.head();
 }
 
 commit_answer without_success(const commit_waiter& waiter, commit_fate fate) {
@@ -94,9 +94,20 @@ std::vector<commit_answer> commit_waiters::take_all(const router& routes,
   return answers;
 }
 
+void commit_waiters::ask_for_refreshes(const replica_set& replicas, lazy_apply& lazy) const {
+  if (replicas.lazy() == 0) return;
+  const replica_mask serving = replicas.serving();
+  for (const auto& [waiter, id] : replicating_) {
+    const replica_mask counted = serving & ~waiter.uncounted;
+    const auto eager = static_cast<std::size_t>(std::popcount(counted & ~replicas.lazy()));
+    if (waiter.all_serving) lazy.refresh(serving, id);
+    if (eager < waiter.replicas) lazy.refresh(counted, id);
+  }
+}
+
 std::optional<route> read_waiters::add(read_waiter waiter, const router& routes) {
-  const route current = routes.route(waiter.read);
-  if (!is_worth_waiting(current, routes) || entries_.size() >= capacity) return current;
+  const route current = routes.route(waiter.read, waiter.asked);
+  if (!is_worth_waiting(waiter.read, current, routes) || entries_.size() >= capacity) return current;
   next_deadline_ = std::min(next_deadline_, waiter.deadline);
   entries_.push_back({std::move(waiter), routes.ledger().last_mark()});
   if (current.why == verdict::lagging) entries_.back().needed = current.needed;
@@ -106,10 +117,14 @@ std::optional<route> read_waiters::add(read_waiter waiter, const router& routes)
 std::vector<read_answer> read_waiters::take_ready(const router& routes, time_point now) {
   std::vector<read_answer> answers;
   next_deadline_ = time_point::max();
+  refreshes_.clear();
   auto kept = entries_.begin();
   for (entry& waiting : entries_) {
     const route current = advance(waiting, routes);
-    if (!is_worth_waiting(current, routes) || now >= waiting.waiter.deadline) {
+    if (current.why == verdict::lagging && current.refreshable != 0) {
+      refreshes_.emplace_back(current.refreshable, current.needed);
+    }
+    if (!is_worth_waiting(waiting.waiter.read, current, routes) || now >= waiting.waiter.deadline) {
       answers.push_back({waiting.waiter.session, waiting.waiter.request_id, current});
       continue;
     }
@@ -120,8 +135,14 @@ std::vector<read_answer> read_waiters::take_ready(const router& routes, time_poi
   return answers;
 }
 
+void read_waiters::ask_for_refreshes(lazy_apply& lazy) const {
+  for (const auto& [replicas, id] : refreshes_) lazy.refresh(replicas, id);
+}
+
 route read_waiters::advance(entry& waiting, const router& routes) {
   const read_request& read = waiting.waiter.read;
+  // Commits that come later are younger than its bound.
+  if (read.is_bounded()) return routes.route(read, waiting.waiter.asked);
   if (!waiting.needed && routes.ledger().has_settled_up_to(waiting.last_mark)) {
     waiting.needed = routes.needed(read);
   }

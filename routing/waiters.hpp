@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "routing/lazy_apply.hpp"
 #include "routing/router.hpp"
 
 // Sessions' requests that wait for the router's state to change, each until a deadline.
@@ -43,6 +44,9 @@ class commit_waiters {
   /// nothing that the archive lacks, or nobody knows what it has. Call `take_ready` first.
   std::vector<commit_answer> take_all(const router& routes, std::optional<tsid> inherited);
 
+  /// Has lazy replicas apply the commits that cannot be answered without them.
+  void ask_for_refreshes(const replica_set& replicas, lazy_apply& lazy) const;
+
   bool empty() const { return unsettled_.empty() && replicating_.empty(); }
   bool awaits_replicas() const { return !replicating_.empty(); }
 
@@ -61,6 +65,7 @@ struct read_waiter {
   std::uint64_t request_id = 0;
   read_request read;
   time_point deadline;
+  time_point asked = time_point::max();  ///< Its bound counts back from here.
 };
 
 struct read_answer {
@@ -81,6 +86,10 @@ class read_waiters {
 
   std::vector<read_answer> take_ready(const router& routes, time_point now);
 
+  /// Has lazy replicas apply what the reads lacked at the last `take_ready`, even those that it
+  /// answered.
+  void ask_for_refreshes(lazy_apply& lazy) const;
+
   /// `time_point::max()` if none waits.
   time_point next_deadline() const { return next_deadline_; }
 
@@ -94,6 +103,7 @@ class read_waiters {
   static route advance(entry& waiting, const router& routes);
 
   std::vector<entry> entries_;
+  std::vector<std::pair<replica_mask, tsid>> refreshes_;
   time_point next_deadline_ = time_point::max();
 };
 

@@ -67,7 +67,7 @@ class role_client {
 
   log_head fence(const tm_actor& tm, std::chrono::milliseconds timeout) const;
   located locate(const archiver_actor& archiver, source_position position) const;
-  explanation explain(const session_actor& session, std::string sql) const;
+  explanation explain(const session_actor& session, explain_request request) const;
 
   replica_status pause(const extractor_actor& extractor, bool paused) const;
   replica_status hold(const extractor_actor& extractor, tsid limit) const;

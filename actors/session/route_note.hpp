@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <chrono>
 #include <cstdint>
 #include <memory>
 #include <string>
@@ -48,6 +49,7 @@ struct route_note {
   std::string replica;
   std::shared_ptr<const routing::statement_facts> facts;
   std::string detail;  ///< Of a read that met a replica of another engine.
+  std::chrono::milliseconds bound{};  ///< `hihooi.max_staleness`, if only that let it through.
 
   std::string place() const;
   std::string explanation() const;

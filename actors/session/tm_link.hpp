@@ -30,7 +30,7 @@ struct settled_commit {
 /// the next TM must be told, and bounds every wait.
 class tm_link : private pollable {
  public:
-  enum class read_wait { none, snapshot, rsi_pc };
+  enum class read_wait { none, snapshot, rsi_pc, if_worth };
   enum class ack_wait { none, noted, configured, all_replicas };
 
   struct write_mark {

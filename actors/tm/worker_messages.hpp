@@ -22,6 +22,7 @@ struct capture_started {
 struct commits_archived {
   std::vector<routing::logged_commit> commits;
   source_position position{};
+  std::size_t bytes = 0;  ///< Of the parts archived since the last such message.
 };
 
 struct capture_stopped {

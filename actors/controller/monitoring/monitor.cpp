@@ -3,7 +3,7 @@
 #include <nlohmann/json.hpp>
 
 #include "actors/controller/monitoring/activity.hpp"
-#include "actors/controller/monitoring/lag_clock.hpp"
+#include "routing/lag_clock.hpp"
 #include "actors/controller/monitoring/metrics.hpp"
 #include "actors/controller/waiting.hpp"
 
@@ -101,7 +101,7 @@ class monitor::sampler {
 
   role_client client_;
   std::mutex mutex_;
-  lag_clock lag_clock_;
+  routing::lag_clock lag_clock_;
   activity_history history_;
   std::jthread thread_;  ///< Last, so that it ends before what it uses.
 };

@@ -6,7 +6,7 @@
 
 #include "routing/identifiers.hpp"
 
-namespace hihooi::actors {
+namespace hihooi::routing {
 
 /// Remembers when the log was seen to grow, and so turns a lag in commits into one in time. It
 /// never overstates: a commit counts from when it was first seen.
@@ -50,4 +50,4 @@ class lag_clock {
   std::vector<mark> marks_;  ///< Ascending in both fields.
 };
 
-}  // namespace hihooi::actors
+}  // namespace hihooi::routing
