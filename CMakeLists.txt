@@ -51,7 +51,7 @@ endfunction()
 
 hihooi_library(config LINKS fmt::fmt tomlplusplus::tomlplusplus)
 hihooi_library(routing LINKS hihooi_config debian::pg_query debian::xxhash absl::flat_hash_map
-  absl::flat_hash_set)
+  absl::flat_hash_set OpenSSL::Crypto)
 hihooi_library(buffer LINKS hihooi_routing RocksDB::rocksdb-shared
   OpenSSL::Crypto spdlog::spdlog)
 hihooi_library(engines LINKS hihooi_buffer debian::soci PRECOMPILE <spdlog/spdlog.h>)

@@ -29,6 +29,7 @@ struct open_database {
   config::database_url url;
   database_part part = database_part::primary;
   std::string primary_scheme;
+  std::vector<std::string> tables;  ///< Of a partial replica.
 };
 
 /// One at a time. Before it answers, the far side may call back in the same way.

@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "config/settings.hpp"
+#include "engines/partial/partial_engine.hpp"
 #include "engines/portable/caretaker.hpp"
 #include "engines/portable/registry.hpp"
 
@@ -21,7 +22,8 @@ class engine_directory {
 
   virtual std::shared_ptr<const engines::engine> reach_replica(
       const config::replica_settings& database, const std::string& primary_scheme) const {
-    return engines::make_replica_engine(database.url, primary_scheme);
+    return engines::partial::make_partial_engine(
+        engines::make_replica_engine(database.url, primary_scheme), database.tables);
   }
 
   virtual std::unique_ptr<engines::snapshot> open_portable_snapshot(

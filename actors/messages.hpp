@@ -11,6 +11,7 @@
 #include "actors/serialization.hpp"
 #include "buffer/tstate.hpp"
 #include "config/settings.hpp"
+#include "routing/holdings.hpp"
 #include "routing/route.hpp"
 #include "routing/sql/analyzer.hpp"
 
@@ -28,6 +29,7 @@ struct replica_view {
   config::replica_settings settings;
   incarnation current{};  ///< 0 while it serves nothing.
   shared<routing::object_ids> objects;
+  shared<routing::holdings> held;  ///< If it is partial.
 };
 
 /// What sessions know of the cluster. The TM sends it on every change of a field, before it
@@ -99,6 +101,8 @@ struct explanation {
   tsid needed{};
   std::string runs_on;  ///< A replica's name, or "primary".
   std::string reason;
+  /// For each partial replica that serves, why it cannot answer a read. Empty if it can.
+  std::map<std::string, std::string> lacks;
 };
 
 using session_actor = caf::typed_actor<caf::reacts_to<cluster_view>, caf::reacts_to<route_replies>,
@@ -337,6 +341,7 @@ struct extractor_hello {
 struct replica_objects {
   std::string name;
   shared<routing::object_ids> objects;
+  shared<routing::holdings> held;  ///< If it is partial.
 };
 
 /// Answered once every commit that the primary finished before the request is archived and
@@ -367,6 +372,7 @@ struct tm_status {
   bool knows_all_permits = false;  ///< Those of earlier TMs have lapsed.
   bool primary_is_quiet = false;   ///< Each session has yielded the primary, or has no permit.
   sealed_log sealed;
+  std::map<std::string, shared<routing::holdings>> held;  ///< By each partial replica that serves.
 };
 
 /// From the TM's node, whenever it changes. Null while there is none.

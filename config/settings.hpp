@@ -74,6 +74,8 @@ struct replica_settings {
   /// The node that runs its extractor, or empty for any. Only that node opens a database file.
   std::string node;
   bool is_lazy = false;  ///< It applies in bulk, and when a read needs it.
+  /// What it holds, as rules of table_choice.hpp. With none it holds all.
+  std::vector<std::string> tables;
 
   bool operator==(const replica_settings&) const = default;
 };

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "engines/engine.hpp"
+#include "routing/holdings.hpp"
 
 // The blocking half of an extractor: what its workers are asked, and how they do it.
 namespace hihooi::actors::extractor_role {
@@ -44,6 +45,7 @@ struct keeper_task {
 struct replica_schema {
   routing::object_ids objects;
   std::vector<table_id> ordered_tables;
+  routing::holdings held;  ///< If it is partial.
 };
 
 /// An answer to each step that was asked, or an error.

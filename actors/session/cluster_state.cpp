@@ -136,6 +136,12 @@ bool cluster_state::follow_replicas() {
   replicas_.resize(std::max(replicas_.size(), view_.replicas.size()));
   bool withdrew = false;
   mixed_replicas_ = alike_replicas_ = 0;
+  holdings_.clear();
+  for (routing::replica_slot slot = 0; slot < view_.replicas.size(); ++slot) {
+    if (view_.replicas[slot].settings.tables.empty()) continue;
+    holdings_.resize(view_.replicas.size());
+    holdings_[slot] = view_.replicas[slot].held.get();
+  }
   for (routing::replica_slot slot = 0; slot < replicas_.size(); ++slot) {
     const incarnation current =
         slot < view_.replicas.size() ? view_.replicas[slot].current : incarnation{};

@@ -11,6 +11,7 @@
 #include "actors/session/state/type_numbers.hpp"
 #include "config/settings.hpp"
 #include "routing/balancer.hpp"
+#include "routing/holdings.hpp"
 #include "routing/sql/catalog_index.hpp"
 
 namespace hihooi::actors {
@@ -59,6 +60,7 @@ class cluster_state {
     config::replica_settings settings;
     incarnation current{};
     std::shared_ptr<const routing::object_ids> objects;
+    std::shared_ptr<const routing::holdings> held;
   };
 
   struct update {
@@ -120,6 +122,10 @@ class cluster_state {
   routing::replica_mask mixed_replicas() const { return mixed_replicas_; }
   routing::replica_mask alike_replicas() const { return alike_replicas_; }
 
+  /// By slot, what each partial replica holds, and null for any other. Empty if none is partial.
+  /// Valid until the next view.
+  const std::vector<const routing::holdings*>& holdings() const { return holdings_; }
+
   /// A replica in any state, as of the last view.
   struct member {
     routing::replica_slot slot = 0;
@@ -158,6 +164,7 @@ class cluster_state {
   std::vector<std::weak_ptr<replica_target>> withdrawn_;
   routing::replica_mask mixed_replicas_ = 0;
   routing::replica_mask alike_replicas_ = 0;
+  std::vector<const routing::holdings*> holdings_;
   std::map<std::string, member> members_;
   routing::balancer balancer_;
 };

@@ -31,8 +31,9 @@ enum class route_reason : std::uint8_t {
   replica_error,
   other_engine,
   first_run,
+  not_held,
 };
-inline constexpr std::size_t route_reason_count = 18;
+inline constexpr std::size_t route_reason_count = 19;
 
 /// The key under which `status` counts it.
 std::string_view name_of(route_reason reason);

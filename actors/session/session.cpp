@@ -100,7 +100,7 @@ cluster_state::update from_message(const cluster_view& view) {
                                .catalog = view.catalog.pointer(),
                                .objects = view.objects.pointer()};
   for (const replica_view& replica : view.replicas) {
-    update.replicas.push_back({replica.settings, replica.current, replica.objects.pointer()});
+    update.replicas.push_back({replica.settings, replica.current, replica.objects.pointer(), replica.held.pointer()});
   }
   return update;
 }

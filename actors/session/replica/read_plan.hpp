@@ -18,6 +18,7 @@ struct read_plan {
   /// numbers.
   std::vector<std::uint32_t> binary_result_types;
   bool reads_transaction_time = false;
+  routing::read_scope scope;  ///< Worked out only while some replica is partial.
 };
 
 /// Why this client's reads stay on the primary whatever they are, or `fresh_replica`.

@@ -1,0 +1,64 @@
+#include "engines/partial/access.hpp"
+
+#include "engines/partial/choice.hpp"
+#include "engines/seed_stream.hpp"
+
+namespace hihooi::engines::partial {
+namespace {
+
+/// Its items are the note, and a run of the engine's own seed. No full replica takes it.
+constexpr std::string_view seed_name = "partial 1";
+
+}  // namespace
+
+usage_failure unsupported() {
+  return usage_failure(
+      "only PostgreSQL and SQLite have partial replicas, and only of the primary's own engine",
+      "A partial replica must be able to roll back a schema change that leaves it without rows.",
+      "Let this replica hold all tables.");
+}
+
+void check_choice(const engine& primary, const std::vector<std::string>& choice,
+                  const std::stop_token& stop) {
+  // Unlike a primary's snapshot, it waits for nothing and needs no capture.
+  const std::unique_ptr<snapshot> present = primary.open_replica_snapshot(stop);
+  check_rules(config::parse_table_rules(choice), as<divisible_snapshot>(*present).tables());
+}
+
+note note_in(snapshot& replica) {
+  return decode_note(as<divisible_snapshot>(replica).note());
+}
+
+seed_source partial_seed(snapshot& primary, const std::vector<std::string>& choice,
+                         const note& former) {
+  auto& source = as<divisible_snapshot>(primary);
+  const note next{choice, choose(config::parse_table_rules(choice), source.tables(),
+                                 former.is_for(choice) ? former.held : routing::holdings{})};
+  source.limit_seed(next.held);
+  auto seed = std::make_shared<seed_writer>(seed_name);
+  seed->add(encode(next));
+  return [&primary, seed] {
+    while (!seed->is_full() && !seed->is_finished()) {
+      const std::string piece = primary.read_seed();
+      seed->add(piece);
+      if (piece.empty()) seed->finish();
+    }
+    return seed->take();
+  };
+}
+
+void load_partial_seed(divisible_replica& replica, const seed_source& source,
+                       const seed_listener& report) {
+  seed_reader seed{source, seed_name};
+  const std::string text = seed.item();
+  bool has_ended = false;
+  const auto next_piece = [&] {
+    std::string piece = has_ended ? "" : seed.item();
+    has_ended = piece.empty();
+    return piece;
+  };
+  replica.seed_part(next_piece, report, decode_note(text).held, text);
+  seed.finish();
+}
+
+}  // namespace hihooi::engines::partial

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "engines/engine.hpp"
+#include "engines/partial/ends.hpp"
+#include "engines/partial/note.hpp"
+
+// What the controller and the extractor do for a partial replica. Each blocks, and throws failure.
+namespace hihooi::engines::partial {
+
+/// Says why an engine, or a pair of them, has no partial replicas.
+usage_failure unsupported();
+
+/// Throws `unsupported` if it is not one.
+template <class End, class Connection>
+End& as(Connection& connection) {
+  auto* end = dynamic_cast<End*>(&connection);
+  if (end == nullptr) throw unsupported();
+  return *end;
+}
+
+/// Throws usage_failure unless each rule matches some of the primary's tables, which can be held.
+void check_choice(const engine& primary, const std::vector<std::string>& choice,
+                  const std::stop_token& stop);
+
+/// As of that state of a replica. Empty unless it was seeded as a partial one.
+note note_in(snapshot& replica);
+
+/// What an engine from `make_partial_engine` holds now. Empty, at no cost, for any other.
+routing::holdings holdings_of(const engine& replica, const std::stop_token& stop);
+
+/// The seed of a partial replica, from a primary's snapshot that must outlive it. `former` is the
+/// note that the replica has had, if any.
+seed_source partial_seed(snapshot& primary, const std::vector<std::string>& choice,
+                         const note& former);
+
+/// Loads such a seed.
+void load_partial_seed(divisible_replica& replica, const seed_source& source,
+                       const seed_listener& report);
+
+}  // namespace hihooi::engines::partial

@@ -1,0 +1,105 @@
+#include "engines/partial/partial_engine.hpp"
+
+#include "engines/partial/access.hpp"
+#include "engines/partial/applier.hpp"
+
+namespace hihooi::engines::partial {
+namespace {
+
+class partial_replica final : public replica {
+ public:
+  partial_replica(std::shared_ptr<const engine> whole, std::vector<std::string> choice,
+                  std::stop_token stop)
+      : engine_(std::move(whole)),
+        choice_(std::move(choice)),
+        stop_(std::move(stop)),
+        whole_(engine_->open_replica(stop_)),
+        database_(as<divisible_replica>(*whole_)) {}
+
+  replica_contents inspect() override {
+    using kind = replica_contents::kind;
+    replica_contents contents = whole_->inspect();
+    if (contents.what != kind::seeded) return contents;
+    if (!note_in(*engine_->open_replica_snapshot(stop_)).is_for(choice_)) {
+      return {.what = kind::unfinished, .cluster_id = contents.cluster_id};
+    }
+    contents.position = disguised(contents.position);
+    return contents;
+  }
+
+  void seed(const seed_source& source, const seed_listener& report) override {
+    load_partial_seed(database_, source, report);
+  }
+
+  void finish_seed(const replica_position& position) override {
+    whole_->finish_seed(disguised(position));
+  }
+
+  replica_position claim(incarnation mine) override { return disguised(whole_->claim(mine)); }
+  tsid make_durable() override { return whole_->make_durable(); }
+  routing::object_ids load_object_ids() override { return whole_->load_object_ids(); }
+  std::vector<table_id> ordered_tables() override { return whole_->ordered_tables(); }
+
+ private:
+  std::shared_ptr<const engine> engine_;
+  std::vector<std::string> choice_;
+  std::stop_token stop_;
+  std::unique_ptr<replica> whole_;
+  divisible_replica& database_;
+};
+
+class partial_engine final : public engine {
+ public:
+  partial_engine(std::shared_ptr<const engine> whole, std::vector<std::string> choice)
+      : whole_(std::move(whole)), choice_(std::move(choice)) {}
+
+  std::unique_ptr<primary> open_primary(std::stop_token /*stop*/) const override { refuse(); }
+
+  std::unique_ptr<change_stream> open_capture(const resume_point& /*archived*/,
+                                              std::stop_token /*stop*/) const override {
+    refuse();
+  }
+
+  std::unique_ptr<snapshot> open_primary_snapshot(std::stop_token /*stop*/) const override {
+    refuse();
+  }
+
+  std::unique_ptr<replica> open_replica(std::stop_token stop) const override {
+    return std::make_unique<partial_replica>(whole_, choice_, std::move(stop));
+  }
+
+  std::unique_ptr<applier> open_applier(std::stop_token stop) const override {
+    return make_applier(whole_->open_applier(std::move(stop)));
+  }
+
+  std::unique_ptr<snapshot> open_replica_snapshot(std::stop_token stop) const override {
+    return whole_->open_replica_snapshot(std::move(stop));
+  }
+
+  std::unique_ptr<succession> open_succession(std::stop_token stop) const override {
+    return whole_->open_succession(std::move(stop));
+  }
+
+  std::shared_ptr<const client_access> clients() const override { return whole_->clients(); }
+
+ private:
+  [[noreturn]] static void refuse() { throw failure("a partial replica cannot be the primary"); }
+
+  std::shared_ptr<const engine> whole_;
+  std::vector<std::string> choice_;
+};
+
+}  // namespace
+
+std::shared_ptr<const engine> make_partial_engine(std::shared_ptr<const engine> whole,
+                                                  std::vector<std::string> choice) {
+  if (choice.empty()) return whole;
+  return std::make_shared<partial_engine>(std::move(whole), std::move(choice));
+}
+
+routing::holdings holdings_of(const engine& replica, const std::stop_token& stop) {
+  if (dynamic_cast<const partial_engine*>(&replica) == nullptr) return {};
+  return note_in(*replica.open_replica_snapshot(stop)).held;
+}
+
+}  // namespace hihooi::engines::partial

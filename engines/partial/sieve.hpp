@@ -1,0 +1,48 @@
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+#include <absl/container/flat_hash_set.h>
+
+#include <optional>
+
+#include "engines/partial/choice.hpp"
+
+namespace hihooi::engines::partial {
+
+/// Turns the primary's changes of rows into a partial replica's, under one schema.
+class sieve {
+ public:
+  /// `held` must outlive it. A table that is not among `tables`, such as one of hihooi's own, is
+  /// the engine's business, and its changes pass.
+  sieve(const routing::holdings& held, table_list tables);
+
+  /// Nothing, the same change, or for a row that crosses a filter an insert or an erase. Throws
+  /// portable::outdated if the change does not tell enough.
+  std::optional<buffer::row_change> sift(const buffer::table_layout& layout,
+                                         const buffer::row_change& change);
+
+  /// Layouts are remembered by their addresses, so call this before any that it has seen is freed.
+  void forget_layouts() { treatments_.clear(); }
+
+ private:
+  struct treatment {
+    bool is_absent = false;
+    const routing::held_table* filtered = nullptr;
+    std::size_t column = 0;  ///< The filter's, in the layout.
+    bool tells_old_value = false;
+  };
+
+  treatment treatment_of(const buffer::table_layout& layout) const;
+
+  const routing::holdings& held_;
+  absl::flat_hash_set<table_id> known_;
+  absl::flat_hash_map<const buffer::table_layout*, treatment> treatments_;
+};
+
+/// Whether a row belongs to the table's part, by the value of its filter's column.
+inline bool takes(const routing::held_table& table, const buffer::value& value) {
+  if (value.kind == buffer::value_kind::null) return table.takes(std::nullopt);
+  return table.takes(value.bytes);
+}
+
+}  // namespace hihooi::engines::partial
