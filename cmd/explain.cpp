@@ -5,6 +5,7 @@
 #include "cmd/admin_client.hpp"
 #include "cmd/command.hpp"
 #include "cmd/output.hpp"
+#include "config/values.hpp"
 
 namespace hihooi::cmd {
 namespace {
@@ -40,8 +41,12 @@ exit_code run_explain(const invocation& call) {
   if (sql.find_first_not_of(" \t\r\n;") == std::string::npos) {
     throw usage_failure("there is no statement to explain");
   }
-  const json explained =
-      admin_client{call.load_configuration().values}.post("explain", {{"sql", sql}});
+  const auto bound = config::parse_duration(call.option("max-staleness").value_or("0"));
+  if (!bound) {
+    throw usage_failure("--max-staleness is not a duration", {}, "Write it like 500ms or 5s.");
+  }
+  const json explained = admin_client{call.load_configuration().values}.post(
+      "explain", {{"sql", sql}, {"max_staleness_ms", bound->count()}});
   call.json ? print_json(explained) : print_explanation(explained);
   return exit_code::success;
 }
@@ -53,6 +58,7 @@ command explain_command() {
           .arguments = {"SQL"},
           .summary = "Show a statement's read and write sets, and where it would run and why",
           .example = "hihooi explain 'SELECT total FROM orders WHERE id = 7'",
+          .options = {{"", "max-staleness", "DURATION", "As with this hihooi.max_staleness"}},
           .run = run_explain};
 }
 

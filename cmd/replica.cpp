@@ -48,7 +48,8 @@ exit_code add_replica(const invocation& call) {
   if (call.option("node") == "") throw usage_failure("--node is empty", {}, "Name a node.");
   return print_replica(call, post(call, "add",
                                   {{"url", self_contained(call.arguments.back())},
-                                   {"node", call.option("node").value_or("")}}));
+                                   {"node", call.option("node").value_or("")},
+                                   {"lazy", call.option("lazy").has_value()}}));
 }
 
 exit_code remove_replica(const invocation& call) {
@@ -89,7 +90,8 @@ command replica_add_command() {
           .arguments = {"NAME", "URL"},
           .summary = "Add an empty database as a replica, which serves once it is seeded",
           .example = "hihooi replica add r3 'postgresql://hihooi:${PASSWORD}@db3/app'",
-          .options = {{"", "node", "NODE", "The node that runs its extractor, or has its file"}},
+          .options = {{"", "node", "NODE", "The node that runs its extractor, or has its file"},
+                      {"", "lazy", "", "Apply in bulk, and when a read needs it"}},
           .run = add_replica};
 }
 

@@ -20,6 +20,15 @@ std::string progress_text(const json& seeding) {
                      std::min<std::uint64_t>(99, done * 100 / total), size_text(total));
 }
 
+std::string age_text(const json& replica) {
+  if (replica.at("age_ms").is_null()) return "-";
+  const std::uint64_t ms = replica.at("age_ms");
+  const std::string_view sign = replica.at("age_is_lower_bound") == true ? ">" : "";
+  if (ms < 1'000) return fmt::format("{}{}ms", sign, ms);
+  if (ms < 100'000) return fmt::format("{}{}.{}s", sign, ms / 1'000, ms / 100 % 10);
+  return fmt::format("{}{}min", sign, ms / 60'000);
+}
+
 std::string note_on(const json& replica) {
   std::vector<std::string> notes;
   if (replica.at("paused") == true && replica.at("state") != "paused") notes.emplace_back("paused");
@@ -46,15 +55,18 @@ void print_replica_table(const json& replicas) {
   std::vector<table_row> rows;
   for (const json& replica : replicas) {
     table_row& row = rows.emplace_back();
-    for (const char* field : {"name", "state", "applied_tsid", "lag", "reads"}) {
+    for (const char* field : {"name", "state", "applied_tsid", "lag"}) {
       row.push_back(text_of(replica.at(field)));
     }
+    row.push_back(age_text(replica));
+    row.push_back(text_of(replica.at("reads")));
     row.push_back(note_on(replica));
     if (row.back().empty() && !replica.at("last_repair").is_null()) {
       row.back() = "last repair: " + text_of(replica.at("last_repair"));
     }
+    if (replica.at("apply") == "lazy") row.back().insert(0, row.back().empty() ? "lazy" : "lazy; ");
   }
-  print_table({"replica", "state", "applied", "lag", "reads", "note"}, rows);
+  print_table({"replica", "state", "applied", "lag", "age", "reads", "note"}, rows);
 }
 
 }  // namespace hihooi::cmd

@@ -145,6 +145,7 @@ void read_replica(const section& from, database_urls urls, settings& all) {
   }
   replica_settings replica{.name = read_replica_name(from, all.replicas)};
   from.read_name("node", replica.node);
+  replica.is_lazy = from.choice("apply", {"eager", "lazy"}) == 1U;
   if (const auto url = from.url("url", urls == database_urls::needed)) {
     replica.url = *url;
     check_replica_of_statements(from, replica, all.primary);
@@ -156,7 +157,7 @@ void read_replica(const section& from, database_urls urls, settings& all) {
 void read_databases(const section& root, database_urls urls, settings& all) {
   const auto primary = root.child("primary", {"url", "capture", "unrepeatable", "commit_ack",
                                               "commit_ack_timeout", "name", "node"});
-  const std::vector<section> replicas = root.children("replica", {"name", "url", "node"});
+  const std::vector<section> replicas = root.children("replica", {"name", "url", "node", "apply"});
   if (!primary) {
     if (root.has("function")) {
       throw root.mistake("function", "there are declared functions but no primary", {},
@@ -204,19 +205,22 @@ void read_tuning(const section& root, settings& all) {
     from->read("login_timeout", all.limits.login_timeout, shortest_timeout);
   }
   if (const auto from =
-          root.child("routing", {"index_rows", "snapshot_wait", "rsi_pc_wait", "row_sets",
-                                 "column_sets", "reads_in_write_transactions"})) {
+          root.child("routing", {"index_rows", "snapshot_wait", "rsi_pc_wait", "refresh_wait",
+                                 "row_sets", "column_sets", "reads_in_write_transactions"})) {
     from->read("index_rows", all.routing.index_rows, 1, 1'000'000'000);
     from->read("snapshot_wait", all.routing.snapshot_wait, milliseconds{0});
     from->read("rsi_pc_wait", all.routing.rsi_pc_wait, milliseconds{0});
+    from->read("refresh_wait", all.routing.refresh_wait, milliseconds{0});
     from->read("row_sets", all.routing.row_sets);
     from->read("column_sets", all.routing.column_sets);
     from->read("reads_in_write_transactions", all.routing.reads_in_write_transactions);
   }
-  if (const auto from =
-          root.child("apply", {"connections", "batch_transactions", "delay", "gather"})) {
+  if (const auto from = root.child("apply", {"connections", "batch_transactions", "delay", "gather",
+                                             "lazy_backlog", "lazy_idle"})) {
     from->read("connections", all.apply.connections, 1, 64);
     from->read("batch_transactions", all.apply.batch_transactions, 1, 1'000'000);
+    from->read("lazy_backlog", all.apply.lazy_backlog, 1, 1'000'000);
+    from->read("lazy_idle", all.apply.lazy_idle, shortest_timeout);
     for (const auto& [key, wait] :
          {std::pair{"delay", &all.apply.delay}, std::pair{"gather", &all.apply.gather}}) {
       from->read(key, *wait, milliseconds{0});

@@ -100,15 +100,15 @@ struct routing_settings {
   bool row_sets = true;     ///< Whether a write outdates only its rows, or all of its table's.
   bool column_sets = true;  ///< The same for columns.
   bool reads_in_write_transactions = true;  ///< Whether those may go to a replica.
-  milliseconds refresh_wait{100};  ///< How long a read waits for a lazy replica.
+  milliseconds refresh_wait{100};           ///< How long a read waits for a lazy replica.
 };
 
 /// `[apply]`
 struct apply_settings {
   std::size_t connections = 4;  ///< For each replica.
   std::size_t batch_transactions = 2'500;
-  milliseconds delay{0};    ///< How long a commit waits before it is applied.
-  milliseconds gather{25};  ///< How long commits may wait to share a batch.
+  milliseconds delay{0};             ///< How long a commit waits before it is applied.
+  milliseconds gather{25};           ///< How long commits may wait to share a batch.
   std::size_t lazy_backlog = 1'000;  ///< A lazy replica applies once this many commits wait,
   milliseconds lazy_idle{1'000};     ///< or once they have waited this long with no read on it.
 };

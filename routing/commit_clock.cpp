@@ -7,7 +7,7 @@ namespace hihooi::routing {
 // A replica cannot have a commit without those before it, so they count as at least as old.
 void commit_clock::record(tsid id, time_point not_before) {
   while (!stamps_.empty() && stamps_.back().not_before >= not_before) stamps_.pop_back();
-  if (stamps_.size() == most_stamps) thin_out();
+  if (stamps_.size() >= most_stamps) thin_out();
   stamps_.push_back({id, not_before});
 }
 

@@ -27,7 +27,7 @@ enum class mark_number : std::uint64_t {};
 /// Who sends a commit.
 struct mark_owner {
   session_id session{};
-  std::uint32_t backend_id = 0;  ///< 0 if unknown.
+  std::uint32_t backend_id = 0;               ///< 0 if unknown.
   time_point not_before = time_point::min();  ///< The commit is sent no sooner.
 };
 

@@ -221,7 +221,12 @@ json admin_api::explain(const json& body) {
   const roles running = client_.current_roles();
   const session_actor any =
       running.sessions.empty() ? session_actor{} : running.sessions.begin()->second;
-  explanation answer = client_.explain(any, body.at("sql"));
+  const std::int64_t max_staleness_ms = body.value("max_staleness_ms", std::int64_t{0});
+  if (max_staleness_ms < 0 || max_staleness_ms > INT32_MAX) {
+    throw usage_failure(fmt::format("the staleness bound must be from 0 to {} ms", INT32_MAX));
+  }
+  explanation answer =
+      client_.explain(any, {body.at("sql"), static_cast<std::uint64_t>(max_staleness_ms)});
   mind_unheld_tables(client_, running, answer);
   return json_of(answer);
 }
@@ -285,7 +290,7 @@ json admin_api::change_paused(const std::string& name, bool paused) {
 json admin_api::add(const json& body) {
   const config::replica_settings replica{
       body.at("name"), config::parse_database_url(body.at("url").get<std::string>()),
-      body.value("node", json{}).is_null() ? "" : body["node"]};
+      body.value("node", json{}).is_null() ? "" : body["node"], body.value("lazy", false)};
   add_replica(client_, replica, member_origin::command);
   return settled_replica(client_, replica.name, has_started);
 }

@@ -89,6 +89,9 @@ json json_of(const replica_report& replica, tsid head) {
                 {"last_repair", text_or_null(replica.record.last_repair)},
                 {"applied_tsid", number(status.applied)},
                 {"lag", number(head) - number(std::min(head, status.applied))},
+                {"age_ms", status.age.is_known ? json(status.age.ms) : json{}},
+                {"age_is_lower_bound", status.age.is_lower_bound},
+                {"apply", entry.settings.is_lazy ? "lazy" : "eager"},
                 {"buffer_hits", status.buffer_hits},
                 {"archive_reads", status.archive_reads},
                 {"seeding", nullptr}};

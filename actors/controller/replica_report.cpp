@@ -86,6 +86,7 @@ std::vector<replica_report> report_replicas(const role_client& client, const rol
   reports.reserve(running.replicas.size());
   for (const replica_record& record : running.replicas) {
     reports.push_back(report_replica(client, record, tm));
+    reports.back().status.age = routed_status(tm, record.name()).age;
   }
   return reports;
 }

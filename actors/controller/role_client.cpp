@@ -81,8 +81,8 @@ located role_client::locate(const archiver_actor& archiver, source_position posi
   return ask<located>("archiver", archiver, locate_position{position}, work_timeout);
 }
 
-explanation role_client::explain(const session_actor& session, std::string sql) const {
-  return ask<explanation>("session role", session, explain_request{std::move(sql)}, work_timeout);
+explanation role_client::explain(const session_actor& session, explain_request request) const {
+  return ask<explanation>("session role", session, std::move(request), work_timeout);
 }
 
 replica_status role_client::pause(const extractor_actor& extractor, bool paused) const {

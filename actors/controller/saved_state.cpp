@@ -13,8 +13,19 @@ namespace hihooi::config {
 
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(database_url, scheme, user, password, host, port, database,
                                    options)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(replica_settings, name, url, node)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(commit_ack, wait_for, replicas)
+
+inline void to_json(nlohmann::json& stored, const replica_settings& replica) {
+  stored = {{"name", replica.name}, {"url", replica.url}, {"node", replica.node}};
+  if (replica.is_lazy) stored["is_lazy"] = true;
+}
+
+inline void from_json(const nlohmann::json& stored, replica_settings& replica) {
+  stored.at("name").get_to(replica.name);
+  stored.at("url").get_to(replica.url);
+  stored.at("node").get_to(replica.node);
+  replica.is_lazy = stored.value("is_lazy", false);
+}
 
 }  // namespace hihooi::config
 

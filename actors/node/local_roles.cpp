@@ -184,10 +184,10 @@ void local_roles::reconcile_tm(const survey& seen, const mandate& allowed) {
   // An archiver that has just been started here is not yet in the survey.
   if (!allowed.tm || has_changed_ || allowed.stopping != stop_stage::none) return end(tm_);
   start(tm_, "the TM", [&] {
-    const spawned_tm tm = spawn_tm(
-        self_->system(), {setup_.settings.routing, record, archiver,
-                          engines::make_engine(record.primary.settings.url), allowed.tm->proof,
-                          setup_.has_peers(), setup_.settings.apply.gather});
+    const spawned_tm tm =
+        spawn_tm(self_->system(), {setup_.settings.routing, record, archiver,
+                                   engines::make_engine(record.primary.settings.url),
+                                   allowed.tm->proof, setup_.has_peers(), setup_.settings.apply});
     tm_term_ = allowed.tm->number;
     tm_record_ = record;
     tm_archiver_ = archiver;

@@ -135,7 +135,7 @@ bool cluster_state::follow_primary(const update& next) {
 bool cluster_state::follow_replicas() {
   replicas_.resize(std::max(replicas_.size(), view_.replicas.size()));
   bool withdrew = false;
-  mixed_replicas_ = alike_replicas_ = 0;
+  mixed_replicas_ = alike_replicas_ = lazy_replicas_ = 0;
   for (routing::replica_slot slot = 0; slot < replicas_.size(); ++slot) {
     const incarnation current =
         slot < view_.replicas.size() ? view_.replicas[slot].current : incarnation{};
@@ -151,6 +151,7 @@ bool cluster_state::follow_replicas() {
     if (!target) target = make_target(replica);
     target->set_objects(view_.objects, replica.objects);
     (is_mixed ? mixed_replicas_ : alike_replicas_) |= routing::replica_mask{1} << slot;
+    if (replica.settings.is_lazy) lazy_replicas_ |= routing::replica_mask{1} << slot;
   }
   return withdrew;
 }

@@ -119,6 +119,7 @@ class cluster_state {
   /// Of the replicas that serve, those of another engine than the primary's, and the others.
   routing::replica_mask mixed_replicas() const { return mixed_replicas_; }
   routing::replica_mask alike_replicas() const { return alike_replicas_; }
+  routing::replica_mask lazy_replicas() const { return lazy_replicas_; }
 
   /// A replica in any state, as of the last view.
   struct member {
@@ -158,6 +159,7 @@ class cluster_state {
   std::vector<std::weak_ptr<replica_target>> withdrawn_;
   routing::replica_mask mixed_replicas_ = 0;
   routing::replica_mask alike_replicas_ = 0;
+  routing::replica_mask lazy_replicas_ = 0;
   std::map<std::string, member> members_;
   routing::balancer balancer_;
 };

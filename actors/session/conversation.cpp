@@ -67,6 +67,8 @@ task<> conversation::run() {
       }
       is_due = co_await recover(may_repeat);
     }
+    if (!primary_path_.is_mid_turn())
+      client_.seen.on_primary_done(std::chrono::steady_clock::now());
     note_time(start, had_written);
     if (replica_path_.has_stale_snapshot()) co_await replica_path_.end_snapshot();
     request_.clear();

@@ -62,6 +62,10 @@ std::string route_note::place() const {
 std::string route_note::explanation() const {
   std::string text =
       fmt::format(fmt::runtime(wordings.at(number(reason)).explanation), number(needed));
+  if (bound.count() > 0) {
+    text +=
+        fmt::format("; hihooi.max_staleness lets it miss commits of the last {} ms", bound.count());
+  }
   const bool has_detail = reason == route_reason::write || reason == route_reason::primary_only;
   if (has_detail && facts) text += fmt::format(" ({})", facts->primary_reason);
   if (!detail.empty()) text += fmt::format(" ({})", detail);

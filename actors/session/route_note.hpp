@@ -48,8 +48,14 @@ struct route_note {
   tsid needed{};
   std::string replica;
   std::shared_ptr<const routing::statement_facts> facts;
-  std::string detail;  ///< Of a read that met a replica of another engine.
+  std::string detail;                 ///< Of a read that met a replica of another engine.
   std::chrono::milliseconds bound{};  ///< `hihooi.max_staleness`, if only that let it through.
+
+  /// The read goes to `slot` by this route, which was asked for under `max_staleness`.
+  void mind_bound(const routing::route& route, routing::replica_slot slot,
+                  std::chrono::milliseconds max_staleness) {
+    if ((route.stale >> slot & 1U) != 0) bound = max_staleness;
+  }
 
   std::string place() const;
   std::string explanation() const;

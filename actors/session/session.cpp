@@ -86,6 +86,16 @@ commit_wait to_message(tm_link::ack_wait wait) {
   return commit_wait::all_replicas;
 }
 
+route_wait to_message(tm_link::read_wait wait) {
+  switch (wait) {
+    case tm_link::read_wait::none: return route_wait::none;
+    case tm_link::read_wait::snapshot: return route_wait::snapshot;
+    case tm_link::read_wait::rsi_pc: return route_wait::rsi_pc;
+    case tm_link::read_wait::if_worth: break;
+  }
+  return route_wait::if_worth;
+}
+
 settled_commit from_message(const commit_reply& reply) {
   return {reply.fate, reply.sequenced ? std::optional{reply.id} : std::nullopt, reply.warning};
 }
@@ -166,7 +176,7 @@ class session : public session_broker::broker_base, private role_services, priva
         },
         [this](get_status /*unused*/) { return status(); },
         [this](get_lane_report asked) { return report(asked); },
-        [this](const explain_request& request) { return explain(request.sql); },
+        [this](const explain_request& request) { return explain(request); },
     };
   }
 
@@ -283,9 +293,9 @@ class session : public session_broker::broker_base, private role_services, priva
         .fallbacks = asked.with_fallbacks ? frequent_fallbacks(*host_) : std::vector<fallback>{}};
   }
 
-  caf::result<explanation> explain(const std::string& sql) {
+  caf::result<explanation> explain(const explain_request& request) {
     cluster_state& cluster = host_->cluster;
-    const routing::analyzed_statement query = cluster.analyzer().analyze(sql, {});
+    const routing::analyzed_statement query = cluster.analyzer().analyze(request.sql, {});
     const routing::statement_facts& facts = *query.facts;
     explanation answer{.kind = facts.may_write    ? "write"
                                : facts.is_utility ? "utility"
@@ -304,14 +314,22 @@ class session : public session_broker::broker_base, private role_services, priva
 
     auto promise = make_response_promise<explanation>();
     routing::read_request read{routing::read_set(query, {}), cluster.version()};
+    read.staleness.max_us = request.max_staleness_ms * 1'000;
     coarsen(read.reads, options_.settings.routing);
     link_->route_then(
-        read, [this, promise, answer, word, sql](const routing::route& route) mutable {
+        read, [this, promise, answer, word, request](const routing::route& route) mutable {
           route_note routed{reason_for(route.why), route.needed};
           if (route.why == routing::verdict::fresh && route.view != host_->cluster.view_number()) {
             routed.reason = route_reason::not_ready;
           } else if (route.why == routing::verdict::fresh) {
-            routed = foresee_replica(host_->cluster, sql, route);
+            routed = foresee_replica(host_->cluster, request.sql, route);
+            const auto chosen = host_->cluster.members().find(routed.replica);
+            if (chosen != host_->cluster.members().end()) {
+              routed.mind_bound(route, chosen->second.slot,
+                                std::chrono::milliseconds(request.max_staleness_ms));
+            }
+          } else if (route.refreshable != 0) {
+            routed.detail = "it would first wait for a lazy replica to be refreshed";
           }
           promise.deliver(word(answer, routed));
         });
@@ -332,12 +350,8 @@ class session : public session_broker::broker_base, private role_services, priva
   /// A message to itself arrives after the multiplexer's round, with all of that round's reads.
   void send_route_request(std::uint64_t id, const routing::read_request& read,
                           tm_link::read_wait wait) override {
-    using read_wait = tm_link::read_wait;
-    const route_wait asked = wait == read_wait::none       ? route_wait::none
-                             : wait == read_wait::snapshot ? route_wait::snapshot
-                                                           : route_wait::rsi_pc;
     if (routes_.empty()) send(session_broker{this}, routes_due{});
-    routes_.push_back({id, read, asked});
+    routes_.push_back({id, read, to_message(wait)});
   }
 
   void send_mark(const tm_link::write_mark& mark) override {

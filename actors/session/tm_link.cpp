@@ -83,7 +83,9 @@ task<routing::route> tm_link::route(fiber& client, const routing::read_request& 
   if (!has_view_) co_return routing::route{};
   if (router_) {
     const routing::route known = router_->route(read);
-    if (wait == read_wait::none || known.why == routing::verdict::fresh) co_return known;
+    const bool waits =
+        wait == read_wait::if_worth ? known.is_worth_a_wait : wait != read_wait::none;
+    if (!waits || known.why == routing::verdict::fresh) co_return known;
   }
   std::optional<routing::route> answer;
   const std::uint64_t id = ++last_id_;
@@ -93,8 +95,12 @@ task<routing::route> tm_link::route(fiber& client, const routing::read_request& 
   };
   outbox_.send_route_request(id, read, wait);
   steady_time deadline = limit.deadline();
-  if (wait == read_wait::snapshot) deadline += settings_.routing.snapshot_wait;
-  if (wait == read_wait::rsi_pc) deadline += settings_.routing.rsi_pc_wait;
+  const config::routing_settings& waits = settings_.routing;
+  if (wait == read_wait::rsi_pc) {
+    deadline += waits.rsi_pc_wait;
+  } else if (wait != read_wait::none) {
+    deadline += std::max(waits.snapshot_wait, waits.refresh_wait);
+  }
   co_await client.until([&] { return answer || give_up; }, deadline);
   if (!answer) routes_.erase(id);
   co_return answer.value_or(routing::route{});

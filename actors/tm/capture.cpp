@@ -114,16 +114,19 @@ class capture_worker {
   /// One group is in flight at a time. That bounds memory, and the commits that come meanwhile
   /// share the next group's messages.
   void follow(sequencer log) {
+    std::size_t untold_bytes = 0;
     while (!context_.stop.stop_requested()) {
       const source_position before = log.position();
       sequenced_group group = log.sequence(stream_->poll(longest_wait));
+      for (const buffer::encoded_part& part : group.parts) untold_bytes += part.bytes.size();
       // The archiver tells of its syncs, and of a lost archive, only in its answers.
       if (!group.parts.empty() || synced_ < log.position() ||
           steady_clock::now() - appended_at_ >= longest_wait) {
         append(std::move(group.parts), log);
       }
       if (!group.commits.empty() || log.position() != before) {
-        self_->send(context_.tm, commits_archived{std::move(group.commits), log.position()});
+        self_->send(context_.tm, commits_archived{std::move(group.commits), log.position(),
+                                                  std::exchange(untold_bytes, 0)});
       }
       if (log.position() != before) backoff_.succeeded();
       confirm();

@@ -58,6 +58,7 @@ void manager::act() {
   publish_view();
   answer(commits_.take_ready(router_));
   for (const routing::read_answer& read : reads_.take_ready(router_, now)) {
+    state_.lazy.on_read(read.route.fresh);
     unsent_routes_[read.session].push_back({read.request_id, read.route});
   }
   grant_permits();
@@ -81,6 +82,7 @@ worker_context manager::context_for(archiver_actor archiver) const {
 void manager::on(const settings_changed& change) {
   routing_ = change.settings->routing;
   state_.pacer = routing::apply_pacer{change.settings->apply.gather};
+  state_.lazy.set_policy(lazy_policy(change.settings->apply));
 }
 
 void manager::on(const cluster_record& record) {
@@ -140,6 +142,7 @@ tm_status manager::status() const {
       .primary_silent_ms = static_cast<std::uint64_t>(primary_silence_.silence(now) / 1ms),
       .unarchived = unarchived(),
       .knows_all_permits = permits_.knows_all(now)};
+  for (replica_status& replica : status.replicas) replica.age = age_of(replica, now);
   for (const routing::relation_info& relation : catalog_->relations) {
     if (relation.primary_only.empty()) continue;
     status.primary_only[relation.schema + "." + relation.name] = relation.primary_only;
@@ -151,6 +154,13 @@ tm_status manager::status() const {
     status.sealed.tail.leader = leader_;
   }
   return status;
+}
+
+replica_status::age_reading manager::age_of(const replica_status& replica, time_point now) const {
+  if (replica.history == history_id{} || replica.history != router_.history()) return {};
+  const auto age =
+      std::chrono::ceil<std::chrono::milliseconds>(arrivals_.lag_of(replica.applied, now));
+  return {true, static_cast<std::uint64_t>(age.count()), replica.applied < undated_up_to_};
 }
 
 std::string manager::unarchived() const {
@@ -178,6 +188,8 @@ void manager::on(housekeeping) {
   if (!std::exchange(captures_untriggered_, true)) {
     caf::anon_send(control_->actor(), capture_untriggered{});
   }
+  // Nothing else dates the writes that are made directly on the primary.
+  if (std::exchange(state_.had_bounded_read, false)) router_.request_fence();
   if (now >= reload_at_) {
     reload_at_ = time_point::max();
     router_.outdate_catalog();
@@ -198,7 +210,8 @@ void manager::on(const deadline_passed& passed) {
 
 // A timer is set only for a deadline before the current one's, so they cannot pile up.
 void manager::set_timer(time_point now) {
-  const time_point awaited = std::min(reads_.next_deadline(), gathers_until_);
+  const time_point awaited =
+      std::min({reads_.next_deadline(), gathers_until_, state_.lazy.next_due()});
   const bool busy = !commits_.empty() || router_.ledger().size() > 0 ||
                     awaited != time_point::max() ||
                     (!router_.catalog_is_current() && capture_error_.empty());

@@ -11,6 +11,7 @@
 #include "actors/tm/tm.hpp"
 #include "actors/tm/workers.hpp"
 #include "routing/apply_pacer.hpp"
+#include "routing/lag_clock.hpp"
 #include "routing/permit_book.hpp"
 #include "routing/silence_meter.hpp"
 #include "routing/waiters.hpp"
@@ -20,19 +21,35 @@ namespace hihooi::actors::tm_role {
 /// The owner of the marks made through `shared_router`.
 inline constexpr routing::session_id local_session{0};
 
+inline routing::time_point clock_now() {
+  return std::chrono::steady_clock::now();
+}
+
+inline routing::lazy_apply::policy lazy_policy(const config::apply_settings& apply) {
+  return {apply.lazy_backlog, apply.lazy_idle};
+}
+
 /// What the manager shares with the session in its process, under one lock.
 struct shared_state {
   routing::router router;
-  mutable routing::apply_pacer pacer;  ///< It hears of each route.
+  routing::apply_pacer pacer;
+  routing::lazy_apply lazy;
   handover_stage stage = handover_stage::none;
   /// Clients wait while the primary may lack what capture installs there, as their commits need it.
   bool awaits_installation = false;
   bool has_ended = false;
-};
+  bool had_bounded_read = false;
 
-inline routing::time_point clock_now() {
-  return std::chrono::steady_clock::now();
-}
+  /// Routes a read now, and tells those who pace the replicas.
+  routing::route route(const routing::read_request& read) {
+    had_bounded_read = had_bounded_read || read.is_bounded();
+    const routing::route decided =
+        read.is_bounded() ? router.route(read, clock_now()) : router.route(read);
+    pacer.on_read(decided.why);
+    lazy.on_read(decided.fresh);
+    return decided;
+  }
+};
 
 /// The TM actor's state. It passes each message to the router and carries out what follows. It
 /// runs on the multiplexer's thread, with the shared state locked, and never blocks.
@@ -106,11 +123,13 @@ class manager {
   void enter_stage(handover_stage stage);
   void give_way_to(const cluster_record& next);
   std::string unarchived() const;
+  replica_status::age_reading age_of(const replica_status& replica, routing::time_point now) const;
   void set_timer(routing::time_point now);
   void end(const caf::error& reason);
 
   routing::session_id admit(const session_actor& session);
   void dismiss_session(const caf::actor_addr& ended);
+  std::optional<routing::route> route_or_wait(routing::session_id session, route_request request);
   bool answers_at_once(const commit_report& report) const;
   void answer(const std::vector<routing::commit_answer>& commits);
   cluster_view view() const;
@@ -129,6 +148,7 @@ class manager {
   log_head head() const;
   bool knows_head() const;
   bool are_replicas_awaited() const;
+  routing::replica_mask schedule_lazy_replicas(routing::time_point now);
   void publish_head(routing::time_point now);
   bool is_answerable(fence_waiter& waiter) const;
   void answer_fence_requests(routing::time_point now);
@@ -177,6 +197,8 @@ class manager {
   log_head published_head_;
   routing::time_point gathers_until_ = routing::time_point::max();
   tsid trimmed_{};
+  routing::lag_clock arrivals_;
+  tsid undated_up_to_{};  ///< These commits were made before capture had caught up.
 
   std::string catalog_error_;
   shared<routing::catalog> catalog_;

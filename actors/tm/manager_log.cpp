@@ -65,6 +65,11 @@ void manager::on(const capture_started& started) {
   state_.awaits_installation = false;
   leader_ = std::max(leader_, started.leader);
   trimmed_ = {};
+  if (started.history != router_.history() || started.last != router_.head()) {
+    arrivals_ = {};
+    arrivals_.see(started.last, clock_now());
+    undated_up_to_ = started.last;
+  }
   router_.capture_started(started.history, started.last, started.position);
 }
 
@@ -72,7 +77,11 @@ void manager::on(commits_archived& archived) {
   if (!is_from_archive_worker()) return;
   const time_point now = clock_now();
   primary_silence_.heard(now);
+  const bool was_catching_up = !router_.has_seen_end();
   router_.archived(std::move(archived.commits), archived.position, now);
+  if (was_catching_up) undated_up_to_ = router_.head();
+  arrivals_.see(router_.head(), now);
+  state_.lazy.on_logged(archived.bytes);
 }
 
 void manager::on(const capture_stopped& stopped) {
@@ -156,7 +165,7 @@ void manager::on(const catalog_loaded& loaded) {
 
 // The router hands out neither job once it is sealed, when their workers are gone.
 void manager::start_jobs(time_point now) {
-  if (const auto fence = router_.begin_fence()) {
+  if (const auto fence = router_.begin_fence(now)) {
     caf::anon_send(control_->actor(), take_fence{*fence});
   }
   if (const auto version = router_.begin_catalog_load(now)) {
@@ -179,11 +188,24 @@ bool manager::are_replicas_awaited() const {
          !fences_.empty() || state_.stage != handover_stage::none;
 }
 
+// Whoever asks for a fence, as `wait`, `verify` and `promote` do, goes on to wait for the replicas.
+routing::replica_mask manager::schedule_lazy_replicas(time_point now) {
+  routing::lazy_apply& lazy = state_.lazy;
+  if (!fences_.empty() || state_.stage != handover_stage::none) {
+    lazy.refresh(router_.replicas().lazy(), router_.head());
+  }
+  commits_.ask_for_refreshes(router_.replicas(), lazy);
+  reads_.ask_for_refreshes(lazy);
+  return lazy.advance(router_, now);
+}
+
 void manager::publish_head(time_point now) {
   gathers_until_ = time_point::max();
+  routing::replica_mask told = schedule_lazy_replicas(now);
   if (!knows_head()) return;
   const log_head current = head();
   bool is_due = !is_same_log(current, published_head_);
+  if (is_due) told = ~routing::replica_mask{};
   if (!is_due && current.released != published_head_.released) {
     const time_point due = state_.pacer.due(now);
     is_due = now >= due || are_replicas_awaited();
@@ -192,9 +214,12 @@ void manager::publish_head(time_point now) {
   if (is_due) {
     published_head_ = current;
     state_.pacer.on_told(now);
+    told |= ~router_.replicas().lazy();
   }
-  for (const extractor_actor& listener : replicas_.take_listeners(is_due)) {
-    self_->send(listener, current);
+  for (const auto& [slot, listener] : replicas_.take_listeners(told)) {
+    log_head own = current;
+    own.released = state_.lazy.limit(slot, router_);
+    self_->send(listener, own);
   }
 }
 

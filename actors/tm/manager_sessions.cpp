@@ -73,18 +73,27 @@ void manager::dismiss_session(const caf::actor_addr& ended) {
 void manager::on(route_requests& batch) {
   const routing::session_id session = admit(batch.from);
   for (route_request& request : batch.requests) {
-    std::optional<routing::route> route;
-    if (request.wait == route_wait::none) {
-      route = router_.route(request.read);
-      state_.pacer.on_read(route->why);
-    } else {
-      const auto wait =
-          request.wait == route_wait::snapshot ? routing_.snapshot_wait : routing_.rsi_pc_wait;
-      route = reads_.add({session, request.request_id, std::move(request.read), clock_now() + wait},
-                         router_);
+    const std::uint64_t id = request.request_id;
+    if (const auto route = route_or_wait(session, std::move(request))) {
+      unsent_routes_[session].push_back({id, *route});
     }
-    if (route) unsent_routes_[session].push_back({request.request_id, *route});
   }
+}
+
+std::optional<routing::route> manager::route_or_wait(routing::session_id session,
+                                                     route_request request) {
+  const routing::route current = state_.route(request.read);
+  if (request.wait == route_wait::none ||
+      (request.wait == route_wait::if_worth && !current.is_worth_a_wait)) {
+    return current;
+  }
+  std::chrono::milliseconds wait =
+      current.refreshable != 0 ? routing_.refresh_wait : routing_.snapshot_wait;
+  if (request.wait == route_wait::snapshot) wait = std::max(wait, routing_.snapshot_wait);
+  if (request.wait == route_wait::rsi_pc) wait = routing_.rsi_pc_wait;
+  const routing::time_point now = clock_now();
+  return reads_.add({session, request.request_id, std::move(request.read), now + wait, now},
+                    router_);
 }
 
 void manager::on(const permit_request& request) {
@@ -111,7 +120,7 @@ void manager::on(const primary_yielded& yielded) {
 void manager::on(mark_request& request) {
   const routing::session_id session = admit(request.from);
   commit_mark& mark = request.mark;
-  router_.mark(mark.token, std::move(mark.predicted), {session, mark.backend_id});
+  router_.mark(mark.token, std::move(mark.predicted), {session, mark.backend_id, clock_now()});
   unsent_pledges_.push_back({session, mark_reply{mark.token}});
 }
 

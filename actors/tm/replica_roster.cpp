@@ -150,17 +150,21 @@ void replica_roster::publish(replica& changed) {
   const replica_status& status = changed.published = changed.status();
   router_.update_replica(
       *changed.slot, {status.state, status.history, status.current, status.applied, status.durable,
-                      changed.recorded->standing == member_standing::draining});
+                      changed.recorded->standing == member_standing::draining,
+                      changed.recorded->settings.is_lazy});
 }
 
-std::vector<extractor_actor> replica_roster::take_listeners(bool all) {
-  std::vector<extractor_actor> listeners;
-  if (!std::exchange(has_new_listeners_, false) && !all) return listeners;
+std::vector<std::pair<routing::replica_slot, extractor_actor>> replica_roster::take_listeners(
+    routing::replica_mask slots) {
+  std::vector<std::pair<routing::replica_slot, extractor_actor>> listeners;
+  if (!std::exchange(has_new_listeners_, false) && slots == 0) return listeners;
   for (auto& [name, each] : replicas_) {
     const extractor_link* counted = each.extractor();
     for (extractor_link& link : each.extractors) {
       const bool had_listened = std::exchange(link.has_listened, &link == counted);
-      if (link.has_listened && (all || !had_listened)) listeners.push_back(link.actor);
+      if (link.has_listened && ((slots >> *each.slot & 1U) != 0 || !had_listened)) {
+        listeners.emplace_back(*each.slot, link.actor);
+      }
     }
   }
   return listeners;

@@ -25,8 +25,9 @@ class replica_roster {
   void on_status(const caf::actor_addr& sender, const replica_status& status);
   void on_objects(const caf::actor_addr& sender, const replica_objects& objects);
 
-  /// The extractors that count: all, or those that this has not returned before.
-  std::vector<extractor_actor> take_listeners(bool all);
+  /// The extractors that count: those of these slots, and those that this has not returned before.
+  std::vector<std::pair<routing::replica_slot, extractor_actor>> take_listeners(
+      routing::replica_mask slots);
 
   /// In the record's order.
   std::vector<replica_status> statuses() const;

@@ -27,13 +27,13 @@ class locked_router final : public shared_router {
   explicit locked_router(const tm_options& options)
       : proof_(options.proof),
         state_{{options.routing.index_rows, random_base()},
-               routing::apply_pacer{options.gather},
+               routing::apply_pacer{options.apply.gather},
+               routing::lazy_apply{lazy_policy(options.apply)},
                options.record.handover.stage} {}
 
   routing::route route(const routing::read_request& read) const override {
     const std::scoped_lock lock{mutex_};
-    const routing::route decided = state_.router.route(read);
-    state_.pacer.on_read(decided.why);
+    const routing::route decided = state_.route(read);
     return is_in_office() ? decided : routing::route{.view = decided.view};
   }
 
@@ -48,7 +48,7 @@ class locked_router final : public shared_router {
             std::uint32_t backend_id) override {
     const std::scoped_lock lock{mutex_};
     if (state_.has_ended) return false;
-    state_.router.mark(token, std::move(predicted), {local_session, backend_id});
+    state_.router.mark(token, std::move(predicted), {local_session, backend_id, clock_now()});
     if (is_in_office()) return true;
     state_.router.report(token, routing::commit_outcome::nothing, 0, clock_now());
     return false;
@@ -68,7 +68,7 @@ class locked_router final : public shared_router {
 
   std::shared_ptr<const lease> proof_;
   mutable std::mutex mutex_;
-  shared_state state_;
+  mutable shared_state state_;
   std::atomic<catalog_version> version_{state_.router.version()};
 };
 

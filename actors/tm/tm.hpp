@@ -21,7 +21,7 @@ struct tm_options {
   std::shared_ptr<const engines::engine> primary;
   std::shared_ptr<const lease> proof;  ///< Null if the primary's own lock decides who leads.
   bool has_peers = false;              ///< Whether sessions may run on other nodes.
-  std::chrono::milliseconds gather{};  ///< `[apply] gather`
+  config::apply_settings apply{.gather = {}};
 };
 
 /// Starts capture and routing for one primary. While that or the archiver is away it keeps trying,

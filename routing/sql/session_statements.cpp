@@ -71,6 +71,14 @@ void set_characteristics(const walk_context& context, node statement, statement_
   }
 }
 
+setting_assignment assignment_of(const walk_context& context, node statement) {
+  setting_assignment assignment{lower_case(statement["name"].text())};
+  for (const node& value : statement["args"]) {
+    assignment.value = (assignment.value ? *assignment.value + ", " : "") + text_of(context, value);
+  }
+  return assignment;
+}
+
 void set(const walk_context& context, node statement, statement_facts& facts) {
   const std::string_view kind = statement["kind"].text();
   context.found.needs_primary("changes a setting");
@@ -82,10 +90,7 @@ void set(const walk_context& context, node statement, statement_facts& facts) {
     context.found.effects.changes_settings = true;
     return;
   }
-  setting_assignment assignment{lower_case(statement["name"].text())};
-  for (const node& value : statement["args"]) {
-    assignment.value = (assignment.value ? *assignment.value + ", " : "") + text_of(context, value);
-  }
+  setting_assignment assignment = assignment_of(context, statement);
   if (is_one_of(assignment.name,
                 {"transaction_isolation", "transaction_read_only", "transaction_deferrable"})) {
     facts.control = transaction_control::set_modes;
@@ -115,6 +120,12 @@ void discard(node statement, session_effects& effects, statement_facts& facts) {
 }
 
 }  // namespace
+
+void note_default_bound(const walk_context& context, node statement, statement_facts& facts) {
+  const node change = statement["setstmt"];
+  if (!change || lower_case(change["name"].text()) != "hihooi.max_staleness") return;
+  facts.assignments.push_back(assignment_of(context, change));
+}
 
 bool walk_session_statement(const walk_context& context, node statement, statement_facts& facts) {
   findings& found = context.found;

@@ -161,6 +161,7 @@ void walk_ddl(const walk_context& context, node statement, statement_facts& fact
   if (is_one_of(statement.type(), {"CreateRoleStmt", "AlterRoleStmt", "AlterRoleSetStmt",
                                    "DropRoleStmt", "GrantRoleStmt", "AlterDatabaseSetStmt"})) {
     context.found.changes_schema("changes roles or their settings");
+    note_default_bound(context, statement, facts);
   } else {
     add_schema_change(context);
   }

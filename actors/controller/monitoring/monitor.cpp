@@ -3,9 +3,9 @@
 #include <nlohmann/json.hpp>
 
 #include "actors/controller/monitoring/activity.hpp"
-#include "routing/lag_clock.hpp"
 #include "actors/controller/monitoring/metrics.hpp"
 #include "actors/controller/waiting.hpp"
+#include "routing/lag_clock.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -74,8 +74,11 @@ class monitor::sampler {
       const replica_status& status = replica.status;
       const bool is_away = status.state == routing::replica_state::down && status.applied != tsid{};
       if (!takes_reads(status.state) && !is_away) continue;
+      // The TM's reading is finer, and this one outlasts a TM. Neither overstates.
+      const double seconds = std::max(lag_clock_.lag_of(status.applied, time).count(),
+                                      static_cast<double>(status.age.ms) / 1'000);
       now.lags[replica.record.name()] = {number(head) - number(std::min(head, status.applied)),
-                                         lag_clock_.lag_of(status.applied, time).count()};
+                                         seconds};
     }
   }
 

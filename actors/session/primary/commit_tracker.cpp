@@ -202,6 +202,7 @@ ack_wait commit_tracker::wait_for(bool is_late) const {
 
 void commit_tracker::accept(const settled_commit& commit) {
   last_write_ = commit.id;
+  client_.seen.on_primary();
   if (commit.warning.empty()) return;
   wire::write_report(
       client_.output.buffer(),

@@ -1,3 +1,4 @@
+#include "actors/session/primary/freshness_checks.hpp"
 #include "actors/session/primary/primary_path.hpp"
 
 namespace hihooi::actors {
@@ -63,6 +64,11 @@ task<> primary_path::bind(const wire::message& message) {
       error = wire::report{"0A000", "cached plan must not change result type"};
       error->routine = "RevalidateCachedQuery";
     }
+  }
+  if (!error && needs_freshness_check(client_, *next.facts)) {
+    if (!primary_->is_idle()) co_await drain();
+    if (primary_->is_skipping()) co_return;
+    error = co_await check_freshness(client_, primary_, *query, parameters);
   }
   if (error) co_return raise(*error);
   if (!next.facts->is_utility) client_.transaction.on_snapshot_taken();

@@ -1,6 +1,7 @@
 #include "actors/session/primary/primary_path.hpp"
 
 #include "actors/session/connection_ended.hpp"
+#include "actors/session/primary/freshness_checks.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -71,6 +72,10 @@ task<> primary_path::query(const request::step& step) {
   const bound_statement next = understand(query, {});
   std::optional<wire::report> error = objection(*query);
   if (!error && next.replay) error = next.replay->refusal;
+  if (!error && needs_freshness_check(client_, *next.facts)) {
+    const std::span<const routing::parameter> none;
+    error = co_await check_freshness(client_, primary_, *query, none);
+  }
   if (error) {
     raise(*error);
     primary_->send_sync();

@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include "actors/session/primary/freshness_checks.hpp"
 #include "actors/session/primary/primary_path.hpp"
 #include "actors/session/replica/named_route.hpp"
 #include "actors/session/traffic/client_fallbacks.hpp"
@@ -109,6 +110,7 @@ task<> primary_path::announce(const bound_statement& next) {
   show_own_settings(next);
   catch_up_before(next);
   record(next);
+  if (may_show_commits(facts)) client_.seen.on_primary();
   // EXECUTE does not know its query.
   const routing::session_effects& effects = facts.effects;
   has_prepared_setval_ |= effects.sets_sequences && effects.uses_prepared_statements;

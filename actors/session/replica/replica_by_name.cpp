@@ -84,19 +84,20 @@ task<route_note> replica_path::try_named(const request& next, std::optional<tsid
 /// A route on which no other replica is fresh.
 task<routing::route> replica_path::route_to_named(routing::read_request read) {
   using routing::verdict;
-  if (named_->needed) {
+  // Under a bound, later commits are too young to raise what it needs.
+  if (named_->needed && !read.is_bounded()) {
     // At this level a read needs its own last write, whatever has been committed since.
-    read = {routing::everything(), read.analysed_under, routing::consistency::session,
-            *named_->needed};
+    read = {routing::everything(),
+            read.analysed_under,
+            routing::consistency::session,
+            *named_->needed,
+            {},
+            read.least};
   }
+  read.candidates = routing::replica_mask{1} << named_->slot;
   routing::route route = co_await client_.route(
-      read, named_->needed ? tm_link::read_wait::none : tm_link::read_wait::snapshot);
-  if (route.why != verdict::fresh && route.why != verdict::lagging) co_return route;
-  named_->needed = route.needed;
-  route.fresh &= routing::replica_mask{1} << named_->slot;
-  const auto& replicas = client_.host.cluster.replicas();
-  const bool is_serving = named_->slot < replicas.size() && replicas[named_->slot];
-  if (route.fresh == 0) route.why = is_serving ? verdict::lagging : verdict::no_replica;
+      read, named_->needed ? tm_link::read_wait::if_worth : tm_link::read_wait::snapshot);
+  if (route.why == verdict::fresh || route.why == verdict::lagging) named_->needed = route.needed;
   co_return route;
 }
 

@@ -57,6 +57,7 @@ class replica_link {
   bool is_usable() const { return relay_ && relay_->is_idle() && !is_lost(); }
   relay* replies() { return relay_ ? &*relay_ : nullptr; }
   database& server() const { return server_; }
+  incarnation expected() const { return target_->expected; }
 
  private:
   bool is_lost() const { return relay_->is_lost() || server().is_withdrawn(); }

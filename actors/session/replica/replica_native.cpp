@@ -128,6 +128,7 @@ task<route_note> replica_path::run_native(const request& next, engines::setting_
   is_answering_ = true;
   std::string error = co_await link_->run_native(next);
   if (client_.socket.is_broken()) throw connection_ended{};
+  client_.seen.on_replica(link_->expected(), std::chrono::steady_clock::now());
   release_link();
   // Tables are dropped and filled again outside any transaction, and the read may have seen that.
   if (error.empty()) {

@@ -7,9 +7,12 @@ namespace hihooi::actors {
 namespace {
 
 using read_wait = tm_link::read_wait;
+using true_snapshot = transaction_state::true_snapshot;
 using routing::consistency;
 
 constexpr std::chrono::seconds avoidance{2};
+/// How often a connection with a staleness bound may move to a less busy replica.
+constexpr std::chrono::seconds stay{5};
 
 bool may_go_on(const route_note& note) {
   return note.reason == route_reason::fresh_replica;
@@ -69,33 +72,49 @@ void replica_path::release_link() {
   link_.reset();
 }
 
-/// Whether the replica's snapshot agrees with the primary's on what is read.
+/// Whether the replica's snapshot agrees with the primary's on what is read, or need not.
 task<route_note> replica_path::check_twin(routing::access_set reads) {
   const transaction_state::twin_snapshots twins = *client_.transaction.twins();
   bool agrees = link_ && link_->is_usable() && twins.version == client_.host.cluster.version();
-  if (agrees && !twins.are_equal) {
+  if (!agrees) co_return route_note{route_reason::transaction, twins.shared};
+  if (!twins.are_equal) {
     const routing::read_request read{std::move(reads), twins.version};
     const routing::route route = co_await client_.route(read);
     agrees = routing::is_unchanged_since(route, twins.shared);
   }
-  co_return route_note{agrees ? route_reason::fresh_replica : route_reason::transaction,
-                       twins.shared};
+  route_note note{route_reason::fresh_replica, twins.shared};
+  if (!agrees && twins.truth == true_snapshot::primary) {
+    note.reason = route_reason::transaction;
+  } else if (!agrees) {
+    note.bound = twins.bound;
+  }
+  co_return note;
 }
 
 routing::read_request replica_path::read_at_level(routing::access_set reads,
                                                   std::optional<tsid> last_write) const {
   consistency level = client_.settings.level();
   if (level == consistency::session && !last_write) level = consistency::strong;
-  return {std::move(reads), client_.host.cluster.version(), level, last_write.value_or(tsid{})};
+  routing::read_request read{std::move(reads), client_.host.cluster.version(), level,
+                             last_write.value_or(tsid{})};
+  read.least = client_.settings.min_tsid();
+  if (const auto bound = client_.settings.max_staleness(); bound.count() > 0) {
+    read.staleness = client_.seen.under(bound, std::chrono::steady_clock::now());
+  }
+  return read;
 }
 
 task<route_note> replica_path::attach(routing::access_set reads, std::optional<tsid> last_write,
                                       bool is_snapshot) {
   cluster_state& cluster = client_.host.cluster;
-  const routing::read_request read = read_at_level(std::move(reads), last_write);
+  routing::read_request read = read_at_level(std::move(reads), last_write);
+  // A replica that cannot answer must not stand in the way of a wait for one that can.
+  if (lookup_ && (read.is_bounded() || cluster.lazy_replicas() != 0)) {
+    lookup_->rule_out(cluster, read.candidates);
+  }
   const read_wait wait = read.level == consistency::rsi_pc ? read_wait::rsi_pc
                          : is_snapshot                     ? read_wait::snapshot
-                                                           : read_wait::none;
+                                                           : read_wait::if_worth;
   task<routing::route> asking = named_ ? route_to_named(read) : client_.route(read, wait);
   const routing::route route = co_await std::move(asking);
   route_note note{reason_for(route.why), route.needed};
@@ -110,11 +129,24 @@ task<route_note> replica_path::attach(routing::access_set reads, std::optional<t
     if (!may_go_on(choice)) co_return choice;
   }
   client_.output.types.follow(cluster.objects());
-  slot_ = cluster.balancer().pick(candidates);
+  slot_ = choose(candidates, read.is_bounded());
+  applied_ = std::max(route.needed, route.applied);
+  note.mind_bound(route, slot_, client_.settings.max_staleness());
   link_.emplace(client_, slot_);
   const route_reason outcome = co_await link_->attach();
   if (outcome != route_reason::fresh_replica) co_return give_up(outcome);
   co_return note;
+}
+
+// After a move, its reads need all that the former replica may have shown.
+routing::replica_slot replica_path::choose(routing::replica_mask candidates, bool is_bounded) {
+  cluster_state& cluster = client_.host.cluster;
+  if (!is_bounded) return cluster.balancer().pick(candidates);
+  const bool may_stay = (candidates >> slot_ & 1U) != 0 &&
+                        cluster.replicas().at(slot_)->expected == client_.seen.last_replica();
+  if (may_stay && std::chrono::steady_clock::now() < stays_until_) return slot_;
+  stays_until_ = time_after(stay);
+  return cluster.balancer().pick(candidates);
 }
 
 route_note replica_path::give_up(route_reason reason) {
@@ -144,8 +176,12 @@ task<route_note> replica_path::open_snapshot(std::optional<tsid> last_write) {
   if (!twin.error.empty()) co_return give_up(route_reason::transaction);
   const routing::read_request all{routing::everything(), version};
   const routing::route now = co_await client_.route(all);
-  client_.transaction.set_twins(
-      {note.needed, version, routing::is_unchanged_since(now, note.needed)});
+  const auto bound = client_.settings.max_staleness();
+  const bool may_be_stale =
+      !std::exchange(client_.needs_fresh_snapshot, false) && bound.count() > 0;
+  client_.transaction.set_twins({applied_, version, routing::is_unchanged_since(now, applied_),
+                                 may_be_stale ? true_snapshot::either : true_snapshot::primary,
+                                 bound});
   co_return note;
 }
 
@@ -164,12 +200,19 @@ task<route_note> replica_path::run(const request& next, const read_plan& plan, r
   is_answering_ = false;
   if (client_.socket.is_broken()) throw connection_ended{};
   note.replica = link_->server().name();
-  const bool may_retry = !error.empty() && output.is_holding() && !is_final(error) && !named_;
+  const bool has_only_snapshot =
+      client_.transaction.reads_snapshot(true_snapshot::replica) && link_->is_usable();
+  const bool may_retry =
+      !error.empty() && output.is_holding() && !is_final(error) && !named_ && !has_only_snapshot;
   if (may_retry) {
     output.discard();
     output.is_mid_message = false;
   } else {
     output.release();
+    client_.seen.on_replica(link_->expected(), std::chrono::steady_clock::now());
+    if (client_.transaction.twins() && note.bound.count() > 0) {
+      client_.transaction.choose_snapshot(true_snapshot::replica);
+    }
   }
   if (output.is_mid_message) throw connection_ended{};
   if (!error.empty() && client_.transaction.twins() && link_->is_usable()) {

@@ -59,6 +59,7 @@ class replica_path {
   task<route_note> check_twin(routing::access_set reads);
   task<route_note> run(const request& next, const read_plan& plan, route_note note);
   task<> fail(std::string error);
+  routing::replica_slot choose(routing::replica_mask candidates, bool is_bounded);
   route_note give_up(route_reason reason);
 
   routing::read_request read_at_level(routing::access_set reads,
@@ -88,6 +89,8 @@ class replica_path {
   primary_link& primary_;
   std::optional<replica_link> link_;
   routing::replica_slot slot_ = 0;
+  tsid applied_{};  ///< The replica in `slot_` had this when it was chosen.
+  steady_time stays_until_;
   bool is_answering_ = false;
   bool is_skipping_ = false;
 

@@ -7,6 +7,7 @@
 
 #include "actors/session/cluster_state.hpp"
 #include "actors/session/hash.hpp"
+#include "actors/session/state/freshness_settings.hpp"
 #include "engines/wire/passwords.hpp"
 
 namespace hihooi::actors {
@@ -59,6 +60,10 @@ bool affects_scope(const std::string& name) {
   return name == "search_path" || name == "role" || name == "session_authorization";
 }
 
+bool is_read_only(std::string_view name) {
+  return name == last_route_setting || name == tsid_setting;
+}
+
 bool is_on(const std::string& duration) {
   return !duration.empty() && duration != "0";
 }
@@ -69,8 +74,13 @@ std::optional<wire::report> check_own_setting(std::string_view name,
                                               const std::optional<std::string>& value,
                                               const cluster_state& cluster) {
   if (!name.starts_with(own_setting_prefix)) return std::nullopt;
-  if (name == last_route_setting) {
+  if (is_read_only(name)) {
     return wire::report{"55P02", fmt::format("parameter \"{}\" cannot be changed", name)};
+  }
+  if (is_freshness_setting(name)) {
+    const auto parsed = parse_freshness_setting(name, value.value_or("0"));
+    const auto* error = std::get_if<wire::report>(&parsed);
+    return error != nullptr ? std::optional{*error} : std::nullopt;
   }
   const own_setting* setting = find_own(name);
   if (setting == nullptr) {
@@ -89,6 +99,7 @@ std::optional<wire::report> check_own_setting(std::string_view name,
 }
 
 std::optional<std::string_view> own_default(std::string_view name) {
+  if (is_freshness_setting(name)) return "0";
   const own_setting* setting = find_own(name);
   if (setting == nullptr) return std::nullopt;
   return setting->values.front();
@@ -102,10 +113,12 @@ std::optional<consistency> parse_consistency(std::string_view text) {
 
 session_settings::session_settings() {
   for (const own_setting* setting : own_settings) names_.emplace(setting->name);
+  names_.emplace(max_staleness_setting);
+  names_.emplace(min_tsid_setting);
 }
 
 void session_settings::add_name(std::string name) {
-  if (name == last_route_setting) return;
+  if (is_read_only(name)) return;
   if (names_.size() >= max_setting_names && !names_.contains(name)) {
     is_untracked_ = true;
   } else if (names_.insert(std::move(name)).second) {
@@ -113,7 +126,22 @@ void session_settings::add_name(std::string name) {
   }
 }
 
+// Reading the value back would make the primary take the transaction's snapshot, and so keep it
+// from the replicas. If the statement fails, so does the transaction, and then all is read back.
+bool session_settings::foresee(const routing::statement_facts& facts) {
+  if (!facts.is_utility || facts.statement_count != 1 || facts.assignments.size() != 1)
+    return false;
+  const auto& [name, value] = facts.assignments.front();
+  if (!value || !is_freshness_setting(name)) return false;
+  values_[name] = wire::to_hex(*value);
+  set_in_transaction_.insert(name);
+  undoable_ = std::max(undoable_, doubt::named);
+  derive();
+  return true;
+}
+
 void session_settings::expect(const routing::statement_facts& facts) {
+  if (foresee(facts)) return;
   const routing::session_effects& effects = facts.effects;
   for (const std::string& name : facts.setting_names) add_name(name);
   if (effects.changes_settings) {
@@ -140,7 +168,7 @@ void session_settings::learn(engines::setting_values rows, bool in_transaction) 
     has_temporary_objects_ = rows.erase(std::string{engines::probe_has_temporary_objects}) > 0;
   }
   if (auto login = rows.extract(":login")) login_ = std::move(login.mapped());
-  rows.erase(std::string{last_route_setting});
+  std::erase_if(rows, [](const auto& row) { return is_read_only(row.first); });
   values_ = std::move(rows);
   for (const auto& [name, value] : values_) names_.insert(name);
   doubt_ = doubt::none;
@@ -182,6 +210,7 @@ void session_settings::derive() {
 
   // A wrong level can come by set_config or a role's default, and counts as the safe one.
   level_ = parse_consistency(value_of("hihooi.consistency")).value_or(consistency::strong);
+  derive_freshness();
   const std::string route = value_of(std::string{route_setting_name});
   routes_to_primary_ = value_index(route_setting, route) == 1;
   named_replica_ = is_replica_name(route) ? route : std::string{};
@@ -192,6 +221,18 @@ void session_settings::derive() {
   default_read_only_ = value_of("default_transaction_read_only") == "on";
   idle_session_timeout_ = is_on(value_of("idle_session_timeout"));
   idle_transaction_timeout_ = is_on(value_of("idle_in_transaction_session_timeout"));
+}
+
+// A wrong bound counts as none, and a wrong TSID as one that only the primary has.
+void session_settings::derive_freshness() {
+  const auto number_of = [this](std::string_view name, std::uint64_t if_wrong) -> std::uint64_t {
+    const std::string text = value_of(std::string{name});
+    if (text.empty()) return 0;
+    const auto parsed = parse_freshness_setting(name, text);
+    return std::holds_alternative<wire::report>(parsed) ? if_wrong : std::get<0>(parsed);
+  };
+  max_staleness_ = std::chrono::milliseconds(number_of(max_staleness_setting, 0));
+  min_tsid_ = tsid{number_of(min_tsid_setting, INT64_MAX)};
 }
 
 }  // namespace hihooi::actors

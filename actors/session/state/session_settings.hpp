@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <optional>
 #include <set>
 #include <string>
@@ -16,6 +17,7 @@ class cluster_state;
 inline constexpr std::string_view own_setting_prefix = "hihooi.";
 inline constexpr std::string_view route_setting_name = "hihooi.route";
 inline constexpr std::string_view last_route_setting = "hihooi.last_route";
+inline constexpr std::string_view tsid_setting = "hihooi.tsid";
 
 /// PostgreSQL's own error, if this is a `hihooi.*` setting that does not exist or cannot take the
 /// value. No value means a reset.
@@ -71,6 +73,8 @@ class session_settings {
   std::uint64_t scope_id() const { return scope_in_doubt_ ? 0 : scope_id_; }
 
   routing::consistency level() const { return level_; }
+  std::chrono::milliseconds max_staleness() const { return max_staleness_; }
+  tsid min_tsid() const { return min_tsid_; }
   bool routes_to_primary() const { return routes_to_primary_; }
 
   /// The value of `hihooi.route`, if that is a replica's name.
@@ -109,7 +113,9 @@ class session_settings {
   void expect_unexplained_change() { doubt_ = std::max(doubt_, doubt::named); }
 
  private:
+  bool foresee(const routing::statement_facts& facts);
   void derive();
+  void derive_freshness();
 
   engines::setting_values values_;
   std::string login_;
@@ -125,6 +131,8 @@ class session_settings {
   routing::name_scope scope_;
   routing::name_scope any_scope_;
   routing::consistency level_ = routing::consistency::strong;
+  std::chrono::milliseconds max_staleness_{};
+  tsid min_tsid_{};
   routing::isolation default_isolation_ = routing::isolation::read_committed;
   bool scope_in_doubt_ = false;
   bool routes_to_primary_ = false;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <optional>
 
 #include "engines/client_access.hpp"
@@ -65,15 +66,23 @@ class transaction_state {
   bool waits_for_all_replicas() const { return progress_.waits_for_all_replicas; }
   void wait_for_all_replicas() { progress_.waits_for_all_replicas = true; }
 
-  /// Set once a replica has taken a snapshot beside the primary's, which is the transaction's true
-  /// one. Both hold every commit up to `shared`.
+  /// Whose snapshot is the transaction's true one. Under a staleness bound it is `either`, until a
+  /// statement reads something on which the two may differ.
+  enum class true_snapshot { primary, either, replica };
+
+  /// Set once a replica has taken a snapshot beside the primary's. Both hold every commit up to
+  /// `shared`.
   struct twin_snapshots {
     tsid shared{};
     catalog_version version{};
     bool are_equal = false;  ///< Nothing committed while they were taken.
+    true_snapshot truth = true_snapshot::primary;
+    std::chrono::milliseconds bound{};
   };
   const std::optional<twin_snapshots>& twins() const { return progress_.twins; }
   void set_twins(twin_snapshots twins) { progress_.twins = twins; }
+  void choose_snapshot(true_snapshot truth) { progress_.twins->truth = truth; }
+  bool reads_snapshot(true_snapshot truth) const { return twins() && twins()->truth == truth; }
 
   /// The primary holds an unnamed portal that has not run to its end.
   bool has_unfinished_portal() const { return progress_.has_unfinished_portal; }

@@ -72,11 +72,12 @@ counsel counsel_for(route_reason reason) {
       return {"no replica had the latest write to {0}",
               "Resume any paused replica, and see the replicas' lag. Read {0} by primary key, or "
               "only the columns that are needed. If an older answer will do, set "
-              "hihooi.consistency to session or weak."};
+              "hihooi.max_staleness, or hihooi.consistency to session or weak."};
     case route_reason::committing:
-      return {"a commit in flight was writing to {0}",
-              "Read and write {0} by primary key, so that fewer of them overlap. If an older "
-              "answer will do, set hihooi.consistency to session or weak."};
+      return {
+          "a commit in flight was writing to {0}",
+          "Read and write {0} by primary key, so that fewer of them overlap. If an older "
+          "answer will do, set hihooi.max_staleness, or hihooi.consistency to session or weak."};
     case route_reason::no_replica:
       return {"no replica was serving",
               "Bring back the replicas that hihooi status shows as down or failed, or run hihooi "

@@ -3,8 +3,8 @@
 #include "actors/controller/monitoring/activity.hpp"
 #include "actors/controller/monitoring/exposition.hpp"
 #include "actors/controller/monitoring/health.hpp"
-#include "actors/controller/monitoring/lag_clock.hpp"
 #include "actors/system_config.hpp"
+#include "routing/lag_clock.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -55,6 +55,7 @@ TEST_CASE("percentiles are within a bucket of the truth", "[monitoring]") {
 }
 
 TEST_CASE("lag in seconds is close, and never too high, after a day of commits", "[monitoring]") {
+  using routing::lag_clock;
   lag_clock clock;
   const auto at = [](std::uint64_t second) { return lag_clock::time_point{} + (second * 1s); };
   constexpr std::uint64_t day = 86'400;

@@ -1,0 +1,108 @@
+#include "actors/session/primary/freshness_checks.hpp"
+
+#include <fmt/format.h>
+
+#include "actors/session/error_response.hpp"
+#include "routing/sql/set_templates.hpp"
+
+namespace hihooi::actors {
+namespace {
+
+using true_snapshot = transaction_state::true_snapshot;
+
+constexpr std::chrono::milliseconds retry_interval{2};
+
+bool shows_tsid(const routing::statement_facts& facts) {
+  return std::ranges::count(facts.setting_names, tsid_setting) > 0;
+}
+
+bool may_read_other_snapshot(const client& reader, const routing::statement_facts& facts) {
+  const auto& twins = reader.transaction.twins();
+  return twins && !twins->are_equal && twins->truth != true_snapshot::primary && !facts.is_utility;
+}
+
+task<std::optional<wire::report>> keep_to_one_snapshot(client& reader, routing::access_set reads) {
+  const transaction_state::twin_snapshots twins = *reader.transaction.twins();
+  const routing::read_request read{std::move(reads), twins.version};
+  const routing::route route = co_await reader.route(read);
+  if (routing::is_unchanged_since(route, twins.shared)) co_return std::nullopt;
+  if (twins.truth == true_snapshot::either) {
+    reader.transaction.choose_snapshot(true_snapshot::primary);
+    co_return std::nullopt;
+  }
+  reader.needs_fresh_snapshot = true;
+  const wire::report refusal{
+      "40001", "could not serialize access, because the transaction reads a stale snapshot",
+      fmt::format("It has read a replica under hihooi.max_staleness. This statement needs the "
+                  "primary, where what it reads may have changed since TSID {}.",
+                  number(twins.shared)),
+      "Run the transaction again on this connection, where it gets the primary's snapshot."};
+  co_return refusal;
+}
+
+/// The log's head, once it has every commit that the client may have written or seen.
+task<std::optional<tsid>> current_tsid(client& asker) {
+  const steady_time deadline = time_after(asker.host.settings.routing.rsi_pc_wait);
+  asker.seen.on_primary_done(std::chrono::steady_clock::now());
+  for (;;) {
+    routing::read_request read{routing::everything(), asker.host.cluster.version()};
+    read.staleness = asker.seen.under(std::chrono::hours{1}, std::chrono::steady_clock::now());
+    read.candidates = 0;
+    const routing::route route = co_await asker.route(read);
+    if (routing::is_decided(route)) co_return route.head;
+    const bool is_given_up = co_await asker.runner.until(
+        [&] { return asker.cancel_requested || asker.socket.is_broken(); },
+        time_after(retry_interval));
+    if (is_given_up || std::chrono::steady_clock::now() >= deadline) co_return std::nullopt;
+  }
+}
+
+std::optional<wire::report> objection_to_tsid(const client& asker,
+                                              const routing::statement_facts& facts) {
+  if (asker.transaction.has_written()) {
+    return wire::report{"25001", "hihooi.tsid cannot be read in a transaction that has written",
+                        "A transaction gets its TSID when it commits.",
+                        "Read it after the commit."};
+  }
+  if (!may_show_commits(facts)) return std::nullopt;
+  return wire::report{"0A000", "hihooi.tsid cannot be read in a query that uses tables",
+                      "Its value would be from before the query.",
+                      "Send SHOW hihooi.tsid as a query of its own."};
+}
+
+}  // namespace
+
+bool may_show_commits(const routing::statement_facts& facts) {
+  if (facts.may_write || !facts.sets) return true;
+  const routing::sql::set_template& reads = facts.sets->reads;
+  return !routing::is_empty(reads.fixed) || !reads.keyed.empty();
+}
+
+bool needs_freshness_check(const client& owner, const routing::statement_facts& facts) {
+  return !owner.transaction.is_failed() &&
+         (shows_tsid(facts) || may_read_other_snapshot(owner, facts));
+}
+
+task<std::optional<wire::report>> check_freshness(client& owner, primary_link& primary,
+                                                  const statement& query,
+                                                  std::span<const routing::parameter> parameters) {
+  const std::shared_ptr<const routing::statement_facts> facts = query.analysis.facts;
+  if (!shows_tsid(*facts)) {
+    co_return co_await keep_to_one_snapshot(owner, routing::read_set(query.analysis, parameters));
+  }
+  std::optional<wire::report> error = objection_to_tsid(owner, *facts);
+  if (error) co_return error;
+  const std::optional<tsid> current = co_await current_tsid(owner);
+  if (!current) {
+    const wire::report late{"55000", "hihooi.tsid is not known yet",
+                            "Capture has not read all that this connection may have seen.",
+                            "Try again, or run: hihooi status"};
+    error = owner.cancel_requested ? cancellation() : late;
+    co_return error;
+  }
+  const std::string value = std::to_string(number(*current));
+  primary->run("hihooi:set", primary.server().access().assign(tsid_setting, value), sender::hidden);
+  co_return std::nullopt;
+}
+
+}  // namespace hihooi::actors
