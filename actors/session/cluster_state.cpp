@@ -135,7 +135,7 @@ bool cluster_state::follow_primary(const update& next) {
 bool cluster_state::follow_replicas() {
   replicas_.resize(std::max(replicas_.size(), view_.replicas.size()));
   bool withdrew = false;
-  mixed_replicas_ = alike_replicas_ = 0;
+  mixed_replicas_ = alike_replicas_ = lazy_replicas_ = 0;
   holdings_.clear();
   for (routing::replica_slot slot = 0; slot < view_.replicas.size(); ++slot) {
     if (view_.replicas[slot].settings.tables.empty()) continue;
@@ -157,6 +157,7 @@ bool cluster_state::follow_replicas() {
     if (!target) target = make_target(replica);
     target->set_objects(view_.objects, replica.objects);
     (is_mixed ? mixed_replicas_ : alike_replicas_) |= routing::replica_mask{1} << slot;
+    if (replica.settings.is_lazy) lazy_replicas_ |= routing::replica_mask{1} << slot;
   }
   return withdrew;
 }
