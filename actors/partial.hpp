@@ -14,4 +14,12 @@ inline bool is_full_copy(const cluster_record& record, const config::replica_set
   return !is_mixed(record, replica) && !is_partial(replica);
 }
 
+/// The replica's own note tells its extractor of any other change of choice.
+inline void choose_tables(member& replica, std::vector<std::string> tables) {
+  if (is_partial(replica.settings) && tables.empty() && replica.repair.empty()) {
+    replica.repair = "it is to hold all tables";
+  }
+  replica.settings.tables = std::move(tables);
+}
+
 }  // namespace hihooi::actors

@@ -67,6 +67,7 @@ command replica_resume_command();
 command replica_add_command();
 command replica_remove_command();
 command replica_rebuild_command();
+command replica_set_command();
 command promote_command();
 command checkpoint_command();
 command restore_command();

@@ -15,6 +15,7 @@ std::vector<command> all_commands() {
           replica_add_command(),
           replica_remove_command(),
           replica_rebuild_command(),
+          replica_set_command(),
           replica_pause_command(),
           replica_resume_command(),
           reload_command(),

@@ -22,6 +22,10 @@ void print_explanation(const json& explained) {
   if (explained.at("kind") == "read") {
     fmt::print("Needs    TSID {}\n", text_of(explained.at("needed_tsid")));
   }
+  const json partial = explained.value("partial_replicas", json::object());
+  for (const auto& [name, cover] : partial.items()) {
+    fmt::print("Partial  {}: {}\n", name, text_of(cover.at("reason")));
+  }
   std::vector<table_row> rows;
   for (const std::string set : {"reads", "writes"}) {
     if (explained.at(set + "_everything") == true)

@@ -8,6 +8,7 @@
 #include "cmd/progress.hpp"
 #include "cmd/replica_text.hpp"
 #include "config/libpq_defaults.hpp"
+#include "config/table_choice.hpp"
 #include "config/variables.hpp"
 
 namespace hihooi::cmd {
@@ -44,12 +45,29 @@ std::string self_contained(const std::string& text) {
   return config::with_password(url);
 }
 
+/// Null for all.
+json chosen_tables(const invocation& call) {
+  const std::optional<std::string> list = call.option("tables");
+  if (!list) return nullptr;
+  const std::vector<std::string> texts = config::split_table_rules(*list);
+  config::parse_table_rules(texts);
+  return texts;
+}
+
 exit_code add_replica(const invocation& call) {
   if (call.option("node") == "") throw usage_failure("--node is empty", {}, "Name a node.");
   return print_replica(call, post(call, "add",
                                   {{"url", self_contained(call.arguments.back())},
                                    {"node", call.option("node").value_or("")},
-                                   {"lazy", call.option("lazy").has_value()}}));
+                                   {"lazy", call.option("lazy").has_value()},
+                                   {"tables", chosen_tables(call)}}));
+}
+
+exit_code set_replica(const invocation& call) {
+  if (call.option("tables").has_value() == call.option("all-tables").has_value()) {
+    throw usage_failure("replica set needs either --tables or --all-tables");
+  }
+  return print_replica(call, post(call, "set", {{"tables", chosen_tables(call)}}));
 }
 
 exit_code remove_replica(const invocation& call) {
@@ -86,13 +104,15 @@ command replica_resume_command() {
 }
 
 command replica_add_command() {
-  return {.name = "replica add",
-          .arguments = {"NAME", "URL"},
-          .summary = "Add an empty database as a replica, which serves once it is seeded",
-          .example = "hihooi replica add r3 'postgresql://hihooi:${PASSWORD}@db3/app'",
-          .options = {{"", "node", "NODE", "The node that runs its extractor, or has its file"},
-                      {"", "lazy", "", "Apply in bulk, and when a read needs it"}},
-          .run = add_replica};
+  return {
+      .name = "replica add",
+      .arguments = {"NAME", "URL"},
+      .summary = "Add an empty database as a replica, which serves once it is seeded",
+      .example = "hihooi replica add r3 'postgresql://hihooi:${PASSWORD}@db3/app'",
+      .options = {{"", "node", "NODE", "The node that runs its extractor, or has its file"},
+                  {"", "lazy", "", "Apply in bulk, and when a read needs it"},
+                  {"", "tables", "T,...", "Hold only these tables, patterns or filtered tables"}},
+      .run = add_replica};
 }
 
 command replica_remove_command() {
@@ -102,6 +122,18 @@ command replica_remove_command() {
           .summary = "Let a replica finish its reads, and take it out of the cluster",
           .example = "hihooi replica remove r3",
           .run = remove_replica};
+}
+
+command replica_set_command() {
+  return {
+      .name = "replica set",
+      .arguments = {"NAME"},
+      .names_a_replica = true,
+      .summary = "Change which tables an added replica holds, and seed it again",
+      .example = "hihooi replica set r3 --tables 'report_*,orders WHERE id >= 1000'",
+      .options = {{"", "tables", "T,...", "Hold only these tables, patterns or filtered tables"},
+                  {"", "all-tables", "", "Hold all, as a full replica"}},
+      .run = set_replica};
 }
 
 command replica_rebuild_command() {

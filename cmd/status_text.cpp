@@ -38,6 +38,18 @@ void print_pairs(const table_row& heading, const json& pairs) {
   print_table(heading, rows);
 }
 
+void print_holdings(const json& replica) {
+  const json choice = replica.value("tables", json{});
+  if (choice.is_null()) return;
+  const std::string name = text_of(replica.at("name"));
+  fmt::print("\n{} is partial: {}\n", name, joined(choice, ", "));
+  json held = replica.value("holds", json{});
+  for (json& rows : held) {
+    if (rows.is_null()) rows = "all";
+  }
+  print_pairs({"held on " + name, "rows"}, held);
+}
+
 /// Cuts between characters.
 std::string shortened(const std::string& text) {
   if (text.size() <= shown_statement_bytes) return text;
@@ -118,6 +130,7 @@ void print_details(const json& status) {
               status.at("reads").at("primary_by_reason"));
   print_pairs({"only on the primary", "why"}, status.at("primary_only"));
   for (const json& replica : status.at("replicas")) {
+    print_holdings(replica);
     print_pairs({"not held on " + text_of(replica.at("name")), "why"},
                 replica.value("not_held", json{}));
   }

@@ -118,7 +118,7 @@ std::vector<key> all_keys() {
       fixed("primary.node", all, primary, &primary_settings::node),
       live("primary.commit_ack", all, primary, &primary_settings::ack),
       live("primary.commit_ack_timeout", all, primary, &primary_settings::commit_ack_timeout),
-      whole(live("replica", all, &settings::replicas), {"name", "url", "node", "apply"}),
+      whole(live("replica", all, &settings::replicas), {"name", "url", "node", "apply", "tables"}),
       whole(live("host_rule", all, &settings::host_rules),
             {"address", "user", "database", "tls", "method"}),
       whole(live("user", all, &settings::users), {"name", "password"}),

@@ -7,6 +7,7 @@
 #include "config/capture_sections.hpp"
 #include "config/cluster_sections.hpp"
 #include "config/section.hpp"
+#include "config/table_choice.hpp"
 #include "config/text_file.hpp"
 #include "config/values.hpp"
 #include "config/wording.hpp"
@@ -139,12 +140,27 @@ void check_replica_url(const section& from, const replica_settings& replica, con
     refuse_same(other.url, other.node, quote(other.name));
 }
 
+void read_tables(const section& from, const primary_settings& primary, replica_settings& replica) {
+  if (!from.has("tables")) return;
+  from.read("tables", replica.tables);
+  if (replica.tables.empty()) {
+    throw from.mistake("tables", "tables is empty", {},
+                       "Name some, or remove the key to hold all.");
+  }
+  try {
+    check_table_choice(replica.tables, captures_statements(primary.url));
+  } catch (const usage_failure& error) {
+    throw from.mistake("tables", error.what(), error.detail(), error.hint());
+  }
+}
+
 void read_replica(const section& from, database_urls urls, settings& all) {
   if (all.replicas.size() == most_replicas) {
     throw from.mistake("name", fmt::format("there are more than {} replicas", most_replicas));
   }
   replica_settings replica{.name = read_replica_name(from, all.replicas)};
   from.read_name("node", replica.node);
+  read_tables(from, all.primary, replica);
   replica.is_lazy = from.choice("apply", {"eager", "lazy"}) == 1U;
   if (const auto url = from.url("url", urls == database_urls::needed)) {
     replica.url = *url;
@@ -157,7 +173,8 @@ void read_replica(const section& from, database_urls urls, settings& all) {
 void read_databases(const section& root, database_urls urls, settings& all) {
   const auto primary = root.child("primary", {"url", "capture", "unrepeatable", "commit_ack",
                                               "commit_ack_timeout", "name", "node"});
-  const std::vector<section> replicas = root.children("replica", {"name", "url", "node", "apply"});
+  const std::vector<section> replicas =
+      root.children("replica", {"name", "url", "node", "apply", "tables"});
   if (!primary) {
     if (root.has("function")) {
       throw root.mistake("function", "there are declared functions but no primary", {},
@@ -177,13 +194,16 @@ void read_databases(const section& root, database_urls urls, settings& all) {
     throw primary->mistake("name", "a replica has the primary's name", {}, "Give each its own.");
   }
   while (is_taken()) all.primary.name += '_';
-  // A replica of another engine may lack tables, and so keeps no commit safe.
-  const auto alike = static_cast<std::size_t>(std::ranges::count_if(
-      all.replicas, [&](const auto& each) { return each.url.scheme == all.primary.url.scheme; }));
+  // One that is partial, or of another engine, may lack tables, and so keeps no commit safe.
+  const auto alike =
+      static_cast<std::size_t>(std::ranges::count_if(all.replicas, [&](const auto& each) {
+        return each.url.scheme == all.primary.url.scheme && each.tables.empty();
+      }));
   if (all.primary.ack.replicas > (urls == database_urls::needed ? alike : all.replicas.size())) {
-    throw primary->mistake("commit_ack", "commit_ack waits for more replicas than there are",
-                           fmt::format("The file names {} of the primary's engine.", alike),
-                           "Add replicas, or lower the number.");
+    throw primary->mistake(
+        "commit_ack", "commit_ack waits for more replicas than there are",
+        fmt::format("The file names {} of the primary's engine with all tables.", alike),
+        "Add replicas, or lower the number.");
   }
 }
 

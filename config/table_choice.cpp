@@ -216,6 +216,13 @@ std::vector<table_rule> parse_table_rules(const std::vector<std::string>& texts)
   return rules;
 }
 
+void check_table_choice(const std::vector<std::string>& texts, bool captures_statements) {
+  if (parse_table_rules(texts).empty() || !captures_statements) return;
+  throw usage_failure("statement capture needs replicas that hold all tables",
+                      "A replica runs each write again, and a write may read any row.",
+                      R"(Use capture = "rows".)");
+}
+
 std::vector<std::string> split_table_rules(std::string_view list) {
   std::vector<std::string> texts(1);
   bool in_quotes = false;

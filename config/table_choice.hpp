@@ -50,6 +50,9 @@ struct table_rule {
 /// Throws usage_failure, with the reason, at the first text that is no rule.
 std::vector<table_rule> parse_table_rules(const std::vector<std::string>& texts);
 
+/// All that can be checked without a database. Throws usage_failure.
+void check_table_choice(const std::vector<std::string>& texts, bool captures_statements);
+
 /// Cuts at the commas that are outside quotes and brackets.
 std::vector<std::string> split_table_rules(std::string_view list);
 

@@ -113,7 +113,8 @@ const table_scan* first_uncovered(const holdings& held, const read_scope& scope)
 replica_mask lacking(std::span<const holdings* const> by_slot, const read_scope& scope) {
   replica_mask found = 0;
   for (replica_slot slot = 0; slot < by_slot.size(); ++slot) {
-    if (by_slot[slot] != nullptr && !covers(*by_slot[slot], scope)) found |= replica_mask{1} << slot;
+    if (by_slot[slot] != nullptr && !covers(*by_slot[slot], scope))
+      found |= replica_mask{1} << slot;
   }
   return found;
 }

@@ -25,6 +25,7 @@ struct held_table {
   qualified_name name;             ///< As capture spells it.
   row_filter rows;                 ///< Likewise its column.
   key_form form = key_form::none;  ///< Of that column. A range's is `integer`.
+  bool stores_rows = true;         ///< A partitioned table does not, and every replica holds it.
 
   bool operator==(const held_table&) const = default;
 
@@ -36,8 +37,7 @@ struct held_table {
 
 /// They change only with the schema or with a seeding.
 struct holdings {
-  /// Sorted by id. A partitioned table, which has no rows of its own, is always among them.
-  std::vector<held_table> tables;
+  std::vector<held_table> tables;  ///< Sorted by id.
   /// The tables that are chosen and cannot be held, each with the reason.
   std::map<std::string, std::string> not_held;
 

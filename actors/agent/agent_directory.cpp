@@ -47,12 +47,13 @@ struct remote_file {
   std::string node;
   config::database_url url;
   std::string primary_scheme;
+  std::vector<std::string> tables;
 
   std::unique_ptr<call_line> open(database_part part, const std::stop_token& stop) const {
     auto line = std::make_unique<call_line>(
         agents->system(), agents->find(node),
         fmt::format("node \"{}\", which has the file {}", node, url.database), stop);
-    line->open({url, part, primary_scheme});
+    line->open({url, part, primary_scheme, tables});
     return line;
   }
 };
@@ -164,7 +165,7 @@ std::shared_ptr<const engines::engine> agent_directory::reach_replica(
     const config::replica_settings& database, const std::string& primary_scheme) const {
   if (!is_elsewhere(database)) return engine_directory::reach_replica(database, primary_scheme);
   return std::make_shared<remote_engine>(
-      remote_file{agents_, database.node, database.url, primary_scheme});
+      remote_file{agents_, database.node, database.url, primary_scheme, database.tables});
 }
 
 std::unique_ptr<engines::snapshot> agent_directory::open_portable_snapshot(

@@ -4,6 +4,8 @@
 
 #include "actors/agent/call_line.hpp"
 #include "actors/agent/methods.hpp"
+#include "engines/partial/access.hpp"
+#include "engines/partial/partial_engine.hpp"
 #include "engines/portable/registry.hpp"
 
 namespace hihooi::actors {
@@ -15,8 +17,8 @@ using connection =
                  std::unique_ptr<engines::portable::caretaker>>;
 
 connection connect(const open_database& request, const std::stop_token& stop) {
-  const std::shared_ptr<const engines::engine> engine =
-      engines::make_replica_engine(request.url, request.primary_scheme);
+  const std::shared_ptr<const engines::engine> engine = engines::partial::make_partial_engine(
+      engines::make_replica_engine(request.url, request.primary_scheme), request.tables);
   switch (request.part) {
     case database_part::primary: return engine->open_primary(stop);
     case database_part::primary_snapshot: return engine->open_primary_snapshot(stop);
@@ -46,6 +48,12 @@ engines::portable::table_snapshot& as(const connection& database) {
   auto* object = dynamic_cast<engines::portable::table_snapshot*>(&as<engines::snapshot>(database));
   if (object == nullptr) throw unknown_call();
   return *object;
+}
+
+template <>
+engines::partial::divisible_snapshot& as(const connection& database) {
+  return engines::partial::as<engines::partial::divisible_snapshot>(
+      as<engines::snapshot>(database));
 }
 
 template <class Method>

@@ -5,7 +5,12 @@
 #include <tuple>
 
 #include "actors/agent_messages.hpp"
+#include "engines/partial/ends.hpp"
 #include "engines/portable/changes/catch_up.hpp"
+
+namespace hihooi::engines::partial {
+using hihooi::inspect;
+}  // namespace hihooi::engines::partial
 
 // The engine's methods that an agent runs for other nodes, and how a call of one is encoded.
 namespace hihooi::actors {
@@ -41,8 +46,10 @@ using forwarded_methods = method_list<
     &engines::succession::stop_writes, &engines::succession::allow_writes,
     &engines::succession::retire, &engines::succession::demote,
     &engines::portable::caretaker::unheld, &engines::portable::caretaker::empty,
-    &engines::portable::table_snapshot::description,
-    &engines::portable::table_snapshot::read_table>;
+    &engines::portable::table_snapshot::description, &engines::portable::table_snapshot::read_table,
+    &engines::partial::divisible_snapshot::tables, &engines::partial::divisible_snapshot::note,
+    &engines::partial::divisible_snapshot::digests_of,
+    &engines::partial::divisible_snapshot::limit_seed>;
 
 template <class Method>
 struct signature;

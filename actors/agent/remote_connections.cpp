@@ -11,6 +11,7 @@ using engines::primary;
 using engines::replica;
 using engines::snapshot;
 using engines::succession;
+using engines::partial::divisible_snapshot;
 using engines::portable::caretaker;
 using engines::portable::table_snapshot;
 
@@ -57,7 +58,7 @@ class primary_forwarder : public forwarder<primary> {
   void capture_untriggered_changes() override { throw needs_own_node("TM"); }
 };
 
-class snapshot_forwarder : public forwarder<table_snapshot> {
+class snapshot_forwarder : public forwarder<table_snapshot>, public divisible_snapshot {
  public:
   using forwarder::forwarder;
 
@@ -69,6 +70,18 @@ class snapshot_forwarder : public forwarder<table_snapshot> {
   std::string description() override { return forward<&table_snapshot::description>(); }
   std::string read_table(const std::string& name) override {
     return forward<&table_snapshot::read_table>(name);
+  }
+
+  // And these unless its engine has partial replicas.
+  std::vector<engines::partial::table_facts> tables() override {
+    return forward<&divisible_snapshot::tables>();
+  }
+  std::string note() override { return forward<&divisible_snapshot::note>(); }
+  std::vector<engines::table_digest> digests_of(const routing::holdings& held) override {
+    return forward<&divisible_snapshot::digests_of>(held);
+  }
+  void limit_seed(const routing::holdings& held) override {
+    forward<&divisible_snapshot::limit_seed>(held);
   }
 };
 

@@ -7,7 +7,7 @@
 #include "actors/controller/admin_json.hpp"
 #include "actors/controller/membership.hpp"
 #include "actors/controller/waiting.hpp"
-#include "actors/mixed.hpp"
+#include "actors/partial.hpp"
 #include "config/wording.hpp"
 
 namespace hihooi::actors {
@@ -125,6 +125,15 @@ json settled_replica(const role_client& client, const std::string& name, Conditi
   return document;
 }
 
+/// Null or absent stands for all.
+std::vector<std::string> tables_in(const json& body) {
+  const json tables = body.value("tables", json{});
+  if (tables.is_null()) return {};
+  if (tables.empty())
+    throw usage_failure("tables is empty", {}, "Name some, or give null for all.");
+  return tables.get<std::vector<std::string>>();
+}
+
 bool has_started(const replica_report& replica) {
   return !replica.starting;
 }
@@ -180,6 +189,7 @@ json admin_api::dispatch(const admin_request& request) {
       {"/api/v1/replica/add", &admin_api::add},
       {"/api/v1/replica/remove", &admin_api::remove},
       {"/api/v1/replica/rebuild", &admin_api::rebuild},
+      {"/api/v1/replica/set", &admin_api::set},
       {"/api/v1/promote", &admin_api::promote},
       {"/api/v1/checkpoint", &admin_api::checkpoint},
       {"/api/v1/node/forget", &admin_api::forget_node}};
@@ -210,6 +220,7 @@ json admin_api::status() const {
   report.archive = status_if_answered(client_, running.archiver);
   json document = json_of(report, listener_);
   for (std::size_t i = 0; i < report.replicas.size(); ++i) {
+    if (is_partial(report.replicas[i].record.entry.settings)) continue;
     document["replicas"][i]["not_held"] = unheld_by(client_, running.record, report.replicas[i]);
   }
   document["seed"] = checkpoints_.status();
@@ -290,7 +301,8 @@ json admin_api::change_paused(const std::string& name, bool paused) {
 json admin_api::add(const json& body) {
   const config::replica_settings replica{
       body.at("name"), config::parse_database_url(body.at("url").get<std::string>()),
-      body.value("node", json{}).is_null() ? "" : body["node"], body.value("lazy", false)};
+      body.value("node", json{}).is_null() ? "" : body["node"], body.value("lazy", false),
+      tables_in(body)};
   add_replica(client_, replica, member_origin::command);
   return settled_replica(client_, replica.name, has_started);
 }
@@ -304,6 +316,13 @@ json admin_api::remove(const json& body) {
 json admin_api::rebuild(const json& body) {
   const std::string name = find_replica(client_.current_roles(), body.at("name")).name();
   rebuild_replica(client_, name, drain_patience);
+  return settled_replica(client_, name, has_started);
+}
+
+json admin_api::set(const json& body) {
+  const std::string name = find_replica(client_.current_roles(), body.at("name")).name();
+  if (!body.contains("tables")) throw usage_failure("there is nothing to set", {}, "Give tables.");
+  set_tables(client_, name, tables_in(body), drain_patience);
   return settled_replica(client_, name, has_started);
 }
 

@@ -37,6 +37,7 @@ class admin_api {
   nlohmann::json add(const nlohmann::json& body);
   nlohmann::json remove(const nlohmann::json& body);
   nlohmann::json rebuild(const nlohmann::json& body);
+  nlohmann::json set(const nlohmann::json& body);
   nlohmann::json promote(const nlohmann::json& body);
   nlohmann::json checkpoint(const nlohmann::json& body);
   nlohmann::json forget_node(const nlohmann::json& body);

@@ -3,7 +3,7 @@
 #include <array>
 #include <nlohmann/json.hpp>
 
-#include "actors/mixed.hpp"
+#include "actors/partial.hpp"
 #include "config/values.hpp"
 
 namespace hihooi::actors {
@@ -57,6 +57,29 @@ json set_json(const std::vector<routing::described_access>& set) {
   return tables;
 }
 
+void add_holdings(json& replica, const tm_status& tm, const std::string& name) {
+  const auto found = tm.held.find(name);
+  replica["holds"] = replica["not_held"] = nullptr;
+  if (found == tm.held.end()) return;
+  replica["holds"] = json::object();
+  replica["not_held"] = found->second->not_held;
+  for (const routing::held_table& table : found->second->tables) {
+    if (!table.stores_rows) continue;
+    replica["holds"][table.name.schema + '.' + table.name.name] =
+        text_or_null(to_string(table.rows));
+  }
+}
+
+json cover_json(const std::map<std::string, std::string>& lacks) {
+  json replicas = json::object();
+  for (const auto& [name, lack] : lacks) {
+    replicas[name] = {
+        {"covers", lack.empty()},
+        {"reason", lack.empty() ? "it holds every row that the read could touch" : lack}};
+  }
+  return replicas;
+}
+
 json verdict_json(const replica_verdict& verdict) {
   constexpr std::array result_names{"matches", "differs", "skipped", "not_verified"};
   json differences = json::array();
@@ -92,6 +115,7 @@ json json_of(const replica_report& replica, tsid head) {
                 {"age_ms", status.age.is_known ? json(status.age.ms) : json{}},
                 {"age_is_lower_bound", status.age.is_lower_bound},
                 {"apply", entry.settings.is_lazy ? "lazy" : "eager"},
+                {"tables", is_partial(entry.settings) ? json(entry.settings.tables) : json{}},
                 {"buffer_hits", status.buffer_hits},
                 {"archive_reads", status.archive_reads},
                 {"seeding", nullptr}};
@@ -145,6 +169,7 @@ json json_of(const cluster_report& report, const config::address& listener) {
   for (const replica_report& replica : report.replicas) {
     json& entry = document["replicas"].emplace_back(json_of(replica, tm.head));
     entry["mixed"] = is_mixed(record, replica.record.entry.settings);
+    if (is_partial(replica.record.entry.settings)) add_holdings(entry, tm, replica.record.name());
     entry["reads"] = session.replica_reads[replica.record.name()];
     entry["backends"] = session.backends[replica.record.name()];
   }
@@ -159,7 +184,8 @@ json json_of(const explanation& explained) {
           {"writes_everything", explained.sets.writes_everything},
           {"needed_tsid", number(explained.needed)},
           {"runs_on", explained.runs_on},
-          {"reason", explained.reason}};
+          {"reason", explained.reason},
+          {"partial_replicas", cover_json(explained.lacks)}};
 }
 
 json json_of(const verification& result) {

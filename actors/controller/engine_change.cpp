@@ -16,7 +16,7 @@ namespace {
 void check_ack(const cluster_record& record, const config::replica_settings& successor) {
   const auto alike = std::ranges::count_if(record.replicas, [&](const member& other) {
     return other.standing == member_standing::active && other.settings.name != successor.name &&
-           other.settings.url.scheme == successor.url.scheme;
+           other.settings.url.scheme == successor.url.scheme && other.settings.tables.empty();
   });
   if (std::cmp_greater_equal(alike, record.ack.replicas)) return;
   throw failure(

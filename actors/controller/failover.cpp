@@ -7,7 +7,7 @@
 #include "actors/controller/membership.hpp"
 #include "actors/controller/replica_report.hpp"
 #include "actors/controller/waiting.hpp"
-#include "actors/mixed.hpp"
+#include "actors/partial.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -65,7 +65,7 @@ bool has_migrated(const role_client& client) {
   }
 }
 
-/// Those of the primary's engine that serve, the furthest first. A policy's own come last, as it
+/// The full copies that serve, the furthest first. A policy's own come last, as it
 /// may have them on loan.
 std::vector<std::string> candidates(const role_client& client) {
   const roles running = client.current_roles();
@@ -73,7 +73,7 @@ std::vector<std::string> candidates(const role_client& client) {
       report_replicas(client, running, client.status_of(running.tm));
   std::erase_if(replicas, [&](const replica_report& replica) {
     return (replica.status.state != routing::replica_state::serving && !replica.starting) ||
-           is_mixed(running.record, replica.record.entry.settings);
+           !is_full_copy(running.record, replica.record.entry.settings);
   });
   std::ranges::stable_sort(replicas, std::greater{}, [](const replica_report& replica) {
     return std::pair{replica.record.entry.origin != member_origin::policy, replica.status.applied};

@@ -10,10 +10,12 @@
 #include "actors/controller/replica_report.hpp"
 #include "actors/controller/startup_checks.hpp"
 #include "actors/controller/waiting.hpp"
-#include "actors/mixed.hpp"
+#include "actors/partial.hpp"
 #include "config/capture.hpp"
+#include "config/table_choice.hpp"
 #include "config/values.hpp"
 #include "config/wording.hpp"
+#include "engines/partial/access.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -110,9 +112,20 @@ std::string node_for(const roles& running, const replica_settings& replica) {
   throw usage_failure(fmt::format("there is no node named {}", config::quote(node)), detail);
 }
 
+void check_tables(const role_client& client, const cluster_record& record,
+                  const replica_settings& replica) {
+  if (!is_partial(replica)) return;
+  const replica_settings& primary = record.primary.settings;
+  config::check_table_choice(replica.tables, captures_statements(primary.url));
+  if (is_mixed(record, replica)) throw engines::partial::unsupported();
+  engines::partial::check_choice(*client.controller().reach(primary), replica.tables,
+                                 client.stop());
+}
+
 void inspect_database(const role_client& client, const cluster_record& record,
                       const replica_settings& replica) {
   const controller_state& controller = client.controller();
+  check_tables(client, record, replica);
   const engines::replica_contents contents =
       controller.reach_replica(replica, record)->open_replica(client.stop())->inspect();
   // Only a database that has been a replica has a cluster to compare.
@@ -144,10 +157,10 @@ member& changeable(cluster_record& record, const std::string& name) {
 }
 
 void check_enough_remain(const cluster_record& record, const std::string& leaving) {
-  if (is_mixed(record, record.find(leaving)->settings)) return;
+  if (!is_full_copy(record, record.find(leaving)->settings)) return;
   const auto remaining = std::ranges::count_if(record.replicas, [&](const member& replica) {
     return replica.standing == member_standing::active && replica.settings.name != leaving &&
-           !is_mixed(record, replica.settings);
+           is_full_copy(record, replica.settings);
   });
   if (std::cmp_greater_equal(remaining, record.ack.replicas)) return;
   throw failure(fmt::format("commit_ack needs replica \"{}\"", leaving),
@@ -352,6 +365,11 @@ void follow_configuration(const role_client& client, const config::settings& set
     for (const member& replica : replicas_not_in(running.record, planned)) {
       check_newcomer(client, running, planned, replica);
     }
+    for (const member& replica : planned.replicas) {
+      const member* known = running.record.find(replica.settings.name);
+      if (known == nullptr || known->settings.tables == replica.settings.tables) continue;
+      check_tables(client, running.record, replica.settings);
+    }
     for (const member& replica : replicas_not_in(planned, running.record)) {
       leaving.emplace_back(client, replica.settings.name, [](const cluster_record&) {});
     }
@@ -377,6 +395,32 @@ void add_replica(const role_client& client, const replica_settings& replica, mem
     record.removed.erase(replica.name);
   });
   spdlog::info("added replica \"{}\", {}", replica.name, redacted(replica.url));
+}
+
+void set_tables(const role_client& client, const std::string& name,
+                const std::vector<std::string>& tables, milliseconds patience) {
+  cluster_record record = client.current_roles().record;
+  member planned = changeable(record, name);
+  if (planned.origin != member_origin::command) {
+    const bool is_in_file = planned.origin == member_origin::file;
+    throw usage_failure(
+        fmt::format("replica \"{}\" belongs to {}", name,
+                    is_in_file ? "the configuration file" : "auto-scaling"),
+        {},
+        is_in_file ? "Change its tables there, and run: hihooi reload" : "Add another replica.");
+  }
+  if (planned.settings.tables == tables) return;
+  planned.settings.tables = tables;
+  check_tables(client, record, planned.settings);
+  draining changed{client, name, [&](const cluster_record& now) {
+                     if (!tables.empty()) check_enough_remain(now, name);
+                   }};
+  changed.await_reads(patience);
+  const cluster_record stored = changed.finish([&](cluster_record&, member& replica) {
+    if (replica.standing == member_standing::draining) replica.standing = member_standing::active;
+    choose_tables(replica, tables);
+  });
+  await_tm(client, stored.revision);
 }
 
 void remove_replica(const role_client& client, const std::string& name, milliseconds patience) {

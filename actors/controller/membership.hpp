@@ -20,6 +20,11 @@ void remove_replica(const role_client& client, const std::string& name,
 void rebuild_replica(const role_client& client, const std::string& name,
                      std::chrono::milliseconds patience);
 
+/// Drains it likewise, and has it seeded again with these tables, or with none named, all. Only for
+/// a replica that a command has added.
+void set_tables(const role_client& client, const std::string& name,
+                const std::vector<std::string>& tables, std::chrono::milliseconds patience);
+
 /// Brings the record in line with a reloaded file, in one change or none: its `commit_ack`, and
 /// with `takes_replicas` its replicas, as a start would. It checks the databases that are new, and
 /// lets reads drain for a while from those that go. The primary stays as it is.

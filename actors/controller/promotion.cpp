@@ -5,7 +5,7 @@
 
 #include "actors/controller/engine_change.hpp"
 #include "actors/controller/replica_report.hpp"
-#include "actors/mixed.hpp"
+#include "actors/partial.hpp"
 #include "config/capture.hpp"
 
 namespace hihooi::actors {
@@ -61,6 +61,10 @@ tm_status require_tm(const role_client& client, std::uint64_t revision, std::str
 void check_standing(const member& successor, const cluster_record& record) {
   const config::replica_settings& settings = successor.settings;
   const std::string& name = settings.name;
+  if (is_partial(settings)) {
+    throw refusal(name, "It is partial: it holds only some tables or rows.",
+                  "Promote a replica that holds all, or first let this one hold all.");
+  }
   if (successor.standing != member_standing::active || successor.is_seeding ||
       !successor.repair.empty()) {
     throw refusal(name, "It is being seeded or removed, or awaits a rebuild.",

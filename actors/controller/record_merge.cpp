@@ -4,8 +4,10 @@
 
 #include <algorithm>
 
+#include "actors/partial.hpp"
 #include "config/capture.hpp"
 #include "config/failure.hpp"
+#include "config/table_choice.hpp"
 #include "engines/wire/passwords.hpp"
 
 namespace hihooi::actors {
@@ -21,6 +23,7 @@ bool is_same_database(const replica_settings& known, const replica_settings& nam
 /// A file that the configuration gives no node stays on the one where it was first used.
 void take_over(member& known, replica_settings named) {
   if (named.node.empty() && names_a_file(named.url)) named.node = known.settings.node;
+  choose_tables(known, named.tables);
   known.settings = std::move(named);
   known.origin = member_origin::file;
 }
@@ -48,6 +51,7 @@ void merge_primary(cluster_record& record, const std::vector<replica_settings>& 
       record.generation = primary_generation{number(record.generation) + 1};
     }
     take_over(record.primary, *named);
+    record.primary.settings.tables.clear();
   } else if (record.primary.origin == member_origin::file) {
     throw usage_failure(
         fmt::format("the configuration no longer names \"{}\", which is the primary", known.name),
@@ -92,6 +96,7 @@ void merge_capture(cluster_record& record, const config::database_url& named) {
                           R"(Use capture = "rows".)");
     }
     database.url = captured_like(database.url, model);
+    config::check_table_choice(database.tables, captures_statements(named));
   };
   take(record.primary.settings, named);
   set_signing_key(record.primary.settings.url, record.buffer_key);

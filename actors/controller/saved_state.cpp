@@ -18,6 +18,7 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(commit_ack, wait_for, replicas)
 inline void to_json(nlohmann::json& stored, const replica_settings& replica) {
   stored = {{"name", replica.name}, {"url", replica.url}, {"node", replica.node}};
   if (replica.is_lazy) stored["is_lazy"] = true;
+  if (!replica.tables.empty()) stored["tables"] = replica.tables;
 }
 
 inline void from_json(const nlohmann::json& stored, replica_settings& replica) {
@@ -25,6 +26,7 @@ inline void from_json(const nlohmann::json& stored, replica_settings& replica) {
   stored.at("url").get_to(replica.url);
   stored.at("node").get_to(replica.node);
   replica.is_lazy = stored.value("is_lazy", false);
+  replica.tables = stored.value("tables", std::vector<std::string>{});
 }
 
 }  // namespace hihooi::config

@@ -8,7 +8,8 @@
 #include "actors/controller/seed_client.hpp"
 #include "actors/controller/seeding_reporter.hpp"
 #include "actors/controller/waiting.hpp"
-#include "actors/mixed.hpp"
+#include "actors/partial.hpp"
+#include "engines/partial/access.hpp"
 #include "engines/seed_stream.hpp"
 
 namespace hihooi::actors {
@@ -74,7 +75,7 @@ class seeding {
     seeding_reporter reporter{client_, replica_.name, false, snapshot.position.applied,
                               time_to_load(store.state())};
     reporter.report({"reading the schema"});
-    load(*replica, store, engines::seed_of(*snapshot.contents), reporter);
+    load(*replica, store, seed_from(*snapshot.contents, *replica), reporter);
     // The replica takes a seed, so the fault lay with the stored one.
     if (suspect_) store.reject(suspect_->label, suspect_->reason);
     finish(*replica, snapshot.position, reporter, "the primary");
@@ -83,6 +84,16 @@ class seeding {
  private:
   std::unique_ptr<engines::replica> open_replica() const {
     return client_.controller().reach_replica(replica_, record_)->open_replica(client_.stop());
+  }
+
+  engines::seed_source seed_from(engines::snapshot& primary, engines::replica& target) const {
+    if (!is_partial(replica_)) return engines::seed_of(primary);
+    engines::partial::note former;
+    if (target.inspect().what == engines::replica_contents::kind::seeded) {
+      const auto database = client_.controller().reach_replica(replica_, record_);
+      former = engines::partial::note_in(*database->open_replica_snapshot(client_.stop()));
+    }
+    return engines::partial::partial_seed(primary, replica_.tables, former);
   }
 
   bool goes_on(const seed_client& store, const seed_state& seed,
@@ -107,7 +118,7 @@ class seeding {
     };
     replica.seed(counted, [&](const engines::seed_progress& now) { reporter.report(now); });
     // The time of a seed in another form says nothing about the stored one's.
-    if (is_mixed()) return;
+    if (!is_full_copy(record_, replica_)) return;
     try {
       store.note_load({bytes, static_cast<std::uint64_t>(reporter.elapsed().count())});
     } catch (const failure& error) {
@@ -135,8 +146,8 @@ std::string seed_replica(const role_client& client, const member& replica) {
   eventually(10s, client.stop(),
              [&] { return static_cast<bool>(client.current_roles().archiver); });
   seeding job{client, replica.settings};
-  // The stored seed is in the primary's own format.
-  bool may_use_seed = replica.may_use_seed && !job.is_mixed();
+  // The stored seed is whole, and in the primary's own format.
+  bool may_use_seed = replica.may_use_seed && !job.is_mixed() && !is_partial(replica.settings);
   const int attempts = job.is_mixed() ? mixed_copy_attempts : copy_attempts;
   mixed_catch_up shortcut{client, replica.settings};
   for (int attempt = 1;; ++attempt) {

@@ -9,9 +9,10 @@
 #include <future>
 #include <span>
 
-#include "actors/mixed.hpp"
+#include "actors/engine_directory.hpp"
+#include "actors/partial.hpp"
 #include "config/values.hpp"
-#include "engines/portable/registry.hpp"
+#include "engines/partial/access.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -93,13 +94,20 @@ void judge_replica(verdict& on, const config::database_url& primary,
     on.adoption->admit_replica(primary);
     if (awaits_emptying(on.database.repair)) return;
     contents =
-        engines::make_replica_engine(replica.url, primary.scheme)->open_replica(stop)->inspect();
+        engine_directory{}.reach_replica(replica, primary.scheme)->open_replica(stop)->inspect();
   });
   if (!on.is_admitted && on.is_reached) {
     engines::findings{}.attempt([&] { contents.example = on.adoption->any_object(); });
     if (!contents.example.empty()) contents.what = engines::replica_contents::kind::foreign;
   }
   passes(on, [&] { check_contents(replica, contents, cluster_id.value_or(contents.cluster_id)); });
+  // A choice that has been in force must not stop a start because a table has gone since.
+  const bool is_new_choice = is_partial(replica) && !on.database.is_seeding &&
+                             contents.what != engines::replica_contents::kind::seeded;
+  if (!is_new_choice || !on.is_admitted || !cluster_id) return;
+  passes(on, [&] {
+    engines::partial::check_choice(*engines::make_engine(primary), replica.tables, stop);
+  });
 }
 
 /// Only a running hihooi can remove or rebuild the others, so they must not keep it from starting.

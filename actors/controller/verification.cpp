@@ -9,13 +9,15 @@
 #include "actors/controller/placed_snapshot.hpp"
 #include "actors/controller/replica_report.hpp"
 #include "actors/controller/waiting.hpp"
-#include "actors/mixed.hpp"
+#include "actors/partial.hpp"
+#include "engines/partial/access.hpp"
 
 namespace hihooi::actors {
 namespace {
 
 using namespace std::chrono_literals;
 using digest_list = std::vector<engines::table_digest>;
+using engines::partial::divisible_snapshot;
 using routing::replica_state;
 
 /// Replicas fall behind while the primary's snapshot waits for open transactions.
@@ -55,13 +57,16 @@ class replica_check {
         throw failure("it restarted meanwhile");
       }
       release();
-      digests_ = snapshot->digests();
+      digests_ = is_partial(settings) ? read_part(*snapshot) : snapshot->digests();
     });
   }
 
-  replica_verdict judge(const digest_list& expected) {
+  /// `whole` are the digests of `primary`.
+  replica_verdict judge(engines::snapshot& primary, const digest_list& whole) {
     if (!verdict_.reason.empty()) return verdict_;
-    verdict_.differences = compare_digests(expected, digests_);
+    verdict_.differences = compare_digests(
+        part_ ? engines::partial::as<divisible_snapshot>(primary).digests_of(*part_) : whole,
+        digests_);
     std::erase_if(verdict_.differences, [&](const table_difference& found) {
       return verdict_.unheld.contains(found.table);
     });
@@ -72,6 +77,15 @@ class replica_check {
   }
 
  private:
+  /// It applies no filter, so that a row which does not belong there shows.
+  digest_list read_part(engines::snapshot& replica) {
+    part_ = engines::partial::note_in(replica).held;
+    verdict_.unheld = part_->not_held;
+    routing::holdings unfiltered = *part_;
+    for (routing::held_table& table : unfiltered.tables) table.rows = {};
+    return engines::partial::as<divisible_snapshot>(replica).digests_of(unfiltered);
+  }
+
   template <class Step>
   void attempt(Step step) {
     if (!verdict_.reason.empty()) return;
@@ -127,6 +141,7 @@ class replica_check {
   replica_verdict verdict_;  ///< Once it has a reason, nothing more is tried.
   bool held_ = false;
   digest_list digests_;
+  std::optional<routing::holdings> part_;  ///< If it is partial.
 };
 
 placed_snapshot snapshot_in_time(const role_client& client, const roles& running,
@@ -162,7 +177,9 @@ verification verify_some(const role_client& client, const roles& running,
   for (std::future<void>& reading : readings) reading.get();
 
   verification result{.at = snapshot.position.applied, .tables = expected.size()};
-  for (replica_check& check : checks) result.replicas.push_back(check.judge(expected));
+  for (replica_check& check : checks) {
+    result.replicas.push_back(check.judge(*snapshot.contents, expected));
+  }
   return result;
 }
 

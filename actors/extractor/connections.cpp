@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "engines/partial/access.hpp"
 #include "engines/portable/outdated.hpp"
 
 namespace hihooi::actors::extractor_role {
@@ -46,7 +47,8 @@ keeper_result replica_connection::run(const keeper_task& task) {
     if (task.make_durable) result.durable = keeper_->make_durable();
     if (task.load_schema) {
       routing::object_ids objects = keeper_->load_object_ids();
-      result.schema = replica_schema{std::move(objects), keeper_->ordered_tables()};
+      result.schema = replica_schema{std::move(objects), keeper_->ordered_tables(),
+                                     engines::partial::holdings_of(*engine_, stop_)};
       std::ranges::sort(result.schema->ordered_tables);
     }
     return result;

@@ -6,10 +6,10 @@
 #include <deque>
 #include <map>
 
+#include "actors/engine_directory.hpp"
 #include "actors/extractor/follower.hpp"
 #include "actors/reload_messages.hpp"
 #include "buffer/transactions_buffer.hpp"
-#include "engines/portable/registry.hpp"
 
 namespace hihooi::actors::extractor_role {
 
@@ -351,7 +351,7 @@ extractor_actor spawn_extractor(caf::actor_system& system, const extractor_optio
                                 tm_actor tm, archiver_actor archiver, controller_actor controller) {
   using namespace extractor_role;
   return system.spawn<extractor, caf::detached>(surroundings{
-      options, engines::make_replica_engine(options.replica.url, options.primary_scheme),
+      options, engine_directory{}.reach_replica(options.replica, options.primary_scheme),
       std::make_shared<buffer::transactions_buffer>(options.buffer, buffer_timeout), std::move(tm),
       std::move(archiver), std::move(controller)});
 }

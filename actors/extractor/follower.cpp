@@ -32,6 +32,10 @@ incarnation random_incarnation() {
   return incarnation{std::uniform_int_distribution<std::uint64_t>{1, INT64_MAX}(source)};
 }
 
+replica_objects objects_in(const std::string& name, replica_schema schema) {
+  return {name, shared{std::move(schema.objects)}, shared{std::move(schema.held)}};
+}
+
 }  // namespace
 
 follower::follower(ports& world, const extractor_options& options, time_point now)
@@ -276,7 +280,7 @@ void follower::on_claimed(keeper_result result) {
   status_.applied = next_pipeline_.applied = result.position->applied;
   status_.durable = std::min(*result.durable, status_.applied);
   next_pipeline_.ordered_tables = std::move(result.schema->ordered_tables);
-  objects_ = shared{std::move(result.schema->objects)};
+  objects_ = objects_in(status_.name, std::move(*result.schema));
   phase_ = phase::opening;
   world_.ask_applier({});
 }
@@ -294,7 +298,7 @@ void follower::start_following(std::size_t max_parallel) {
   following_since_ = now_;
   next_check_ = now_ + check_interval;
   schema_loads_left_ = schema_loads_a_tick;
-  world_.report(replica_objects{status_.name, objects_});
+  world_.report(objects_);
   report_serving();
   follow();
 }
@@ -335,8 +339,8 @@ void follower::on_checked(keeper_result result) {
   const check done = *std::exchange(check_, std::nullopt);
   if (result.schema) {
     pipeline_->on_schema_loaded(done.applied, std::move(result.schema->ordered_tables));
-    objects_ = shared{std::move(result.schema->objects)};
-    world_.report(replica_objects{status_.name, objects_});
+    objects_ = objects_in(status_.name, std::move(*result.schema));
+    world_.report(objects_);
     status_.applied = pipeline_->schema_is_loaded() ? pipeline_->applied() : done.applied;
   }
   if (result.durable) status_.durable = std::min(*result.durable, status_.applied);

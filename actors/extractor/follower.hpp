@@ -129,7 +129,7 @@ class follower {
 
   // While the replica is claimed.
   incarnation incarnation_{};
-  shared<routing::object_ids> objects_;
+  replica_objects objects_;
   std::optional<apply_pipeline> pipeline_;
   std::size_t max_parallel_ = 1;
   bool awaits_resize_ = false;

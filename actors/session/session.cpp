@@ -9,7 +9,9 @@
 #include "actors/session/io/io_thread.hpp"
 #include "actors/session/listener.hpp"
 #include "actors/session/replica/lookup_plan.hpp"
+#include "actors/session/replica/partial_reads.hpp"
 #include "actors/session/traffic/client_fallbacks.hpp"
+#include "routing/sql/row_bounds.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -110,7 +112,8 @@ cluster_state::update from_message(const cluster_view& view) {
                                .catalog = view.catalog.pointer(),
                                .objects = view.objects.pointer()};
   for (const replica_view& replica : view.replicas) {
-    update.replicas.push_back({replica.settings, replica.current, replica.objects.pointer(), replica.held.pointer()});
+    update.replicas.push_back(
+        {replica.settings, replica.current, replica.objects.pointer(), replica.held.pointer()});
   }
   return update;
 }
@@ -312,8 +315,14 @@ class session : public session_broker::broker_base, private role_services, priva
     };
     if (note.reason != route_reason::fresh_replica) return word(answer, note);
 
-    auto promise = make_response_promise<explanation>();
+    routing::read_scope scope{.everything = false};
+    routing::add_reads(scope, query, {});
+    answer.lacks = explain_lacks(cluster, scope);
     routing::read_request read{routing::read_set(query, {}), cluster.version()};
+    read.candidates = holders_of(cluster, scope);
+    if (only_others_serve(cluster, read.candidates)) return word(answer, {route_reason::not_held});
+
+    auto promise = make_response_promise<explanation>();
     read.staleness.max_us = request.max_staleness_ms * 1'000;
     coarsen(read.reads, options_.settings.routing);
     link_->route_then(

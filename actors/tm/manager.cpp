@@ -141,7 +141,8 @@ tm_status manager::status() const {
       .replicas = replicas_.statuses(),
       .primary_silent_ms = static_cast<std::uint64_t>(primary_silence_.silence(now) / 1ms),
       .unarchived = unarchived(),
-      .knows_all_permits = permits_.knows_all(now)};
+      .knows_all_permits = permits_.knows_all(now),
+      .held = replicas_.holdings()};
   for (replica_status& replica : status.replicas) replica.age = age_of(replica, now);
   for (const routing::relation_info& relation : catalog_->relations) {
     if (relation.primary_only.empty()) continue;

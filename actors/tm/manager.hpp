@@ -150,6 +150,7 @@ class manager {
   bool are_replicas_awaited() const;
   routing::replica_mask schedule_lazy_replicas(routing::time_point now);
   void publish_head(routing::time_point now);
+  routing::replica_mask pace_partial_replicas(routing::time_point now);
   bool is_answerable(fence_waiter& waiter) const;
   void answer_fence_requests(routing::time_point now);
   void refuse_fence_requests(const std::string& why);
@@ -195,6 +196,7 @@ class manager {
   std::optional<archive_tail> sealed_tail_;
   std::vector<fence_waiter> fences_;
   log_head published_head_;
+  tsid released_to_partial_{};
   routing::time_point gathers_until_ = routing::time_point::max();
   tsid trimmed_{};
   routing::lag_clock arrivals_;

@@ -214,13 +214,28 @@ void manager::publish_head(time_point now) {
   if (is_due) {
     published_head_ = current;
     state_.pacer.on_told(now);
-    told |= ~router_.replicas().lazy();
+    told |= ~router_.replicas().lazy() & ~replicas_.partial();
   }
+  told |= pace_partial_replicas(now);
   for (const auto& [slot, listener] : replicas_.take_listeners(told)) {
     log_head own = current;
     own.released = state_.lazy.limit(slot, router_);
     self_->send(listener, own);
   }
+}
+
+/// Gives those that are to hear of the head now.
+routing::replica_mask manager::pace_partial_replicas(time_point now) {
+  const routing::replica_mask paced = replicas_.partial() & ~router_.replicas().lazy();
+  if (paced == 0 || router_.released() == released_to_partial_) return 0;
+  if (const time_point due = state_.pacer.due_for_partial(now);
+      now < due && !are_replicas_awaited()) {
+    gathers_until_ = std::min(gathers_until_, due);
+    return 0;
+  }
+  released_to_partial_ = router_.released();
+  state_.pacer.on_partial_told(now);
+  return paced;
 }
 
 void manager::on(caf::typed_response_promise<log_head> fence_request) {

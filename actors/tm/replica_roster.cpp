@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <bit>
 
-#include "actors/mixed.hpp"
+#include "actors/partial.hpp"
 #include "actors/tm/identity.hpp"
 
 namespace hihooi::actors::tm_role {
@@ -18,6 +18,11 @@ bool is_former_primary(const member& recorded) {
          recorded.standing == member_standing::fenced;
 }
 
+/// What is known of the one holds for the other.
+bool is_same_copy(const config::replica_settings& one, const config::replica_settings& other) {
+  return one.url == other.url && one.tables == other.tables;
+}
+
 bool is_placed(const replica_status& status) {
   return status.state != replica_state::down || status.history != history_id{};
 }
@@ -28,7 +33,7 @@ bool is_placed(const replica_status& status) {
 replica_roster::extractor_link* replica_roster::replica::extractor() {
   if (!slot || is_former_primary(*recorded)) return nullptr;
   const auto found = std::find_if(extractors.rbegin(), extractors.rend(), [&](const auto& link) {
-    return link.url == recorded->settings.url;
+    return is_same_copy(link.settings, recorded->settings);
   });
   return found == extractors.rend() ? nullptr : &*found;
 }
@@ -66,7 +71,7 @@ void replica_roster::follow(const std::vector<member>& recorded) {
   for (auto& [name, each] : replicas_) {
     const auto stays = [&, &known = each.recorded](const member& named) {
       return named.settings.name == known->settings.name &&
-             named.settings.url == known->settings.url;
+             is_same_copy(named.settings, known->settings);
     };
     if (each.recorded && std::ranges::none_of(recorded, stays)) dismiss(each);
   }
@@ -83,6 +88,7 @@ void replica_roster::dismiss(replica& leaving) {
   if (leaving.slot) {
     router_.update_replica(*leaving.slot, {replica_state::failed});
     taken_slots_ &= ~(routing::replica_mask{1} << *leaving.slot);
+    partial_slots_ &= taken_slots_;
   }
   leaving = {.extractors = std::move(leaving.extractors)};
 }
@@ -95,6 +101,7 @@ void replica_roster::admit(const member& recorded) {
   if (!admitted.slot && free_slot < routing::max_replicas) {
     admitted.slot = free_slot;
     taken_slots_ |= routing::replica_mask{1} << free_slot;
+    if (is_partial(recorded.settings)) partial_slots_ |= routing::replica_mask{1} << free_slot;
   }
   publish(admitted);
 }
@@ -104,7 +111,7 @@ bool replica_roster::add_extractor(const extractor_hello& hello) {
   if (find_link(name, hello.extractor.address()) != nullptr) return false;
   replica& followed = replicas_[name];
   followed.extractors.push_back(
-      {hello.extractor, hello.settings.url, {.name = name, .reason = replica_is_connecting}});
+      {hello.extractor, hello.settings, {.name = name, .reason = replica_is_connecting}});
   followed.had_extractor = has_new_listeners_ = true;
   publish(followed);
   return true;
@@ -132,6 +139,7 @@ void replica_roster::on_objects(const caf::actor_addr& sender, const replica_obj
   extractor_link* link = find_link(objects.name, sender);
   if (link == nullptr) return;
   link->objects = objects.objects;
+  link->held = objects.held;
   router_.change_view();
 }
 
@@ -184,7 +192,10 @@ std::vector<replica_view> replica_roster::views() const {
     replica_view& view = views[*each.slot];
     view.settings = each.recorded->settings;
     view.current = router_.replicas().incarnation_of(*each.slot);
-    if (const extractor_link* link = each.extractor()) view.objects = link->objects;
+    if (const extractor_link* link = each.extractor()) {
+      view.objects = link->objects;
+      view.held = link->held;
+    }
   }
   return views;
 }
@@ -197,6 +208,16 @@ routing::replica_mask replica_roster::mixed_in(const cluster_record& record) con
     }
   }
   return mixed;
+}
+
+std::map<std::string, shared<routing::holdings>> replica_roster::holdings() const {
+  std::map<std::string, shared<routing::holdings>> held;
+  for (const auto& [name, each] : replicas_) {
+    const extractor_link* link = each.extractor();
+    if (link == nullptr || !is_partial(link->settings)) continue;
+    if (each.published.current != incarnation{}) held[name] = link->held;
+  }
+  return held;
 }
 
 tsid replica_roster::applied_by(const std::string& name, history_id history) const {

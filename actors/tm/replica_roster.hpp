@@ -36,15 +36,21 @@ class replica_roster {
   /// The slots of those that are of another engine than the primary, and so may lack tables.
   routing::replica_mask mixed_in(const cluster_record& record) const;
 
+  routing::replica_mask partial() const { return partial_slots_; }
+
+  /// As `tm_status::held`.
+  std::map<std::string, shared<routing::holdings>> holdings() const;
+
   /// The last TSID of `history` that the replica is known to have applied.
   tsid applied_by(const std::string& name, history_id history) const;
 
  private:
   struct extractor_link {
     extractor_actor actor;
-    config::database_url url;
+    config::replica_settings settings;
     replica_status status;
     shared<routing::object_ids> objects;
+    shared<routing::holdings> held;
     bool has_listened = false;
   };
 
@@ -71,6 +77,7 @@ class replica_roster {
   std::map<std::string, replica> replicas_;  ///< Each that is recorded or has an extractor.
   std::vector<std::string> recorded_order_;
   routing::replica_mask taken_slots_ = 0;
+  routing::replica_mask partial_slots_ = 0;
   bool has_new_listeners_ = false;
 };
 

@@ -1,5 +1,6 @@
 #include "engines/partial/access.hpp"
 
+#include "buffer/bytes.hpp"
 #include "engines/partial/choice.hpp"
 #include "engines/seed_stream.hpp"
 
@@ -26,7 +27,14 @@ void check_choice(const engine& primary, const std::vector<std::string>& choice,
 }
 
 note note_in(snapshot& replica) {
-  return decode_note(as<divisible_snapshot>(replica).note());
+  const std::string text = as<divisible_snapshot>(replica).note();
+  try {
+    return decode_note(text);
+  } catch (const buffer::newer_format&) {
+    throw;
+  } catch (const failure&) {
+    return {};
+  }
 }
 
 seed_source partial_seed(snapshot& primary, const std::vector<std::string>& choice,

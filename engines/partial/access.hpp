@@ -25,7 +25,8 @@ End& as(Connection& connection) {
 void check_choice(const engine& primary, const std::vector<std::string>& choice,
                   const std::stop_token& stop);
 
-/// As of that state of a replica. Empty unless it was seeded as a partial one.
+/// As of that state of a replica. Empty unless it was seeded as a partial one, or if the note is
+/// damaged.
 note note_in(snapshot& replica);
 
 /// What an engine from `make_partial_engine` holds now. Empty, at no cost, for any other.

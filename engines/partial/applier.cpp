@@ -1,5 +1,7 @@
 #include "engines/partial/applier.hpp"
 
+#include <utility>
+
 #include "engines/partial/access.hpp"
 #include "engines/partial/sieve.hpp"
 
@@ -9,8 +11,13 @@ namespace {
 using buffer::tstate_part;
 
 tstate_part without_changes(const tstate_part& part) {
-  return {part.id,       part.index,          part.last,            part.leader,
-          part.position, part.commit_time_us, {part.content.tables}};
+  return {part.id,
+          part.index,
+          part.last,
+          part.leader,
+          part.position,
+          part.commit_time_us,
+          {part.content.tables}};
 }
 
 /// What the replica holds under one schema.
@@ -93,7 +100,7 @@ class sifting_applier final : public applier {
         continue;
       }
       keep(change);
-      if (std::holds_alternative<buffer::truncation>(change)) continue;
+      if (!std::holds_alternative<buffer::schema_change>(change)) continue;
       database_.expect_gaps(stock_->absent());
       flush(sifted, alone);
       is_begun = false;

@@ -10,7 +10,8 @@ namespace hihooi::engines::partial {
 /// a full replica, of this release or an earlier one, goes on from what it holds.
 inline replica_position disguised(replica_position position) {
   constexpr std::uint64_t mask = 0x1a57'1a1d'b4e9'0001;
-  if (position.history != history_id{}) position.history = history_id{number(position.history) ^ mask};
+  if (position.history != history_id{})
+    position.history = history_id{number(position.history) ^ mask};
   return position;
 }
 

@@ -34,8 +34,9 @@ verdict judge_filter(const table_facts& table, const row_filter& rows) {
   if (rows.takes_all()) return {held};
   const column_facts* column = find_column(table, rows.column);
   if (column == nullptr) {
-    return {.obstacle = fmt::format("it has no column {} that a filter can judge", rows.column),
-            .hint = "Filter by a key column that is an integer, text or a uuid, and not generated."};
+    return {
+        .obstacle = fmt::format("it has no column {} that a filter can judge", rows.column),
+        .hint = "Filter by a key column that is an integer, text or a uuid, and not generated."};
   }
   if (rows.what == row_filter::kind::range &&
       (column->form != routing::key_form::integer || !column->is_strict)) {
@@ -94,7 +95,7 @@ class schema_index {
 
 void add(holdings& held, const table_facts& table, verdict found) {
   if (!table.stores_rows) {
-    held.tables.push_back({id_of(table), table.name});
+    held.tables.push_back({.id = id_of(table), .name = table.name, .stores_rows = false});
   } else if (found.held) {
     held.tables.push_back(std::move(*found.held));
   } else if (!found.obstacle.empty()) {
@@ -132,10 +133,10 @@ void check_rules(rule_list rules, table_list tables) {
     if (std::ranges::any_of(tables, [&](const auto& each) { return schema.matches(rule, each); })) {
       continue;
     }
-    throw usage_failure(fmt::format("{} matches no table", config::quote(rule.text)),
-                        fmt::format("The primary has {} that replicas can hold. A view is none.",
-                                    tables.size()),
-                        "Correct the name, or create the table first.");
+    throw usage_failure(
+        fmt::format("{} matches no table", config::quote(rule.text)),
+        fmt::format("The primary has {} that replicas can hold. A view is none.", tables.size()),
+        "Correct the name, or create the table first.");
   }
   for (const table_facts& table : tables) {
     const verdict found = schema.judge(rules, table);
@@ -164,7 +165,8 @@ holdings follow(rule_list rules, const holdings& held, table_list before, table_
   holdings next;
   for (const table_facts& table : after) {
     verdict found = schema.judge(rules, table);
-    if (const table_facts* was = old_schema.find(table.identity); was != nullptr) {
+    if (const table_facts* was = old_schema.find(table.identity);
+        was != nullptr && table.stores_rows) {
       std::optional<held_table> has;
       if (const held_table* rows = held.find(id_of(*was))) has = renamed(*rows, *was, table);
       if (found.held && found.held != has) {

@@ -18,6 +18,7 @@ constexpr std::uint8_t format_version = 1;
 void put_table(std::string& out, const routing::held_table& table) {
   put_text(out, table.name.schema);
   put_text(out, table.name.name);
+  put_number(out, table.stores_rows ? 1 : 0);
   put_number(out, number(table.rows.what));
   if (table.rows.takes_all()) return;
   put_text(out, table.rows.column);
@@ -38,6 +39,7 @@ Enum read_enum(buffer::byte_reader& in, Enum last) {
 routing::held_table read_table(buffer::byte_reader& in) {
   routing::held_table table{.name = {std::string(in.text()), std::string(in.text())}};
   table.id = table_id_of(table.name.schema, table.name.name);
+  table.stores_rows = in.flag();
   table.rows.what = read_enum(in, row_filter::kind::hash);
   if (table.rows.takes_all()) return table;
   table.rows.column = in.text();

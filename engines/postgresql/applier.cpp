@@ -9,6 +9,7 @@
 
 #include "buffer/logged_statement.hpp"
 #include "engines/postgresql/ddl_log.hpp"
+#include "engines/postgresql/partial.hpp"
 #include "engines/postgresql/promotion.hpp"
 #include "engines/postgresql/statements/replayer.hpp"
 #include "engines/postgresql/table_writer.hpp"
@@ -35,7 +36,7 @@ std::string context_value(const buffer::schema_change& change, std::string_view 
   throw failure(fmt::format("a schema change lacks its {}", name));
 }
 
-class batch_applier final : public applier {
+class batch_applier final : public applier, public partial::divisible_applier {
  public:
   batch_applier(const config::database_url& url, std::stop_token stop)
       : database_(url, "applier", std::move(stop), protocol::sql,
@@ -97,6 +98,14 @@ class batch_applier final : public applier {
     tables_.clear();
     replayer_.forget();
     pipeline_.forget();
+  }
+
+  std::vector<partial::table_facts> tables() override { return table_facts_of(database_); }
+  std::string note() override { return read_note(database_); }
+  void set_note(const std::string& note) override { write_note(database_, note); }
+
+  void expect_gaps(std::vector<routing::qualified_name> absent) override {
+    absent_ = std::move(absent);
   }
 
  private:
@@ -210,20 +219,26 @@ class batch_applier final : public applier {
       reproduce("the new primary's roles and rights", "SELECT hihooi.follow_successor($1, $2)",
                 {change.text, is_beside_successor(database_, change.text) ? "true" : "false"});
     } else if (change.kind == change_kind::statement) {
-      const std::string tag = context_value(change, "tag");
-      reproduce(tag, "SELECT hihooi.replay($1, $2, $3, $4, $5)",
-                {tag, change.text, context_value(change, "caller"), context_value(change, "checks"),
-                 alone_ ? "true" : "false"});
+      const replayed_statement statement{context_value(change, "tag"), change.text,
+                                         context_value(change, "caller"),
+                                         context_value(change, "checks"), alone_};
+      reproduce(statement.tag, [&] {
+        absent_ ? replay_with_gaps(database_, statement, *absent_) : replay(database_, statement);
+      });
     } else {
       throw failure("the replica cannot reproduce a schema change", change.text);
     }
   }
 
-  /// Errors name `what` and never quote the statement, which may hold a password.
   void reproduce(const std::string& what, const std::string& sql,
                  const std::vector<std::string>& parameters) {
+    reproduce(what, [&] { database_.run(sql, parameters); });
+  }
+
+  /// Errors name `what` and never quote the statement, which may hold a password.
+  static void reproduce(const std::string& what, const std::function<void()>& work) {
     try {
-      database_.run(sql, parameters);
+      work();
     } catch (const sql_error& error) {
       if (error.is_lock_timeout() || error.is_deadlock()) throw;
       throw failure(fmt::format("the replica cannot reproduce {}", what), error.what());
@@ -244,6 +259,7 @@ class batch_applier final : public applier {
   /// Tables whose rows came and were dropped. The rows of CREATE TABLE AS precede their table in
   /// the stream, and come again, after a truncation, once it exists.
   std::set<std::string> missing_;
+  std::optional<std::vector<routing::qualified_name>> absent_;  ///< Set on a partial replica.
 };
 
 }  // namespace

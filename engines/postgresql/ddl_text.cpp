@@ -186,6 +186,22 @@ std::string sql_statement::for_replay(std::string_view tag, std::string_view log
   return tag == "CREATE MATERIALIZED VIEW" ? text + " WITH NO DATA" : text;
 }
 
+std::string sql_statement::with_unchecked_foreign_keys() const {
+  std::string text;
+  auto copied = tokens_.front().text.begin();
+  bool adds_key = false;
+  for (std::size_t i = 0; i < tokens_.size(); ++i) {
+    text.append(copied, tokens_[i].text.end());
+    copied = tokens_[i].text.end();
+    if (tokens_[i].depth > 0) continue;
+    if (is(i, "foreign") && is(i + 1, "key")) adds_key = true;
+    const bool ends_command =
+        i + 1 == tokens_.size() || (tokens_[i + 1].depth == 0 && is(i + 1, ","));
+    if (ends_command && std::exchange(adds_key, false)) text += " NOT VALID";
+  }
+  return text;
+}
+
 std::vector<sql_statement> split_statements(std::string_view text, bool backslash_escapes) {
   std::vector<sql_statement> statements;
   std::vector<token> tokens;

@@ -32,6 +32,9 @@ class sql_statement {
   /// the role SESSION_USER.
   std::string for_replay(std::string_view tag, std::string_view login) const;
 
+  /// An ALTER TABLE with NOT VALID after each foreign key that it adds as a table constraint.
+  std::string with_unchecked_foreign_keys() const;
+
  private:
   /// Whether the token is one of these lower-case words, which spaces separate.
   bool is(std::size_t index, std::string_view words) const;

@@ -5,6 +5,7 @@
 #include "engines/postgresql/catalog.hpp"
 #include "engines/postgresql/ddl_log.hpp"
 #include "engines/postgresql/installation.hpp"
+#include "engines/postgresql/partial.hpp"
 #include "engines/postgresql/seeding.hpp"
 #include "engines/postgresql/upgrade.hpp"
 #include "engines/postgresql/wipe.hpp"
@@ -37,7 +38,7 @@ replica_position position_in(const result& progress) {
           tsid{progress.number(0, 2)}};
 }
 
-class replica_connection final : public replica {
+class replica_connection final : public replica, public partial::divisible_replica {
  public:
   replica_connection(const config::database_url& url, std::stop_token stop)
       : database_(url, "replica", std::move(stop)) {}
@@ -64,18 +65,13 @@ class replica_connection final : public replica {
   }
 
   void seed(const seed_source& source, const seed_listener& report) override {
-    const replica_contents contents = inspect();
-    if (contents.what == replica_contents::kind::foreign) {
-      throw failure(fmt::format("the replica {} holds data that hihooi did not put there", where()),
-                    fmt::format("It has the {}.", contents.example), "Use an empty database.");
-    }
-    seed_reader seed(source, seed_engine_name);
-    const seed_facts facts = seed_facts::read(seed);
-    if (contents.what != replica_contents::kind::empty && contents.cluster_id != facts.cluster_id) {
-      throw failure(fmt::format("the replica {} belongs to another primary", where()), {},
-                    "Use an empty database.");
-    }
-    load_seed(facts, seed, database_.url(), database_.stop_token(), report);
+    load(source, report, seed_extent::whole);
+  }
+
+  void seed_part(const seed_source& source, const seed_listener& report,
+                 const routing::holdings& /*held*/, const std::string& note) override {
+    load(source, report, seed_extent::part);
+    create_note(database_, note);
   }
 
   void finish_seed(const replica_position& position) override {
@@ -130,6 +126,21 @@ class replica_connection final : public replica {
   }
 
  private:
+  void load(const seed_source& source, const seed_listener& report, seed_extent extent) {
+    const replica_contents contents = inspect();
+    if (contents.what == replica_contents::kind::foreign) {
+      throw failure(fmt::format("the replica {} holds data that hihooi did not put there", where()),
+                    fmt::format("It has the {}.", contents.example), "Use an empty database.");
+    }
+    seed_reader seed(source, seed_engine_name);
+    const seed_facts facts = seed_facts::read(seed);
+    if (contents.what != replica_contents::kind::empty && contents.cluster_id != facts.cluster_id) {
+      throw failure(fmt::format("the replica {} belongs to another primary", where()), {},
+                    "Use an empty database.");
+    }
+    load_seed(facts, seed, database_.url(), database_.stop_token(), report, extent);
+  }
+
   std::string where() const { return config::redacted(database_.url()); }
 
   connection database_;

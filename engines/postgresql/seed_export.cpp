@@ -9,8 +9,9 @@
 
 namespace hihooi::engines::postgresql {
 
-seed_export::seed_export(connection& primary, const std::function<void()>& freeze)
-    : primary_(primary) {
+seed_export::seed_export(connection& primary, const std::function<void()>& freeze,
+                         std::optional<row_conditions> limits)
+    : primary_(primary), limits_(std::move(limits)) {
   // pg_dump goes first: behind our locks it could wait for a client that waits for us.
   const schema_dump schema(major_version_of(primary), primary.stop_token());
   definitions_.open(schema.take(primary.url(), primary.run("SELECT pg_export_snapshot()").text()),
@@ -18,6 +19,9 @@ seed_export::seed_export(connection& primary, const std::function<void()>& freez
   if (!definitions_) throw failure("cannot read what pg_dump wrote");
   freeze();
   seed_facts facts = seed_facts::ask(primary);
+  for (seed_facts::table& table : facts.tables) {
+    if (limits_ && !limits_->contains(table.name)) table.bytes = 0;
+  }
   facts.write(seed_);
   tables_ = std::move(facts.tables);
 }
@@ -44,9 +48,16 @@ void seed_export::add_definitions() {
   if (bytes.empty()) definitions_.close();
 }
 
+std::string seed_export::rows_of(const seed_facts::table& table) const {
+  if (!limits_) return table.with_columns();
+  const auto limit = limits_->find(table.name);
+  return fmt::format("(SELECT {} FROM ONLY {} WHERE {})", table.columns, table.name,
+                     limit == limits_->end() ? "false" : limit->second);
+}
+
 void seed_export::add_rows() {
   if (!std::exchange(is_copying_, true)) {
-    primary_.run(fmt::format("COPY {} TO STDOUT", tables_[tables_done_].with_columns()));
+    primary_.run(fmt::format("COPY {} TO STDOUT", rows_of(tables_[tables_done_])));
   }
   std::string rows;
   char* row = nullptr;

@@ -3,9 +3,11 @@
 #include <cstddef>
 #include <fstream>
 #include <functional>
+#include <optional>
 #include <string>
 #include <vector>
 
+#include "engines/postgresql/partial.hpp"
 #include "engines/postgresql/seed_facts.hpp"
 
 namespace hihooi::engines::postgresql {
@@ -15,7 +17,9 @@ namespace hihooi::engines::postgresql {
 class seed_export {
  public:
   /// `freeze` keeps the tables as they are, or throws if the snapshot no longer shows them truly.
-  seed_export(connection& primary, const std::function<void()>& freeze);
+  /// With `limits` it gives only the rows that meet them, and none of a table that has none.
+  seed_export(connection& primary, const std::function<void()>& freeze,
+              std::optional<row_conditions> limits);
 
   /// As snapshot::read_seed. The connection is busy until the last call.
   std::string next();
@@ -23,8 +27,10 @@ class seed_export {
  private:
   void add_definitions();
   void add_rows();
+  std::string rows_of(const seed_facts::table& table) const;
 
   connection& primary_;
+  std::optional<row_conditions> limits_;
   seed_writer seed_{seed_engine_name};
   std::ifstream definitions_;  ///< Open until all are added.
   std::vector<seed_facts::table> tables_;

@@ -170,7 +170,7 @@ void check_alike(int major_version, const std::string& locale, connection& targe
 }
 
 void load_seed(const seed_facts& facts, seed_reader& seed, const config::database_url& url,
-               std::stop_token stop, const seed_listener& report) {
+               std::stop_token stop, const seed_listener& report, seed_extent extent) {
   connection target(url, "seeding", std::move(stop), protocol::sql, writer_settings);
   target.run("SET search_path = pg_catalog, pg_temp");
   check_alike(facts.major_version, facts.locale, target);
@@ -186,12 +186,14 @@ void load_seed(const seed_facts& facts, seed_reader& seed, const config::databas
   loader.announce("creating roles and tables");
   target.run("SELECT hihooi.apply_rights($1, whole => true)", {facts.rights});
   schema.restore_tables(target.url(), column_reorderings(facts, target));
+  // Creating a foreign key checks the rows that are there, and loading rows checks none.
+  if (extent == seed_extent::part) schema.restore_rest(target.url());
   target.run(
       "SELECT hihooi.mute_triggers(), hihooi.mute_checks(only_new => false); RESET search_path");
   loader.load_all();
   seed.finish();
   loader.announce("creating indexes and constraints");
-  schema.restore_rest(target.url());
+  if (extent == seed_extent::whole) schema.restore_rest(target.url());
   check_columns(facts, target);
   target.run("SELECT hihooi.mute_triggers(), hihooi.mute_checks(only_new => false)");
   target.run("SELECT hihooi.apply_survey($1)", {facts.survey});

@@ -88,9 +88,23 @@ std::vector<table_digest> database_snapshot::digests() {
   return found;
 }
 
+std::vector<table_digest> database_snapshot::digests_of(const routing::holdings& held) {
+  freeze_tables();
+  std::vector<table_digest> found;
+  for (const auto& [name, condition] : conditions_of(reader_, held)) {
+    const result digest = reader_.run(fmt::format(
+        R"(SELECT (SELECT string_agg(quote_ident(attname) || ' ' || type, ', ' ORDER BY attnum)
+                   FROM hihooi.columns WHERE attrelid = {}::regclass),
+                  count(*), sum(hashtextextended(ROW(t.*)::text, 0)) FROM ONLY {} t WHERE {})",
+        quote_literal(name), name, condition));
+    found.push_back({name, digest.text(), digest.number(0, 1), digest.text(0, 2)});
+  }
+  return found;
+}
+
 std::string database_snapshot::read_seed() {
   if (!seed_) {
-    seed_.emplace(reader_, [this] { frozen(); });
+    seed_.emplace(reader_, [this] { frozen(); }, limits_);
   }
   return seed_->next();
 }

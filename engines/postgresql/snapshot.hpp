@@ -10,7 +10,7 @@
 namespace hihooi::engines::postgresql {
 
 /// An open read-only transaction.
-class database_snapshot final : public snapshot {
+class database_snapshot final : public snapshot, public partial::divisible_snapshot {
  public:
   enum class of { primary, replica };
 
@@ -20,6 +20,13 @@ class database_snapshot final : public snapshot {
   source_position position() const override { return position_; }
   std::vector<table_digest> digests() override;
   std::string read_seed() override;
+
+  std::vector<partial::table_facts> tables() override { return table_facts_of(reader_); }
+  std::string note() override { return read_note(reader_); }
+  std::vector<table_digest> digests_of(const routing::holdings& held) override;
+  void limit_seed(const routing::holdings& held) override {
+    limits_ = conditions_of(reader_, held);
+  }
 
   /// The transaction, once no definition that it sees has changed, or can.
   connection& frozen();
@@ -35,6 +42,7 @@ class database_snapshot final : public snapshot {
 
   connection reader_;
   source_position position_{};
+  std::optional<row_conditions> limits_;
   std::optional<seed_export> seed_;
 };
 

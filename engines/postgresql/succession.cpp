@@ -1,6 +1,7 @@
 #include "engines/postgresql/succession.hpp"
 
 #include "engines/postgresql/abdication.hpp"
+#include "engines/postgresql/partial.hpp"
 #include "engines/postgresql/promotion.hpp"
 
 namespace hihooi::engines::postgresql {
@@ -20,6 +21,7 @@ class changing_database final : public succession {
   }
 
   std::vector<std::string> check_promotion() override {
+    partial::check_is_whole(read_note(database_));
     return postgresql::check_promotion(database_);
   }
 

@@ -3,6 +3,7 @@
 #include "engines/apply_order.hpp"
 #include "engines/engine.hpp"
 #include "engines/sqlite/own_tables.hpp"
+#include "engines/sqlite/partial.hpp"
 #include "engines/sqlite/roles.hpp"
 #include "engines/sqlite/table_shape.hpp"
 
@@ -77,7 +78,7 @@ class table_writer {
 
 /// Replays changes one by one. SQLite checks uniqueness after each row, so an order that was valid
 /// on the primary is valid here, even where a unique value changes hands.
-class sqlite_applier : public applier {
+class sqlite_applier : public applier, public partial::divisible_applier {
  public:
   sqlite_applier(const std::filesystem::path& file, std::stop_token stop)
       : database_(file, own_supervision(file, std::move(stop))), shapes_(database_) {
@@ -110,6 +111,13 @@ class sqlite_applier : public applier {
   }
 
   void forget_schema() override { shapes_.forget(); }
+
+  std::vector<partial::table_facts> tables() override { return table_facts_of(database_); }
+  std::string note() override { return read_note(database_); }
+  void set_note(const std::string& note) override { write_note(database_, note); }
+
+  /// No schema change looks at another table's rows while foreign keys are off.
+  void expect_gaps(std::vector<routing::qualified_name> /*absent*/) override {}
 
  private:
   /// Does the work in the open transaction, or in a new one.

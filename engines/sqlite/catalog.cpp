@@ -55,18 +55,6 @@ bool compares_bytes(connection& database, const table_shape& shape, const column
       });
 }
 
-/// Integer affinity stores 7, 7.0 and '7' alike, and text affinity stores 7 as '7'.
-routing::key_form form_of(connection& database, const table_shape& shape,
-                          const column_shape& column) {
-  if (!column.is_key) return routing::key_form::none;
-  const affinity kind = affinity_of(column.type);
-  if (kind == affinity::integer) return routing::key_form::integer;
-  if (kind == affinity::text && compares_bytes(database, shape, column)) {
-    return routing::key_form::text;
-  }
-  return routing::key_form::none;
-}
-
 void describe_table(connection& database, const table_shape& shape, std::string_view sql,
                     relation_info& table) {
   table.kind = routing::relation_kind::table;
@@ -179,6 +167,18 @@ relation_map load_relations(connection& database) {
 }
 
 }  // namespace
+
+// Integer affinity stores 7, 7.0 and '7' alike, and text affinity stores 7 as '7'.
+routing::key_form form_of(connection& database, const table_shape& shape,
+                          const column_shape& column) {
+  if (!column.is_key) return routing::key_form::none;
+  const affinity kind = affinity_of(column.type);
+  if (kind == affinity::integer) return routing::key_form::integer;
+  if (kind == affinity::text && compares_bytes(database, shape, column)) {
+    return routing::key_form::text;
+  }
+  return routing::key_form::none;
+}
 
 routing::catalog blank_catalog() {
   routing::catalog catalog{.hidden_columns = {"_rowid_", "oid", "rowid"},

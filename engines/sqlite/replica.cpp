@@ -3,6 +3,7 @@
 
 #include "engines/engine.hpp"
 #include "engines/sqlite/own_tables.hpp"
+#include "engines/sqlite/partial.hpp"
 #include "engines/sqlite/roles.hpp"
 #include "engines/sqlite/seed_file.hpp"
 
@@ -29,7 +30,7 @@ class scratch_file {
   std::string path_;
 };
 
-class sqlite_replica : public replica {
+class sqlite_replica : public replica, public partial::divisible_replica {
  public:
   sqlite_replica(fs::path file, std::stop_token stop)
       : file_(std::move(file)), stop_(std::move(stop)) {}
@@ -59,19 +60,16 @@ class sqlite_replica : public replica {
     return {.what = replica_contents::kind::foreign, .example = objects[0][0].bytes};
   }
 
-  /// The copy becomes a replica in a scratch file, so that a crash never leaves this one looking
-  /// like a primary.
   void seed(const seed_source& source, const seed_listener& report) override {
-    seed_reader seed{source, seed_engine_name};
-    refuse_unless_ours(seed.item());
+    load(source, report, [](connection&) {});
+  }
 
-    const scratch_file scratch{file_.string() + "-hihooi-seed"};
-    receive_file(seed, scratch.path(), report);
-    connection staged{scratch.path(), own_supervision(scratch.path(), stop_)};
-    staged.run("PRAGMA synchronous = OFF");
-    convert_to_replica(staged);
-    copy_pages(staged, database(connection::if_missing::create), "writing the replica", report);
-    database().use_write_ahead_log();
+  void seed_part(const seed_source& source, const seed_listener& report,
+                 const routing::holdings& held, const std::string& note) override {
+    load(source, report, [&](connection& staged) {
+      keep_only(staged, held);
+      write_note(staged, note);
+    });
   }
 
   void finish_seed(const replica_position& position) override {
@@ -113,6 +111,23 @@ class sqlite_replica : public replica {
   std::vector<table_id> ordered_tables() override { return {}; }
 
  private:
+  /// The copy becomes a replica in a scratch file, so that a crash never leaves this one looking
+  /// like a primary.
+  void load(const seed_source& source, const seed_listener& report,
+            const std::function<void(connection&)>& prepare) {
+    seed_reader seed{source, seed_engine_name};
+    refuse_unless_ours(seed.item());
+
+    const scratch_file scratch{file_.string() + "-hihooi-seed"};
+    receive_file(seed, scratch.path(), report);
+    connection staged{scratch.path(), own_supervision(scratch.path(), stop_)};
+    staged.run("PRAGMA synchronous = OFF");
+    convert_to_replica(staged);
+    prepare(staged);
+    copy_pages(staged, database(connection::if_missing::create), "writing the replica", report);
+    database().use_write_ahead_log();
+  }
+
   bool exists() const { return ::access(file_.c_str(), F_OK) == 0; }
 
   /// Opened on first use, since only seeding creates the file. Its commits are synced.

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "engines/partial/sieve.hpp"
 #include "engines/row_digest.hpp"
 #include "engines/sqlite/own_tables.hpp"
 #include "engines/sqlite/table_shape.hpp"
@@ -10,7 +11,8 @@ namespace hihooi::engines::sqlite {
 namespace {
 
 /// The sum of the rows' hashes, which cover each value's storage class and the rowid.
-table_digest digest_of(connection& database, const table_shape& shape) {
+table_digest digest_of(connection& database, const table_shape& shape,
+                       const routing::held_table& part = {}) {
   table_digest digest{.table = fmt::format("{}.{}", shape.layout.schema, shape.layout.name)};
   for (const column_shape& column : shape.columns) {
     digest.columns +=
@@ -18,9 +20,12 @@ table_digest digest_of(connection& database, const table_shape& shape) {
   }
   row_digest sum;
   row values;
+  const std::vector<buffer::column_layout>& columns = shape.layout.columns;
+  const auto filtered = static_cast<std::size_t>(
+      std::ranges::find(columns, part.rows.column, &buffer::column_layout::name) - columns.begin());
   for (statement scan{database, shape.scan()}; scan.step();) {
     scan.read(values);
-    sum.add(values);
+    if (part.rows.takes_all() || partial::takes(part, values.at(filtered))) sum.add(values);
   }
   digest.rows = sum.rows();
   digest.hash = sum.hash();
@@ -39,6 +44,15 @@ std::vector<table_digest> read_snapshot::digests() {
   std::vector<table_digest> result;
   for (const table_shape& shape : load_shapes(database_)) {
     result.push_back(digest_of(database_, shape));
+  }
+  return result;
+}
+
+std::vector<table_digest> read_snapshot::digests_of(const routing::holdings& held) {
+  std::vector<table_digest> result;
+  for (const table_shape& shape : load_shapes(database_)) {
+    const auto* part = held.find(table_id_of(shape.layout.schema, shape.layout.name));
+    if (part != nullptr) result.push_back(digest_of(database_, shape, *part));
   }
   return result;
 }

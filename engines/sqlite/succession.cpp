@@ -3,6 +3,7 @@
 
 #include "engines/engine.hpp"
 #include "engines/sqlite/own_tables.hpp"
+#include "engines/sqlite/partial.hpp"
 #include "engines/sqlite/recorder.hpp"
 #include "engines/sqlite/roles.hpp"
 #include "engines/sqlite/write_gate.hpp"
@@ -24,6 +25,7 @@ class changing_file final : public succession {
       check_standing(database(), record->part);
     } else {
       seeded_replica();
+      partial::check_is_whole(read_note(database()));
     }
     return {};
   }

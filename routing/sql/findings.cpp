@@ -15,6 +15,7 @@ void include(found_set& set, const found_set& more) {
   if (set.everything) return;
   set.fixed.insert(set.fixed.end(), more.fixed.begin(), more.fixed.end());
   set.keyed.insert(set.keyed.end(), more.keyed.begin(), more.keyed.end());
+  set.scans.insert(set.scans.end(), more.scans.begin(), more.scans.end());
 }
 
 void include(session_effects& effects, const session_effects& more) {
@@ -31,7 +32,7 @@ void include(session_effects& effects, const session_effects& more) {
 
 set_template template_of(found_set set) {
   if (set.everything) return {everything()};
-  set_template result{.keyed = std::move(set.keyed)};
+  set_template result{.keyed = std::move(set.keyed), .scans = std::move(set.scans)};
   std::ranges::sort(set.fixed, {}, &table_access::table);
   for (table_access& access : set.fixed) add(result.fixed, std::move(access));
   if (result.fixed.tables.size() > max_tables) return {everything()};

@@ -41,6 +41,7 @@ struct found_set {
   bool everything = false;
   std::vector<table_access> fixed;
   std::vector<keyed_access> keyed;
+  std::vector<scan_template> scans;
 };
 
 /// What a piece of SQL or of the catalog does by itself, and what else it reaches.

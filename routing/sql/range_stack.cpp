@@ -1,6 +1,6 @@
 #include "routing/sql/range_stack.hpp"
 
-#include "routing/sql/row_keys.hpp"
+#include "routing/sql/row_conditions.hpp"
 
 namespace hihooi::routing::sql {
 namespace {
@@ -25,6 +25,11 @@ void range_stack::close_level() {
     if (!entry.is_read) continue;
     for (named_cells& cells : entry.candidates) {
       cells.keys = keys_of(entry, *cells.relation);
+      if (!entry.is_renamed && entries().size() <= max_keyed_entries) {
+        cells.condition =
+            condition_on_rows(context_, *cells.relation,
+                              {entry.name, !levels_.back().merges_columns}, entry.conditions);
+      }
       add_use(context_.index, relation_use::read, std::move(cells), context_.found);
     }
   }

@@ -89,12 +89,8 @@ class key_solver {
  private:
   /// Its place in the key, or the key's width.
   std::size_t key_column(node reference) const {
-    const node fields = reference["fields"];
-    const bool is_own = fields.size() == 1
-                            ? spelling_.bare_names
-                            : fields.size() == 2 && fields.at(0).text() == spelling_.qualifier;
-    if (!reference.is("ColumnRef") || !is_own) return width_;
-    return std::ranges::find(relation_.key, fields.last().text()) - relation_.key.begin();
+    return std::ranges::find(relation_.key, own_column(reference, spelling_)) -
+           relation_.key.begin();
   }
 
   key_rows comparison(node expression) const {
@@ -107,30 +103,10 @@ class key_solver {
     const std::size_t column = key_column(reference);
     if (column == width_) return {};
     const key_form form = form_of(relation_, relation_.key[column]);
-    if (kind == "AEXPR_OP") return row(column, source_of(context_, value, form));
-    if (kind == "AEXPR_IN") return any_of(column, value, form);
-    if (kind != "AEXPR_OP_ANY" || form == key_form::none) return {};
-    value = without_harmless_cast(context_, value, form);
-    if (value.is("A_ArrayExpr")) return any_of(column, value["elements"], form);
-    value_source array = context_.client->source_of(value, form);
-    array.is_array = true;
-    return width_ == 1 ? row(column, array) : key_rows{};
-  }
-
-  key_rows any_of(std::size_t column, node values, key_form form) const {
-    if (values.size() > max_rows_per_table) return {};
+    const std::vector<value_source> values = compared_values(context_, kind, value, form);
+    if (width_ > 1 && std::ranges::any_of(values, &value_source::is_array)) return {};
     key_rows rows(values.size() * width_);
-    for (std::size_t i = 0; i < values.size(); ++i) {
-      rows[(i * width_) + column] = source_of(context_, values.at(i), form);
-      if (is_free(rows[(i * width_) + column])) return {};
-    }
-    return rows;
-  }
-
-  key_rows row(std::size_t column, value_source source) const {
-    if (is_free(source)) return {};
-    key_rows rows(width_);
-    rows[column] = source;
+    for (std::size_t i = 0; i < values.size(); ++i) rows[(i * width_) + column] = values[i];
     return rows;
   }
 
@@ -159,6 +135,34 @@ std::size_t position_of(std::string_view column, const relation_info& relation, 
 }
 
 }  // namespace
+
+std::string_view own_column(node reference, column_spelling spelling) {
+  const node fields = reference["fields"];
+  const bool is_own = fields.size() == 1
+                          ? spelling.bare_names
+                          : fields.size() == 2 && fields.at(0).text() == spelling.qualifier;
+  return reference.is("ColumnRef") && is_own ? fields.last().text() : std::string_view{};
+}
+
+std::vector<value_source> compared_values(const walk_context& context, std::string_view kind,
+                                          node value, key_form form) {
+  if (form == key_form::none) return {};
+  const bool is_any = kind == "AEXPR_OP_ANY";
+  if (is_any) value = without_harmless_cast(context, value, form);
+  std::vector<value_source> values;
+  if (kind == "AEXPR_OP") {
+    values.push_back(source_of(context, value, form));
+  } else if (is_any && !value.is("A_ArrayExpr")) {
+    values.push_back(context.client->source_of(value, form));
+    values.back().is_array = true;
+  } else if (is_any || kind == "AEXPR_IN") {
+    const node list = is_any ? value["elements"] : value;
+    if (list.size() > max_rows_per_table) return {};
+    for (const node& element : list) values.push_back(source_of(context, element, form));
+  }
+  if (std::ranges::any_of(values, is_free)) values.clear();
+  return values;
+}
 
 std::vector<value_source> keys_that_satisfy(const walk_context& context,
                                             const relation_info& relation, column_spelling spelling,

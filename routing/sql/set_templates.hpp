@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <span>
 #include <string>
 #include <vector>
@@ -32,9 +33,27 @@ struct keyed_access {
   std::vector<value_source> keys;  ///< Row after row.
 };
 
+/// A comparison of one column with literals or parameters, or two or more such conditions.
+struct row_condition {
+  enum class kind { all_of, any_of, equal, below, at_most, above, at_least };
+
+  kind what = kind::all_of;
+  column_id column{};
+  key_form form = key_form::none;
+  std::vector<value_source> values;  ///< For `equal` it may be any of them. Otherwise there is one.
+  std::vector<row_condition> operands;
+};
+
+/// One read of a table. No row that fails the condition bears on the result.
+struct scan_template {
+  table_id table{};
+  std::shared_ptr<const row_condition> condition;  ///< Null for all rows.
+};
+
 struct set_template {
   access_set fixed;
   std::vector<keyed_access> keyed;
+  std::vector<scan_template> scans;  ///< In a read set, all of the above again.
 };
 
 /// The key columns' values as capture spells them, row after row. Empty if any is uncertain.

@@ -14,11 +14,20 @@ std::size_t bytes_of(const table_access& access) {
   return sizeof(keyed_access) + (access.columns.size() * sizeof(column_id));
 }
 
+std::size_t bytes_of(const row_condition& condition) {
+  std::size_t bytes = sizeof condition + (condition.values.size() * sizeof(value_source));
+  for (const row_condition& operand : condition.operands) bytes += bytes_of(operand);
+  return bytes;
+}
+
 std::size_t bytes_of(const set_template& set) {
   std::size_t bytes = 0;
   for (const table_access& access : set.fixed.tables) bytes += bytes_of(access);
   for (const keyed_access& access : set.keyed) {
     bytes += bytes_of(access.cells) + (access.keys.size() * sizeof(value_source));
+  }
+  for (const scan_template& scan : set.scans) {
+    bytes += sizeof scan + (scan.condition ? bytes_of(*scan.condition) : 0);
   }
   return bytes;
 }

@@ -79,6 +79,7 @@ void add_read(const catalog_index& index, const family& members, named_cells cel
       if (member->name == "pg_prepared_statements") found.effects.uses_prepared_statements = true;
     } else if (member->kind == relation_kind::table) {
       record(*member, cells, found.reads);
+      found.reads.scans.push_back({member->id(), cells.condition});
     } else if (member->kind == relation_kind::other) {
       found.needs_primary(fmt::format("reads {}, which is not a table", member->name));
     }

@@ -20,6 +20,7 @@ struct named_cells {
   bool with_descendants = true;
   column_names columns;
   std::vector<value_source> keys;  ///< Row after row, for the relation's key. Empty for all rows.
+  std::shared_ptr<const row_condition> condition;  ///< Of a read. Null for all rows.
 };
 
 /// `use` is a read or a write.

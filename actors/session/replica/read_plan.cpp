@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "actors/session/backend/oid_translation.hpp"
+#include "routing/sql/row_bounds.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -105,6 +106,10 @@ class planner {
       plan_.reads = std::move(reads);
     } else {
       routing::add(plan_.reads, reads);
+    }
+    if (!client_.host.cluster.holdings().empty()) {
+      if (plan_.statements.empty()) plan_.scope.everything = false;
+      routing::add_reads(plan_.scope, query->analysis, parameters);
     }
     plan_.statements.push_back(query);
     if (client_.transaction.in_block() &&

@@ -2,6 +2,7 @@
 
 #include "actors/session/connection_ended.hpp"
 #include "actors/session/error_response.hpp"
+#include "actors/session/replica/partial_reads.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -21,6 +22,12 @@ bool may_go_on(const route_note& note) {
 /// A cancelled or timed-out read must not start again elsewhere.
 bool is_final(const std::string& error) {
   return report_in(error).code == cancellation().code;
+}
+
+std::string overtaken_by_schema_change() {
+  return error_response(
+      wire::report{"40001", "the schema may have changed while a partial replica was answering",
+                   "The rows that it has sent may not be all.", "Run the statement again."});
 }
 
 }  // namespace
@@ -44,6 +51,8 @@ task<route_note> replica_path::serve_fresh(const request& next, std::optional<ts
   const bool is_snapshot = transaction.in_block() && transaction.current_modes().isolation !=
                                                          routing::isolation::read_committed;
   lookup_.reset();
+  // A snapshot may go on to read anything.
+  scope_ = is_snapshot ? routing::read_scope{} : std::move(plan.scope);
   if (client_.host.cluster.mixed_replicas() != 0 && !named_) {
     note = plan_for_mixed(next, plan, is_snapshot);
     if (!may_go_on(note)) co_return note;
@@ -108,6 +117,9 @@ task<route_note> replica_path::attach(routing::access_set reads, std::optional<t
                                       bool is_snapshot) {
   cluster_state& cluster = client_.host.cluster;
   routing::read_request read = read_at_level(std::move(reads), last_write);
+  // One that is asked for by name is awaited first, since it may not yet know a new table.
+  if (!named_) read.candidates = holders_of(cluster, scope_);
+  if (only_others_serve(cluster, read.candidates)) co_return route_note{route_reason::not_held};
   // A replica that cannot answer must not stand in the way of a wait for one that can.
   if (lookup_ && (read.is_bounded() || cluster.lazy_replicas() != 0)) {
     lookup_->rule_out(cluster, read.candidates);
@@ -122,7 +134,10 @@ task<route_note> replica_path::attach(routing::access_set reads, std::optional<t
   if (route.view != cluster.view_number()) co_return route_note{route_reason::not_ready};
 
   if (avoided_ != 0 && std::chrono::steady_clock::now() >= avoided_until_) avoided_ = 0;
-  routing::replica_mask candidates = route.fresh & ~avoided_;
+  // The view may have changed while the router was asked.
+  routing::replica_mask candidates = route.fresh & holders_of(cluster, scope_);
+  if (candidates == 0) co_return route_note{route_reason::not_held};
+  candidates &= ~avoided_;
   if (candidates == 0) co_return route_note{route_reason::replica_error};
   if ((candidates & cluster.mixed_replicas()) != 0) {
     route_note choice = choose_among_mixed(candidates);
@@ -130,6 +145,8 @@ task<route_note> replica_path::attach(routing::access_set reads, std::optional<t
   }
   client_.output.types.follow(cluster.objects());
   slot_ = choose(candidates, read.is_bounded());
+  const bool is_partial = !cluster.holdings().empty() && cluster.holdings().at(slot_) != nullptr;
+  covered_under_ = is_partial ? std::optional{read.analysed_under} : std::nullopt;
   applied_ = std::max(route.needed, route.applied);
   note.mind_bound(route, slot_, client_.settings.max_staleness());
   link_.emplace(client_, slot_);
@@ -196,8 +213,16 @@ task<route_note> replica_path::run(const request& next, const read_plan& plan, r
   is_answering_ = true;
   const bool is_lookup = link_->is_mixed();
   task<std::string> answer = is_lookup ? link_->look_up(*lookup_) : link_->run(next, plan);
-  const std::string error = co_await std::move(answer);
+  std::string error = co_await std::move(answer);
   is_answering_ = false;
+  if (covered_under_ && error.empty()) {
+    const bool is_whole = co_await was_covered_throughout();
+    if (!is_whole && output.is_holding()) {
+      output.discard();
+      co_return route_note{route_reason::catalog_outdated};
+    }
+    if (!is_whole) error = overtaken_by_schema_change();
+  }
   if (client_.socket.is_broken()) throw connection_ended{};
   note.replica = link_->server().name();
   const bool has_only_snapshot =

@@ -71,9 +71,7 @@ class replica_path {
   route_note note_refusal(const std::string& error);
 
   // partial_reads.cpp: where some replicas are partial.
-  routing::replica_mask holders() const;
-  route_note note_lack(route_note note) const;
-  task<bool> was_covered_throughout(catalog_version routed_under);
+  task<bool> was_covered_throughout();
 
   // replica_by_name.cpp: where `hihooi.route` names one.
   task<route_note> serve_by_name(const request& next, std::optional<tsid> last_write);
@@ -102,6 +100,7 @@ class replica_path {
   std::optional<named_replica> named_;
   std::optional<lookup_plan> lookup_;  ///< Of the present read, if a mixed replica could serve.
   routing::read_scope scope_;          ///< Likewise, if some replica is partial.
+  std::optional<catalog_version> covered_under_;  ///< If the replica in use is partial.
   /// A transaction may keep rights that were taken away after it began.
   catalog_version began_under_{};
   /// Under which catalog and settings the primary last said that the client may read everything.

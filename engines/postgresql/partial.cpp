@@ -1,0 +1,151 @@
+#include "engines/postgresql/partial.hpp"
+
+#include <fmt/format.h>
+
+#include <sstream>
+
+#include "engines/postgresql/ddl_text.hpp"
+#include "engines/postgresql/sql/scripts.hpp"
+
+namespace hihooi::engines::postgresql {
+namespace {
+
+using config::row_filter;
+using routing::key_form;
+
+// A key counts if capture marks it: see hihooi.keep_identity.
+constexpr const char* tables_query = R"(
+  SELECT c.oid, nspname, relname, relkind = 'r',
+    array_to_string(ARRAY(SELECT inhparent FROM pg_inherits WHERE inhrelid = c.oid), ' '),
+    key IS NOT NULL, attnum, attname, attnum = ANY (key),
+    atttypid IN ('text'::regtype, 'varchar'::regtype), atttypid = 'uuid'::regtype
+  FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
+  LEFT JOIN LATERAL (
+    SELECT (indkey::int2[])[0:indnkeyatts - 1] FROM pg_index
+    WHERE indrelid = c.oid AND indisvalid AND indimmediate
+      AND CASE relreplident WHEN 'd' THEN indisprimary WHEN 'i' THEN indisreplident END
+  ) _(key) ON true
+  LEFT JOIN pg_attribute ON attrelid = c.oid AND attnum > 0 AND NOT attisdropped
+    AND attgenerated = '' AND atttypid = ANY ('{int2, int4, int8, text, varchar, uuid}'::regtype[])
+    AND attcollation NOT IN (SELECT oid FROM pg_collation WHERE NOT collisdeterministic)
+  WHERE relkind IN ('r', 'p') AND relpersistence = 'p' AND c.oid >= 16384
+    AND nspname NOT IN ('hihooi', 'information_schema')
+  ORDER BY c.oid)";
+
+constexpr const char* without_digests = R"(
+  SELECT jsonb_set($1::jsonb, '{relations}', coalesce(jsonb_agg(
+    CASE WHEN to_regclass(value ->> 'name') IN (SELECT to_regclass(name)
+                                                FROM string_to_table($2, E'\x01') name)
+         THEN value - 'digest' ELSE value END), '[]'))
+  FROM jsonb_array_elements($1::jsonb -> 'relations'))";
+
+// A replica enforces no foreign key, and this turns VALIDATE CONSTRAINT into nothing.
+constexpr const char* trust_foreign_keys =
+    "UPDATE pg_constraint SET convalidated = true WHERE contype = 'f' AND NOT convalidated";
+
+constexpr std::string_view foreign_key_violation = "23503";
+
+partial::table_facts table_in(const result& found, int row) {
+  partial::table_facts table{.identity = found.number(row, 0),
+                             .name = {found.text(row, 1), found.text(row, 2)},
+                             .stores_rows = found.flag(row, 3),
+                             .has_key = found.flag(row, 5)};
+  std::istringstream parents{found.text(row, 4)};
+  for (std::uint64_t parent = 0; parents >> parent;) table.parents.push_back(parent);
+  return table;
+}
+
+/// It must agree with held_table::takes.
+std::string condition_of(const routing::held_table& table) {
+  const row_filter& rows = table.rows;
+  if (rows.takes_all()) return "true";
+  const std::string column = quote_name(rows.column);
+  if (rows.what == row_filter::kind::range) {
+    return fmt::format("{0} BETWEEN '{1}'::int8 AND '{2}'::int8 OR {0} IS NULL AND {3}", column,
+                       rows.low, rows.high, rows.low == row_filter::lowest);
+  }
+  const std::string hash =
+      table.form == key_form::integer
+          ? column
+          : fmt::format(
+                "('x' || left(encode(sha256(convert_to({}::text, pg_client_encoding())), "
+                "'hex'), 8))::bit(32)::int8",
+                column);
+  return fmt::format("(coalesce({0}, 0)::int8 % {1} + {1}) % {1} = {2}", hash, rows.modulus,
+                     rows.remainder);
+}
+
+}  // namespace
+
+std::vector<partial::table_facts> table_facts_of(connection& database) {
+  const result found = database.run(tables_query);
+  std::vector<partial::table_facts> tables;
+  for (int row = 0; row < found.rows(); ++row) {
+    if (tables.empty() || tables.back().identity != found.number(row, 0)) {
+      tables.push_back(table_in(found, row));
+    }
+    if (found.text(row, 6).empty()) continue;
+    const key_form other = found.flag(row, 10) ? key_form::uuid : key_form::integer;
+    tables.back().columns.push_back(
+        {static_cast<std::uint32_t>(found.number(row, 6)), found.text(row, 7),
+         found.flag(row, 9) ? key_form::text : other, found.flag(row, 8)});
+  }
+  return tables;
+}
+
+std::string read_note(connection& database) {
+  if (database.run("SELECT to_regclass('hihooi.holdings') IS NULL").flag()) return {};
+  return database.run("SELECT min(note) FROM hihooi.holdings").text();
+}
+
+void create_note(connection& replica, const std::string& note) {
+  replica.run(fmt::format("CREATE TABLE hihooi.holdings AS SELECT {}::text AS note; {}",
+                          quote_literal(note), sql::lock_down));
+}
+
+void write_note(connection& replica, const std::string& note) {
+  replica.run("UPDATE hihooi.holdings SET note = $1", {note});
+}
+
+row_conditions conditions_of(connection& database, const routing::holdings& held) {
+  const result tables = database.run(R"(
+      SELECT name, nspname, relname FROM hihooi.replicated_tables JOIN pg_class USING (oid)
+      JOIN pg_namespace n ON n.oid = relnamespace)");
+  row_conditions conditions;
+  for (int row = 0; row < tables.rows(); ++row) {
+    const auto* table = held.find(table_id_of(tables.text(row, 1), tables.text(row, 2)));
+    if (table != nullptr) conditions[tables.text(row, 0)] = condition_of(*table);
+  }
+  return conditions;
+}
+
+void replay(connection& replica, const replayed_statement& statement) {
+  replica.run("SELECT hihooi.replay($1, $2, $3, $4, $5)",
+              {statement.tag, statement.text, statement.caller, statement.checks,
+               statement.is_patient ? "true" : "false"});
+}
+
+void replay_with_gaps(connection& replica, replayed_statement statement,
+                      const std::vector<routing::qualified_name>& absent) {
+  if (statement.checks.find("\"digest\"") != std::string::npos) {
+    std::vector<std::string> names;
+    names.reserve(absent.size());
+    for (const auto& table : absent) names.push_back(quote_name(table.schema, table.name));
+    const std::string list = fmt::to_string(fmt::join(names, "\x01"));
+    statement.checks = replica.run(without_digests, {statement.checks, list}).text();
+  }
+  if (statement.tag != "ALTER TABLE") return replay(replica, statement);
+  replica.run("SAVEPOINT checked");
+  try {
+    replay(replica, statement);
+  } catch (const sql_error& error) {
+    const std::vector<sql_statement> parsed = split_statements(statement.text, false);
+    if (error.sqlstate() != foreign_key_violation || parsed.size() != 1) throw;
+    replica.run(fmt::format("ROLLBACK TO checked; {}", trust_foreign_keys));
+    statement.text = parsed.front().with_unchecked_foreign_keys();
+    replay(replica, statement);
+  }
+  replica.run("RELEASE checked");
+}
+
+}  // namespace hihooi::engines::postgresql
