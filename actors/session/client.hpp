@@ -6,10 +6,10 @@
 
 #include "actors/session/client_output.hpp"
 #include "actors/session/session_host.hpp"
-#include "actors/session/state/seen_commits.hpp"
 #include "actors/session/state/session_settings.hpp"
 #include "actors/session/state/statement.hpp"
 #include "actors/session/state/transaction_state.hpp"
+#include "routing/seen_commits.hpp"
 
 namespace hihooi::actors {
 
@@ -70,7 +70,7 @@ struct client {
   transaction_state transaction;
   absl::flat_hash_map<std::string, statement_ptr> statements;
   route_note last_route;
-  seen_commits seen;
+  routing::seen_commits seen;
 
   /// Its last snapshot was too stale for a statement, so the next one is the primary's.
   bool needs_fresh_snapshot = false;

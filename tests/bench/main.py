@@ -15,6 +15,7 @@ from pathlib import Path
 import psycopg
 
 import comparisons
+import freshness
 import plots
 import recovery
 import report
@@ -27,7 +28,7 @@ from stands import Library
 from study import FULL, QUICK, Findings, Lab, Plan, Study
 
 GROUPS = {"speed": comparisons.STUDIES, "replicas": scale_out.STUDIES, "targets": targets.STUDIES,
-          "sizes": sizes.SCENARIOS, "recovery": recovery.SCENARIOS}
+          "freshness": freshness.STUDIES, "sizes": sizes.SCENARIOS, "recovery": recovery.SCENARIOS}
 QUICK_GROUPS = ["speed", "replicas", "targets"]
 SCENARIOS = {scenario.name: scenario for group in GROUPS.values() for scenario in group}
 ERRORS = (AssertionError, OSError, psycopg.Error, subprocess.SubprocessError)

@@ -171,8 +171,9 @@ class Builder:
                    "-F", folder / "pcp.conf"]
         return Stand(primary, standbys, self._start(command, port, folder, signal.SIGINT))
 
-    def hihooi(self, replicas: int, settings: str = "") -> HihooiStand:
-        cluster = self._rig.configure(*self._databases(replicas), extra=settings)
+    def hihooi(self, replicas: int, settings: str = "", replica_keys: str = "") -> HihooiStand:
+        cluster = self._rig.configure(*self._databases(replicas), replica_keys=replica_keys,
+                                      extra=settings)
         cluster.front.start()
         return self._seeded(HihooiStand(cluster.primary, cluster.replicas, cluster.front,
                                         cluster=cluster, settings=settings))

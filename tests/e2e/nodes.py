@@ -157,11 +157,11 @@ class Nodes:
 
 def configure(rig: Rig, roles: dict[str, str], *, primary: Server | None = None,
               replicas: int | list[Server] = 2, with_etcd: bool = False, primary_keys: str = "",
-              cluster_keys: str = "", extra: str = "") -> Nodes:
+              replica_keys: str = "", cluster_keys: str = "", extra: str = "") -> Nodes:
     """Start the databases and etcd, and write each node's configuration, but start no node.
 
     `roles` maps each node's name to its --role. Each node joins all the others. The strings are
-    TOML: keys for [primary], keys for [cluster], and further sections."""
+    TOML: keys for [primary], for each [[replica]] and for [cluster], and further sections."""
     primary = primary or rig.postgres()
     if isinstance(replicas, int):
         replicas = [rig.postgres() for _ in range(replicas)]
@@ -172,7 +172,8 @@ def configure(rig: Rig, roles: dict[str, str], *, primary: Server | None = None,
     addresses = {name: f"127.0.0.1:{free_port()}" for name in roles}
     for name, address in addresses.items():
         alone = rig.configure(primary, replicas, listen=f'cluster = "{address}"',
-                              primary_keys=primary_keys, extra=shared + extra)
+                              primary_keys=primary_keys, replica_keys=replica_keys,
+                              extra=shared + extra)
         alone.front.command += ["--role", roles[name], "--name", name,
                                 "--join", ",".join(addresses.values())]
         nodes.by_name[name] = Node(**vars(alone), name=name, address=address)

@@ -316,9 +316,9 @@ class Rig:
         return server
 
     def configure(self, primary: Server | None, replicas: list[Server], *, listen: str = "",
-                  primary_keys: str = "", extra: str = "") -> Cluster:
+                  primary_keys: str = "", replica_keys: str = "", extra: str = "") -> Cluster:
         """Write a configuration, and start nothing. The strings are TOML: keys for [listen], keys
-        for [primary], and further sections."""
+        for [primary] and for each [[replica]], and further sections."""
         folder, port, admin_port = self.folder("hihooi"), free_port(), free_port()
         text = (f'data_dir = "data"\n[listen]\nsql = "127.0.0.1:{port}"\n'
                 f'admin = "127.0.0.1:{admin_port}"\n{listen}\n')
@@ -326,6 +326,7 @@ class Rig:
             text += f'[primary]\nurl = "{primary.url}"\n{primary_keys}\n'
         for number, replica in enumerate(replicas, 1):
             text += f'[[replica]]\nname = "r{number}"\nurl = "{replica.url}"\n'
+            text += replica_keys and f"{replica_keys}\n"
         front = Server([BINARY, "start"], port, folder, signal.SIGTERM)
         self.servers.append(front)
         cluster = Cluster(front, admin_port, primary, replicas)

@@ -10,6 +10,12 @@ namespace {
 
 using namespace std::chrono_literals;
 
+std::uint32_t backend_of(commit_token token) {
+  return static_cast<std::uint32_t>(number(token));
+}
+
+}  // namespace
+
 void owe(contents& owed, const cells& written, std::size_t place) {
   for (std::size_t cell = 0; cell < cell_count; ++cell) {
     if (written[cell]) owed[cell] = std::max(owed[cell], place);
@@ -25,12 +31,6 @@ void require_seen(const contents& shown, const contents& owed, const cells& read
   }
 }
 
-std::uint32_t backend_of(commit_token token) {
-  return static_cast<std::uint32_t>(number(token));
-}
-
-}  // namespace
-
 void simulation::begin_read() {
   const std::size_t index = random_.below(client_count);
   client& reader = clients_[index];
@@ -43,11 +43,13 @@ void simulation::begin_read() {
     reader.level = consistency::strong;
   }
   reader.owed = owed_;
-  const read_request read{with_views(reader.query, reader.schema), reader.version, reader.level,
-                          reader.own_last_write};
-  std::optional<route> given = tm_->routes.route(read);
-  if (snapshot || reader.level == consistency::rsi_pc) {
-    given = tm_->reads.add({session_id{}, index, read, now_ + 200ms}, tm_->routes);
+  read_request read{with_views(reader.query, reader.schema), reader.version, reader.level,
+                    reader.own_last_write};
+  if (use_ != staleness::unused) ask_for_freshness(reader, read);
+  std::optional<route> given = tm_->routes.route(read, now_);
+  reader.awaits_refresh = given->refreshable != 0;
+  if (snapshot || reader.level == consistency::rsi_pc || given->is_worth_a_wait) {
+    given = tm_->reads.add({session_id{}, index, read, now_ + 200ms, now_}, tm_->routes);
   }
   reader.now = client::state::awaiting_route;
   if (given) take_route(reader, *given);
@@ -57,6 +59,7 @@ void simulation::take_route(client& reader, const route& given) {
   reader.now = client::state::reading;
   reader.replica.reset();
   if (given.why != verdict::fresh) return;
+  tm_->lazy.on_read(given.fresh);
   balancer spread;
   spread.started(random_.below(replica_count));
   reader.replica = spread.pick(given.fresh);
@@ -72,6 +75,7 @@ void simulation::finish_read() {
   }
   const contents& shown = reader.replica ? replicas_[*reader.replica].shown() : primary_.shown();
   check_read(reader, shown);
+  if (use_ != staleness::unused) check_freshness(reader, shown);
   if (!is_strong(reader.level)) return;
   ++totals_.strong_reads;
   if (!reader.replica) return;
@@ -111,7 +115,7 @@ void simulation::begin_write() {
   tm_->routes.mark(
       begun.token,
       {opaque ? everything() : with_triggers(begun.statement, writer.schema), writer.version},
-      {session_id{}, backend_of(begun.token)});
+      {session_id{}, backend_of(begun.token), now_});
   transactions_.push_back(std::move(begun));
 }
 
@@ -199,6 +203,8 @@ void simulation::acknowledge(client& writer, std::optional<tsid> id) {
   const cells& written = primary_.at(place).written;
   owe(owed_.acknowledged, written, place);
   owe(writer.own_writes, written, place);
+  writer.seen.on_primary();
+  writer.seen.on_primary_done(now_);
   writer.knows_own_last_write = id.has_value();
   writer.own_last_write = id.value_or(tsid{});
   writer.now = client::state::idle;

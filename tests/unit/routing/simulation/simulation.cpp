@@ -6,13 +6,18 @@ namespace hihooi::routing::model {
 
 using namespace std::chrono_literals;
 
-simulation::simulation(std::uint64_t seed, simulation_totals& totals)
+simulation::simulation(std::uint64_t seed, simulation_totals& totals, staleness use)
     : random_(seed),
       totals_(totals),
       index_rows_(random_.percent(50) ? random_.below(4) : 100),
       marks_(random_.percent(20) ? 2 : 100),
       ack_at_primary_(random_.percent(30)),
-      replicas_(replica_count, {primary_, archive_}) {
+      replicas_(replica_count, {primary_, archive_}),
+      use_(use) {
+  if (use != staleness::unused) {
+    lazy_replicas_ = random_.below(1U << replica_count);
+    lazy_policy_ = {1 + random_.below(30), random_.percent(50) ? 200ms : 60s};
+  }
   // Each seed leaves some faults out, so that they do not always hide one another.
   const auto sometimes = [&](std::size_t weight) { return random_.percent(50) ? weight : 0; };
   events_ = {{&simulation::begin_read, 600, true},
@@ -55,6 +60,9 @@ void simulation::step() {
   if (draining_ && kind->is_fault) return;
   (this->*kind->happen)();
   answer_waiters();
+  if (use_ == staleness::unused) return;
+  schedule_lazy_replicas();
+  tick();
 }
 
 void simulation::drain() {
@@ -148,6 +156,7 @@ void simulation::take_over() {
   for (replica_database& replica : replicas_) replica.disconnect();
   stall_capture();
   tm_ = std::make_unique<process>(process{router{index_rows_, ++last_number_ << 32, marks_}});
+  tm_->lazy.set_policy(lazy_policy_);
   rejoin();
 }
 
@@ -161,7 +170,7 @@ void simulation::hear_capture() {
 
 void simulation::run_fence() {
   if (!tm_->fence) {
-    tm_->fence = tm_->routes.begin_fence();
+    tm_->fence = tm_->routes.begin_fence(now_);
   } else if (!tm_->fence_position && !random_.percent(5)) {
     tm_->fence_position = source_position{primary_.last_shown()};
   } else {
@@ -198,8 +207,10 @@ void simulation::pass_time() {
     if (running.place && (!running.client || running.has_changed_tm)) primary_.show(*running.place);
   }
   std::erase_if(transactions_, [](const transaction& left) { return left.orphaned; });
+  tick();
   now_ += random_.percent(10) ? 30s : 100ms;
   tm_->routes.expire(now_);
+  if (use_ != staleness::unused && random_.percent(20)) tm_->routes.request_fence();
 }
 
 // Replicas ----------------------------------------------------------------------------------------
@@ -207,7 +218,8 @@ void simulation::pass_time() {
 void simulation::fetch() {
   const router& routes = tm_->routes;
   if (routes.has_seen_end() && routes.history() == archive_.history) {
-    any_replica().fetch(routes.released(), random_);
+    const replica_slot slot = random_.below(replica_count);
+    replicas_[slot].fetch(tm_->lazy.limit(slot, routes), random_);
   }
 }
 
@@ -219,6 +231,7 @@ void simulation::report_replica() {
   const replica_slot slot = random_.below(replica_count);
   if (tm_->from_replicas[slot].size() < 3) {
     tm_->from_replicas[slot].push_back(replicas_[slot].progress());
+    tm_->from_replicas[slot].back().is_lazy = (lazy_replicas_ >> slot & 1U) != 0;
   }
 }
 

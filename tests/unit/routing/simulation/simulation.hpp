@@ -4,6 +4,7 @@
 #include <functional>
 #include <memory>
 
+#include "routing/seen_commits.hpp"
 #include "routing/waiters.hpp"
 #include "tests/unit/routing/simulation/databases.hpp"
 
@@ -17,13 +18,26 @@ struct simulation_totals {
   std::size_t commits_acknowledged = 0;
   std::size_t doubts_committed = 0;
   std::size_t doubts_rolled_back = 0;
+  std::size_t bounded_reads = 0;
+  std::size_t stale_reads = 0;  ///< They missed a commit, as their bound let them.
+  std::size_t reads_after_refresh = 0;
+  std::size_t handed_over_tsids = 0;
 };
+
+void owe(contents& owed, const cells& written, std::size_t place);
+
+/// Throws `violation` if a cell that is read shows an earlier commit than is owed.
+void require_seen(const contents& shown, const contents& owed, const cells& read,
+                  std::string_view promise, std::string_view database);
+
+/// Whether clients set bounds and replicas are lazy, and which rule the clients then break.
+enum class staleness { unused, by_the_rules, doubling_the_bound, forgetting_reads, ignoring_tsids };
 
 /// Clients, a primary, capture and replicas around the real router, waiters and apply scheduler.
 /// Each step is one event, picked at random; the seed also sets how slow each kind of event is.
 class simulation {
  public:
-  simulation(std::uint64_t seed, simulation_totals& totals);
+  simulation(std::uint64_t seed, simulation_totals& totals, staleness use = staleness::unused);
 
   /// Throws `violation`.
   void step();
@@ -71,6 +85,14 @@ class simulation {
     obligations owed;
     std::optional<replica_slot> replica;
     incarnation expected{};
+
+    seen_commits seen;
+    contents has_seen{};
+    contents was_handed{};  ///< With the TSID for the present read.
+    std::chrono::microseconds bound{};
+    time_point asked;
+    std::size_t captured = 0;  ///< How far the TM had heard the log by then.
+    bool awaits_refresh = false;
   };
 
   struct event {
@@ -96,6 +118,13 @@ class simulation {
   void end_sessions();
   void deliver_view();
   void answer_waiters();
+
+  // bounds.cpp
+  void ask_for_freshness(client& reader, read_request& read);
+  void check_freshness(client& reader, const contents& shown);
+  void check_bound(const client& reader, const contents& shown, const cells& read);
+  void tick();
+  void schedule_lazy_replicas();
 
   // simulation.cpp
   void capture();
@@ -141,11 +170,18 @@ class simulation {
   std::map<commit_token, std::size_t> places_;  ///< Of the commits that clients have made.
   obligations owed_;
 
+  staleness use_;
+  replica_mask lazy_replicas_ = 0;
+  lazy_apply::policy lazy_policy_;
+  std::vector<time_point> shown_at_;  ///< By place in the primary's log.
+  std::size_t first_unshown_ = 0;
+
   /// What the end of a TM loses.
   struct process {
     router routes;
     commit_waiters commits;
     read_waiters reads;
+    lazy_apply lazy;
     std::size_t catalog_schema = 0;
     bool capturing = false;
     std::deque<std::function<void()>> from_capture;

@@ -11,17 +11,39 @@ std::uint64_t seed_count() {
   return given != nullptr ? std::stoull(given) : 300;
 }
 
-TEST_CASE("reads are fresh and never go backwards, and replicas show a prefix", "[simulation]") {
-  simulation_totals totals;
-  for (std::uint64_t seed = 0; seed < seed_count(); ++seed) {
+/// Gives the first violation, or nothing.
+std::string simulate(staleness use, std::uint64_t seeds, simulation_totals& totals) {
+  for (std::uint64_t seed = 0; seed < seeds; ++seed) {
     try {
-      simulation cluster{seed, totals};
+      simulation cluster{seed, totals, use};
       for (int step = 0; step < 10'000; ++step) cluster.step();
       cluster.drain();
     } catch (const violation& broken) {
-      FAIL("seed " << seed << ": " << broken.what());
+      return "seed " + std::to_string(seed) + ": " + broken.what();
     }
   }
+  return {};
+}
+
+TEST_CASE("no read is outside its bound, with lazy replicas or without", "[simulation]") {
+  simulation_totals totals;
+  REQUIRE_THAT(simulate(staleness::by_the_rules, seed_count(), totals), Catch::Equals(""));
+  CHECK(totals.stale_reads * 100 > totals.bounded_reads);
+  CHECK(totals.reads_after_refresh > 10 * seed_count());
+  CHECK(totals.handed_over_tsids > 10 * seed_count());
+}
+
+TEST_CASE("the simulation finds a broken rule of freshness", "[simulation]") {
+  using Catch::Contains;
+  simulation_totals totals;
+  CHECK_THAT(simulate(staleness::doubling_the_bound, 300, totals), Contains("the bound"));
+  CHECK_THAT(simulate(staleness::forgetting_reads, 300, totals), Contains("never back"));
+  CHECK_THAT(simulate(staleness::ignoring_tsids, 300, totals), Contains("handed over"));
+}
+
+TEST_CASE("reads are fresh and never go backwards, and replicas show a prefix", "[simulation]") {
+  simulation_totals totals;
+  REQUIRE_THAT(simulate(staleness::unused, seed_count(), totals), Catch::Equals(""));
   // A router that used only the primary, or only replicas that have caught up, would pass so far.
   CHECK(totals.strong_reads_on_replicas * 5 > totals.strong_reads);
   CHECK(totals.strong_reads_on_lagging_replicas * 15 > totals.strong_reads);

@@ -6,7 +6,7 @@
 
 #include "routing/route.hpp"
 
-namespace hihooi::actors {
+namespace hihooi::routing {
 
 /// What a connection may have seen, so that its reads under a staleness bound never go back.
 ///
@@ -35,7 +35,7 @@ class seen_commits {
 
   incarnation last_replica() const { return replica_; }
 
-  routing::staleness_bound under(std::chrono::microseconds bound, time_point now) const {
+  staleness_bound under(std::chrono::microseconds bound, time_point now) const {
     return {static_cast<std::uint64_t>(bound.count()), is_on_primary_ ? 0 : since(seen_at_, now),
             replica_, since(replica_at_, now)};
   }
@@ -43,7 +43,7 @@ class seen_commits {
  private:
   /// A thousandth short, as the TM's clock may run that much slower.
   static std::uint64_t since(std::optional<time_point> then, time_point now) {
-    if (!then) return routing::staleness_bound::never;
+    if (!then) return staleness_bound::never;
     const auto passed = now - *then;
     return (passed - passed / 1'000) / std::chrono::microseconds{1};
   }
@@ -54,4 +54,4 @@ class seen_commits {
   std::optional<time_point> replica_at_;
 };
 
-}  // namespace hihooi::actors
+}  // namespace hihooi::routing
