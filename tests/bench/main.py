@@ -16,6 +16,7 @@ import psycopg
 
 import comparisons
 import freshness
+import partial
 import plots
 import recovery
 import report
@@ -28,7 +29,8 @@ from stands import Library
 from study import FULL, QUICK, Findings, Lab, Plan, Study
 
 GROUPS = {"speed": comparisons.STUDIES, "replicas": scale_out.STUDIES, "targets": targets.STUDIES,
-          "freshness": freshness.STUDIES, "sizes": sizes.SCENARIOS, "recovery": recovery.SCENARIOS}
+          "freshness": freshness.STUDIES, "partial": partial.STUDIES,
+          "sizes": sizes.SCENARIOS, "recovery": recovery.SCENARIOS}
 QUICK_GROUPS = ["speed", "replicas", "targets"]
 SCENARIOS = {scenario.name: scenario for group in GROUPS.values() for scenario in group}
 ERRORS = (AssertionError, OSError, psycopg.Error, subprocess.SubprocessError)

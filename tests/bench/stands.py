@@ -187,9 +187,11 @@ class Builder:
         return self._seeded(NodesStand(primary, empty, servers["session"], cluster=made["session"],
                                        servers=servers))
 
+    def empty(self) -> Server:
+        return self._rig.postgres(**self._settings)
+
     def _databases(self, replicas: int) -> tuple[Server, list[Server]]:
-        return (self._loaded.postgres(**self._settings),
-                [self._rig.postgres(**self._settings) for _ in range(replicas)])
+        return self._loaded.postgres(**self._settings), [self.empty() for _ in range(replicas)]
 
     @staticmethod
     def _seeded(stand: HihooiStand) -> HihooiStand:

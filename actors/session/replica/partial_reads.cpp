@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "actors/session/replica/replica_path.hpp"
+#include "routing/schema_probe.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -37,13 +38,9 @@ std::map<std::string, std::string> explain_lacks(cluster_state& cluster,
   return lacks;
 }
 
-// A schema change that the replica has applied since the routing may have led the read to a table
-// that is empty there, as by redefining a view. The router hears of each one before any replica.
 task<bool> replica_path::was_covered_throughout() {
-  routing::read_request nothing{.analysed_under = *covered_under_};
-  nothing.candidates = 0;
-  nothing.level = routing::consistency::weak;
-  const routing::route now = co_await client_.route(nothing);
+  const routing::read_request probe = routing::schema_probe(*covered_under_);
+  const routing::route now = co_await client_.route(probe);
   co_return routing::is_decided(now);
 }
 

@@ -46,6 +46,7 @@ void simulation::begin_read() {
   read_request read{with_views(reader.query, reader.schema), reader.version, reader.level,
                     reader.own_last_write};
   if (use_ != staleness::unused) ask_for_freshness(reader, read);
+  if (parts_ != partiality::unused) keep_to_holders(reader, read);
   std::optional<route> given = tm_->routes.route(read, now_);
   reader.awaits_refresh = given->refreshable != 0;
   if (snapshot || reader.level == consistency::rsi_pc || given->is_worth_a_wait) {
@@ -73,6 +74,7 @@ void simulation::finish_read() {
   if (reader.replica && replicas_[*reader.replica].progress().current != reader.expected) {
     reader.replica.reset();
   }
+  check_cover(reader);
   const contents& shown = reader.replica ? replicas_[*reader.replica].shown() : primary_.shown();
   check_read(reader, shown);
   if (use_ != staleness::unused) check_freshness(reader, shown);

@@ -6,14 +6,17 @@ namespace hihooi::routing::model {
 
 using namespace std::chrono_literals;
 
-simulation::simulation(std::uint64_t seed, simulation_totals& totals, staleness use)
+simulation::simulation(std::uint64_t seed, simulation_totals& totals, staleness use,
+                       partiality parts)
     : random_(seed),
       totals_(totals),
       index_rows_(random_.percent(50) ? random_.below(4) : 100),
       marks_(random_.percent(20) ? 2 : 100),
       ack_at_primary_(random_.percent(30)),
       replicas_(replica_count, {primary_, archive_}),
-      use_(use) {
+      use_(use),
+      parts_(parts) {
+  if (parts != partiality::unused) choose_holdings();
   if (use != staleness::unused) {
     lazy_replicas_ = random_.below(1U << replica_count);
     lazy_policy_ = {1 + random_.below(30), random_.percent(50) ? 200ms : 60s};

@@ -4,6 +4,8 @@
 #include <functional>
 #include <memory>
 
+#include "routing/holdings.hpp"
+#include "routing/schema_probe.hpp"
 #include "routing/seen_commits.hpp"
 #include "routing/waiters.hpp"
 #include "tests/unit/routing/simulation/databases.hpp"
@@ -22,6 +24,8 @@ struct simulation_totals {
   std::size_t stale_reads = 0;  ///< They missed a commit, as their bound let them.
   std::size_t reads_after_refresh = 0;
   std::size_t handed_over_tsids = 0;
+  std::size_t reads_on_partial_replicas = 0;
+  std::size_t reads_within_filters = 0;
 };
 
 void owe(contents& owed, const cells& written, std::size_t place);
@@ -33,11 +37,15 @@ void require_seen(const contents& shown, const contents& owed, const cells& read
 /// Whether clients set bounds and replicas are lazy, and which rule the clients then break.
 enum class staleness { unused, by_the_rules, doubling_the_bound, forgetting_reads, ignoring_tsids };
 
+/// Whether some replicas are partial, and which rule the clients then break.
+enum class partiality { unused, by_the_rules, ignoring_views, ignoring_schema_changes };
+
 /// Clients, a primary, capture and replicas around the real router, waiters and apply scheduler.
 /// Each step is one event, picked at random; the seed also sets how slow each kind of event is.
 class simulation {
  public:
-  simulation(std::uint64_t seed, simulation_totals& totals, staleness use = staleness::unused);
+  simulation(std::uint64_t seed, simulation_totals& totals, staleness use = staleness::unused,
+             partiality parts = partiality::unused);
 
   /// Throws `violation`.
   void step();
@@ -93,6 +101,8 @@ class simulation {
     time_point asked;
     std::size_t captured = 0;  ///< How far the TM had heard the log by then.
     bool awaits_refresh = false;
+
+    catalog_version routed_under{};
   };
 
   struct event {
@@ -125,6 +135,11 @@ class simulation {
   void check_bound(const client& reader, const contents& shown, const cells& read);
   void tick();
   void schedule_lazy_replicas();
+
+  // partial.cpp
+  void choose_holdings();
+  void keep_to_holders(client& reader, read_request& read);
+  void check_cover(client& reader);
 
   // simulation.cpp
   void capture();
@@ -175,6 +190,9 @@ class simulation {
   lazy_apply::policy lazy_policy_;
   std::vector<time_point> shown_at_;  ///< By place in the primary's log.
   std::size_t first_unshown_ = 0;
+
+  partiality parts_;
+  std::array<std::optional<holdings>, replica_count> held_;  ///< None for a full replica.
 
   /// What the end of a TM loses.
   struct process {

@@ -12,10 +12,11 @@ std::uint64_t seed_count() {
 }
 
 /// Gives the first violation, or nothing.
-std::string simulate(staleness use, std::uint64_t seeds, simulation_totals& totals) {
+std::string simulate(staleness use, std::uint64_t seeds, simulation_totals& totals,
+                     partiality parts = partiality::unused) {
   for (std::uint64_t seed = 0; seed < seeds; ++seed) {
     try {
-      simulation cluster{seed, totals, use};
+      simulation cluster{seed, totals, use, parts};
       for (int step = 0; step < 10'000; ++step) cluster.step();
       cluster.drain();
     } catch (const violation& broken) {
@@ -39,6 +40,22 @@ TEST_CASE("the simulation finds a broken rule of freshness", "[simulation]") {
   CHECK_THAT(simulate(staleness::doubling_the_bound, 300, totals), Contains("the bound"));
   CHECK_THAT(simulate(staleness::forgetting_reads, 300, totals), Contains("never back"));
   CHECK_THAT(simulate(staleness::ignoring_tsids, 300, totals), Contains("handed over"));
+}
+
+TEST_CASE("no read touches a row that its partial replica lacks", "[simulation][partial]") {
+  const staleness use = GENERATE(staleness::unused, staleness::by_the_rules);
+  simulation_totals totals;
+  REQUIRE_THAT(simulate(use, seed_count() / 2, totals, partiality::by_the_rules),
+               Catch::Equals(""));
+  CHECK(totals.reads_on_partial_replicas > 20 * seed_count());
+  CHECK(totals.reads_within_filters > 2 * seed_count());
+}
+
+TEST_CASE("the simulation finds a broken rule of partial replicas", "[simulation][partial]") {
+  const partiality broken =
+      GENERATE(partiality::ignoring_views, partiality::ignoring_schema_changes);
+  simulation_totals totals;
+  CHECK_THAT(simulate(staleness::unused, 300, totals, broken), Catch::Contains("lacks"));
 }
 
 TEST_CASE("reads are fresh and never go backwards, and replicas show a prefix", "[simulation]") {

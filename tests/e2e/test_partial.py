@@ -1,0 +1,422 @@
+"""Replicas that hold only some tables, or some rows of a table."""
+
+import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import psycopg
+import pytest
+
+import nodes
+from kits.sqlite import SQLite
+from readers import replicas_of
+from rig import Cluster, Server, connect, rows, wait_for
+
+SCHEMA = """
+CREATE TABLE customer (id int PRIMARY KEY, name text);
+CREATE TABLE orders (id int PRIMARY KEY, customer int REFERENCES customer ON DELETE CASCADE,
+                     note text);
+ALTER TABLE orders ALTER note SET STORAGE EXTERNAL;
+CREATE TABLE tag (label text PRIMARY KEY, n int);
+CREATE TABLE visit (region int, page text);
+CREATE TABLE event (id int, day int, PRIMARY KEY (id, day)) PARTITION BY RANGE (day);
+CREATE TABLE early PARTITION OF event FOR VALUES FROM (0) TO (10);
+CREATE TABLE rep_totals (id int PRIMARY KEY, total int);
+CREATE TABLE rep_guarded (id int PRIMARY KEY);
+ALTER TABLE rep_guarded ENABLE ROW LEVEL SECURITY;
+CREATE POLICY known ON rep_guarded USING (id IN (SELECT id FROM customer));
+CREATE VIEW totals AS TABLE rep_totals;
+CREATE VIEW customers AS TABLE customer;
+CREATE FUNCTION customer_count() RETURNS bigint STABLE LANGUAGE sql
+  AS 'SELECT count(*) FROM customer';
+INSERT INTO customer SELECT n, 'c' || n FROM generate_series(1, 5) n;
+INSERT INTO orders SELECT n, n % 5 + 1, '' FROM generate_series(1, 200) n;
+INSERT INTO tag SELECT 'é' || n, n FROM generate_series(1, 50) n;
+INSERT INTO visit VALUES (NULL, 'a'), (1, 'b'), (1, 'b'), (7, 'c');
+INSERT INTO event SELECT n, 1 FROM generate_series(-5, 5) n;
+INSERT INTO rep_totals VALUES (1, 10);
+"""
+CHOICE = ["orders WHERE id >= 1 AND id < 101", "rep_*", "tag WHERE hash(label) % 2 = 1",
+          "visit WHERE region < 5", "event WHERE hash(id) % 3 = 1"]
+# What the replica must have of the primary's rows, in other words than hihooi's.
+HELD = {"orders": "id BETWEEN 1 AND 100", "rep_totals": "true", "customer": "false",
+        "tag": "get_byte(sha256(convert_to(label, 'UTF8')), 3) % 2 = 1",
+        "visit": "region IS NULL OR region < 5", "event": "id % 3 IN (1, -2)"}
+LARGE = "repeat('x', 100000)"
+
+
+@dataclass
+class Shop:
+    cluster: Cluster
+    replica: Server
+
+    def run(self, *statements: str) -> None:
+        for statement in statements:
+            rows(self.cluster.url, statement)
+        self.cluster.settle()
+
+    def seedings(self) -> int:
+        return self.cluster.front.log().count('replica "r1" is seeded')
+
+    def assert_exact(self, **more: str) -> None:
+        self.cluster.settle()
+        for table, condition in (HELD | more).items():
+            every = f"SELECT t::text FROM {table} t WHERE {{}} ORDER BY 1"
+            assert rows(self.replica.url, every.format("true")) == rows(
+                self.cluster.primary.url, every.format(condition)), table
+        assert self.cluster.json("verify")["ok"]
+
+    def place_of(self, query: str, *parameters: object) -> str:
+        """The answer must be the primary's."""
+        with connect(self.cluster.primary.url) as db:
+            expected = db.execute(query, parameters or None).fetchall()
+        answer, place = read(self.cluster, query, *parameters)
+        assert answer == expected
+        return place
+
+
+def read(cluster, query, *parameters):
+    with connect(cluster.url) as db:
+        answer = db.execute(query, parameters or None).fetchall()
+        return answer, db.execute("SHOW hihooi.last_route").fetchone()[0].split(":")[0]
+
+
+def tables_key(choice):
+    return f"tables = {json.dumps(choice)}"
+
+
+def primary_with(rig, schema):
+    primary = rig.postgres()
+    rows(primary.url, schema)
+    return primary
+
+
+@pytest.fixture(scope="module")
+def shop(module_rig):
+    cluster = module_rig.cluster(1, primary_with(module_rig, SCHEMA),
+                                 replica_keys=tables_key(CHOICE))
+    return Shop(cluster, cluster.replicas[0])
+
+
+def test_seeding_copies_only_the_choice_and_status_shows_it(shop):
+    shop.assert_exact()
+    assert 0 < len(rows(shop.replica.url, "TABLE tag")) < 50
+    replica = replicas_of(shop.cluster)["r1"]
+    assert (replica["tables"], replica["not_held"]) == (CHOICE, {})
+    assert replica["holds"] == {
+        "public.orders": "id >= 1 AND id < 101", "public.rep_totals": None,
+        "public.rep_guarded": None, "public.tag": "hash(label) % 2 = 1",
+        "public.visit": "region < 5", "public.early": "hash(id) % 3 = 1"}
+    assert "r1 is partial: orders WHERE" in shop.cluster.cli("status").stdout
+
+
+@pytest.mark.parametrize("query, lack", [
+    ("TABLE totals", None),
+    ("SELECT count(*) FROM orders WHERE id BETWEEN 1 AND 100", None),
+    ("SELECT o.id FROM orders o, rep_totals WHERE o.id IN (3, 100) ORDER BY 1", None),
+    ("SELECT * FROM event WHERE id = -2", None),
+    ("SELECT * FROM visit WHERE region = 1", None),
+    ("SELECT count(*) FROM customer", "does not hold public.customer"),
+    ("SELECT count(*) FROM customers", "does not hold public.customer"),
+    ("SELECT customer_count() FROM rep_totals", "does not hold public.customer"),
+    ("TABLE rep_guarded", "does not hold public.customer"),
+    ("SELECT count(*) FROM orders WHERE id BETWEEN 1 AND 101", "orders only where id >= 1"),
+    ("SELECT count(*) FROM orders WHERE id = 1 OR note = ''", "orders only where id >= 1"),
+    ("SELECT count(*) FROM event WHERE id IN (1, 2)", "early only where hash(id) % 3 = 1"),
+])
+def test_a_read_goes_there_only_if_it_holds_every_row(shop, query, lack):
+    shop.cluster.settle()
+    place = "primary" if lack else "r1"
+    assert shop.place_of(query) == place
+    explained = shop.cluster.json("explain", query)
+    cover = explained["partial_replicas"]["r1"]
+    assert (explained["runs_on"], cover["covers"]) == (place, not lack)
+    assert (lack or "holds every row") in cover["reason"]
+    assert f"r1: {cover['reason']}" in shop.cluster.cli("explain", query).stdout
+
+
+def test_parameters_names_and_snapshots_keep_to_the_choice(shop):
+    shop.cluster.settle()
+    shop.cluster.forget_reads()
+    by_id = "SELECT id AS probe FROM orders WHERE id = %s"
+    assert [shop.place_of(by_id, id) for id in (100, 101)] == ["r1", "primary"]
+    with connect(shop.cluster.url) as db:
+        db.execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+        assert db.execute(by_id, [100]).fetchall() == [(100,)]
+        assert db.execute(by_id, [101]).fetchall() == [(101,)]
+        db.execute("COMMIT")
+        db.execute("SET hihooi.route = 'r1'")
+        assert db.execute(by_id, [100]).fetchall() == [(100,)]
+        assert db.execute(by_id, [101]).fetchall() == [(101,)]
+    assert shop.cluster.replica_reads() == 2
+    assert shop.cluster.status()["reads"]["primary_by_reason"]["not_held"] >= 3
+
+
+def test_rows_move_across_filters(shop):
+    before = shop.seedings()
+    shop.run("UPDATE orders SET id = id + 1000 WHERE id IN (10, 110)",
+             "UPDATE orders SET id = 10 WHERE id = 111",
+             f"UPDATE orders SET note = {LARGE} WHERE id IN (20, 21, 120)",
+             "UPDATE orders SET customer = 1 WHERE id IN (20, 120)",
+             "UPDATE orders SET id = 2000 WHERE id = 21",
+             "DELETE FROM customer WHERE id = 5",
+             "UPDATE tag SET label = label || '!'",
+             f"INSERT INTO visit VALUES (9, {LARGE})",
+             "UPDATE visit SET region = CASE WHEN region IS NULL THEN 8 WHEN region = 9 THEN 2 "
+             "WHEN region = 1 THEN 1 END",
+             "UPDATE event SET id = id + 100",
+             "INSERT INTO tag SELECT n::text, n FROM generate_series(1, 30000) n")
+    shop.assert_exact()
+    shop.run("TRUNCATE tag")
+    shop.assert_exact()
+    assert shop.seedings() == before
+
+    # The log lacks this row's note.
+    shop.run("UPDATE orders SET id = 21 WHERE id = 120")
+    shop.assert_exact()
+    assert shop.seedings() == before + 1 and "REPLICA IDENTITY FULL" in shop.cluster.front.log()
+
+
+def test_schema_changes_and_foreign_keys_need_no_seeding(shop):
+    before = shop.seedings()
+    shop.run("CREATE TABLE rep_new AS SELECT id FROM customer",
+             "CREATE TABLE other AS SELECT id, id AS n FROM customer",
+             "ALTER TABLE other ADD PRIMARY KEY (id), ALTER n TYPE bigint",
+             "ALTER TABLE rep_new ADD FOREIGN KEY (id) REFERENCES other (id), ADD x numeric(4, 1)",
+             "ALTER TABLE rep_new ADD CONSTRAINT later FOREIGN KEY (id) REFERENCES other NOT VALID",
+             "ALTER TABLE rep_new VALIDATE CONSTRAINT later",
+             "ALTER TABLE orders ADD luck float DEFAULT random()",
+             "CREATE TABLE late PARTITION OF event FOR VALUES FROM (10) TO (20)",
+             "INSERT INTO event SELECT n, 11 FROM generate_series(1, 9) n")
+    shop.assert_exact(rep_new="true", other="false")
+    assert shop.place_of("SELECT count(*) FROM rep_new") == "r1"
+    assert shop.place_of("SELECT count(*) FROM event WHERE id = 4") == "r1"
+    shop.run("DROP TABLE rep_new, other")
+    assert shop.seedings() == before
+
+
+def test_a_held_table_is_followed_through_renames_and_another_is_fetched(shop):
+    before = shop.seedings()
+    shop.run("BEGIN; ALTER TABLE orders RENAME TO sale; ALTER TABLE sale RENAME id TO number;"
+             "UPDATE sale SET note = 'sold' WHERE number IN (1, 101); COMMIT")
+    sold = "SELECT note FROM sale WHERE number = 1"
+    assert shop.place_of(sold) == "r1"
+    shop.cluster.front.stop()
+    shop.cluster.start()
+    assert shop.place_of(sold) == "r1" and shop.seedings() == before
+
+    shop.run("CREATE TABLE staging AS SELECT 5 AS n", "ALTER TABLE staging RENAME TO rep_staged")
+    assert shop.seedings() == before + 1
+    assert shop.place_of("TABLE rep_staged") == shop.place_of(sold) == "r1"
+    shop.run("ALTER TABLE sale RENAME number TO id; ALTER TABLE sale RENAME TO orders")
+    shop.assert_exact(rep_staged="true")
+    assert shop.seedings() == before + 1
+
+
+def test_a_table_whose_changes_stop_telling_the_filter_is_given_up(shop):
+    shop.run("ALTER TABLE visit ADD id serial PRIMARY KEY", "UPDATE visit SET region = 3")
+    assert "not in its key" in replicas_of(shop.cluster)["r1"]["not_held"]["public.visit"]
+    assert shop.place_of("SELECT count(*) FROM visit WHERE region = 3") == "primary"
+    shop.run("ALTER TABLE visit REPLICA IDENTITY FULL", "UPDATE visit SET region = 9 WHERE id = 1")
+    assert shop.place_of("SELECT count(*) FROM visit WHERE region = 3") == "r1"
+    shop.assert_exact()
+
+
+def test_a_read_that_a_schema_change_overtakes_is_not_answered_from_an_empty_table(shop):
+    shop.run("CREATE VIEW turning AS SELECT id FROM rep_totals",
+             "CREATE TABLE rep_gate AS SELECT 1 AS n")
+    with ThreadPoolExecutor() as pool, connect(shop.replica.url) as direct:
+        direct.execute("BEGIN READ WRITE; LOCK rep_gate")
+        answer = pool.submit(read, shop.cluster, "SELECT count(*) FROM rep_gate, turning")
+        wait_for("the read to wait there", lambda: direct.execute(
+            "SELECT 1 FROM pg_locks WHERE NOT granted").fetchall())
+        shop.run("CREATE OR REPLACE VIEW turning AS SELECT id FROM customer")
+        direct.execute("COMMIT")
+        assert answer.result() == (rows(shop.cluster.url, "SELECT count(*) FROM customer"),
+                                   "primary")
+
+
+@pytest.mark.parametrize("damage", ["DELETE FROM orders WHERE id = 1",
+                                    "INSERT INTO orders VALUES (5000)"])
+def test_verify_finds_a_missing_or_a_stray_row(shop, damage):
+    rows(shop.replica.url, f"SET default_transaction_read_only = off; {damage}")
+    [verdict] = shop.cluster.json("verify", check=False)["replicas"]
+    assert [each["table"] for each in verdict["differences"]] == ["public.orders"]
+    shop.assert_exact()
+
+
+def test_it_stays_exact_under_concurrent_moves_and_a_crash(shop):
+    done = threading.Event()
+
+    def move(row):
+        shop.run(f"INSERT INTO event VALUES ({row}, 2)")
+        with connect(shop.cluster.url) as db:
+            while not done.is_set():
+                db.execute("UPDATE event SET id = id + 1 WHERE id = %s", [row])
+                row += 1
+                there = "SELECT count(*) FROM event WHERE id = %s"
+                assert [db.execute(there, [id]).fetchone()[0] for id in (row - 1, row)] == [0, 1]
+
+    before = shop.seedings()
+    with ThreadPoolExecutor() as pool:
+        movers = [pool.submit(move, n * 1_000_000) for n in (1, 2, 3)]
+        try:
+            assert shop.cluster.json("verify")["ok"]
+            shop.replica.kill()
+            shop.replica.start()
+            wait_for("it to match", lambda: shop.cluster.json("verify", check=False)["ok"])
+        finally:
+            done.set()
+        for mover in movers:
+            mover.result()
+    shop.assert_exact()
+    assert shop.seedings() == before
+
+
+def test_a_bad_choice_is_refused_with_the_reason(shop, rig):
+    empty = rig.postgres()
+    for tables, reason in [("orders,nothing_*", '"nothing_*" matches no table'),
+                           ("totals", "matches no table"),
+                           ("orders WHERE customer < 5", "customer is not in its key"),
+                           ("orders WHERE hash(nobody) % 2 = 0", "no column nobody"),
+                           ("tag WHERE label < 5", "a range needs integers"),
+                           ("orders WHERE id < now()", "values are integers"),
+                           ("orders WHERE id < 5,ord* WHERE id > 9", "two filters"),
+                           ("", "name is missing")]:
+        done = shop.cluster.cli("replica", "add", "bad", empty.url, "--tables", tables, check=False)
+        assert done.returncode == 2 and reason in done.stderr, done.stderr
+    mixed = shop.cluster.cli("replica", "add", "bad", SQLite(rig).database().url, "--tables",
+                             "orders", check=False)
+    assert mixed.returncode == 2 and "primary's own engine" in mixed.stderr
+    assert list(replicas_of(shop.cluster)) == ["r1"]
+
+    for choice, primary_keys, reason in [
+            (["nothing"], "", "matches no table"), ([], "", "tables is empty"),
+            (["t"], 'capture = "statements"', "statement capture needs"),
+            (["t"], 'commit_ack = "replicas:1"', "more replicas than there are")]:
+        refused = rig.configure(shop.cluster.primary, [empty], primary_keys=primary_keys,
+                                replica_keys=tables_key(choice))
+        for command in ("check", "start"):
+            done = refused.cli(command, check=False)
+            assert done.returncode != 0 and reason in done.stdout + done.stderr
+
+
+TWO_TABLES = """CREATE TABLE a (id integer PRIMARY KEY, n integer);
+                CREATE TABLE b (id integer PRIMARY KEY REFERENCES a, n integer);
+                INSERT INTO a VALUES (1, 0), (2, 0); INSERT INTO b VALUES (1, 0), (2, 0)"""
+
+
+def counts(run):
+    return [int(run(f"SELECT count(*) FROM {table}")[0][0]) for table in "ab"]
+
+
+def test_the_choice_changes_online_and_outlasts_a_restart(rig):
+    cluster = rig.cluster(1, primary_with(rig, TWO_TABLES), replica_keys=tables_key(["a"]))
+    added = rig.postgres()
+
+    def held():
+        cluster.settle()
+        assert cluster.json("verify")["ok"]
+        return [counts(lambda sql: rows(each.url, sql)) for each in (cluster.replicas[0], added)]
+
+    def rewrite(old, new):
+        cluster.config.write_text(cluster.config.read_text().replace(old, new))
+
+    cluster.cli("checkpoint")
+    cluster.cli("replica", "add", "more", added.url, "--tables", "b WHERE id < 2")
+    assert held() == [[2, 0], [0, 1]]
+    assert "reload" in cluster.cli("replica", "set", "r1", "--all-tables", check=False).stderr
+    rewrite('["a"]', '["nothing"]')
+    assert "matches no table" in cluster.cli("reload", check=False).stderr
+    rewrite('["nothing"]', '["b"]')
+    cluster.cli("reload")
+    cluster.cli("replica", "set", "more", "--tables", "a")
+    assert held() == [[0, 2], [2, 0]]
+
+    cluster.front.kill()
+    rewrite('tables = ["b"]', "")
+    cluster.start()
+    assert held() == [[2, 2], [2, 0]]
+    # Its database alone must tell that it is not whole.
+    cluster.cli("replica", "remove", "more")
+    cluster.cli("replica", "add", "more", added.url)
+    assert held() == [[2, 2], [2, 2]]
+    cluster.cli("replica", "set", "more", "--tables", "a")
+    assert held() == [[2, 2], [2, 0]]
+    cluster.cli("replica", "set", "more", "--all-tables")
+    assert held() == [[2, 2], [2, 2]]
+    cluster.cli("promote", "more")
+
+
+def test_it_is_never_promoted_and_keeps_no_commit_safe(rig):
+    cluster = rig.configure(
+        primary_with(rig, TWO_TABLES), [rig.postgres(), rig.postgres()],
+        primary_keys='commit_ack = "replicas:1"\ncommit_ack_timeout = "500ms"',
+        extra='[failover]\nautomatic = true\nafter = "2s"\n')
+    cluster.config.write_text(cluster.config.read_text().replace('"r1"', '"r1"\ntables = ["b"]'))
+    cluster.start()
+    refused = cluster.cli("promote", "r1", "--accept-loss", check=False)
+    assert refused.returncode == 1 and "partial" in refused.stderr
+    assert "commit_ack needs" in cluster.cli("replica", "remove", "r2", check=False).stderr
+
+    cluster.cli("replica", "pause", "r2")
+    with connect(cluster.url) as db:
+        warnings = []
+        db.add_notice_handler(lambda notice: warnings.append(notice.message_primary))
+        db.execute("UPDATE b SET n = 1")
+        assert "too few replicas" in warnings[0]
+    cluster.resume()
+    cluster.settle()
+
+    cluster.primary.kill()
+    wait_for("a failover", lambda: cluster.status()["primary"]["name"] != "original")
+    assert cluster.status()["primary"]["name"] == "r2"
+    wait_for("a write", lambda: rows(cluster.url, "UPDATE b SET n = 2 RETURNING n"))
+    wait_for("a read on r1", lambda: read(cluster, "SELECT sum(n) FROM b") == ([(4,)], "r1"))
+    assert cluster.front.log().count('replica "r1" is seeded') == 1
+
+
+def test_sqlite_files_are_partial_through_another_node(rig):
+    kit = SQLite(rig)
+    primary, replica = kit.database(), kit.database()
+    for statement in TWO_TABLES.split(";"):
+        kit.direct(primary, statement)
+    made = nodes.configure(rig, {"front": "session,controller", "hub": "tm,archiver,extractor"},
+                           primary=primary, replicas=[], primary_keys='node = "hub"').start()
+    cluster = made["front"]
+    add = ("replica", "add", "r1", replica.url, "--node", "hub", "--tables")
+    assert "no column n" in cluster.cli(*add, "b WHERE n < 2", check=False).stderr
+    cluster.cli(*add, "b WHERE id >= 2,new_*")
+    cluster.settle()
+    assert counts(lambda sql: kit.direct(replica, sql)) == [0, 1]
+
+    for statement in ["INSERT INTO a VALUES (3, 0)", "UPDATE b SET id = 3 WHERE id = 1",
+                      "UPDATE b SET id = 1 WHERE id = 2", "ALTER TABLE b RENAME TO c",
+                      "ALTER TABLE c RENAME id TO k", "UPDATE c SET n = 7",
+                      "CREATE TABLE new_d AS SELECT id FROM a"]:
+        rows(cluster.url, statement)
+    cluster.settle()
+    assert kit.direct(replica, "SELECT * FROM c") == [("3", "7")]
+    assert read(cluster, "SELECT count(*) FROM c WHERE k > 1") == ([(1,)], "r1")
+    assert read(cluster, "SELECT count(*) FROM c WHERE k > 0") == ([(2,)], "primary")
+    assert read(cluster, "SELECT count(*) FROM new_d") == ([(3,)], "r1")
+    assert cluster.front.log().count('replica "r1" is seeded') == 1
+    rows(cluster.url, "ALTER TABLE a RENAME TO new_a")
+    cluster.settle()
+    assert read(cluster, "SELECT count(*) FROM new_a") == ([(3,)], "r1")
+    assert cluster.json("verify")["ok"]
+
+
+def test_a_streamed_answer_that_a_schema_change_overtakes_ends_in_an_error(shop):
+    shop.run("CREATE TABLE rep_door AS SELECT 1 AS n")
+    with ThreadPoolExecutor() as pool, connect(shop.replica.url) as direct:
+        direct.execute("BEGIN READ WRITE; LOCK rep_door")
+        answer = pool.submit(read, shop.cluster,
+                             f"SELECT {LARGE} FROM rep_door, generate_series(1, 20)")
+        wait_for("the read to wait there", lambda: direct.execute(
+            "SELECT 1 FROM pg_locks WHERE NOT granted").fetchall())
+        shop.run("COMMENT ON TABLE customer IS 'changed'")
+        direct.execute("COMMIT")
+        with pytest.raises(psycopg.errors.SerializationFailure):
+            answer.result()
