@@ -32,6 +32,8 @@ class sql_statement {
   /// the role SESSION_USER.
   std::string for_replay(std::string_view tag, std::string_view login) const;
 
+  bool validates_constraint() const { return is(find_outermost("validate") + 1, "constraint"); }
+
   /// An ALTER TABLE with NOT VALID after each foreign key that it adds as a table constraint.
   std::string with_unchecked_foreign_keys() const;
 

@@ -39,9 +39,11 @@ constexpr const char* without_digests = R"(
          THEN value - 'digest' ELSE value END), '[]'))
   FROM jsonb_array_elements($1::jsonb -> 'relations'))";
 
-// A replica enforces no foreign key, and this turns VALIDATE CONSTRAINT into nothing.
-constexpr const char* trust_foreign_keys =
-    "UPDATE pg_constraint SET convalidated = true WHERE contype = 'f' AND NOT convalidated";
+// VALIDATE CONSTRAINT skips a key that is marked valid, and a change of type one that is not. A
+// replica enforces neither kind. Those of partitioned tables cannot be NOT VALID.
+constexpr const char* mark_foreign_keys = R"(
+  UPDATE pg_constraint SET convalidated = $1 WHERE contype = 'f' AND convalidated <> $1
+    AND conrelid IN (SELECT oid FROM pg_class WHERE relkind = 'r' AND NOT relispartition))";
 
 constexpr std::string_view foreign_key_violation = "23503";
 
@@ -141,7 +143,8 @@ void replay_with_gaps(connection& replica, replayed_statement statement,
   } catch (const sql_error& error) {
     const std::vector<sql_statement> parsed = split_statements(statement.text, false);
     if (error.sqlstate() != foreign_key_violation || parsed.size() != 1) throw;
-    replica.run(fmt::format("ROLLBACK TO checked; {}", trust_foreign_keys));
+    replica.run("ROLLBACK TO checked");
+    replica.run(mark_foreign_keys, {parsed.front().validates_constraint() ? "true" : "false"});
     statement.text = parsed.front().with_unchecked_foreign_keys();
     replay(replica, statement);
   }

@@ -186,6 +186,7 @@ def test_schema_changes_and_foreign_keys_need_no_seeding(shop):
              "ALTER TABLE rep_new ADD FOREIGN KEY (id) REFERENCES other (id), ADD x numeric(4, 1)",
              "ALTER TABLE rep_new ADD CONSTRAINT later FOREIGN KEY (id) REFERENCES other NOT VALID",
              "ALTER TABLE rep_new VALIDATE CONSTRAINT later",
+             "ALTER TABLE other ALTER id TYPE bigint",
              "ALTER TABLE orders ADD luck float DEFAULT random()",
              "CREATE TABLE late PARTITION OF event FOR VALUES FROM (10) TO (20)",
              "INSERT INTO event SELECT n, 11 FROM generate_series(1, 9) n")
