@@ -23,7 +23,8 @@ class lazy_apply {
   static constexpr int burst_refreshes = 4;
   static constexpr std::chrono::milliseconds burst_time{100};
 
-  explicit lazy_apply(policy rules = {}) : policy_(rules) {}
+  lazy_apply() = default;
+  explicit lazy_apply(policy rules) : policy_(rules) {}
   void set_policy(policy rules) { policy_ = rules; }
 
   /// A read may have gone to any of these.

@@ -15,12 +15,12 @@ from pathlib import Path
 import psycopg
 
 import comparisons
-import freshness
 import plots
 import recovery
 import report
 import scale_out
 import sizes
+import staleness_bounds
 import targets
 from measuring import Run, Scenario, progress, step
 from rig import BINARY, ROOT, Rig
@@ -28,7 +28,8 @@ from stands import Library
 from study import FULL, QUICK, Findings, Lab, Plan, Study
 
 GROUPS = {"speed": comparisons.STUDIES, "replicas": scale_out.STUDIES, "targets": targets.STUDIES,
-          "freshness": freshness.STUDIES, "sizes": sizes.SCENARIOS, "recovery": recovery.SCENARIOS}
+          "staleness": staleness_bounds.STUDIES, "sizes": sizes.SCENARIOS,
+          "recovery": recovery.SCENARIOS}
 QUICK_GROUPS = ["speed", "replicas", "targets"]
 SCENARIOS = {scenario.name: scenario for group in GROUPS.values() for scenario in group}
 ERRORS = (AssertionError, OSError, psycopg.Error, subprocess.SubprocessError)

@@ -48,4 +48,4 @@ def bounds(lab: Lab) -> None:
     lab.check(dataset, fronts.values())
 
 
-STUDIES = [Study("freshness", "reads under bounds of 0 to 12 s, with eager and lazy apply", bounds)]
+STUDIES = [Study("bounds", "reads under bounds of 0 to 12 s, with eager and lazy apply", bounds)]
