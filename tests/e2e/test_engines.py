@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import re
 import signal
 import threading
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ import psycopg
 import pytest
 
 from kits import Database, Kit, all_kits
-from rig import Cluster, connect, rows, wait_for
+from rig import ROOT, Cluster, connect, rows, wait_for
 
 ACCOUNTS = 8
 WRITERS = 3
@@ -109,6 +110,17 @@ def new_ticket(cluster: Cluster) -> int:
     return rows(cluster.url, "INSERT INTO ticket (n) VALUES (0) RETURNING id")[0][0]
 
 
+def test_no_source_outside_an_engine_s_folder_includes_it():
+    names = "|".join(kit.name for kit in all_kits())
+    includers = {
+        str(path.relative_to(ROOT))
+        for folder in ("actors", "buffer", "cmd", "config", "engines", "routing")
+        for path in (ROOT / folder).rglob("*.?pp")
+        for name in re.findall(f'#include "engines/({names})/', path.read_text())
+        if not path.is_relative_to(ROOT / "engines" / name)}
+    assert includers == {"engines/registry.cpp"}
+
+
 @every_engine
 def test_reads_are_fresh_under_lag_and_routed_by_row_and_column(shared):
     _, cluster = shared
@@ -134,6 +146,83 @@ def test_two_dashes_begin_a_comment_as_the_engine_has_it(shared):
         assert read(db, "SELECT id -- 1\nFROM acct WHERE id = 2") == (2, "r1")
         assert read(db, "SELECT id --1\nFROM acct WHERE id = 2") == (
             (3, "primary") if kit.name == "mariadb" else (2, "r1"))
+
+
+@every_engine
+def test_sql_that_cannot_be_analysed_runs_on_the_primary(shared):
+    kit, cluster = shared
+    with cluster.paused(), connect(cluster.url) as db:
+        assert read(db, kit.opaque_read) == (0, "primary")
+        rows(cluster.url, kit.opaque_write)
+        assert read(db, "SELECT tag FROM acct WHERE id = 4") == (44, "primary")
+    cluster.settle()
+    assert kit.direct(cluster.replicas[0], "SELECT tag FROM acct WHERE id = 4") == [("44",)]
+
+
+@every_engine
+def test_columns_are_sent_as_the_nearest_types(shared):
+    kit, cluster = shared
+    expected = {declared: sent for sent, all_such in kit.types.items() for declared in all_such}
+    columns = ", ".join(f"c{number} {declared}" for number, declared in enumerate(expected))
+    with connect(cluster.url) as db:
+        db.execute(f"CREATE TABLE typed ({columns})")
+        found = [db.adapters.types[column.type_code].name
+                 for column in db.execute("SELECT * FROM typed").description]
+    assert dict(zip(expected, found)) == expected
+
+
+@every_engine
+def test_psycopg_with_its_defaults(shared):
+    """It opens transactions, sends batches in a pipeline, and prepares what it repeats."""
+    _, cluster = shared
+    pairs = [(number, f"it's {number}") for number in range(10)]
+    rows(cluster.url, "CREATE TABLE batch (id integer PRIMARY KEY, s varchar(9))")
+    with psycopg.connect(cluster.url) as db:
+        cursor = db.cursor()
+        cursor.executemany("INSERT INTO batch VALUES (%s, %s)", pairs)
+        assert cursor.rowcount == len(pairs)
+        db.commit()
+        with pytest.raises(psycopg.errors.UniqueViolation):
+            cursor.executemany("INSERT INTO batch VALUES (%s, %s)", [(10, "undone"), pairs[0]])
+        db.rollback()
+        cluster.settle()
+        for number, text in pairs:
+            assert read(db, "SELECT s FROM batch WHERE id = %s", number) == (text, "r1")
+        assert db.execute("SELECT * FROM batch ORDER BY id", binary=True).fetchall() == pairs
+
+
+@every_engine
+def test_hidden_writes_are_read_at_once_and_applied_once(shared):
+    kit, cluster = shared
+    with connect(cluster.url) as db:
+        db.execute("CREATE TABLE shop (id integer PRIMARY KEY)")
+        db.execute("CREATE TABLE item (shop integer REFERENCES shop (id) ON DELETE CASCADE)")
+        db.execute(kit.trigger.format("INSERT INTO ticket (n) VALUES (OLD.id)"))
+        db.execute("INSERT INTO shop VALUES (9); INSERT INTO item VALUES (9)")
+        # The primary has then drawn a key that no replica sees.
+        db.execute("BEGIN; INSERT INTO ticket (n) VALUES (0); ROLLBACK")
+        with cluster.paused():
+            db.execute("DELETE FROM shop WHERE id = 9")
+            assert read(db, "SELECT count(*) FROM item") == (0, "primary")
+            key, place = read(db, "SELECT id FROM ticket WHERE n = 9")
+            assert place == "primary"
+    cluster.settle()
+    assert kit.direct(cluster.replicas[0], "SELECT id, n FROM ticket") == [(str(key), "9")]
+    assert kit.direct(cluster.replicas[0], "SELECT count(*) FROM item") == [("0",)]
+
+
+@engines_with_servers
+def test_transactions_are_applied_in_the_order_of_their_commits(shared):
+    kit, cluster = shared
+    tags = "SELECT tag FROM acct WHERE id IN (0, 7) ORDER BY id"
+    with connect(cluster.url) as early, connect(cluster.url) as late:
+        early.execute("BEGIN; UPDATE acct SET tag = 1 WHERE id = 0")
+        late.execute("UPDATE acct SET tag = 2 WHERE id = 7")
+        cluster.settle()
+        assert kit.direct(cluster.replicas[0], tags) == [("0",), ("2",)]
+        early.execute("UPDATE acct SET tag = tag * 10 WHERE id = 7; COMMIT")
+    cluster.settle()
+    assert kit.direct(cluster.replicas[0], tags) == [("1",), ("20",)]
 
 
 @every_engine
@@ -202,6 +291,18 @@ def test_a_new_replica_is_seeded_under_load(shared):
         wait_for("it to serve", lambda: cluster.states() == ["serving"] * 2)
     load.assert_all_once_in(kit, [added])
     cluster.cli("replica", "remove", "added")
+
+
+@every_engine
+def test_a_restart_under_load_resumes_and_seeds_nothing(shared):
+    kit, cluster = shared
+    cluster.settle()
+    load, seeded = Transfers(cluster), seedings(cluster)
+    with load.running():
+        assert cluster.front.stop() == 0
+        cluster.front.start()
+    load.assert_all_once_in(kit, cluster.replicas)
+    assert seedings(cluster) == seeded
 
 
 @every_engine

@@ -73,6 +73,17 @@ def test_psql_shows_tags_and_values(shared):
         "CREATE SEQUENCE", "SET", "5"]
 
 
+def test_sql_keeps_psql_whole_and_takes_set_term(shared, tmp_path):
+    (tmp_path / "script.sql").write_text("""
+        CREATE FUNCTION whole RETURNS INT AS DECLARE n INT = 0;
+        BEGIN WHILE (n < 2) DO BEGIN n = n + 1; END RETURN n; END;
+        SET TERM ^ ;
+        CREATE FUNCTION marked RETURNS INT AS BEGIN RETURN whole(); END^
+        SET TERM ; ^
+        SELECT marked() AS n FROM rdb$database;""")
+    assert shared.cli("sql", "--format", "csv", "-f", tmp_path / "script.sql").stdout == "n\n2\n"
+
+
 def test_jdbc_with_its_defaults(shared, tmp_path):
     (tmp_path / "Program.java").write_text(JDBC_PROGRAM)
     output = subprocess.run(

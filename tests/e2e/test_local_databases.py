@@ -28,13 +28,15 @@ def psql(command: str, statement: str) -> str:
 
 @pytest.mark.parametrize("arguments, engine, other", [
     ([], "sqlite", "postgresql"), (["--engine", "postgresql"], "postgresql", "sqlite"),
-    (["--engine", "mariadb"], "mysql", "sqlite")])
+    (["--engine", "mariadb"], "mysql", "sqlite"),
+    (["--engine", "firebird"], "firebird", "sqlite")])
 def test_local_databases_serve_psql_and_outlast_a_crash(rig, arguments, engine, other):
     cluster = rig.configure(None, [])
     cluster.config.write_text(cluster.config.read_text().replace('data_dir = "data"', ""))
     command = start(cluster, *arguments)
     assert (cluster.front.folder / "hihooi-data").is_dir()
-    psql(command, "CREATE TABLE t (id int PRIMARY KEY, s text); INSERT INTO t VALUES (1, 'a');")
+    psql(command, "CREATE TABLE t (id int PRIMARY KEY, s varchar(9));"
+                  "INSERT INTO t VALUES (1, 'a');")
     cluster.settle()
     assert psql(command, "SELECT s FROM t WHERE id = 1") == "a\n"
     status = cluster.status()

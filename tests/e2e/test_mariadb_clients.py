@@ -113,7 +113,10 @@ def test_sql_keeps_a_procedure_whole(cluster):
           WHILE n < 2 DO BEGIN SET n = n + 1; END; END WHILE;
           SELECT n;
         END;
-        CALL whole()"""
+        DELIMITER //
+        CREATE PROCEDURE marked() BEGIN CALL whole(); END//
+        DELIMITER ;
+        CALL marked()"""
     assert cluster.cli("sql", "--format", "csv", input=script).stdout == "n\n2\n"
 
 

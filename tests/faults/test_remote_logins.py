@@ -34,14 +34,17 @@ def expose(cluster: Cluster) -> str:
     return cluster.url.replace("127.0.0.1", ADDRESS)
 
 
-def test_an_engine_with_no_logins_needs_a_configured_user(rig):
+@pytest.mark.parametrize("engine", ["sqlite", "firebird"])
+def test_an_engine_with_no_logins_needs_a_configured_user(rig, engine):
     cluster = rig.configure(None, [])
+    cluster.front.command += ["--engine", engine]
     remote = expose(cluster)
-    assert "[[user]]" in cluster.cli("start", check=False).stderr
+    assert "[[user]]" in cluster.cli("start", "--engine", engine, check=False).stderr
     with cluster.config.open("a") as config:
         config.write(f'[[user]]\nname = "postgres"\npassword = "{PASSWORD}"\n')
     cluster.start()
-    assert rows(remote, "SELECT 1") == [(1,)]
+    rows(remote, "CREATE TABLE t (n integer)")
+    assert rows(remote, "SELECT count(*) FROM t") == [(0,)]
     with pytest.raises(psycopg.OperationalError, match="password authentication failed"):
         connect(remote, password="wrong")
 

@@ -17,6 +17,11 @@ class Database(Protocol):
 class Kit(ABC):
     name: str  # As `start --engine` takes it.
     generated_key: str  # The definition of a key column that numbers itself.
+    trigger: str  # Makes one that runs the statement {} after each row that is deleted from shop.
+    # A read and a write of the tag of account 4, in SQL that hihooi cannot analyse.
+    opaque_read: str
+    opaque_write: str
+    types: dict[str, list[str]]  # The declarations that clients are sent as each type.
     has_server = True  # Then a database also has `kill` and `start`, as a rig's Server does.
 
     def __init__(self, rig: Rig) -> None:

@@ -42,6 +42,17 @@ class MariaDBServer(Server):
 class MariaDB(Kit):
     name = "mariadb"
     generated_key = "integer AUTO_INCREMENT PRIMARY KEY"
+    trigger = "CREATE TRIGGER gone AFTER DELETE ON shop FOR EACH ROW {}"
+    opaque_read = "SELECT `tag` FROM acct WHERE id = 4"
+    opaque_write = "INSERT INTO acct (id) VALUES (4) ON DUPLICATE KEY UPDATE tag = 44"
+    types = {"int2": ["boolean", "tinyint", "smallint", "year"],
+             "int4": ["smallint unsigned", "mediumint", "int"], "int8": ["int unsigned", "bigint"],
+             "numeric": ["decimal(9,2)", "bigint unsigned"], "float4": ["float"],
+             "float8": ["double"], "text": ["text"], "json": ["json"], "uuid": ["uuid"],
+             "varchar": ["char(2)", "varchar(2)", "enum('a')", "set('a')", "inet4", "inet6"],
+             "date": ["date"], "time": ["time"], "timestamp": ["datetime"],
+             "timestamptz": ["timestamp NULL"],
+             "bytea": ["binary(2)", "varbinary(2)", "blob", "bit(2)", "point"]}
 
     @cached_property
     def template(self) -> Path:

@@ -19,6 +19,12 @@ class File:
 class SQLite(Kit):
     name = "sqlite"
     generated_key = "INTEGER PRIMARY KEY AUTOINCREMENT"
+    trigger = "CREATE TRIGGER gone AFTER DELETE ON shop BEGIN {}; END"
+    opaque_read = "SELECT [tag] FROM acct WHERE id = 4"
+    opaque_write = "UPDATE OR REPLACE acct SET tag = 44 WHERE id = 4"
+    types = {"bool": ["BOOLEAN"], "int8": ["SMALLINT", "INTEGER"], "float8": ["REAL", "DOUBLE"],
+             "numeric": ["NUMERIC", "DECIMAL(9, 2)"], "bytea": ["BLOB"],
+             "text": ["TEXT", "VARCHAR(2)", "DATE", "TIMESTAMP"]}
     has_server = False
 
     def database(self) -> File:
