@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psycopg
 import pytest
 
+from jdbc import run_java
 from kits import Database, Kit, all_kits
 from rig import ROOT, Cluster, connect, rows, wait_for
 
@@ -189,6 +190,14 @@ def test_psycopg_with_its_defaults(shared):
         for number, text in pairs:
             assert read(db, "SELECT s FROM batch WHERE id = %s", number) == (text, "r1")
         assert db.execute("SELECT * FROM batch ORDER BY id", binary=True).fetchall() == pairs
+
+
+@every_engine
+def test_jdbc_with_its_defaults(shared):
+    _, cluster = shared
+    rows(cluster.url, "CREATE TABLE driven (id integer PRIMARY KEY, s varchar(9))")
+    cluster.settle()
+    run_java("AnyEngineClient", cluster)
 
 
 @every_engine

@@ -1,12 +1,12 @@
 """What PostgreSQL's clients get from Firebird, and what they cannot reach."""
 
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
 import pytest
 
 from firebird_rig import new_file
+from jdbc import run_java
 from rig import Cluster, connect, pg_tool, wait_for
 
 SCHEMA = """
@@ -15,31 +15,6 @@ CREATE TABLE acct (id INTEGER PRIMARY KEY, bal NUMERIC(10, 2) NOT NULL, name VAR
 COMMIT;
 INSERT INTO acct (id, bal) VALUES (1, 0); INSERT INTO acct (id, bal) VALUES (2, 0)"""
 ENDLESS = "rdb$types a, rdb$types b, rdb$types c, rdb$types d"
-
-JDBC_PROGRAM = """
-import java.math.BigDecimal;
-import java.sql.*;
-
-class Program {
-  public static void main(String[] arguments) throws Exception {
-    Connection db = DriverManager.getConnection(arguments[0], "ann", "");
-    db.setAutoCommit(false);
-    PreparedStatement add = db.prepareStatement("INSERT INTO acct VALUES (?, ?, ?, ?)");
-    PreparedStatement find = db.prepareStatement("SELECT bal, name, since FROM acct WHERE id = ?");
-    for (int id = 100; id < 108; ++id) {
-      add.setInt(1, id);
-      add.setBigDecimal(2, new BigDecimal("12345678.90"));
-      add.setString(3, "abc");
-      add.setTimestamp(4, Timestamp.valueOf("2024-02-29 01:02:03.25"));
-      add.executeUpdate();
-      db.commit();
-      find.setInt(1, id);
-      ResultSet row = find.executeQuery();
-      row.next();
-      System.out.printf("%s %s %s%n", row.getObject("bal"), row.getObject(2), row.getObject(3));
-    }
-  }
-}"""
 
 
 @pytest.fixture(scope="module")
@@ -84,13 +59,8 @@ def test_sql_keeps_psql_whole_and_takes_set_term(shared, tmp_path):
     assert shared.cli("sql", "--format", "csv", "-f", tmp_path / "script.sql").stdout == "n\n2\n"
 
 
-def test_jdbc_with_its_defaults(shared, tmp_path):
-    (tmp_path / "Program.java").write_text(JDBC_PROGRAM)
-    output = subprocess.run(
-        ["java", "-XX:TieredStopAtLevel=1", "-cp", "/usr/share/java/postgresql.jar", "Program.java",
-         f"jdbc:postgresql://127.0.0.1:{shared.front.port}/app"],
-        cwd=tmp_path, stdout=subprocess.PIPE, text=True, check=True, timeout=100).stdout
-    assert output.splitlines() == ["12345678.90 abc 2024-02-29 01:02:03.25"] * 8
+def test_jdbc_with_its_defaults(shared):
+    assert run_java("FirebirdClient", shared) == ["12345678.90 abc 2024-02-29 01:02:03.25"] * 8
 
 
 def test_errors_have_postgresql_s_codes(db):

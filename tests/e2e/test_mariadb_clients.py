@@ -2,7 +2,6 @@
 
 import datetime as dt
 import os
-import subprocess
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
@@ -12,8 +11,9 @@ import psycopg
 import pytest
 from psycopg import errors
 
+from jdbc import run_java
 from kits.mariadb import MariaDB
-from rig import PASSWORD, ROOT, Cluster, connect, pg_tool, rows, url, wait_for
+from rig import PASSWORD, Cluster, connect, pg_tool, rows, url, wait_for
 
 TYPED = {
     "tinyint": -128,
@@ -128,12 +128,7 @@ def test_a_procedure_that_refuses_a_zone_is_not_run_again(cluster):
 
 
 def test_jdbc(cluster):
-    done = subprocess.run(
-        ["java", "-XX:TieredStopAtLevel=1", "-Duser.timezone=UTC", "-cp",
-         "/usr/share/java/postgresql.jar", ROOT / "tests/e2e/clients/MariaDbClient.java",
-         f"jdbc:postgresql://127.0.0.1:{cluster.front.port}/app?user=postgres&password={PASSWORD}"],
-        capture_output=True, text=True, timeout=120)
-    assert done.returncode == 0, done.stderr
+    run_java("MariaDbClient", cluster)
 
 
 def test_a_connections_own_state_keeps_its_reads_on_the_primary(cluster):

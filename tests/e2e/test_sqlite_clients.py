@@ -1,41 +1,15 @@
 """PostgreSQL's clients before SQLite: types, errors, hidden writes, and other files."""
 
 import struct
-import subprocess
 
 import psycopg
 import pytest
 
+from jdbc import run_java
 from rig import connect, pg_tool
 from test_engines import read
 from wire import SYNC, Wire, bind, execute, message, parse
 from wire import sqlstate as sqlstate_in
-
-JDBC_PROGRAM = """
-import java.sql.*;
-
-class Program {
-  public static void main(String[] arguments) throws Exception {
-    Connection db = DriverManager.getConnection(arguments[0], "ann", "");
-    db.createStatement().execute("CREATE TABLE jdbc (id INTEGER PRIMARY KEY, r REAL, b BLOB)");
-    db.setAutoCommit(false);
-    PreparedStatement add =
-        db.prepareStatement("INSERT INTO jdbc (r, b) VALUES (?, ?)", new String[] {"id"});
-    PreparedStatement find = db.prepareStatement("SELECT r, b, id + 1 FROM jdbc WHERE id = ?");
-    for (int round = 0; round < 8; ++round) {
-      add.setDouble(1, 0.1);
-      add.setBytes(2, new byte[] {0, -1});
-      add.executeUpdate();
-      ResultSet key = add.getGeneratedKeys();
-      key.next();
-      find.setLong(1, key.getLong(1));
-      db.commit();
-      ResultSet row = find.executeQuery();
-      row.next();
-      System.out.printf("%s %s %s%n", row.getObject(1), row.getBytes(2)[1], row.getLong(3));
-    }
-  }
-}"""
 
 
 @pytest.fixture
@@ -69,13 +43,8 @@ def test_psycopg_s_values_keep_their_types(db, marker, binary):
     assert repr(found) == repr(values)
 
 
-def test_jdbc_with_its_defaults(sqlite_cluster, tmp_path):
-    (tmp_path / "Program.java").write_text(JDBC_PROGRAM)
-    output = subprocess.run(
-        ["java", "-XX:TieredStopAtLevel=1", "-cp", "/usr/share/java/postgresql.jar", "Program.java",
-         f"jdbc:postgresql://127.0.0.1:{sqlite_cluster.front.port}/app"],
-        cwd=tmp_path, stdout=subprocess.PIPE, text=True, check=True, timeout=100).stdout
-    assert output.splitlines() == [f"0.1 -1 {number}" for number in range(2, 10)]
+def test_jdbc_with_its_defaults(sqlite_cluster):
+    assert run_java("SqliteClient", sqlite_cluster) == [f"0.1 -1 {key}" for key in range(2, 10)]
 
 
 def test_a_statement_keeps_the_types_that_its_client_was_last_shown(sqlite_cluster, db):
