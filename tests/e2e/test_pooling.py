@@ -43,6 +43,14 @@ def test_clients_share_backends_and_keep_their_settings(cluster):
         list(pool.map(work, range(12)))
 
 
+@pytest.mark.parametrize("name, value", [("consistency", "strong"), ("last_route", "primary")])
+def test_a_prepared_show_of_our_own_settings_works_on_a_new_backend(cluster, name, value):
+    with connect(cluster.url, prepare_threshold=0, application_name=name) as db:
+        for _ in range(2):
+            assert db.execute(f"SHOW hihooi.{name}").fetchone()[0].startswith(value)
+            crowd_out(cluster)
+
+
 def test_nothing_passes_to_the_next_client(cluster):
     question = "SELECT current_user, current_setting('work_mem'), pg_backend_pid()"
     with ExitStack() as stack:

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "actors/session/primary/own_settings.hpp"
+
 namespace hihooi::actors {
 namespace {
 
@@ -53,6 +55,7 @@ std::optional<wire::report> prepared_statements::parse(const statement_ptr& pars
   if (primary_->server().statements.size() > client_.statements.size() + max_foreign_statements) {
     close_foreign(*primary_, client_);
   }
+  if (parsed->facts().is_utility) tell_own_settings(client_, primary_, parsed->facts());
   const relay::undo undo = restoring(name);
   client_.statements[name] = parsed;
   primary_->parse(name, parsed->identity, parsed->sql, parsed->declared_types, sender::client,
@@ -80,6 +83,7 @@ statement_ptr prepared_statements::provide(std::string_view name) {
     return nullptr;
   }
   statement_ptr prepared = held->second;
+  if (prepared->facts().is_utility) tell_own_settings(client_, primary_, prepared->facts());
   primary_->prepare(key, prepared->identity, prepared->sql, prepared->parameter_types(),
                     sender::hidden);
   return prepared;

@@ -77,7 +77,6 @@ class primary_path {
   void open_block();
   void catch_up_before(const bound_statement& next);
   void record(const bound_statement& next);
-  void show_own_settings(const bound_statement& next);
   task<> announce(const bound_statement& next);
   void forward(const wire::message& message, const bound_statement& next);
 

@@ -1,5 +1,4 @@
-#include <fmt/format.h>
-
+#include "actors/session/primary/own_settings.hpp"
 #include "actors/session/primary/primary_path.hpp"
 #include "actors/session/replica/named_route.hpp"
 #include "actors/session/traffic/client_fallbacks.hpp"
@@ -43,23 +42,6 @@ std::optional<wire::report> primary_path::objection(const statement& query) cons
 void primary_path::raise(const wire::report& error) {
   primary_->substitute_next_error(error);
   primary_->run("hihooi:fail", primary_.server().access().failing_statement(), sender::hidden);
-}
-
-/// The primary answers SHOW for `hihooi.*`, once it has been told the values that only we know.
-void primary_path::show_own_settings(const bound_statement& next) {
-  if (client_.transaction.is_failed() || next.facts->effects.changes_settings) return;
-  const engines::client_access& access = primary_.server().access();
-  const session_settings& settings = client_.settings;
-  for (const std::string& name : next.facts->setting_names) {
-    const std::optional<std::string_view> initial = own_default(name);
-    if (name == last_route_setting) {
-      const route_note& last = client_.last_route;
-      const std::string text = fmt::format("{}: {}", last.place(), last.explanation());
-      primary_->run("hihooi:set", access.assign(name, text), sender::hidden);
-    } else if (initial && settings.value_of(name).empty() && !settings.may_have_set(name)) {
-      primary_->run("hihooi:set", access.assign(name, *initial), sender::hidden);
-    }
-  }
 }
 
 /// Does on the primary what earlier statements have left undone, where this one could tell.
@@ -106,7 +88,7 @@ task<> primary_path::announce(const bound_statement& next) {
   const routing::statement_facts& facts = *next.facts;
   transaction_state& transaction = client_.transaction;
   session_settings& settings = client_.settings;
-  show_own_settings(next);
+  tell_own_settings(client_, primary_, facts);
   catch_up_before(next);
   record(next);
   // EXECUTE does not know its query.

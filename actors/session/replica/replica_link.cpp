@@ -120,7 +120,7 @@ task<bool> replica_link::open() {
       target_->complain("the client's login has other rights there than on the primary");
       co_return false;
     }
-    if (!is_mixed()) client_.replica_rights = rights;
+    if (!is_mixed() && rights != 0) client_.replica_rights = rights;
   } catch (const connection_ended& refusal) {
     if (!server().is_withdrawn()) target_->complain(refusal.reason());
     co_return false;
