@@ -30,6 +30,10 @@ void check_vacant(const Map& objects, std::string_view name, const char* code, c
   }
 }
 
+bool hides_columns(const server_statement& statement) {
+  return statement.query && statement.query->hides_columns();
+}
+
 void settle_types(server_statement& statement) {
   std::vector<std::uint32_t>& oids = statement.parameter_types;
   std::vector<sql_type> types(oids.size());
@@ -169,7 +173,8 @@ void server_conversation::bind(const bind_message& request) {
   for (std::size_t i = 0; i < request.result_formats.size(); ++i) {
     portal->binary.push_back(request.result_formats.is_binary(i));
   }
-  if (portal->binary.size() > 1 && portal->binary.size() != portal->columns.size()) {
+  if (portal->binary.size() > 1 && portal->binary.size() != portal->columns.size() &&
+      !(portal->columns.empty() && hides_columns(*portal->statement))) {
     throw sql_error("08P01", "bind message has the wrong number of result formats");
   }
   executor_.portals[std::string{request.portal}] = std::move(portal);
@@ -206,8 +211,12 @@ void server_conversation::describe_portal(const std::string& name) {
 
 void server_conversation::recall_types(std::string_view body) {
   reader in{body};
-  std::vector<result_column>& columns = find_portal(in.text())->columns;
+  const std::shared_ptr<server_portal> portal = find_portal(in.text());
+  std::vector<result_column>& columns = portal->columns;
   const std::vector<column_description> shown = read_row_description(in.rest());
+  if (columns.empty() && hides_columns(*portal->statement)) {
+    for (const column_description& column : shown) columns.push_back({std::string{column.name}});
+  }
   if (shown.size() == columns.size()) {
     for (std::size_t i = 0; i < shown.size(); ++i)
       columns[i].type = type_with_oid(shown[i].type_oid);

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+import struct
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
@@ -14,6 +15,7 @@ from psycopg import errors
 from jdbc import run_java
 from kits.mariadb import MariaDB
 from rig import PASSWORD, Cluster, connect, pg_tool, rows, url, wait_for
+from wire import SYNC, Wire, bind, execute, message, parse, text
 
 TYPED = {
     "tinyint": -128,
@@ -254,8 +256,27 @@ def test_a_pooled_connection_gives_no_revoked_right_to_a_new_client(cluster, use
             rows(login, query)
 
 
-def test_a_full_pool_hands_over_no_revoked_right(rig):
-    cluster = MariaDB(rig).cluster(0, listen="threads = 1", extra="[pool]\nsize = 2")
+@pytest.fixture(scope="module")
+def two_backends(module_rig) -> Cluster:
+    return MariaDB(module_rig).cluster(0, listen="threads = 1", extra="[pool]\nsize = 2")
+
+
+def test_a_prepared_call_keeps_its_columns_on_another_backend(two_backends):
+    rows(two_backends.url, "CREATE PROCEDURE pair() SELECT 1 AS n, 2 AS m")
+    first_in_binary = message("B", text("", "q") + struct.pack("!5h", 0, 0, 2, 1, 0))
+    with Wire(two_backends.url) as client:
+        client.exchange(parse("CALL pair()", "q") + bind(name="q") + message("D", b"P\0")
+                        + execute() + SYNC)
+        with connect(two_backends.url, application_name="other") as one, connect(
+                two_backends.url, application_name="other") as two:
+            one.execute("BEGIN; SELECT 1")
+            two.execute("BEGIN; SELECT 1")
+        replies = client.exchange(first_in_binary + execute() + SYNC)
+    assert replies[1] == ("D", struct.pack("!hiqi", 2, 8, 1, 1) + b"2")
+
+
+def test_a_full_pool_hands_over_no_revoked_right(two_backends):
+    cluster = two_backends
     cluster.primary.run(f"""
         CREATE TABLE t (n int); CREATE USER ann IDENTIFIED BY '{PASSWORD}'; CREATE DATABASE other;
         CREATE FUNCTION other.f() RETURNS int SQL SECURITY INVOKER RETURN 1;

@@ -90,6 +90,9 @@ def test_no_statement_reaches_another_file(db, tmp_path):
             f"SELECT load_extension('{file}')", f"SELECT \"LOAD_EXTENSION\"('{file}', 'f')",
             f"PRAGMA temp_store_directory = '{tmp_path}'"]:
         assert sqlstate(db, statement) == "42501", statement
+    for statement in "VACUUM INTO %s", "ATTACH %s AS other":
+        with pytest.raises(psycopg.errors.InsufficientPrivilege):
+            db.execute(statement, [str(file)])
     assert not list(tmp_path.iterdir())
 
 
