@@ -159,6 +159,10 @@ struct catalog {
   std::vector<std::string> transition_tables;  ///< What triggers call the rows that fired them.
   /// Whatever is neither a query, transaction control nor a setting may commit, even in a block.
   bool ddl_commits = false;
+  /// No comment holds code, and `--` begins one whatever follows it. For the approximate dialect.
+  bool plain_comments = false;
+  /// Code that the analysis cannot see may commit writes apart from its caller's transaction.
+  bool autonomous_transactions = false;
   /// If any are given, to set another whose name has no dot is opaque: it is the engine's own.
   std::vector<std::string> followed_settings;
 };

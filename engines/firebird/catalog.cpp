@@ -5,7 +5,6 @@
 #include "engines/firebird/firebird.hpp"
 #include "engines/firebird/schema/relations.hpp"
 #include "engines/wire/sql_lexer.hpp"
-#include "routing/engine_traits.hpp"
 
 namespace hihooi::engines::firebird {
 namespace {
@@ -175,13 +174,12 @@ void distrust_hidden_calls(transaction& within, routing::catalog& catalog) {
 }  // namespace
 
 routing::catalog blank_catalog() {
-  routing::catalog catalog{.hidden_columns = local_values,
-                           .system_schema = main_schema,
-                           .dialect = routing::sql_dialect::approximate,
-                           .ddl_commits = true};
-  set_trait(catalog, routing::plain_comments);
-  set_trait(catalog, routing::autonomous_transactions);
-  return catalog;
+  return {.hidden_columns = local_values,
+          .system_schema = main_schema,
+          .dialect = routing::sql_dialect::approximate,
+          .ddl_commits = true,
+          .plain_comments = true,
+          .autonomous_transactions = true};
 }
 
 routing::catalog load_catalog(transaction& within) {
@@ -207,9 +205,8 @@ routing::catalog load_catalog(transaction& within) {
                                .name = "rdb$database",
                                .kind = routing::relation_kind::other,
                                .writes_anything = true});
-  const bool has_autonomous_code = within.integer(autonomous_code_query) != 0;
-  set_trait(catalog, routing::autonomous_transactions, has_autonomous_code);
-  if (has_autonomous_code) distrust_hidden_calls(within, catalog);
+  catalog.autonomous_transactions = within.integer(autonomous_code_query) != 0;
+  if (catalog.autonomous_transactions) distrust_hidden_calls(within, catalog);
   return catalog;
 }
 

@@ -9,7 +9,6 @@
 #include "engines/sqlite/sqlite.hpp"
 #include "engines/sqlite/table_shape.hpp"
 #include "engines/wire/sql_lexer.hpp"
-#include "routing/engine_traits.hpp"
 
 namespace hihooi::engines::sqlite {
 namespace {
@@ -181,11 +180,10 @@ relation_map load_relations(connection& database) {
 }  // namespace
 
 routing::catalog blank_catalog() {
-  routing::catalog catalog{.hidden_columns = {"_rowid_", "oid", "rowid"},
-                           .system_schema = main_schema,
-                           .dialect = routing::sql_dialect::approximate};
-  set_trait(catalog, routing::plain_comments);
-  return catalog;
+  return {.hidden_columns = {"_rowid_", "oid", "rowid"},
+          .system_schema = main_schema,
+          .dialect = routing::sql_dialect::approximate,
+          .plain_comments = true};
 }
 
 routing::catalog load_catalog(connection& database) {

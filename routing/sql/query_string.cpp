@@ -1,6 +1,5 @@
 #include "routing/sql/query_string.hpp"
 
-#include "routing/engine_traits.hpp"
 #include "routing/sql/statement_walker.hpp"
 #include "routing/sql/table_effects.hpp"
 #include "routing/sql/unseen_code.hpp"
@@ -85,7 +84,7 @@ bool may_change_scope(const statement_facts& facts) {
 /// What an autonomous transaction writes is committed even if its caller stays open or rolls back.
 std::shared_ptr<const statement_facts> with_autonomy(std::shared_ptr<const statement_facts> facts,
                                                      const catalog& schema) {
-  if (!facts->may_change_schema || !has_trait(schema, autonomous_transactions)) return facts;
+  if (!facts->may_change_schema || !schema.autonomous_transactions) return facts;
   auto committing = std::make_shared<statement_facts>(*facts);
   committing->control = transaction_control::unknown;
   committing->commits = commit_style::by_itself;

@@ -4,7 +4,6 @@
 #include <array>
 #include <charconv>
 
-#include "routing/engine_traits.hpp"
 #include "routing/sql/lexer.hpp"
 
 namespace hihooi::routing::sql {
@@ -73,7 +72,7 @@ bool is_ambiguous(const token& item, std::string_view sql, const catalog& schema
     case token_kind::quoted_name: return item.text.size() > max_name_bytes;
     case token_kind::escaped_string: return item.text.front() != 'x' && item.text.front() != 'X';
     case token_kind::comment:
-      return (may_be_code(item.text) && !has_trait(schema, plain_comments)) ||
+      return (may_be_code(item.text) && !schema.plain_comments) ||
              item.text.find("/*", 1) != std::string_view::npos ||
              (rest.starts_with('\r') && !rest.starts_with("\r\n"));
     default: return false;

@@ -1,4 +1,3 @@
-#include "routing/engine_traits.hpp"
 #include "tests/unit/routing/sql/sample_catalog.hpp"
 #include "tests/unit/routing/sql/summary.hpp"
 
@@ -258,7 +257,7 @@ TEST_CASE("a comment is code only for an engine that may run it") {
   catalog schema = sample_catalog();
   schema.dialect = sql_dialect::approximate;
   for (const bool is_plain : {false, true}) {
-    set_trait(schema, plain_comments, is_plain);
+    schema.plain_comments = is_plain;
     analyzer analysis(share(schema));
     const char* reads = is_plain ? "acct(id)[id = 1]" : "everything";
     check_reads(analysis, {{"SELECT id FROM acct WHERE id = 1 -- 1", "acct(id)[id = 1]"},
