@@ -103,6 +103,12 @@ def read(db: psycopg.Connection, statement: str, *parameters: object) -> tuple[o
     return value, db.execute("SHOW hihooi.last_route").fetchone()[0].partition(":")[0]
 
 
+def sqlstate(db: psycopg.Connection, statement: str) -> str:
+    with pytest.raises(psycopg.Error) as refused:
+        db.execute(statement)
+    return refused.value.sqlstate
+
+
 def seedings(cluster: Cluster) -> int:
     return cluster.front.log().count("is seeded at TSID")
 

@@ -8,6 +8,7 @@ import pytest
 from firebird_rig import new_file
 from jdbc import run_java
 from rig import Cluster, connect, pg_tool, wait_for
+from test_engines import sqlstate
 
 SCHEMA = """
 CREATE TABLE acct (id INTEGER PRIMARY KEY, bal NUMERIC(10, 2) NOT NULL, name VARCHAR(3),
@@ -26,12 +27,6 @@ def shared(module_rig) -> Cluster:
 def db(shared):
     with connect(shared.url) as connection:
         yield connection
-
-
-def sqlstate(db: psycopg.Connection, statement: str) -> str:
-    with pytest.raises(psycopg.Error) as refused:
-        db.execute(statement)
-    return refused.value.sqlstate
 
 
 def test_psql_shows_tags_and_values(shared):

@@ -7,7 +7,7 @@ import pytest
 
 from jdbc import run_java
 from rig import connect, pg_tool
-from test_engines import read
+from test_engines import read, sqlstate
 from wire import SYNC, Wire, bind, execute, message, parse
 from wire import sqlstate as sqlstate_in
 
@@ -16,12 +16,6 @@ from wire import sqlstate as sqlstate_in
 def db(sqlite_cluster):
     with connect(sqlite_cluster.url) as connection:
         yield connection
-
-
-def sqlstate(db: psycopg.Connection, statement: str) -> str:
-    with pytest.raises(psycopg.Error) as refused:
-        db.execute(statement)
-    return refused.value.sqlstate
 
 
 def test_psql_shows_tags_and_values(sqlite_cluster):
