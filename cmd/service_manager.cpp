@@ -18,7 +18,7 @@ service_manager::service_manager() {
 }
 
 void service_manager::notify(std::string_view state) const {
-  if (socket_.empty()) return;
+  if (!is_present()) return;
   sockaddr_un address{.sun_family = AF_UNIX};
   const std::size_t length = socket_.copy(address.sun_path, sizeof address.sun_path);
   if (socket_.starts_with('@')) address.sun_path[0] = '\0';

@@ -12,6 +12,8 @@ class service_manager {
   /// thread.
   service_manager();
 
+  bool is_present() const { return !socket_.empty(); }
+
   /// Such as "READY=1". Thread-safe, and never blocks.
   void notify(std::string_view state) const;
 

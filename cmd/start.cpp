@@ -6,6 +6,7 @@
 #include <climits>
 #include <nlohmann/json.hpp>
 
+#include "actors/controller/monitoring/events.hpp"
 #include "actors/node/node.hpp"
 #include "cmd/command.hpp"
 #include "cmd/output.hpp"
@@ -73,7 +74,7 @@ std::string node_name(const invocation& call) {
 }
 
 void announce(const actors::node_options& node, const config::settings& settings,
-              const std::string& connect_command, bool as_json) {
+              const std::string& connect_command, bool as_json, bool wants_events) {
   const std::string sql = to_string(settings.listen.sql);
   const std::string admin = to_string(settings.listen.admin);
   const bool serves_sql = node.roles.contains(actors::role::session);
@@ -87,6 +88,8 @@ void announce(const actors::node_options& node, const config::settings& settings
     if (serves_sql) document["sql"] = sql;
     if (!connect_command.empty()) document["connect"] = connect_command;
     print_json(document);
+  } else if (serves_sql && !connect_command.empty() && wants_events) {
+    spdlog::info("connect with: {}", connect_command);
   } else if (serves_sql && !connect_command.empty()) {
     const std::string text = fmt::format(
         "\nhihooi is serving a {} primary and {} replicas from {}\nConnect with:\n\n    {}\n\n"
@@ -114,14 +117,21 @@ config::log_settings with_options(config::log_settings log, const invocation& ca
   return log;
 }
 
-void serve(const invocation& call, actors::node_options& options, server_log& log) {
-  const service_manager manager;
+/// Whether a program reads what it prints, which must then be events alone.
+bool wants_events(const config::log_settings& log, const service_manager& manager) {
+  return log.format == config::log_format::json || manager.is_present();
+}
+
+void serve(const invocation& call, actors::node_options& options, server_log& log,
+           const service_manager& manager) {
+  actors::keep_log_events();
   server_process process;
   const std::stop_callback on_stop{process.stop().get_token(),
                                    [&] { manager.notify("STOPPING=1"); }};
   options.on_under_way = [&] { log.release(); };
   options.on_ready = [&](const config::settings& settings, const std::string& connect_command) {
-    announce(options, settings, connect_command, call.json);
+    announce(options, settings, connect_command, call.json,
+             wants_events(options.configuration.log, manager));
     manager.notify("READY=1");
   };
   options.await_reload = [&] { return process.await_hangup(); };
@@ -143,17 +153,18 @@ exit_code run_start(const invocation& call) {
           call.option("name") || call.option("join") || roles_of(call) != actors::all_roles(),
       .join = addresses_to_join(call),
       .local_engine = config::engine_named(call.option("engine").value_or(""))};
-  config::log_settings logging = with_options({}, call);
+  const service_manager manager;
+  config::log_settings& logging = options.configuration.log;
+  logging = with_options({}, call);
   server_log log{logging};
   try {
     options.configuration = call.load_configuration(config::database_urls::needed);
-    logging = options.configuration.log = with_options(options.configuration.log, call);
+    logging = with_options(logging, call);
     log.configure(logging);
-    serve(call, options, log);
+    serve(call, options, log, manager);
     return exit_code::success;
   } catch (const std::exception& error) {
-    // A person at a terminal gets the message as from any other command.
-    if (logging.format == config::log_format::text && isatty(STDERR_FILENO) != 0) throw;
+    if (!wants_events(logging, manager)) throw;
     log.drop_held_lines();
     spdlog::error("cannot start: {}", describe(error));
     if (call.json) throw;

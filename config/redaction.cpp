@@ -42,6 +42,8 @@ constexpr auto lead_ins = std::to_array<lead_in>({
     {"value of '"},
     {"range in '"},
     {"near '"},
+    {", record '"},
+    {"partition for value"},
     {"illegal ", " '"},
     // Firebird.
     {"key value is"},

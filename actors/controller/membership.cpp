@@ -25,6 +25,14 @@ using std::chrono::milliseconds;
 /// A read that the TM routed just before it heard of the draining has begun by then.
 constexpr auto routing_delay = 100ms;
 
+void log_addition(const replica_settings& replica) {
+  spdlog::info("added replica \"{}\", {}", replica.name, redacted(replica.url));
+}
+
+void log_removal(const replica_settings& replica) {
+  spdlog::info("removed replica \"{}\"", replica.name);
+}
+
 // Adding ------------------------------------------------------------------------------------------
 
 void check_name(const cluster_record& record, const std::string& name, member_origin origin) {
@@ -344,9 +352,9 @@ void await_tm(const role_client& client, std::uint64_t revision) {
 
 void follow_configuration(const role_client& client, const config::settings& settings,
                           bool takes_replicas, bool has_peers) {
+  const roles running = client.current_roles();
   std::list<draining> leaving;
   if (takes_replicas) {
-    const roles running = client.current_roles();
     cluster_record planned = running.record;
     take_replicas(planned, settings, has_peers);
     for (const member& replica : replicas_not_in(running.record, planned)) {
@@ -362,6 +370,11 @@ void follow_configuration(const role_client& client, const config::settings& set
     record.ack = settings.primary.ack;
     record.ack_timeout_ms = settings.primary.commit_ack_timeout.count();
   });
+  if (takes_replicas) {
+    std::ranges::for_each(replicas_not_in(changed, running.record), log_removal, &member::settings);
+    std::ranges::for_each(replicas_not_in(running.record, changed), log_addition,
+                          &member::settings);
+  }
   await_tm(client, changed.revision);
 }
 
@@ -376,7 +389,7 @@ void add_replica(const role_client& client, const replica_settings& replica, mem
     record.replicas.push_back(added);
     record.removed.erase(replica.name);
   });
-  spdlog::info("added replica \"{}\", {}", replica.name, redacted(replica.url));
+  log_addition(replica);
 }
 
 void remove_replica(const role_client& client, const std::string& name, milliseconds patience) {
@@ -388,7 +401,7 @@ void remove_replica(const role_client& client, const std::string& name, millisec
     if (replica.origin != member_origin::policy) record.provisioned.erase(name);
     std::erase_if(record.replicas, [&](const member& each) { return each.settings.name == name; });
   });
-  spdlog::info("removed replica \"{}\"", name);
+  log_removal(leaving.settings());
 }
 
 void rebuild_replica(const role_client& client, const std::string& name, milliseconds patience) {

@@ -134,10 +134,7 @@ class extractor : public inner_actor::base, private ports {
         [this](keeper_result& result) { tell(&follower::on_keeper, std::move(result)); },
         [this](const apply_result& result) { tell(&follower::on_applier, result); },
         [this](tick) { on_tick(); },
-        [this](const settings_changed& change) {
-          around_.options.apply = change.settings->apply;
-          tell(&follower::on_settings, change.settings->apply);
-        },
+        [this](const settings_changed& change) { reconfigure(change.settings->apply); },
         [this](delay_over over) { tell(&follower::on_delay_over, over.released); },
     };
   }
@@ -180,9 +177,20 @@ class extractor : public inner_actor::base, private ports {
   }
 
   void on_head(const log_head& head) {
-    const std::chrono::milliseconds delay = around_.options.apply.delay;
-    if (delay > 0ms) delayed_send(this, delay, delay_over{head.released});
+    released_ = head.released;
+    start_delay();
     tell(&follower::on_head, head);
+  }
+
+  void start_delay() {
+    const std::chrono::milliseconds delay = around_.options.apply.delay;
+    if (delay > 0ms) delayed_send(this, delay, delay_over{released_});
+  }
+
+  void reconfigure(const config::apply_settings& apply) {
+    around_.options.apply = apply;
+    start_delay();  // Commits that wait out a longer delay need only the new one.
+    tell(&follower::on_settings, apply);
   }
 
   status_promise pause(bool paused) {
@@ -332,6 +340,7 @@ class extractor : public inner_actor::base, private ports {
 
   surroundings around_;
   follower follower_;
+  tsid released_{};
   std::stop_source stop_;
   std::map<std::size_t, worker_actor> workers_;  ///< By connection, and the keeper.
   std::size_t closing_workers_ = 0;

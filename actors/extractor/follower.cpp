@@ -71,7 +71,7 @@ void follower::on_head(const log_head& head) {
 }
 
 void follower::on_delay_over(tsid released) {
-  delayed_ = released;
+  delayed_ = std::max(delayed_, released);  // A delay from before a reload may end last.
   follow();
 }
 

@@ -5,7 +5,6 @@
 
 #include <caf/all.hpp>
 
-#include "actors/controller/monitoring/events.hpp"
 #include "actors/controller/monitoring/health.hpp"
 #include "actors/controller/record_merge.hpp"
 #include "actors/controller/startup_checks.hpp"
@@ -233,7 +232,6 @@ void check_options(const node_options& options) {
 
 void run_node(const node_options& options, const std::stop_source& stop) {
   check_options(options);
-  keep_log_events();
   node running{options, stop};
   try {
     running.run();

@@ -140,7 +140,9 @@ void connection::interrupt() const {
 
 own_connection::own_connection(const config::database_url& url, const std::stop_token& stop)
     : connection(url, false, stop) {
-  run("SET sql_log_bin = 0, autocommit = 1, completion_type = 0, wait_timeout = 31536000, "
+  // The log knows the values in an error by its English wording.
+  run("SET lc_messages = 'en_US', "
+      "sql_log_bin = 0, autocommit = 1, completion_type = 0, wait_timeout = 31536000, "
       "net_write_timeout = 31536000, max_statement_time = 0, sql_safe_updates = 0, "
       "sql_select_limit = DEFAULT, default_storage_engine = InnoDB, "
       "innodb_lock_wait_timeout = 100000, @own = GET_LOCK(CONCAT('hihooi.own.', CONNECTION_ID()), "

@@ -112,6 +112,7 @@ void schema_dump::run(const std::string& program, std::vector<std::string> argum
                       const config::database_url* database) const {
   child_options options{.command = std::move(arguments), .output = folder_.path / "log"};
   options.command.insert(options.command.begin(), find_program(program, major_version_));
+  options.environment["LANGUAGE"] = "C";  // The log knows a quoted statement by its English label.
   if (database != nullptr) {
     // Finishing the seed flushes it all at once.
     options.command.push_back("--dbname=" +

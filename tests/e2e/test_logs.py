@@ -1,18 +1,16 @@
-"""The log has one line an event, and no password or value reaches it or `status`."""
+"""The log has one line an event, and no password or value reaches it, `status` or the console."""
 
-import contextlib
 import datetime
 import json
 import os
-import pty
 import re
-import subprocess
 
 import psycopg
 import pytest
 
 from kits.mariadb import MariaDB
 from rig import PASSWORD, Cluster, connect, rows, url, wait_for
+from watching import activity
 
 MARK = "s3cr3t"
 TEXT_LINE = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z (debug|info|warning|error): \S.*")
@@ -42,7 +40,8 @@ def assert_repaired_silently(cluster: Cluster, words: str) -> None:
 
     wait_for(f"a repair for {words}", is_repaired)
     cluster.settle()
-    assert words in cluster.front.log()
+    shown.append(activity(cluster)["events"])
+    assert words in cluster.front.log() and words in json.dumps(shown[-1])
     for secret in MARK, PASSWORD:
         assert secret not in cluster.front.log() + json.dumps(shown)
 
@@ -108,12 +107,29 @@ def test_a_statement_that_cannot_be_replayed(rig):
 
 def test_a_row_that_mariadb_refuses(rig):
     kit = MariaDB(rig)
-    cluster = start_verbose(rig.configure(kit.database(), [kit.database()]))
+    cluster = start_verbose(rig.configure(kit.database(), [kit.database(lc_messages="de_DE")]))
     rows(cluster.url, "CREATE TABLE t (s varchar(20) PRIMARY KEY)")
     cluster.settle()
     cluster.replicas[0].run(f"INSERT INTO t VALUES ('{MARK}')")
     rows(cluster.url, f"INSERT INTO t VALUES ('{MARK}')")
     assert_repaired_silently(cluster, "Duplicate entry")
+
+
+def test_what_pg_restore_quotes(rig):
+    primary = rig.postgres()
+    rows(primary.url, f"""
+        CREATE FUNCTION only_here() RETURNS int IMMUTABLE
+            RETURN 1 / (current_setting('port') = '{primary.port}')::int;
+        CREATE TABLE t (s text);
+        CREATE INDEX ON t (only_here()) WHERE s <> '\n{MARK}';
+        INSERT INTO t VALUES ('a')""")
+    cluster = rig.configure(primary, [rig.postgres()], extra='[log]\nlevel = "debug"')
+    cluster.front.command[:0] = ["env", "LC_ALL=C.UTF-8", "LANGUAGE=de"]
+    cluster.front.start()
+    wait_for("the seeding to fail", lambda: "division by zero" in json.dumps(cluster.status()))
+    log = cluster.front.log()
+    assert "debug: pg_restore: " in log and all(map(TEXT_LINE.fullmatch, log.splitlines()))
+    assert MARK not in log + json.dumps([cluster.status(), activity(cluster)])
 
 
 def test_what_a_library_prints_is_logged(rig):
@@ -131,14 +147,13 @@ def test_what_a_library_prints_is_logged(rig):
 def test_local_servers_are_logged_without_statements(rig):
     cluster = rig.configure(None, [], extra='[log]\nformat = "json"')
     front = cluster.front
-    front.command += ["--engine", "postgresql", "--verbose", "--json"]
+    front.command += ["--engine", "postgresql", "--verbose"]
     front.launch()
-    front.wait_until("it to serve", lambda: '"connect":' in front.log())
+    front.wait_until("it to serve", lambda: "connect with: " in front.log())
     assert cluster.cli("sql", "-c", f"SELECT '{MARK}'::int", check=False).returncode == 1
     front.stop()
-    lines = [line for line in front.log().splitlines() if '"connect":' not in line]
     assert any(re.match("postgres: .*ready to accept", event["message"])
-               for event in events("\n".join(lines)))
+               for event in events(front.log()))
     own_logs = list(cluster.data_dir.glob("databases/*/postgres.log"))
     assert len(own_logs) == 3
     assert MARK not in front.log() + "".join(path.read_text() for path in own_logs)
@@ -147,19 +162,18 @@ def test_local_servers_are_logged_without_statements(rig):
 def test_the_level_changes_by_a_reload(rig):
     cluster = rig.sqlite_cluster(extra='[log]\nlevel = "error"')
     assert " info: " not in cluster.front.log()
+    assert any(each["message"].startswith("serving SQL") for each in activity(cluster)["events"])
     cluster.config.write_text(cluster.config.read_text().replace('"error"', '"info"'))
     assert cluster.json("reload")["applied"] == ["log.level"]
     assert " info: reloaded" in cluster.front.log()
 
 
-def test_a_refused_start_is_one_event_except_on_a_terminal(rig):
+def test_a_refused_start_is_one_event_in_json_and_under_systemd(rig):
     cluster = rig.configure(None, [], extra="[pool]\nsise = 1")
     done = cluster.cli("start", "--log-format", "json", check=False)
     event, = events(done.stderr)
     assert done.returncode == 2 and "hihooi.toml:7" in event["message"]
-    with contextlib.ExitStack() as stack:
-        screen, terminal = (stack.enter_context(open(end, "rb", 0)) for end in pty.openpty())
-        cluster.cli("start", check=False, capture_output=False, stdout=subprocess.DEVNULL,
-                    stderr=terminal)
-        assert screen.read(1000).startswith(b"ERROR:  ")
+    done = cluster.cli("start", check=False, env={"NOTIFY_SOCKET": rig.root / "notify"})
+    assert done.returncode == 2 and TEXT_LINE.fullmatch(done.stderr.removesuffix("\n"))
+    assert cluster.cli("start", check=False).stderr.startswith("ERROR:  ")
     assert 'Did you mean "json"' in cluster.cli("start", "--log-format", "jsn", check=False).stderr

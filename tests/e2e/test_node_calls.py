@@ -4,21 +4,18 @@ import json
 import shutil
 import signal
 import socket
-import urllib.request
 
 from nodes import configure, runners, start_listener
 from rig import Cluster, Server, free_port, rows, run_hihooi, wait_for
 from test_logins import make_certificate
 from test_reload import applied, assert_refused, edit, in_transactions, line_of
+from watching import fetch
 
 
 def shut_down(node: Cluster) -> dict:
-    token = (node.data_dir / "admin.token").read_text().strip()
-    request = urllib.request.Request(f"http://127.0.0.1:{node.admin_port}/api/v1/shutdown", b"{}",
-                                     {"Authorization": f"Bearer {token}"})
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with opener.open(request, timeout=100) as answer:
-        return json.load(answer)
+    reply = fetch(node, "/api/v1/shutdown", method="POST", body="{}")
+    assert reply.status == 200, reply.text
+    return json.loads(reply.text)
 
 
 def test_one_process_tells_systemd_and_shuts_down(rig):
@@ -30,6 +27,8 @@ def test_one_process_tells_systemd_and_shuts_down(rig):
         for by_signal in True, False:
             cluster.front.launch()
             assert systemd.recv(100) == b"READY=1"
+            assert fetch(cluster, "/api/v1/shutdown", method="POST", token=False).status == 401
+            assert fetch(cluster, "/api/v1/shutdown").status in (404, 405)
             assert rows(cluster.url, "SELECT 1") == [(1,)]
             if by_signal:
                 cluster.front.process.terminate()

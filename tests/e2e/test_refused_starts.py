@@ -1,6 +1,5 @@
 """A start that cannot work gets one message with the cause and the fix, and changes nothing."""
 
-import re
 import socket
 
 import pytest
@@ -37,8 +36,9 @@ def assert_refused(cluster: Cluster, code: int, *words: str, arguments: tuple = 
     servers = [server for server in (cluster.primary, *cluster.replicas) if server]
     before = [contents(server) for server in servers]
     done = cluster.cli("start", *arguments, check=False)
+    labels = [line.split(":")[0] for line in done.stderr.splitlines() if line[0] != " "]
     assert (done.returncode, done.stdout) == (code, ""), done.stderr
-    assert re.fullmatch(r"\S+Z error: cannot start: .+ \(.+\)\n", done.stderr), done.stderr
+    assert labels in (["ERROR", "DETAIL", "HINT"], ["ERROR", "HINT"]), done.stderr
     assert all(word in done.stderr for word in words), done.stderr
     assert PASSWORD not in done.stderr
     assert not cluster.data_dir.exists()

@@ -1,14 +1,17 @@
-"""`reload` and SIGHUP. Two clients are in open transactions throughout each test."""
+"""`reload` and SIGHUP. In most tests, two clients are in open transactions throughout."""
 
 import contextlib
+import itertools
 import re
 import shutil
 import signal
 import socket
 import ssl
 import struct
+import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
 import pytest
@@ -86,10 +89,10 @@ def line_of(cluster: Cluster, words: str) -> str:
     return f"{cluster.config}:{text[:text.index(words)].count(chr(10)) + 1}:"
 
 
-def served_certificate(cluster: Cluster) -> str:
+def served_certificate(port: int) -> str:
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
-    with socket.create_connection(("127.0.0.1", cluster.front.port), 10) as plain:
+    with socket.create_connection(("127.0.0.1", port), 10) as plain:
         plain.sendall(struct.pack("!II", 8, 80877103))
         assert plain.recv(1) == b"S"
         with context.wrap_socket(plain) as secure:
@@ -119,13 +122,13 @@ def test_sighup_applies_host_rules_and_the_log_format(live):
 
 def test_a_certificate_changes_by_path_and_in_place(live, module_rig):
     folder = module_rig.root
-    assert served_certificate(live) == (folder / "first.crt").read_text()
+    assert served_certificate(live.front.port) == (folder / "first.crt").read_text()
     keys = ["listen.tls_certificate", "listen.tls_key"]
     assert applied(live, "/first.", "/second.") == keys
-    assert served_certificate(live) == (folder / "second.crt").read_text()
+    assert served_certificate(live.front.port) == (folder / "second.crt").read_text()
     make_certificate(folder, "second")
     assert applied(live) == keys
-    served = served_certificate(live)
+    served = served_certificate(live.front.port)
     assert served == (folder / "second.crt").read_text()
 
     edit(live, add=NO_GUESTS)
@@ -133,7 +136,7 @@ def test_a_certificate_changes_by_path_and_in_place(live, module_rig):
     assert_refused(live, line_of(live, "tls_key"), "second.key", "mismatch")
     (folder / "second.crt").write_text("not a certificate")
     assert_refused(live, line_of(live, "tls_certificate"), "second.crt")
-    assert served_certificate(live) == served and guest_is_admitted(live)
+    assert served_certificate(live.front.port) == served and guest_is_admitted(live)
 
 
 def test_a_bad_file_changes_nothing(live):
@@ -190,7 +193,7 @@ def test_what_needs_a_restart_is_named_each_time_as_the_manual_has_it(live):
             marked.add(section + key[1])
     first, again = live.json("reload"), live.json("reload")
     # The file's replicas are for another primary.
-    assert set(first["needs_restart"]) | {"primary.unrepeatable"} == marked | {"replica"}
+    assert set(first["needs_restart"]) == marked | {"replica"}
     assert first["applied"] == ["listen.tls_certificate", "listen.tls_key", "host_rule"]
     assert again == first | {"applied": []}
     text = live.cli("reload").stdout
@@ -231,6 +234,37 @@ def test_limits_and_routing_reach_connected_clients(live):
             connect(live.url)
         assert not db.pgconn.prepare(b"a", b"SELECT 1").error_message
         assert b"limit is 1" in db.pgconn.prepare(b"b", b"SELECT 1").error_message
+
+
+def test_the_limits_on_a_message_and_a_login(live):
+    with connect(live.url) as db:
+        assert applied(live, add='[limits]\nmessage_bytes = 1024\nlogin_timeout = "100ms"') == [
+            "limits.message_bytes", "limits.login_timeout"]
+        with pytest.raises(psycopg.Error, match="above the limit of 1024"):
+            db.execute(f"SELECT '{'x' * 1024}'")
+    with socket.create_connection(("127.0.0.1", live.front.port), 30) as silent:
+        assert silent.makefile("rb").read()[:1] in (b"", b"E")
+
+
+def test_a_switch_changes_the_route_of_a_prepared_statement(live):
+    with live.paused(), connect(live.url, prepare_threshold=0) as db:
+        def is_on_a_replica() -> bool:
+            db.execute("SELECT total FROM counter WHERE id = %s", [2])
+            return not db.execute("SHOW hihooi.last_route").fetchone()[0].startswith("primary")
+
+        db.execute("UPDATE counter SET total = total + 1 WHERE id = 1")
+        assert is_on_a_replica()
+        assert applied(live, add="[routing]\nrow_sets = false") == ["routing.row_sets"]
+        assert not is_on_a_replica()
+        db.execute("UPDATE counter SET total = total - 1 WHERE id = 1")
+
+
+def test_a_lower_delay_frees_the_commits_that_wait(live):
+    assert applied(live, add='[apply]\ndelay = "1h"') == ["apply.delay"]
+    rows(live.url, "CREATE TABLE late (n int)")
+    assert live.cli("wait", "--timeout", 0.3, check=False).returncode == 1
+    assert applied(live, '"1h"', '"10ms"') == ["apply.delay"]
+    live.settle()
 
 
 def test_commit_ack_and_the_wait_for_a_replica(live):
@@ -281,7 +315,7 @@ def test_replicas_follow_the_file(restored, rig):
     with in_transactions(cluster.url):
         assert applied(cluster) == ["replica", "host_rule"]
     cluster.settle()
-    assert cluster.states() == ["serving"] * 3
+    assert cluster.states() == ["serving"] * 3 and 'added replica "r3"' in cluster.front.log()
     whole = cluster.config.read_text()
     with in_transactions(cluster.url):
         cluster.config.write_text(whole.partition("[[replica]]")[0])
@@ -321,6 +355,56 @@ def test_users_and_scaling_on_local_databases(rig):
     wait_for("a third replica", lambda: cluster.states() == ["serving"] * 3)
     assert applied(cluster) == [] and cluster.status()["scaling"]["decisions"]
     assert applied(cluster, scaling, "") == ["scaling"] and cluster.status()["scaling"] is None
+
+
+def test_clients_on_several_threads_log_in_and_work_through_many_reloads(rig):
+    user = f'[[user]]\nname = "postgres"\npassword = "{PASSWORD}"\n'
+    cluster = rig.sqlite_cluster(listen="threads = 2", extra=user)
+    rows(cluster.url, "CREATE TABLE t (id int PRIMARY KEY, n int);"
+                      "INSERT INTO t VALUES (0, 0), (1, 0), (2, 0)")
+    plain, done = cluster.config.read_text(), threading.Event()
+    other = plain + (f'{NO_GUESTS}[[user]]\nname = "ann"\npassword = "a"\n[pool]\nsize = 4\n'
+                     '[apply]\nconnections = 1\ngather = "1ms"\n[log]\nformat = "json"')
+
+    def work(key: int) -> int:
+        with connect(cluster.url) as db:
+            for n in itertools.count(1):
+                db.execute("UPDATE t SET n = n + 1 WHERE id = %s", [key])
+                assert rows(cluster.url, f"SELECT n FROM t WHERE id = {key}") == [(n,)]
+                if done.is_set():
+                    return n
+
+    with ThreadPoolExecutor(3) as pool:
+        clients = [pool.submit(work, key) for key in range(3)]
+        try:
+            for text in [other, plain] * 10:
+                cluster.config.write_text(text)
+                assert "user" in cluster.json("reload")["applied"]
+        finally:
+            done.set()
+        assert all(client.result() > 1 for client in clients)
+    cluster.cli("verify")
+
+
+def test_new_backends_trust_a_new_authority(rig):
+    certificate, key = make_certificate(rig.root, "server")
+    primary = rig.postgres(ssl="on", ssl_cert_file=certificate, ssl_key_file=key)
+    rows(primary.url, "CREATE ROLE guest LOGIN PASSWORD 'g'")
+    cluster = rig.configure(primary, [])
+    edit(cluster, "sslmode=disable", f"sslmode=verify-full&sslrootcert={certificate}")
+    with connect(cluster.start().url) as db:
+        db.execute("BEGIN; CREATE TABLE t (n int)")
+        certificate.write_text("not a certificate")
+        assert_refused(cluster, line_of(cluster, "url ="), "root certificate")
+        make_certificate(rig.root, "server")
+        rows(primary.url, "SELECT pg_reload_conf()")
+        wait_for("the new certificate", lambda: served_certificate(primary.port)
+                 == certificate.read_text())
+        with pytest.raises(psycopg.OperationalError, match="certificate"):
+            rows(url(cluster.front.port, user="guest", password="g"), "SELECT 1")
+        cluster.cli("reload")
+        assert guest_is_admitted(cluster)
+        db.execute("COMMIT")
 
 
 def test_automatic_failover_is_turned_on(rig):

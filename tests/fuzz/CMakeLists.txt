@@ -5,8 +5,8 @@ set(parsers
   engines/mariadb/binlog_statement.cpp engines/mariadb/binlog_table.cpp
   engines/mariadb/binlog_values.cpp
   engines/postgresql/connection.cpp engines/postgresql/ddl_log.cpp engines/postgresql/ddl_text.cpp
-  engines/postgresql/log_positions.cpp engines/postgresql/pgoutput.cpp
-  engines/postgresql/stream_decoder.cpp
+  engines/postgresql/error_words.cpp engines/postgresql/log_positions.cpp
+  engines/postgresql/pgoutput.cpp engines/postgresql/stream_decoder.cpp
   engines/wire/calendar.cpp
   engines/wire/messages.cpp engines/wire/passwords.cpp engines/wire/server_parameters.cpp
   engines/wire/server_values.cpp engines/wire/sql_lexer.cpp

@@ -21,7 +21,8 @@ TEST_CASE("no password or quoted value is left in a message") {
       "Duplicate entry 'a' for key 'mark' for key 'PRIMARY'", "Incorrect integer value: 'mark'",
       "the right syntax to use near 'mark' at line 1", "Problematic key value is (\"ID\" = 'mark')",
       "conversion error from string \"mark\"", "validation error for column \"C\", value \"mark\"",
-      "near \"mark\": syntax error");
+      "near \"mark\": syntax error", "Table has no partition for value mark",
+      "Foreign key constraint for table 't', record 'mark' would lead to a duplicate entry");
   const std::string shown = without_values(message);
   CHECK_THAT(shown, !Contains("mark") && Contains(std::string{withheld}));
   CHECK(without_values(shown) == shown);
