@@ -6,9 +6,9 @@ import signal
 import socket
 
 from nodes import configure, runners, start_listener
+from reloading import applied, assert_refused, edit, in_transactions, line_of
 from rig import Cluster, Server, free_port, rows, run_hihooi, wait_for
 from test_logins import make_certificate
-from test_reload import applied, assert_refused, edit, in_transactions, line_of
 from watching import fetch
 
 

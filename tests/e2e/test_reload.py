@@ -6,8 +6,6 @@ import re
 import shutil
 import signal
 import socket
-import ssl
-import struct
 import threading
 import time
 from collections.abc import Iterator
@@ -17,6 +15,8 @@ import psycopg
 import pytest
 
 from load import SCHEMA, Load
+from reloading import (NO_GUESTS, applied, assert_refused, edit, guest_is_admitted, in_transactions,
+                       line_of, served_certificate)
 from rig import PASSWORD, ROOT, Cluster, connect, free_port, rows, url, wait_for
 from test_archive_faults import wait_for_alarm, write_noise
 from test_logins import make_certificate
@@ -31,19 +31,6 @@ def shared(module_rig) -> Cluster:
         listen=f'tls_certificate = "{folder}/first.crt"\ntls_key = "{folder}/first.key"')
     rows(cluster.url, SCHEMA + "CREATE TABLE held (n int); CREATE ROLE guest LOGIN PASSWORD 'g'")
     return cluster
-
-
-@contextlib.contextmanager
-def in_transactions(target: str) -> Iterator[None]:
-    with connect(target) as writer, connect(target) as reader:
-        reader.execute("BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY")
-        before, = reader.execute("SELECT count(*) FROM held").fetchone()
-        writer.execute("BEGIN; INSERT INTO held VALUES (1)")
-        yield
-        writer.execute("COMMIT")
-        assert reader.execute("SELECT count(*) FROM held").fetchone() == (before,)
-        reader.execute("COMMIT")
-        assert reader.execute("SELECT count(*) FROM held").fetchone() == (before + 1,)
 
 
 @pytest.fixture
@@ -61,53 +48,6 @@ def restored(shared) -> Iterator[Cluster]:
 def live(restored) -> Iterator[Cluster]:
     with in_transactions(restored.url.replace("sslmode=disable", "sslmode=require")):
         yield restored
-
-
-def edit(cluster: Cluster, old: object = "", new: object = "", *, add: str = "") -> None:
-    text = cluster.config.read_text()
-    assert str(old) in text
-    cluster.config.write_text(text.replace(str(old), str(new)) + add + "\n")
-
-
-def applied(cluster: Cluster, old: object = "", new: object = "", *, add: str = "") -> list[str]:
-    edit(cluster, old, new, add=add)
-    outcome = cluster.json("reload")
-    assert outcome["needs_restart"] == []
-    return outcome["applied"]
-
-
-def assert_refused(cluster: Cluster, *words: str) -> None:
-    logged = len(cluster.front.log())
-    done = cluster.cli("reload", check=False)
-    assert done.returncode == 2, done.stdout + done.stderr
-    for text in done.stderr, cluster.front.log()[logged:]:
-        assert all(word in text for word in words) and PASSWORD not in text, text
-
-
-def line_of(cluster: Cluster, words: str) -> str:
-    text = cluster.config.read_text()
-    return f"{cluster.config}:{text[:text.index(words)].count(chr(10)) + 1}:"
-
-
-def served_certificate(port: int) -> str:
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
-    with socket.create_connection(("127.0.0.1", port), 10) as plain:
-        plain.sendall(struct.pack("!II", 8, 80877103))
-        assert plain.recv(1) == b"S"
-        with context.wrap_socket(plain) as secure:
-            return ssl.DER_cert_to_PEM_cert(secure.getpeercert(binary_form=True))
-
-
-def guest_is_admitted(cluster: Cluster) -> bool:
-    try:
-        return rows(url(cluster.front.port, user="guest", password="g"), "SELECT 1") == [(1,)]
-    except psycopg.OperationalError as error:
-        assert "no host rule admits" in str(error)
-        return False
-
-
-NO_GUESTS = '[[host_rule]]\nuser = "guest"\nmethod = "reject"\n[[host_rule]]\n'
 
 
 def test_sighup_applies_host_rules_and_the_log_format(live):
