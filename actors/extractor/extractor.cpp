@@ -177,19 +177,13 @@ class extractor : public inner_actor::base, private ports {
   }
 
   void on_head(const log_head& head) {
-    released_ = head.released;
-    start_delay();
-    tell(&follower::on_head, head);
-  }
-
-  void start_delay() {
     const std::chrono::milliseconds delay = around_.options.apply.delay;
-    if (delay > 0ms) delayed_send(this, delay, delay_over{released_});
+    if (delay > 0ms) delayed_send(this, delay, delay_over{head.released});
+    tell(&follower::on_head, head);
   }
 
   void reconfigure(const config::apply_settings& apply) {
     around_.options.apply = apply;
-    start_delay();  // Commits that wait out a longer delay need only the new one.
     tell(&follower::on_settings, apply);
   }
 
@@ -340,7 +334,6 @@ class extractor : public inner_actor::base, private ports {
 
   surroundings around_;
   follower follower_;
-  tsid released_{};
   std::stop_source stop_;
   std::map<std::size_t, worker_actor> workers_;  ///< By connection, and the keeper.
   std::size_t closing_workers_ = 0;

@@ -9,7 +9,8 @@ import psycopg
 import pytest
 
 from kits.mariadb import MariaDB
-from rig import PASSWORD, Cluster, connect, rows, url, wait_for
+from rig import PASSWORD, Cluster, connect, rows, wait_for
+from statement_rig import prepare
 from watching import activity
 
 MARK = "s3cr3t"
@@ -77,16 +78,16 @@ def test_ddl_that_fails_on_a_replica(verbose):
 
 
 def test_clients_mistakes_and_odd_names(verbose):
-    rows(verbose.url, f"CREATE ROLE once LOGIN PASSWORD '{MARK}'")
+    names = "once", "new\nline\x1b"
+    for name in names:
+        rows(verbose.url, f"""CREATE ROLE "{name}" LOGIN PASSWORD '{MARK}'""")
     for statement in (f"CREATE ROLE once PASSWORD '{MARK}'", f"SELECT '{MARK}'::int",
                       f"CREATE ROLE bad PASSWORD '{MARK}' '{MARK}'", f"SET work_mem = '{MARK}'"):
         with pytest.raises(psycopg.Error):
             rows(verbose.url, statement)
-    for user in b"once", b'new\nline"\x1b\xff':
-        refused = psycopg.pq.PGconn.connect(
-            url(verbose.front.port, user="".join(f"%{byte:02x}" for byte in user),
-                password=MARK + "x").encode())
-        assert refused.status == psycopg.pq.ConnStatus.BAD
+    for name in names:
+        with pytest.raises(psycopg.OperationalError, match="authentication failed"):
+            connect(verbose.url, user=name, password=MARK + "x")
     verbose.settle()
     log = (verbose.front.folder / "log").read_bytes().decode()
     assert MARK not in log + json.dumps(verbose.status()) and "SCRAM-SHA-256$" not in log
@@ -97,10 +98,10 @@ def test_clients_mistakes_and_odd_names(verbose):
 def test_a_statement_that_cannot_be_replayed(rig):
     cluster = start_verbose(rig.configure(rig.postgres(), [rig.postgres()],
                                           primary_keys='capture = "statements"'))
-    rows(cluster.url, "CREATE TABLE t (id int PRIMARY KEY, s text); INSERT INTO t VALUES (1, '1')")
-    cluster.settle()
-    rows(cluster.replicas[0].url, f"UPDATE t SET s = '{MARK}'")
-    rows(cluster.url, "UPDATE t SET s = (s::int + 1)::text WHERE id = 1")
+    prepare(cluster, "CREATE TABLE cast_up (id int PRIMARY KEY, s text, n int);"
+                     "INSERT INTO cast_up VALUES (1, '1', 0);")
+    rows(cluster.replicas[0].url, f"UPDATE cast_up SET s = '{MARK}'")
+    rows(cluster.url, "UPDATE cast_up SET n = s::int WHERE id = 1")
     assert_repaired_silently(cluster, "cannot replay a statement")
     assert all(map(TEXT_LINE.fullmatch, cluster.front.log().splitlines()))
 

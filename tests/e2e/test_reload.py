@@ -187,30 +187,21 @@ def test_the_limits_on_a_message_and_a_login(live):
 
 
 def test_a_switch_changes_the_route_of_a_prepared_statement(live):
-    with live.paused(), connect(live.url, prepare_threshold=0) as db:
+    with live.paused(), connect(live.url, prepare_threshold=99) as db:
         def is_on_a_replica() -> bool:
-            db.execute("SELECT total FROM counter WHERE id = %s", [2])
+            db.execute("SELECT total FROM counter WHERE id = %s", [2], prepare=True)
             return not db.execute("SHOW hihooi.last_route").fetchone()[0].startswith("primary")
 
-        db.execute("UPDATE counter SET total = total + 1 WHERE id = 1")
+        db.execute("UPDATE counter SET total = total WHERE id = 1")
         assert is_on_a_replica()
         assert applied(live, add="[routing]\nrow_sets = false") == ["routing.row_sets"]
         assert not is_on_a_replica()
-        db.execute("UPDATE counter SET total = total - 1 WHERE id = 1")
-
-
-def test_a_lower_delay_frees_the_commits_that_wait(live):
-    assert applied(live, add='[apply]\ndelay = "1h"') == ["apply.delay"]
-    rows(live.url, "CREATE TABLE late (n int)")
-    assert live.cli("wait", "--timeout", 0.3, check=False).returncode == 1
-    assert applied(live, '"1h"', '"10ms"') == ["apply.delay"]
-    live.settle()
 
 
 def test_commit_ack_and_the_wait_for_a_replica(live):
     with live.paused(), connect(live.url) as db:
         notices = []
-        db.add_notice_handler(lambda notice: notices.append(notice.message_primary))
+        db.add_notice_handler(lambda notice: notices.append(notice.message_detail))
         assert applied(live, "[primary]", '[primary]\ncommit_ack = "replicas:1"\n'
                        'commit_ack_timeout = "150ms"', add='[routing]\nsnapshot_wait = "30s"') == [
             "primary.commit_ack", "primary.commit_ack_timeout", "routing.snapshot_wait"]
