@@ -10,7 +10,7 @@ import pytest
 
 from kits.mariadb import MariaDB
 from rig import PASSWORD, Cluster, connect, rows, wait_for
-from statement_rig import prepare
+from statement_rig import new_cluster, prepare
 from watching import activity
 
 MARK = "s3cr3t"
@@ -96,8 +96,7 @@ def test_clients_mistakes_and_odd_names(verbose):
 
 
 def test_a_statement_that_cannot_be_replayed(rig):
-    cluster = start_verbose(rig.configure(rig.postgres(), [rig.postgres()],
-                                          primary_keys='capture = "statements"'))
+    cluster = new_cluster(rig, '[log]\nlevel = "debug"')
     prepare(cluster, "CREATE TABLE cast_up (id int PRIMARY KEY, s text, n int);"
                      "INSERT INTO cast_up VALUES (1, '1', 0);")
     rows(cluster.replicas[0].url, f"UPDATE cast_up SET s = '{MARK}'")
