@@ -1,7 +1,5 @@
 #include "config/failure.hpp"
 
-#include <algorithm>
-
 #include "config/redaction.hpp"
 
 namespace hihooi {
@@ -13,7 +11,9 @@ std::string failure::one_line() const {
   std::string line = config::without_values(what());
   if (!detail_.empty()) line += ": " + config::without_values(detail_);
   if (!hint_.empty()) line += " (" + hint_ + ")";
-  std::ranges::replace(line, '\n', ' ');
+  for (std::size_t at = line.find('\n'); at != std::string::npos; at = line.find('\n', at)) {
+    line.replace(at, line.find_first_not_of(" \t\n", at) - at, " ");
+  }
   return line;
 }
 

@@ -31,6 +31,11 @@ TEST_CASE("no password or quoted value is left in a message") {
              !Contains("mark") && Contains("Do this."));
 }
 
+TEST_CASE("a failure's indented lines become one") {
+  CHECK(failure("it failed", "Refused\n\tIs it up?", "Run:\n    a").one_line() ==
+        "it failed: Refused Is it up? (Run: a)");
+}
+
 TEST_CASE("names and addresses stay in a message") {
   const std::string message =
       GENERATE("replica \"r1\" is down: cannot connect to postgresql://app@[::1]:5432/app",
