@@ -9,6 +9,9 @@
 namespace hihooi::engines::postgresql {
 namespace {
 
+/// The one data exception that names an object and its limit, and no value.
+constexpr std::string_view sequence_is_spent = "2200H";
+
 bool is_of_class(std::string_view sqlstate, std::initializer_list<std::string_view> classes) {
   return std::ranges::count(classes, sqlstate.substr(0, 2)) > 0;
 }
@@ -51,7 +54,7 @@ error_words words_without_values(const PGresult* error) {
     return {fmt::format("a function raised an error (SQLSTATE {})", sqlstate),
             "The server's own log has its text."};
   }
-  if (is_of_class(sqlstate, {"22"})) {
+  if (is_of_class(sqlstate, {"22"}) && sqlstate != sequence_is_spent) {
     return {fmt::format("{} (SQLSTATE {})", opening_words(message), sqlstate)};
   }
   // The messages of these have only names, and their details have rows.
