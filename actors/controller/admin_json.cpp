@@ -122,6 +122,7 @@ json json_of(const cluster_report& report, const config::address& listener) {
                 {"primary",
                  {{"name", record.primary.settings.name},
                   {"url", redacted(record.primary.settings.url)},
+                  {"silent_ms", tm.primary_silent_ms},
                   {"backends", session.backends["primary"]}}},
                 {"capture",
                  {{"state", tm.capturing ? "capturing" : "stopped"},

@@ -51,7 +51,7 @@
  * @property {number} clients
  * @property {number} writes
  * @property {Reads} reads
- * @property {{name: string, url: string, backends: number}} primary
+ * @property {{name: string, url: string, backends: number, silent_ms: number}} primary
  * @property {{state: 'capturing' | 'stopped', reason: ?string}} capture
  * @property {?{bytes: number, alarm: ?string}} archive
  * @property {?{error: ?string}} seed

@@ -1,6 +1,7 @@
 // The form for a new replica, and its confirmation.
 
 import {html} from './dom.js';
+import {placeOf} from './format.js';
 import {paragraphs} from './widgets.js';
 
 /** @typedef {import('./dialog.js').Step} Step */
@@ -19,15 +20,6 @@ function field(label, control, help) {
 }
 
 /**
- * The scheme, host and database alone. A password may be in the login or among the options.
- * @param {string} url
- */
-function placeOf(url) {
-  const [, scheme, place] = /^([\w+]+:\/\/)(?:[^?]*@)?([^?@]*)(?:\?[^@]*)?$/.exec(url) ?? [];
-  return scheme ? scheme + place : 'The URL that you gave';
-}
-
-/**
  * @param {import('./api.js').Api} api
  * @param {import('../types.js').Status} status
  */
@@ -43,10 +35,11 @@ export function addition(api, status) {
   /** @returns {Step} */
   const confirmation = () => {
     const replica = {name: name.value.trim(), url: url.value.trim(), node: node.value || null};
+    const place = placeOf(replica.url);
     return {
       title: `Add ${replica.name}?`,
       body: [
-        html('p', {}, html('code', {}, placeOf(replica.url))),
+        ...place ? [html('p', {}, html('code', {}, place))] : [],
         ...paragraphs(
             "This database is filled with a copy of the primary's data and roles, while clients " +
               'are served. It takes reads once it has caught up.',

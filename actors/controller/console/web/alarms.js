@@ -5,6 +5,14 @@ import {badge} from './widgets.js';
 
 /** @typedef {{tone: 'error' | 'warning' | 'busy', title: string, why: ?string}} Alarm */
 
+/** As for `/readyz`. The TM probes the primary several times within this. */
+const PRIMARY_PATIENCE_MS = 2000;
+
+/** @param {import('../types.js').Status['primary']} primary */
+export function isSilent({silent_ms}) {
+  return silent_ms >= PRIMARY_PATIENCE_MS;
+}
+
 /**
  * Errors come first.
  * @param {import('../types.js').Status} status
@@ -13,8 +21,11 @@ export function alarmsOf(status) {
   /** @type {Alarm[]} */
   const alarms = [];
   /** @type {(tone: Alarm['tone'], title: string, why?: ?string) => void} */
-  const raise = (tone, title, why = null) => alarms.push({tone, title, why});
+  const raise = (tone, title, why = null) => {
+    alarms.push({tone, title, why});
+  };
 
+  if (isSilent(status.primary)) raise('error', 'The primary does not answer');
   if (!status.accepting_clients) raise('error', 'No node accepts clients');
   if (status.capture.state !== 'capturing') {
     raise('error', 'Capture has stopped', status.capture.reason);

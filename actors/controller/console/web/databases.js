@@ -1,7 +1,8 @@
 // The boxes of the primary and the replicas.
 
+import {isSilent} from './alarms.js';
 import {html} from './dom.js';
-import {capitalized, counted, duration, figure, NONE, size} from './format.js';
+import {capitalized, counted, duration, figure, NONE, placeOf, size} from './format.js';
 import {badge, facts} from './widgets.js';
 
 /** @typedef {import('../types.js').Replica} Replica */
@@ -18,6 +19,9 @@ const TONE_OF_STATE = {
 
 /** @param {?number} share */
 const percent = (share) => share === null ? NONE : `${Math.round(100 * share)}%`;
+
+/** @param {string} url As in `status`, which gives no password. */
+const address = (url) => html('p', {class: 'address', title: url}, placeOf(url) ?? url);
 
 /**
  * @param {string} summary
@@ -61,9 +65,10 @@ function actionButtons({name, state, paused}) {
     'data-replica': name,
     'aria-label': `${capitalized(action)} ${name}`,
   }, capitalized(action));
+  const isBeingFilled = state === 'seeding' || state === 'repairing';
   return html('div', {class: 'actions'},
       button(paused ? 'resume' : 'pause', 'pause'),
-      button(state === 'failed' ? 'rebuild' : 'promote'),
+      !isBeingFilled && button(state === 'failed' ? 'rebuild' : 'promote'),
       button('remove'));
 }
 
@@ -73,19 +78,22 @@ function actionButtons({name, state, paused}) {
  */
 export function primaryBox({primary, capture, writes, primary_only}, share) {
   const isCaptured = capture.state === 'capturing';
+  const isAway = isSilent(primary);
   return html('div', {
     class: 'box database',
     id: 'primary',
-    'data-tone': isCaptured ? 'busy' : 'error',
-    'data-share': share ?? 0,
+    'data-tone': isCaptured && !isAway ? 'busy' : 'error',
+    'data-share': !isAway && (share ?? 0),
   },
   html('div', {class: 'identity'},
       html('div', {class: 'title'},
           html('h3', {}, primary.name),
           html('span', {class: 'role'}, 'primary'),
-          isCaptured ? badge('good', 'capturing') : badge('error', 'capture stopped')),
-      html('p', {class: 'address'}, primary.url)),
-  facts(['Reads', percent(share)], ['Writes', figure(writes)],
+          isAway && badge('error', `silent for ${duration(primary.silent_ms / 1000)}`),
+          !isCaptured && badge('error', 'capture stopped'),
+          isCaptured && !isAway && badge('good', 'capturing')),
+      address(primary.url)),
+  facts(['Reads', percent(share)], ['Total writes', figure(writes)],
       ['Connections', figure(primary.backends)]),
   capture.reason && html('p', {class: 'note'}, capture.reason),
   objectList('Only on the primary', primary_only));
@@ -104,8 +112,8 @@ export function replicaBox(replica, share) {
     role: 'group',
     'aria-label': `Replica ${name}`,
     'data-key': name,
-    'data-tone': takesReads ? TONE_OF_STATE[state] : 'neutral',
-    'data-share': share ?? 0,
+    'data-tone': TONE_OF_STATE[state],
+    'data-share': takesReads && (share ?? 0),
   },
   html('div', {class: 'identity'},
       html('div', {class: 'title'},
@@ -114,7 +122,7 @@ export function replicaBox(replica, share) {
           badge(TONE_OF_STATE[state], state),
           replica.paused && state !== 'paused' && badge('warning', 'paused'),
           replica.draining && badge('warning', 'draining')),
-      html('p', {class: 'address'}, replica.url)),
+      address(replica.url)),
   facts(['Reads', percent(share)], ['Lag', takesReads ? counted(replica.lag, 'commit') : NONE],
       ['Applied TSID', takesReads ? figure(replica.applied_tsid) : NONE]),
   actionButtons(replica),

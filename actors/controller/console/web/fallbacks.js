@@ -8,7 +8,7 @@ import {emptyState, facts} from './widgets.js';
 export function fallbackList(fallbacks) {
   if (fallbacks.length === 0) return emptyState('No read has fallen back to the primary.');
   return html('ol', {class: 'fallbacks'}, ...fallbacks.map(({statement, reads, reason, advice}) =>
-    html('li', {'data-key': statement},
+    html('li', {'data-key': `${statement} ${reason}`},
         html('code', {}, statement),
         html('span', {class: 'count'}, counted(reads, 'read')),
         facts(['Reason', reason], ['What would help', advice]),

@@ -55,3 +55,13 @@ export function moment(timeMs) {
 export function capitalized(text) {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
+
+/**
+ * The scheme, host and database alone, or null if the URL does not plainly name a host. A password
+ * may be in the login or among the options.
+ * @param {string} url
+ */
+export function placeOf(url) {
+  const parts = /^([\w+]+:\/\/)(?:[^?]*@)?([^?@/][^?@]*)(?:\?[^@]*)?$/.exec(url);
+  return parts && parts[1] + parts[2];
+}

@@ -23,7 +23,7 @@ function routeOf(from, to) {
 }
 
 /**
- * A database's box gives its line's `data-tone` and `data-share`.
+ * A database's box gives its line's `data-tone` and `data-share`, or no share if it takes no reads.
  * @param {SVGElement} canvas It covers `boxes`.
  * @param {HTMLElement} boxes
  */
@@ -38,11 +38,14 @@ export function drawLinks(canvas, boxes) {
     return new DOMRect(left - origin.left, top - origin.top, width, height);
   };
   const databases = Array.from(boxes.querySelectorAll('.database'));
+  // Where lines share a trunk, the shortest is on top.
+  databases.reverse();
   render(canvas,
       svg('path', {d: routeOf(placeOf(clients), placeOf(hub)), 'stroke-width': THICKEST / 2}),
       ...databases.map((box) => svg('path', {
         d: routeOf(placeOf(hub), placeOf(box)),
         'data-tone': box.getAttribute('data-tone') ?? false,
+        'data-dashed': !box.hasAttribute('data-share'),
         'stroke-width': THINNEST + (THICKEST - THINNEST) * Number(box.getAttribute('data-share')),
       })));
 }
