@@ -7,6 +7,7 @@
 #include "actors/mixed.hpp"
 #include "actors/tm/identity.hpp"
 #include "actors/tm/leadership.hpp"
+#include "routing/internal_relations.hpp"
 
 namespace hihooi::actors::tm_role {
 namespace {
@@ -141,7 +142,7 @@ tm_status manager::status() const {
       .unarchived = unarchived(),
       .knows_all_permits = permits_.knows_all(now)};
   for (const routing::relation_info& relation : catalog_->relations) {
-    if (relation.primary_only.empty()) continue;
+    if (relation.primary_only.empty() || routing::is_internal(relation)) continue;
     status.primary_only[relation.schema + "." + relation.name] = relation.primary_only;
   }
   if (!may_lead(proof_)) return status;

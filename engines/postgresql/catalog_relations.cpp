@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "engines/postgresql/catalog_loader.hpp"
+#include "routing/internal_relations.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -23,8 +24,10 @@ enum trigger_type : std::uint32_t {
 };
 
 std::string why_primary_only(std::string_view schema, char kind, char persistence) {
-  if (schema == "pg_catalog" || schema == "information_schema") return "system catalog";
-  if (schema == "hihooi") return "hihooi's own";
+  if (schema == "pg_catalog" || schema == "information_schema") {
+    return routing::system_catalog_reason;
+  }
+  if (schema == "hihooi") return routing::own_relation_reason;
   switch (kind) {
     case 'S': return "sequence";
     case 'f': return "foreign table";
