@@ -117,10 +117,10 @@ class Browser:
                 if event["method"] == "Network.requestWillBeSent"]
 
     def complaints(self) -> list[str]:
-        """Script errors and breaches of the security policy since the last call."""
+        """Script errors, missing files and breaches of the security policy since the last call."""
         return [entry["message"] for entry in self.driver.get_log("browser")
                 if entry["level"] == "SEVERE"
-                and not (entry["source"] == "network" and "/api/v1/" in entry["message"])]
+                and (entry["source"] != "network" or "/console/" in entry["message"])]
 
     def shoot(self, name: str, whole: bool = True) -> None:
         """Save the whole page, or what the window shows."""

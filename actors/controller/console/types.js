@@ -89,7 +89,6 @@
  * @property {Access[]} writes
  * @property {boolean} reads_everything
  * @property {boolean} writes_everything
- * @property {number} needed_tsid
  * @property {string} runs_on
  * @property {string} reason
  */

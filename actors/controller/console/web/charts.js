@@ -86,7 +86,7 @@ export function chartsOf(samples) {
     suffix: '',
     scale: 'linear',
     headline: ({lag}) => Object.keys(lag).length > 0 ? Math.max(...Object.values(lag)) : null,
-    headlineUnit: 'commits at most',
+    headlineUnit: 'at most, in commits',
     series: lagSeries(samples),
     whenEmpty: 'No replica is serving',
   }, {

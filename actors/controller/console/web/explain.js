@@ -2,7 +2,7 @@
 
 import {Failure} from './api.js';
 import {find, html, render, targetWith} from './dom.js';
-import {capitalized, figure} from './format.js';
+import {capitalized} from './format.js';
 import {failureMessage, message} from './widgets.js';
 
 /** @typedef {import('../types.js').Explanation} Explanation */
@@ -29,8 +29,7 @@ function explanationParts(explained) {
   const headings = ['Set', 'Table', 'Class', 'Columns', 'Rows'];
   return [
     message(onPrimary ? 'busy' : 'good', `This ${kind} would run on ${place}`,
-        `Reason: ${explained.reason}`,
-        kind === 'read' && `It needs TSID ${figure(explained.needed_tsid)}.`),
+        `Reason: ${explained.reason}`),
     rows.length > 0 && html('table', {'aria-label': `${capitalized(kind)}: tables that it touches`},
         html('thead', {},
             html('tr', {}, ...headings.map((text) => html('th', {scope: 'col'}, text)))),

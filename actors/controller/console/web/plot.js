@@ -20,6 +20,8 @@ const HEIGHT = 150;
 const MARGIN = {left: 38, right: 4, top: 22, bottom: 20};
 /** Samples further apart are not joined: nothing is known about the time between them. */
 const GAP_MS = 3500;
+/** A small ring, which shows a lone value. */
+const DOT = 'm-1,0a1,1,0,0,0,2,0a1,1,0,0,0-2,0';
 
 /**
  * How many seconds before the end of a plot a place in it lies.
@@ -36,14 +38,14 @@ export function ageAt(x, {width, spanSeconds}) {
  * @param {(sample: Sample, value: number) => string} pointOf
  */
 function pathOf(series, samples, pointOf) {
-  let lastMs = -Infinity;
-  return samples.map((sample) => {
+  /** @type {(sample: Sample, other?: Sample) => boolean} */
+  const joins = (sample, other) => !!other && series.valueOf(other) !== null &&
+    Math.abs(sample.time_ms - other.time_ms) < GAP_MS;
+  return samples.map((sample, index) => {
     const value = series.valueOf(sample);
-    const isJoined = sample.time_ms - lastMs < GAP_MS;
-    lastMs = value === null ? -Infinity : sample.time_ms;
     if (value === null) return '';
-    // A stroke of no length shows a lone value as a dot.
-    return isJoined ? `L${pointOf(sample, value)}` : `M${pointOf(sample, value)}h0`;
+    if (joins(sample, samples[index - 1])) return `L${pointOf(sample, value)}`;
+    return `M${pointOf(sample, value)}${joins(sample, samples[index + 1]) ? '' : DOT}`;
   }).join('');
 }
 
