@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
@@ -39,7 +40,8 @@ class Browser:
         service = Service(program("chromedriver", "chromium-driver"), port=free_port())
         self.driver = webdriver.Chrome(service=service, options=options)
         self.driver.get("about:blank")
-        self.requests()
+        self.driver.get_log("performance")
+        self._strays: list[str] = []
         self.resize(*WIDE)
 
     def close(self) -> None:
@@ -85,10 +87,11 @@ class Browser:
         target.click()
 
     def fill(self, selector: str, text: str) -> None:
+        """Paste the text over what the field holds."""
         self.sees(selector)
-        field = self.driver.find_element(By.CSS_SELECTOR, selector)
-        field.clear()
-        field.send_keys(text)
+        self.run("const field = document.querySelector(arguments[0]); "
+                 "field.focus(); field.select()", selector)
+        self.driver.execute_cdp_cmd("Input.insertText", {"text": text})
 
     def press(self, *keys: str, holding: str = "") -> None:
         """The keys go wherever the focus is."""
@@ -113,8 +116,17 @@ class Browser:
         """Those since the last call, each with its `url`, `method` and `headers`."""
         events = (json.loads(entry["message"])["message"]
                   for entry in self.driver.get_log("performance"))
-        return [event["params"]["request"] for event in events
-                if event["method"] == "Network.requestWillBeSent"]
+        sent = [each["params"] for each in events if each["method"] == "Network.requestWillBeSent"]
+        self._strays += [each["request"]["url"] for each in sent
+                         if urlsplit(each["request"]["url"]).netloc
+                         not in ("", urlsplit(each["documentURL"]).netloc)]
+        return [each["request"] for each in sent]
+
+    def strays(self) -> list[str]:
+        """What a page has asked of another origin than its own, since the last call."""
+        self.requests()
+        found, self._strays = self._strays, []
+        return found
 
     def complaints(self) -> list[str]:
         """Script errors, missing files and breaches of the security policy since the last call."""

@@ -61,9 +61,7 @@ def visitor(browser, nodes):
     if browser.sees("button", "Sign (in|out)")[1] == "out":
         browser.click("#sign-out")
     yield browser
-    own = tuple(origin(node) for node in nodes)
-    assert [each["url"] for each in browser.requests() if not each["url"].startswith(own)] == []
-    assert browser.complaints() == []
+    assert (browser.strays(), browser.complaints()) == ([], [])
 
 
 @pytest.fixture
@@ -81,7 +79,8 @@ def token(node):
 
 
 def sign_in(browser, node):
-    browser.fill("#token", token(node) + Keys.ENTER)
+    browser.fill("#token", token(node))
+    browser.press(Keys.ENTER)
     browser.sees("#replica-r1")
 
 
@@ -169,7 +168,8 @@ def other_site(folder):
 def test_nothing_works_without_the_token(visitor, core):
     visitor.shoot("sign-in")
     for wrong in ["wrong", token(core)[:-1], "pässword"]:
-        visitor.fill("#token", wrong + Keys.ENTER)
+        visitor.fill("#token", wrong)
+        visitor.press(Keys.ENTER)
         visitor.sees("#sign-in-error", "That is not the admin token")
         assert visitor.texts("button") == ["Sign in"] and "r1" not in visitor.text("body")
     visitor.shoot("sign-in-refused")
@@ -224,8 +224,10 @@ def test_the_figures_move_under_load(page, core):
         page.prefer("dark")
         page.shoot("wide-dark")
         page.prefer("light")
-    wait_for("an idle cluster", lambda: headline(page, "throughput") == 0)
-    assert headline(page, "share") is headline(page, "latency") is None
+    page.click("#span [value='300']")
+    page.sees("#plot-throughput", "−5 min")
+    wait_for("an idle cluster", lambda: [
+        headline(page, plot) for plot in ("throughput", "share", "latency")] == [0, None, None])
 
 
 def test_pausing_a_replica_shows(page, core):
@@ -236,7 +238,7 @@ def test_pausing_a_replica_shows(page, core):
     for key in range(3):
         rows(core.url, f"UPDATE counter SET total = total + 1 WHERE id = {key}")
     page.sees("#replica-r1", "replica paused .* Lag 3 commits")
-    page.sees("#plot-lag", "3 at most, in commits .* r1 3 r2 0")
+    page.sees("#plot-lag", "3 commits behind, at most .* r1 3 r2 0")
     page.sees("#events li", r'\d\d:\d\d:\d\d replica "r1" is paused')
     page.shoot("paused")
     page.click(button("Promote", "r1"))
@@ -247,7 +249,7 @@ def test_pausing_a_replica_shows(page, core):
     act(page, "Resume", "r1")
     page.sees("#replica-r1", "replica serving .* Lag 0 commits")
     page.sees("#plot-lag", "r1 0 r2 0")
-    page.sees("#events li:first-child", 'replica "r1" is serving')
+    page.sees("#events", 'replica "r1" is serving .* replica "r1" is paused')
 
 
 def test_fallbacks_come_most_frequent_first_with_reason_and_advice(page, core):
@@ -335,6 +337,7 @@ def test_the_keyboard_alone_is_enough(visitor, core):
     assert page.focused() == "Admin token"
     page.press(token(core), Keys.ENTER)
     page.sees("#replica-r2")
+    page.requests()
     page.sees("#plot-throughput strong", r"\d")
     page.tab_to("Throughput")
     assert page.run("return getComputedStyle(document.activeElement).outlineStyle") == "solid"
@@ -412,7 +415,7 @@ def test_a_page_of_another_origin_cannot_act(page, core, tmp_path):
     page.click("button")
     page.sees("body", "the admin API takes no requests from other sites")
     assert core.states() == ["serving", "serving"]
-    assert "replica/pause" in posts(page)
+    assert pause in page.strays()
     assert any("frame-ancestors" in each for each in page.complaints())
     page.driver.get(origin(core))
     page.sees("#replica-r1", "replica serving")
@@ -438,10 +441,14 @@ def test_trouble_raises_alarms_until_it_is_over(page, nodes, core):
     assert page.text("#alarms") == ""
 
 
-def test_any_node_serves_it_and_it_says_when_that_node_is_gone(visitor, nodes):
+def test_any_node_serves_it_and_it_says_when_the_figures_are_old(visitor, nodes):
     edge = nodes["edge"]
     visitor.driver.get(origin(edge))
     sign_in(visitor, edge)
+    nodes["core"].front.stop()
+    visitor.sees("#health", "Not reporting")
+    visitor.sees("#connection", "controller.* not current")
+    visitor.shoot("no-controller")
     edge.front.stop()
     visitor.sees("#health", "Unreachable")
     visitor.sees("#connection", "hihooi is unreachable .* not current")
@@ -449,6 +456,17 @@ def test_any_node_serves_it_and_it_says_when_that_node_is_gone(visitor, nodes):
     nodes.start()
     visitor.sees("#health", "Healthy")
     assert visitor.text("#connection") == ""
+
+
+def test_it_shows_the_databases_that_hihooi_makes_itself(visitor, sqlite_cluster):
+    visitor.driver.get(origin(sqlite_cluster))
+    sign_in(visitor, sqlite_cluster)
+    visitor.sees("#health", "Healthy")
+    visitor.sees("#primary", "primary capturing sqlite:")
+    rows(sqlite_cluster.url, "CREATE TABLE stock (id int PRIMARY KEY)")
+    sqlite_cluster.settle()
+    explain(visitor, "SELECT * FROM stock", "would run on replica")
+    visitor.shoot("sqlite")
 
 
 def test_a_replica_is_promoted_and_a_loss_needs_a_second_confirmation(page, core):

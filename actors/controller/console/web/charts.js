@@ -19,15 +19,19 @@
  * @property {import('./axes.js').ScaleKind} scale
  * @property {(sample: Sample) => ?number} headline
  * @property {string} headlineUnit
+ * @property {string} [unitOfOne]
  * @property {Series[]} series
  * @property {string} whenEmpty
  */
 
 const MOST_LINES = 6;
 
+/** @param {number} value */
+const toTenths = (value) => Math.round(10 * value) / 10;
+
 /** @param {Sample} sample */
 function shareOnReplicas({reads, reads_on_replicas}) {
-  return reads > 0 ? Math.round(1000 * reads_on_replicas / reads) / 10 : null;
+  return reads > 0 ? toTenths(100 * reads_on_replicas / reads) : null;
 }
 
 /**
@@ -57,11 +61,11 @@ export function chartsOf(samples) {
     axis: 'per second',
     suffix: '/s',
     scale: 'linear',
-    headline: (sample) => sample.reads + sample.writes,
+    headline: (sample) => toTenths(sample.reads + sample.writes),
     headlineUnit: 'reads and writes/s',
     series: [
-      {name: 'Reads', color: 0, valueOf: (sample) => sample.reads},
-      {name: 'Writes', color: 1, valueOf: (sample) => sample.writes},
+      {name: 'Reads', color: 0, valueOf: (sample) => toTenths(sample.reads)},
+      {name: 'Writes', color: 1, valueOf: (sample) => toTenths(sample.writes)},
     ],
     whenEmpty: 'No samples yet',
   }, {
@@ -86,7 +90,8 @@ export function chartsOf(samples) {
     suffix: '',
     scale: 'linear',
     headline: ({lag}) => Object.keys(lag).length > 0 ? Math.max(...Object.values(lag)) : null,
-    headlineUnit: 'at most, in commits',
+    headlineUnit: 'commits behind, at most',
+    unitOfOne: 'commit behind, at most',
     series: lagSeries(samples),
     whenEmpty: 'No replica is serving',
   }, {

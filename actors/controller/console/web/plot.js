@@ -96,6 +96,8 @@ function drawing(chart, {samples, spanSeconds, width, chosen}) {
 export function plotOf(chart, view) {
   const {samples, chosen} = view;
   const shown = chosen ?? samples.at(-1);
+  const headline = shown ? chart.headline(shown) : null;
+  const unit = (headline === 1 && chart.unitOfOne) || chart.headlineUnit;
   const isEmpty = !chart.series.some((series) =>
     samples.some((sample) => series.valueOf(sample) !== null));
   /** @param {Series} series */
@@ -114,8 +116,7 @@ export function plotOf(chart, view) {
   html('div', {class: 'heading'},
       html('h3', {}, chart.title),
       chosen && html('span', {class: 'muted'}, `at ${clock(chosen.time_ms)}`)),
-  html('p', {class: 'headline'},
-      html('strong', {}, figure(shown ? chart.headline(shown) : null)), ` ${chart.headlineUnit}`),
+  html('p', {class: 'headline'}, html('strong', {}, figure(headline)), ` ${unit}`),
   html('div', {class: 'drawing'},
       drawing(chart, view),
       isEmpty && html('p', {}, html('span', {}, chart.whenEmpty))),
