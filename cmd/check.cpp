@@ -7,6 +7,7 @@
 #include "actors/controller/adoption/preflight.hpp"
 #include "cmd/command.hpp"
 #include "cmd/output.hpp"
+#include "cmd/progress.hpp"
 
 namespace hihooi::cmd {
 namespace {
@@ -93,10 +94,15 @@ void print_as_text(const preflight_report& report) {
   fmt::print("{} {}\n", engines::as_sentence(counts), verdict);
 }
 
+preflight_report examine(const invocation& call) {
+  const config::configuration loaded = call.load_configuration(config::database_urls::needed);
+  const progress shown{!call.json, "Examining the databases"};
+  return actors::run_preflight(loaded);
+}
+
 exit_code run_check(const invocation& call) {
   spdlog::set_level(spdlog::level::off);
-  const preflight_report report =
-      actors::run_preflight(call.load_configuration(config::database_urls::needed));
+  const preflight_report report = examine(call);
   call.json ? print_as_json(report) : print_as_text(report);
   return count_of(report, severity::error) == 0 ? exit_code::success : exit_code::failed;
 }

@@ -9,6 +9,7 @@
 #include "cmd/admin_client.hpp"
 #include "cmd/command.hpp"
 #include "cmd/output.hpp"
+#include "cmd/progress.hpp"
 #include "config/values.hpp"
 #include "config/wording.hpp"
 
@@ -22,6 +23,12 @@ constexpr std::uint64_t longest_timeout_s = 32'000;
 
 /// A stop that takes half of this ends the process at once.
 constexpr auto longest_stop = 60s;
+
+struct detach_result {
+  actors::detach_outcome outcome;
+  bool stopped_cluster = false;
+  std::vector<std::string> unreached_nodes;
+};
 
 actors::detach_request request_of(const invocation& call) {
   const std::string text = call.option("timeout").value_or("30");
@@ -54,16 +61,16 @@ std::vector<std::string> stop_cluster(const config::settings& settings) {
   return answer.value("unreached", std::vector<std::string>{});
 }
 
-void print_as_json(const actors::detach_outcome& outcome, bool stopped_cluster,
-                   const std::vector<std::string>& unreached) {
+void print_as_json(const detach_result& result) {
+  const actors::detach_outcome& outcome = result.outcome;
   json left = json::array();
   for (const auto& each : outcome.left) {
     left.push_back(
         {{"name", each.name}, {"url", each.url}, {"what", each.what}, {"hint", each.hint}});
   }
   print_json({{"primary", outcome.primary.empty() ? json{} : json(outcome.primary)},
-              {"stopped_cluster", stopped_cluster},
-              {"unreached_nodes", unreached},
+              {"stopped_cluster", result.stopped_cluster},
+              {"unreached_nodes", result.unreached_nodes},
               {"removed", outcome.removed},
               {"released", outcome.released},
               {"left", left}});
@@ -88,24 +95,36 @@ void print_as_text(const actors::detach_outcome& outcome) {
   }
 }
 
-exit_code run_detach(const invocation& call) {
-  spdlog::set_level(spdlog::level::off);
+/// It tells of the stop at once, since the rest may fail.
+detach_result stop_and_detach(const invocation& call) {
   actors::detach_request request = request_of(call);
   const config::configuration loaded = call.load_configuration(config::database_urls::needed);
+  progress shown{!call.json, "Looking at the primary"};
+  request.report = [&](std::string step, std::size_t done, std::size_t total) {
+    shown.update({std::move(step), share_of(done, total)});
+  };
   std::vector<std::string> unreached;
   if (actors::is_in_use(loaded.values.data_dir)) {
     actors::check_before_stopping(loaded, request);
+    shown.update({"Stopping the cluster"});
     unreached = stop_cluster(loaded.values);
     request.has_just_stopped = true;
-    if (!call.json) fmt::print("Stopped the cluster.\n");
-    for (const std::string& node : unreached) {
-      fmt::print(stderr, "Node {} did not answer. Keep it stopped, or it may attach again.\n",
-                 node);
-    }
-    std::fflush(stdout);
+    shown.print_beside([&] {
+      if (!call.json) fmt::print("Stopped the cluster.\n");
+      std::fflush(stdout);
+      for (const std::string& node : unreached) {
+        fmt::print(stderr, "Node {} did not answer. Keep it stopped, or it may attach again.\n",
+                   node);
+      }
+    });
   }
-  const actors::detach_outcome outcome = actors::detach(loaded, request);
-  call.json ? print_as_json(outcome, request.has_just_stopped, unreached) : print_as_text(outcome);
+  return {actors::detach(loaded, request), request.has_just_stopped, unreached};
+}
+
+exit_code run_detach(const invocation& call) {
+  spdlog::set_level(spdlog::level::off);
+  const detach_result result = stop_and_detach(call);
+  call.json ? print_as_json(result) : print_as_text(result.outcome);
   return exit_code::success;
 }
 

@@ -35,6 +35,9 @@ struct connection_limit {
   std::function<std::string(std::size_t wanted)> hint_to_raise;
 };
 
+/// Is told of each step as it begins, and of how many of `total` like it are done. 0 is unknown.
+using step_listener = std::function<void(std::string step, std::size_t done, std::size_t total)>;
+
 /// One database before hihooi comes to it, and as hihooi leaves. Only `detach` changes anything.
 /// It connects on first use. Calls block, and fail, as those of `engine` do.
 class adoption {
@@ -72,7 +75,8 @@ class adoption {
   /// Removes all that hihooi added to a primary or a former one, and names each thing in words.
   /// Fails if a hihooi leads it, or if others' locks are in the way for longer than `patience`.
   /// After an interruption, another call does the rest, and a start begins a new history.
-  virtual std::vector<std::string> detach(std::chrono::seconds patience) = 0;
+  virtual std::vector<std::string> detach(std::chrono::seconds patience,
+                                          const step_listener& report) = 0;
 
   /// A hint on how to delete it, with all that hihooi put there.
   virtual std::string how_to_discard() const = 0;

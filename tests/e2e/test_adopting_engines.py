@@ -3,6 +3,7 @@
 import contextlib
 import shutil
 import sqlite3
+from pathlib import Path
 
 import pytest
 
@@ -54,6 +55,25 @@ def test_sqlite(rig, mode):
     for _ in range(2):
         cluster.cli("detach")
         assert state() == before
+
+
+def test_a_seal_of_one_line_still_holds_and_leaves_wal_mode_on(rig):
+    kit = SQLite(rig)
+    primary = kit.database()
+    kit.direct(primary, "CREATE TABLE t (n integer)")
+    cluster = rig.configure(primary, [kit.database()]).start()
+    rows(cluster.url, "INSERT INTO t VALUES (1)")
+    cluster.settle()
+    tsid = cluster.status()["tsid"]
+    cluster.front.stop()
+    seal = Path(f"{primary.path}-hihooi")
+    first, second = seal.read_text().splitlines(keepends=True)
+    assert len(first) == 128 and second == "1 rollback journal\n"
+    seal.write_text(first)
+    status = cluster.start().status()
+    assert (status["tsid"], status["replicas"][0]["last_repair"]) == (tsid, None)
+    cluster.cli("detach")
+    assert not seal.exists() and kit.direct(primary, "PRAGMA journal_mode") == [("wal",)]
 
 
 def test_sqlite_attaches_again_with_a_mixed_replica(rig):

@@ -1,7 +1,13 @@
 """`check` on PostgreSQL: it tells everything at once, its fixes work, and it changes nothing."""
 
+import contextlib
 import os
+import re
+import select
 import socket
+import socketserver
+import threading
+from collections.abc import Iterator
 
 import psycopg
 import pytest
@@ -35,6 +41,25 @@ def restart(server: Server) -> None:
     server.start()
 
 
+@contextlib.contextmanager
+def posing_as(version: int, server: Server, database: str) -> Iterator[object]:
+    """A relay, behind which the server seems to be of another major version."""
+    class Relay(socketserver.BaseRequestHandler):
+        def handle(self) -> None:
+            with (socket.create_connection(("127.0.0.1", server.port)) as onward,
+                  contextlib.suppress(OSError)):
+                other = {self.request: onward, onward: self.request}
+                while data := (end := select.select(other, [], [])[0][0]).recv(65536):
+                    other[end].sendall(re.sub(rb"(?<=server_version\0)\d\d", b"%d" % version, data))
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Relay) as relay:
+        threading.Thread(target=relay.serve_forever, args=[0.02], daemon=True).start()
+        try:
+            yield at(url(relay.server_address[1], database))
+        finally:
+            relay.shutdown()
+
+
 def test_it_reports_everything_at_once_and_its_fixes_make_it_pass(rig):
     primary, spare = rig.postgres(), rig.postgres()
     run_all(primary.url, [SCHEMA, *(f"ALTER SYSTEM SET {setting}" for setting in (
@@ -42,16 +67,19 @@ def test_it_reports_everything_at_once_and_its_fixes_make_it_pass(rig):
         "max_connections = 40"))])
     restart(primary)
     rows(spare.url, "CREATE DATABASE latin TEMPLATE template0 ENCODING 'LATIN1' LOCALE 'C'")
-    cluster = rig.configure(primary, [at(url(spare.port, "latin")), at(url(spare.port, "absent"))])
+    rows(spare.url, "CREATE DATABASE sorted TEMPLATE template0 LOCALE_PROVIDER icu ICU_LOCALE 'sv'")
+    cluster = rig.configure(primary, [at(url(spare.port, name))
+                                      for name in ("latin", "absent", "sorted")])
     before = traces(primary.url), files_under(cluster.front.folder)
 
     report, text = check(cluster), cluster.cli("check", check=False)
     assert (traces(primary.url), files_under(cluster.front.folder)) == before
     assert one(report, "error", "wal_level")["sql"] == ["ALTER SYSTEM SET wal_level = logical;"]
     for words in [("primary", "max_replication_slots"), ("primary", "max_wal_senders"),
-                  ("r1", "encoding", "LATIN1"), ("r2", "does not exist", "CREATE DATABASE")]:
+                  ("r1", "encoding", "LATIN1"), ("r2", "does not exist", "CREATE DATABASE"),
+                  ("r3", "collation", "ICU_LOCALE 'sv'")]:
         one(report, "error", *words)
-    assert len(found(report, "error")) == 5
+    assert len(found(report, "error")) == 6
     one(report, "warning", "max_connections", "size = 29 under [pool]")
     one(report, "warning", "no key", 'public."No Key", public.only_unique, public.silent.')
     one(report, "note", "public.scratch (unlogged table)", "public.summary (materialized view)")
@@ -71,7 +99,7 @@ def test_it_reports_everything_at_once_and_its_fixes_make_it_pass(rig):
     report = check(cluster)
     assert [each["message"] for each in report["findings"]] == [
         "some objects will stay on the primary"]
-    assert cluster.start().states() == ["serving", "serving"]
+    assert cluster.start().states() == ["serving"] * 3
 
     beside = check(cluster)
     assert beside["ok"] and beside["running"] and beside["start_adds"] == []
@@ -98,7 +126,27 @@ def test_it_reports_the_machine_and_replicas_that_cannot_be_seeded(rig, servers)
                   ("r2", "cannot connect"), (str(cluster.front.port), "in use"),
                   (str(cluster.admin_port), "in use"), ("memcached",), ("data folder",)]:
         one(report, "error", *words)
-    one(report, "warning", "another version of hstore")
+    run_all(primary, one(report, "warning", "another version of hstore")["sql"])
+    assert not found(check(cluster), "warning", "hstore")
+
+
+def test_it_reports_versions(rig, servers):
+    primary, _ = new_databases(servers, "versions")
+    with posing_as(14, servers[0], "versions") as old, posing_as(99, servers[1], "versions") as new:
+        one(check(rig.configure(old, [])), "error", "too old", "PostgreSQL 14", "15 or later")
+        one(check(rig.configure(at(primary), [new])), "error", "r1", "another version",
+            "It runs PostgreSQL 99")
+        one(check(rig.configure(new, [])), "error", "pg_dump is too old", "postgresql-client-99")
+
+
+def test_too_few_connections_for_hihooi_itself_are_an_error(rig):
+    primary = rig.postgres()
+    rows(primary.url, "ALTER SYSTEM SET max_connections = 10")
+    restart(primary)
+    cluster = rig.configure(primary, [])
+    run_all(primary.url, one(check(cluster), "error", "max_connections is too low")["sql"])
+    restart(primary)
+    assert not found(check(cluster), "error") + found(check(cluster), "warning")
 
 
 def test_statement_capture_needs_no_logical_decoding(rig):

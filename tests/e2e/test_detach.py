@@ -1,5 +1,6 @@
 """After `detach`, a PostgreSQL primary is as if hihooi had never been there."""
 
+import re
 import shutil
 import subprocess
 
@@ -8,6 +9,7 @@ import pytest
 import nodes
 from adopting import check, one, run_all, traces
 from rig import BINARY, Cluster, Server, connect, rows, url, wait_for
+from terminal import terminal
 
 SCHEMA = """
 CREATE TABLE keyed (id serial PRIMARY KEY, n int);
@@ -93,9 +95,14 @@ def test_it_gives_up_on_a_lock_and_survives_a_kill(rig, capture):
         assert f"public.silent is locked by process {application.info.backend_pid}" in refused.stderr
         assert traces(primary.url)["slots"] == []
         rows(primary.url, "UPDATE no_key SET n = 5; DELETE FROM part; CREATE TABLE t (); DROP TABLE t")
-        with subprocess.Popen([BINARY, "detach", "--config", cluster.config]) as second:
-            wait_for("it to wait", lambda: rows(primary.url, "SELECT FROM pg_locks WHERE NOT granted"))
+        command = [BINARY, "detach", "--config", cluster.config]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as second:
+            line = next(line for line in second.stderr if "public.silent" in line)
             second.kill()
+        assert re.fullmatch(r"Re[\w ]+ public.silent \(\d+ s\)\n", line)
+        with terminal(command) as third:
+            third.await_text("public.silent\033[K")
+            assert re.search(r"\[[#.]{20}\] +\d+%", third.shown())
     assert_attaches_again(cluster)
 
     with connect(primary.url, autocommit=False) as application:
@@ -105,6 +112,27 @@ def test_it_gives_up_on_a_lock_and_survives_a_kill(rig, capture):
     assert ("meanwhile", "d") in traces(primary.url)["identities"]
     rows(primary.url, "DROP TABLE meanwhile")
     assert traces(primary.url) == before
+
+
+@pytest.mark.parametrize("capture", ["rows", "statements"])
+def test_an_application_on_the_primary_notices_nothing(rig, capture):
+    primary = filled(rig.postgres())
+    rows(primary.url, """
+        CREATE TABLE audit (tag text);
+        CREATE FUNCTION audit() RETURNS event_trigger LANGUAGE plpgsql
+        AS 'BEGIN INSERT INTO public.audit VALUES (tg_tag); END';
+        CREATE EVENT TRIGGER audit ON ddl_command_end EXECUTE FUNCTION audit()""")
+    before = traces(primary.url)
+    cluster = rig.cluster(1, primary, primary_keys=f'capture = "{capture}"')
+    updates = 0
+    with connect(primary.url) as application, subprocess.Popen(
+            [BINARY, "detach", "--config", cluster.config]) as detach:
+        while detach.poll() is None:
+            application.execute("UPDATE no_key SET n = n + 1; INSERT INTO keyed (n) VALUES (1)")
+            updates += 1
+    assert detach.returncode == 0 and traces(primary.url) == before
+    assert rows(primary.url, "TABLE no_key") == [(1 + updates,)]
+    assert rows(primary.url, "TABLE audit") == []
 
 
 def test_what_it_refuses_leaves_the_cluster_serving(rig):

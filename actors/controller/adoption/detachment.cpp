@@ -9,7 +9,6 @@
 #include "actors/mixed.hpp"
 #include "config/wording.hpp"
 #include "engines/added_databases.hpp"
-#include "engines/adoption.hpp"
 #include "engines/portable/registry.hpp"
 #include "engines/portable/replica_store.hpp"
 
@@ -104,8 +103,10 @@ footprint find_primary(cluster_record& record) {
 void await_free_lead(const config::database_url& primary, const detach_request& request) {
   const std::unique_ptr<engines::adoption> database = engines::make_adoption(primary, {});
   database->check_detach();
-  const std::chrono::seconds patience =
-      request.has_just_stopped ? request.patience : std::min(request.patience, crash_grace);
+  request.report("Waiting until no hihooi leads the primary", 0, 0);
+  const std::chrono::seconds patience = request.has_just_stopped
+                                            ? std::max(request.patience, crash_grace)
+                                            : std::min(request.patience, crash_grace);
   if (!eventually(patience, {}, [&] { return !database->look().is_led; })) {
     throw engines::led_by_another(primary);
   }
@@ -133,7 +134,7 @@ void release(const member& database, const cluster_record& record, const detach_
         ->open_succession({})
         ->make_standalone();
   } else if (!is_missing_file(url)) {
-    engines::make_adoption(url, {})->detach(request.patience);
+    engines::make_adoption(url, {})->detach(request.patience, request.report);
   }
 }
 
@@ -176,11 +177,14 @@ detach_outcome detach_databases(const config::settings& settings, const detach_r
     mark_for_emptying(record, found.cluster_id);
     store();
   }
-  detach_outcome outcome{redacted(primary),
-                         engines::make_adoption(primary, {})->detach(request.patience)};
+  request.report("Removing what hihooi added to the primary", 0, 0);
+  detach_outcome outcome{
+      redacted(primary),
+      engines::make_adoption(primary, {})->detach(request.patience, request.report)};
   for (const std::string& name : request.release) {
     const member* database = record.find(name);
     if (database == nullptr) continue;
+    request.report("Releasing " + name, 0, 0);
     release(*database, record, request);
     std::erase_if(record.replicas, [&](const member& each) { return each.settings.name == name; });
     record.removed.insert(name);
@@ -188,6 +192,7 @@ detach_outcome detach_databases(const config::settings& settings, const detach_r
     outcome.released.push_back(name);
   }
   for (const member& replica : record.replicas) {
+    request.report("Looking at " + replica.settings.name, 0, 0);
     if (const auto left = leftover_on(replica.settings)) outcome.left.push_back(*left);
   }
   return outcome;

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "config/loader.hpp"
+#include "engines/adoption.hpp"
 
 namespace hihooi::actors {
 
@@ -12,6 +13,7 @@ struct detach_request {
   std::chrono::seconds patience{};   ///< With the lead, and with the application's locks.
   std::vector<std::string> release;  ///< Replicas and former primaries to make ordinary databases.
   bool has_just_stopped = false;
+  engines::step_listener report;
 };
 
 struct detach_outcome {

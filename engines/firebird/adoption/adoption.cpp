@@ -86,7 +86,8 @@ class firebird_adoption final : public adoption {
   }
 
   // A connection keeps in use what its statements have touched, so each step has a new one.
-  std::vector<std::string> detach(std::chrono::seconds patience) override {
+  std::vector<std::string> detach(std::chrono::seconds patience,
+                                  const step_listener& /*report*/) override {
     if (!has_own_tables(database())) return {};
     const footprint found = look();
     if (found.is_led) throw led_by_another(url_);

@@ -136,7 +136,8 @@ class mariadb_adoption final : public adoption {
             state->cluster_id, is_led};
   }
 
-  std::vector<std::string> detach(std::chrono::seconds patience) override {
+  std::vector<std::string> detach(std::chrono::seconds patience,
+                                  const step_listener& /*report*/) override {
     own_connection lead{url_, stop_};
     if (lead.text(fmt::format("SELECT GET_LOCK('{}', 2)", leader_lock)) != "1") {
       throw led_by_another(url_);

@@ -72,8 +72,9 @@ class postgresql_adoption final : public adoption {
 
   void check_detach() override { check_removal(database()); }
 
-  std::vector<std::string> detach(std::chrono::seconds patience) override {
-    return remove_from_primary(*connect(url_), patience);
+  std::vector<std::string> detach(std::chrono::seconds patience,
+                                  const step_listener& report) override {
+    return remove_from_primary(*connect(url_), patience, report);
   }
 
   std::string how_to_discard() const override {

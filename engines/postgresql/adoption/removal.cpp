@@ -4,7 +4,6 @@
 
 #include <thread>
 
-#include "engines/adoption.hpp"
 #include "engines/postgresql/backends.hpp"
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/sql/scripts.hpp"
@@ -20,7 +19,8 @@ using std::chrono::steady_clock;
 constexpr const char* brief_waits = "SET lock_timeout = '200ms'; SET deadlock_timeout = '20ms'";
 constexpr auto pause_between_tries = 200ms;
 
-// What DROP SCHEMA CASCADE would take with it, and is not ours.
+// What DROP SCHEMA CASCADE would take with it, and is not ours. A trigger is ours if its function
+// is.
 constexpr const char* users_dependents = R"(
   WITH own AS (
     SELECT classid, objid FROM pg_depend
@@ -29,8 +29,10 @@ constexpr const char* users_dependents = R"(
   SELECT DISTINCT pg_describe_object(d.classid, d.objid, d.objsubid)
   FROM own JOIN pg_depend d ON (refclassid, refobjid, deptype) = (own.classid, own.objid, 'n'),
        pg_identify_object(d.classid, d.objid, 0) dependent
-  WHERE NOT coalesce(dependent.schema = 'hihooi',
-                     dependent.identity ~ '( on|^for) hihooi\.|^"0_hihooi_')
+  WHERE NOT coalesce(dependent.schema = 'hihooi', dependent.identity ~ '( on|^for) hihooi\.')
+    AND (d.classid, d.objid, refobjid) NOT IN (
+      SELECT tableoid, oid, tgfoid FROM pg_trigger
+      UNION ALL SELECT tableoid, oid, evtfoid FROM pg_event_trigger)
   ORDER BY 1)";
 
 // Of an identity by index only the kind is kept. hihooi replaces one whose index has a generated
@@ -50,11 +52,16 @@ constexpr const char* identity_steps = R"(
   WHERE relreplident = 'f' OR relreplident = 'd' AND original <> 'd' ORDER BY c.oid)";
 
 constexpr const char* trigger_steps = R"(
-  SELECT DISTINCT tgrelid::regclass, format(
-    'LOCK ONLY %s IN SHARE ROW EXCLUSIVE MODE; SELECT hihooi.unwatch(%s)',
-    tgrelid::regclass, tgrelid)
-  FROM pg_trigger
-  WHERE tgfoid = to_regproc('hihooi.on_write') AND tgrelid <> 'hihooi.log'::regclass)";
+  SELECT c.oid::regclass,
+         string_agg(format('DROP TRIGGER IF EXISTS %I ON %s', tgname, c.oid::regclass), '; ')
+  FROM pg_trigger JOIN pg_proc p ON p.oid = tgfoid JOIN pg_class c ON c.oid = tgrelid
+  WHERE pronamespace = 'hihooi'::regnamespace AND relnamespace <> pronamespace
+  GROUP BY c.oid ORDER BY c.oid)";
+
+constexpr const char* event_trigger_steps = R"(
+  SELECT format('DROP EVENT TRIGGER IF EXISTS %I;', evtname)
+  FROM pg_event_trigger JOIN pg_proc p ON p.oid = evtfoid
+  WHERE pronamespace = 'hihooi'::regnamespace)";
 
 constexpr const char* lock_holders = R"(
   SELECT DISTINCT coalesce('process ' || pid, 'a prepared transaction')
@@ -69,8 +76,8 @@ constexpr const char* own_schema = "schema hihooi";
 /// either a start or another removal can go on.
 class removal {
  public:
-  removal(connection& primary, std::chrono::seconds patience)
-      : primary_(primary), patience_(patience) {}
+  removal(connection& primary, std::chrono::seconds patience, step_listener report)
+      : primary_(primary), patience_(patience), report_(std::move(report)) {}
 
   std::vector<std::string> run() {
     const bool is_installed = find_installation(primary_) == installed_as::primary;
@@ -79,16 +86,13 @@ class removal {
     // Before anything that may have to wait, since it holds WAL. A start notices that it is gone.
     remove_slot();
     if (!is_installed) return removed_;
+    report_("Removing the event triggers and the publication", 0, 0);
     persist(own_schema, [&] { remove_hooks(); });
-    for (const char* steps : {trigger_steps, identity_steps}) {
-      const result tables = primary_.run(steps);
-      for (int row = 0; row < tables.rows(); ++row) {
-        persist(tables.text(row, 0), [&] { change_table(tables.text(row, 1)); });
-        if (steps == identity_steps) note_identity(tables.text(row, 0));
-      }
-      if (steps == trigger_steps && tables.rows() > 0)
-        removed_.emplace_back("the tables' triggers");
+    if (!change_tables(trigger_steps, "Removing the triggers on ").empty()) {
+      removed_.emplace_back("the tables' triggers");
     }
+    note_identities(change_tables(identity_steps, "Restoring the REPLICA IDENTITY of "));
+    report_("Removing the schema hihooi", 0, 0);
     persist(own_schema, [&] { remove_schema(); });
     removed_.emplace_back("the schema hihooi");
     return removed_;
@@ -110,18 +114,28 @@ class removal {
   /// The publication goes before the identities, or their tables would refuse updates.
   void remove_hooks() {
     const std::string publication = primary_.run("SELECT hihooi.publication()").text();
+    const std::vector<std::string> drops = primary_.run(event_trigger_steps).first_column();
     const result had = primary_.run(
-        "SELECT EXISTS (SELECT FROM pg_event_trigger WHERE starts_with(evtname, '0_hihooi_')), "
-        "EXISTS (SELECT FROM pg_publication WHERE pubname = $1), "
+        "SELECT EXISTS (SELECT FROM pg_publication WHERE pubname = $1), "
         "to_regproc('hihooi.open_database') IS NOT NULL",
         {publication});
     primary_.run(fmt::format(
-        R"({} DROP EVENT TRIGGER IF EXISTS "0_hihooi_watch"; DROP PUBLICATION IF EXISTS {};
+        R"({} {} DROP PUBLICATION IF EXISTS {};
            UPDATE hihooi.cluster SET history = 0; SELECT hihooi.hide_from_dumps(true); {})",
-        sql::drop_event_triggers, quote_name(publication),
-        had.flag(0, 2) ? "SELECT hihooi.open_database()" : ""));
-    if (had.flag(0, 0)) removed_.emplace_back("the event triggers");
-    if (had.flag(0, 1)) removed_.push_back("the publication " + publication);
+        sql::drop_event_triggers, fmt::join(drops, " "), quote_name(publication),
+        had.flag(0, 1) ? "SELECT hihooi.open_database()" : ""));
+    if (!drops.empty()) removed_.emplace_back("the event triggers");
+    if (had.flag(0, 0)) removed_.push_back("the publication " + publication);
+  }
+
+  /// `steps` lists tables, each with its statements. Returns their names.
+  std::vector<std::string> change_tables(const char* steps, const std::string& doing) {
+    const result tables = primary_.run(steps);
+    for (int row = 0; row < tables.rows(); ++row) {
+      report_(doing + tables.text(row, 0), row, tables.rows());
+      persist(tables.text(row, 0), [&] { change_table(tables.text(row, 1)); });
+    }
+    return tables.first_column();
   }
 
   /// The application may have dropped or renamed it meanwhile. The last step finds it by its OID.
@@ -139,11 +153,13 @@ class removal {
     const result tables = primary_.run(identity_steps);
     for (int row = 0; row < tables.rows(); ++row) primary_.run(tables.text(row, 1));
     primary_.run("SELECT hihooi.hide_from_dumps(false); DROP SCHEMA hihooi CASCADE");
-    for (const std::string& table : tables.first_column()) note_identity(table);
+    note_identities(tables.first_column());
   }
 
-  void note_identity(const std::string& table) {
-    removed_.push_back("the REPLICA IDENTITY that hihooi gave to " + table);
+  void note_identities(const std::vector<std::string>& tables) {
+    for (const std::string& table : tables) {
+      removed_.push_back("the REPLICA IDENTITY that hihooi gave to " + table);
+    }
   }
 
   /// Runs `work` in a transaction, again and again while locks on `object` are in its way.
@@ -174,6 +190,7 @@ class removal {
 
   connection& primary_;
   steady_clock::duration patience_;
+  step_listener report_;
   steady_clock::duration waited_{};
   std::vector<std::string> removed_;
 };
@@ -189,9 +206,10 @@ void check_removal(connection& primary) {
                 "Drop them, and run hihooi detach again.");
 }
 
-std::vector<std::string> remove_from_primary(connection& primary, std::chrono::seconds patience) {
+std::vector<std::string> remove_from_primary(connection& primary, std::chrono::seconds patience,
+                                             const step_listener& report) {
   check_removal(primary);
-  return removal{primary, patience}.run();
+  return removal{primary, patience, report}.run();
 }
 
 }  // namespace hihooi::engines::postgresql

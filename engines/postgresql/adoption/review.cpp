@@ -129,9 +129,9 @@ void review_extensions(connection& primary, connection& replica, findings& found
                 failure(fmt::format("the replica would get another version of {}", name),
                         fmt::format("The primary has {}, and the replica's server offers {}.",
                                     version, there->second),
-                        fmt::format("Install the same package on both machines, and on the "
-                                    "primary run ALTER EXTENSION {} UPDATE.",
-                                    quote_name(name))));
+                        with_statements(
+                            "Install the same package on both machines, and run on the primary:",
+                            {fmt::format("ALTER EXTENSION {} UPDATE", quote_name(name))})));
     }
   }
 }

@@ -72,7 +72,8 @@ class sqlite_adoption final : public adoption {
   }
 
   // The seal goes last, since it tells what remains to be undone.
-  std::vector<std::string> detach(std::chrono::seconds patience) override {
+  std::vector<std::string> detach(std::chrono::seconds patience,
+                                  const step_listener& /*report*/) override {
     const std::unique_ptr<connection> database = open(patience);
     if (!is_there(seal_path()) && !read_primary_record(*database)) return {};
     const seal_file seal{url_.database};
