@@ -108,7 +108,7 @@ def as_hihooi(server: MariaDBServer) -> object:
     return at(server.url.replace("//postgres:", "//hihooi:"))
 
 
-MARIADB_SCHEMA = f"""
+MARIADB_SCHEMA = """
 CREATE TABLE t (n int PRIMARY KEY AUTO_INCREMENT, mood varchar(9) DEFAULT '😀');
 CREATE TABLE child (n int PRIMARY KEY, FOREIGN KEY (n) REFERENCES t (n) ON DELETE CASCADE);
 CREATE TABLE no_key (n int); CREATE TABLE scratch (n int) ENGINE = MyISAM; CREATE SEQUENCE numbers;

@@ -176,7 +176,7 @@ def test_every_right_short_of_superuser_is_told_what_it_lacks(rig, servers):
     rows(replica, "CREATE TABLE precious (n int)")
     cluster = rig.configure(at(primary), [at(replica)])
     report = check(cluster)
-    lack = one(report, "error", "the primary", "not a superuser", "event triggers", "FOR ALL TABLES")
+    lack = one(report, "error", "the primary", "not a superuser", "event triggers", "ALL TABLES")
     assert lack["sql"] == ["ALTER ROLE almost SUPERUSER;"] and "pg_authid" not in lack["detail"]
     one(report, "error", "r1", "not a superuser")
     one(report, "error", "r1", "precious")

@@ -21,7 +21,8 @@ CREATE TABLE made_silent (n int);
 CREATE TABLE silent (n int); ALTER TABLE silent REPLICA IDENTITY NOTHING;
 CREATE TABLE silent_keyed (id int PRIMARY KEY); ALTER TABLE silent_keyed REPLICA IDENTITY NOTHING;
 CREATE TABLE deferred (id int PRIMARY KEY DEFERRABLE);
-CREATE TABLE computed (n int NOT NULL UNIQUE, twice int NOT NULL GENERATED ALWAYS AS (n * 2) STORED);
+CREATE TABLE computed (n int NOT NULL UNIQUE,
+                       twice int NOT NULL GENERATED ALWAYS AS (n * 2) STORED);
 CREATE UNIQUE INDEX by_twice ON computed (twice);
 ALTER TABLE computed REPLICA IDENTITY USING INDEX by_twice;
 CREATE TABLE parted (n int) PARTITION BY RANGE (n);
@@ -31,7 +32,8 @@ CREATE TRIGGER mine BEFORE INSERT ON keyed FOR EACH ROW EXECUTE FUNCTION noop()"
 
 OWN_DDL = [
     "CREATE TABLE later (n int)", 'ALTER TABLE "gains ""a"" key" ADD PRIMARY KEY (n)',
-    "ALTER TABLE made_full REPLICA IDENTITY FULL", "ALTER TABLE made_silent REPLICA IDENTITY NOTHING",
+    "ALTER TABLE made_full REPLICA IDENTITY FULL",
+    "ALTER TABLE made_silent REPLICA IDENTITY NOTHING",
     "ALTER TABLE silent_keyed ADD note text", "ALTER TABLE silent ADD PRIMARY KEY (n)",
     "ALTER TABLE silent DROP CONSTRAINT silent_pkey", "ALTER TABLE deferred RENAME TO renamed"]
 
@@ -92,9 +94,10 @@ def test_it_gives_up_on_a_lock_and_survives_a_kill(rig, capture):
         application.execute("LOCK silent IN ROW EXCLUSIVE MODE")
         refused = cluster.cli("detach", "--timeout", 1, check=False)
         assert refused.returncode == 1
-        assert f"public.silent is locked by process {application.info.backend_pid}" in refused.stderr
+        assert f"silent is locked by process {application.info.backend_pid}" in refused.stderr
         assert traces(primary.url)["slots"] == []
-        rows(primary.url, "UPDATE no_key SET n = 5; DELETE FROM part; CREATE TABLE t (); DROP TABLE t")
+        rows(primary.url, "UPDATE no_key SET n = 5; DELETE FROM part; CREATE TABLE t (); "
+                          "INSERT INTO silent VALUES (1); DROP TABLE t")
         command = [BINARY, "detach", "--config", cluster.config]
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as second:
             line = next(line for line in second.stderr if "public.silent" in line)

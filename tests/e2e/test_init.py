@@ -53,9 +53,11 @@ def test_it_replaces_nothing_unasked(tmp_path):
 @pytest.mark.parametrize("arguments, complaint", [
     ((), "--primary"), (("--primary", "db0/app"), "scheme"),
     (("--primary", "oracle://u:sesame@h/d"), "no engine"),
-    (("--primary", "postgres://u:sesame@h/d", "--replica", "postgres://u:sesame@h:x/d"), "--replica"),
+    (("--primary", "postgres://u:sesame@h/d", "--replica", "postgres://u:sesame@h:x/d"),
+     "--replica"),
     (("--primary", "postgres://u:sesame@h/d", "--replica", "postgres://v@h/d"), "same database"),
-    (("--primary", "sqlite://\udcff.db"), "UTF-8"), (("--primary", PRIMARY, "--data-dir", ""), "empty")])
+    (("--primary", "sqlite://\udcff.db"), "UTF-8"),
+    (("--primary", PRIMARY, "--data-dir", ""), "empty")])
 def test_a_wrong_call_writes_nothing(tmp_path, arguments, complaint):
     done = run_hihooi("init", *arguments, cwd=tmp_path)
     assert done.returncode == 2 and complaint in done.stderr and "sesame" not in done.stderr
