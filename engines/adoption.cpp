@@ -11,7 +11,7 @@ void note_primary_only(const std::vector<std::string>& objects, findings& found)
   found.add(severity::note,
             failure("some objects will stay on the primary", as_sentence(objects),
                     "Nothing needs to change. Their reads run on the primary, and a promotion "
-                    "leaves them behind."));
+                    "names those that it would lose."));
 }
 
 void note_primary_only(const routing::catalog& schema, findings& found) {

@@ -37,7 +37,7 @@ def servers(module_rig, sockets) -> list[Server]:
     "postgresql://:{port}/{database} PGHOST"])
 def test_a_cluster_runs_on(rig, servers, sockets, monkeypatch, form):
     form, _, variable = form.partition(" ")
-    database = f"db{len(rows(servers[0].url, 'SELECT FROM pg_database'))}"
+    database = f"db{len(rows(servers[0].url, 'TABLE pg_database'))}"
     for server in servers:
         rows(server.url, f"CREATE DATABASE {database}")
     rows(url(servers[0].port, database), "CREATE TABLE t AS SELECT 1 AS n; GRANT ALL ON t TO ann")

@@ -84,7 +84,19 @@ std::string excuse_for(const verdict& on, const cluster_record& record,
   return has_nodes && !database.node.empty() ? "Its file is on node " + database.node + '.' : "";
 }
 
-/// Databases that share a server share its limit, of which the first is told.
+/// Returns whether it told all. A review that fails stops no start, and so is only a warning.
+bool review(findings& found, const std::function<void()>& work) {
+  const auto explained = [&] {
+    try {
+      work();
+    } catch (const failure& error) {
+      throw failure("not all of it could be examined", error.one_line());
+    }
+  };
+  return found.attempt(explained, severity::warning);
+}
+
+/// Databases that share a server share its limit, of which the first that answers is told.
 void review_connections(std::vector<verdict>& verdicts, const config::settings& settings) {
   struct demand {
     verdict* first = nullptr;
@@ -93,19 +105,19 @@ void review_connections(std::vector<verdict>& verdicts, const config::settings& 
   };
   std::map<std::string, demand> by_server;
   for (verdict& on : verdicts) {
-    if (!on.is_reached) continue;
     config::database_url server = on.database.settings.url;
     server.database = "any";
-    demand& sum =
-        by_server.try_emplace(server.scheme + place_of(server), demand{&on}).first->second;
+    demand& sum = by_server[server.scheme + place_of(server)];
+    if (sum.first == nullptr && on.is_reached) sum.first = &on;
     sum.pooled += settings.pool.size;
     sum.own += &on == &verdicts.front() ? own_on_primary
                                         : settings.apply.connections + own_beside_appliers;
   }
   for (const auto& entry : by_server) {
     const demand& sum = entry.second;
+    if (sum.first == nullptr) continue;
     std::optional<engines::connection_limit> limit;
-    sum.first->found.attempt([&] { limit = sum.first->adoption->limit(); }, severity::warning);
+    review(sum.first->found, [&] { limit = sum.first->adoption->limit(); });
     if (!limit || limit->usable >= sum.own + sum.pooled) continue;
     const bool has_room = limit->usable > sum.own;
     const std::size_t pools = sum.pooled / settings.pool.size;
@@ -137,17 +149,14 @@ void note_obstacles(engines::adoption& primary, findings& found) {
                     "Nothing needs to change. Their reads run on other databases."));
 }
 
-/// Returns whether it told all. A review that fails stops no start, and so is only a warning.
 bool review_primary(verdict& on, preflight_report& report) {
-  return on.found.attempt(
-      [&] {
-        on.adoption->review_primary(on.found);
-        report.additions = on.adoption->additions();
-        if (on.is_admitted && !report.is_running && on.adoption->look().is_led) {
-          on.found.add(severity::error, engines::led_by_another(on.database.settings.url));
-        }
-      },
-      severity::warning);
+  return review(on.found, [&] {
+    on.adoption->review_primary(on.found);
+    report.additions = on.adoption->additions();
+    if (on.is_admitted && !report.is_running && on.adoption->look().is_led) {
+      on.found.add(severity::error, engines::led_by_another(on.database.settings.url));
+    }
+  });
 }
 
 void review_replica(verdict& on, const verdict* primary) {
@@ -161,12 +170,10 @@ void review_replica(verdict& on, const verdict* primary) {
   }
   if (primary == nullptr) return;
   const config::database_url& source = primary->database.settings.url;
-  on.found.attempt(
-      [&] {
-        if (source.scheme != url.scheme) return note_obstacles(*primary->adoption, on.found);
-        on.adoption->review_replica(source, on.found);
-      },
-      severity::warning);
+  review(on.found, [&] {
+    if (source.scheme != url.scheme) return note_obstacles(*primary->adoption, on.found);
+    on.adoption->review_replica(source, on.found);
+  });
 }
 
 void check_cluster(const cluster_record& record, const config::settings& settings,
@@ -194,13 +201,24 @@ void check_cluster(const cluster_record& record, const config::settings& setting
     report.subjects.push_back(
         {&on == &verdicts.front() ? "primary" : database.name, redacted(database.url), on.found});
   }
+}
+
+void note_outsiders(const cluster_record& record, const config::settings& settings,
+                    preflight_report& report) {
+  const auto note = [&](const config::replica_settings& database, const failure& told) {
+    report.subjects.push_back({database.name, redacted(database.url)});
+    report.subjects.back().found.add(severity::note, told);
+  };
   for (const member& former : record.replicas) {
     if (former.standing == member_standing::active) continue;
-    const std::string& name = former.settings.name;
-    report.subjects.push_back({name, redacted(former.settings.url)});
-    report.subjects.back().found.add(
-        severity::note, failure("it is a former primary, and was not examined", {},
-                                "To make it a replica, run: hihooi replica rebuild " + name));
+    note(former.settings,
+         failure("it is a former primary, and was not examined", {},
+                 "To make it a replica, run: hihooi replica rebuild " + former.settings.name));
+  }
+  for (const config::replica_settings& named : settings.replicas) {
+    if (!record.removed.contains(named.name)) continue;
+    note(named, failure("it was taken out of the cluster, and a start leaves it alone", {},
+                        "Delete its [[replica]], or bring it back with hihooi replica add."));
   }
 }
 
@@ -227,6 +245,7 @@ preflight_report run_preflight(const config::configuration& configuration) {
                           {}, "A running hihooi finishes it, or calls it off."));
     } else {
       check_cluster(record, settings, report);
+      note_outsiders(record, settings, report);
     }
   }
   report.subjects.push_back({.found = machine});

@@ -154,7 +154,7 @@ class mariadb_adoption final : public adoption {
   }
 
   std::string how_to_discard() const override {
-    return with_statements("Its server keeps the primary's accounts. To delete it, run there:",
+    return with_statements("To delete it, but not the accounts that it was given, run there:",
                            {"DROP DATABASE " + quote_name(url_.database), "DROP DATABASE hihooi",
                             "SET GLOBAL read_only = OFF"});
   }

@@ -79,7 +79,7 @@ class postgresql_adoption final : public adoption {
 
   std::string how_to_discard() const override {
     return with_statements(
-        "Its server keeps the primary's roles. To delete it, run in another database there:",
+        "To delete it, but not the roles that it was given, run in another database of its server:",
         {"DROP DATABASE " + quote_name(name())});
   }
 

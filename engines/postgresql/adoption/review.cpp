@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <map>
 
 #include "config/capture.hpp"
@@ -137,6 +138,8 @@ void review_extensions(connection& primary, connection& replica, findings& found
 }
 
 void review_collations(connection& primary, connection& replica, findings& found) {
+  // An older server, which is an error anyway, cannot answer.
+  if (std::min(major_version_of(primary), major_version_of(replica)) < 15) return;
   const versions offered = versions_from(replica, fmt::format(collations, "true"));
   constexpr const char* is_used =
       "oid IN (SELECT refobjid FROM pg_depend WHERE refclassid = 'pg_collation'::regclass)";

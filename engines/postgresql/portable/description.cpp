@@ -93,7 +93,7 @@ constexpr std::string_view list_the_rest = R"(,
     UNION ALL SELECT 'pg_extension', oid FROM pg_extension WHERE oid >= 16384
     UNION ALL SELECT 'pg_type', oid FROM pg_type WHERE oid >= 16384 AND typtype IN ('d', 'e')
     UNION ALL SELECT 'pg_proc', oid FROM pg_proc
-      WHERE oid >= 16384 AND pronamespace <> 'hihooi'::regnamespace)
+      WHERE oid >= 16384 AND pronamespace IS DISTINCT FROM to_regnamespace('hihooi'))
   SELECT ('the ' || pg_describe_object(class, id, 0)) COLLATE "C" FROM rest
   WHERE NOT EXISTS (SELECT FROM pg_depend WHERE (classid, objid, deptype) = (class, id, 'e'))
   UNION ALL SELECT 'the large objects' WHERE EXISTS (SELECT FROM pg_largeobject_metadata)
