@@ -193,9 +193,10 @@ FIREBIRD_SCHEMA = "CREATE TABLE t (n INTEGER); CREATE TABLE grid (cells INTEGER[
 
 
 def firebird_state(database: firebird_rig.File | firebird_rig.FirebirdServer) -> list:
+    """Firebird 3 keeps the rights to the columns' domains, type 9, of any table that is dropped."""
     return database.sql(";".join(f"SELECT count(*) FROM RDB${name}" for name in (
         "RELATIONS", "FIELDS", "INDICES", "TRIGGERS", "PROCEDURES", "GENERATORS", "EXCEPTIONS",
-        "DEPENDENCIES", "USER_PRIVILEGES")))
+        "DEPENDENCIES", "USER_PRIVILEGES WHERE RDB$OBJECT_TYPE <> 9")))
 
 
 def test_firebird_embedded(rig):

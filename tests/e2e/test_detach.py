@@ -197,6 +197,7 @@ def test_a_former_primary_keeps_its_data_until_it_is_released(rig):
         cluster.cli("detach", "--release", "original")
         assert traces(former.url) == before
     assert rows(former.url, "UPDATE no_key SET n = n + 1 RETURNING n") == [(2,)]
+    one(check(cluster), "note", "original", "taken out of the cluster")
 
 
 @pytest.mark.parametrize("with_etcd", [False, True])

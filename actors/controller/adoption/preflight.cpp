@@ -215,10 +215,13 @@ void note_outsiders(const cluster_record& record, const config::settings& settin
          failure("it is a former primary, and was not examined", {},
                  "To make it a replica, run: hihooi replica rebuild " + former.settings.name));
   }
-  for (const config::replica_settings& named : settings.replicas) {
+  std::vector<config::replica_settings> configured = settings.replicas;
+  configured.push_back({settings.primary.name, settings.primary.url});
+  for (const config::replica_settings& named : configured) {
     if (!record.removed.contains(named.name)) continue;
-    note(named, failure("it was taken out of the cluster, and a start leaves it alone", {},
-                        "Delete its [[replica]], or bring it back with hihooi replica add."));
+    note(named,
+         failure("it was taken out of the cluster, and a start leaves it alone", {},
+                 "Take it out of the configuration, or bring it back with hihooi replica add."));
   }
 }
 

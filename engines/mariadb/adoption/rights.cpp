@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <map>
 #include <set>
 
@@ -45,10 +46,12 @@ std::vector<need> needs(needs_of part, const std::string& database) {
   return all;
 }
 
-/// By database. SHOW GRANTS includes those of PUBLIC and of the default role.
-std::map<std::string, std::set<std::string>> held_rights(connection& server) {
+using rights_by_database = std::map<std::string, std::set<std::string>>;
+
+/// SHOW GRANTS includes those of PUBLIC and of the default role.
+rights_by_database held_rights(connection& server) {
   constexpr std::string_view opening = "GRANT ";
-  std::map<std::string, std::set<std::string>> held;
+  rights_by_database held;
   for (const fields& row : server.run("SHOW GRANTS")) {
     const std::string& grant = row.at(0);
     const std::size_t on = grant.find(" ON ");
@@ -69,6 +72,21 @@ std::map<std::string, std::set<std::string>> held_rights(connection& server) {
   return held;
 }
 
+bool holds(const rights_by_database& held, const std::string& database, const std::string& right) {
+  return std::ranges::any_of(held, [&](const auto& grant) {
+    const auto& [scope, rights] = grant;
+    return (scope == everywhere || scope == database) &&
+           (rights.contains(right) || (right != grant_option && rights.contains(everything)));
+  });
+}
+
+/// The first grant to PUBLIC creates that role, which takes the right to create accounts.
+bool can_grant_to_public(connection& server, const rights_by_database& held) {
+  if (holds(held, everywhere, "CREATE USER") || holds(held, "mysql", "INSERT")) return true;
+  return holds(held, "mysql", "SELECT") &&
+         !server.run("SELECT 1 FROM mysql.global_priv WHERE user = 'PUBLIC' AND host = ''").empty();
+}
+
 std::string scope_of(const std::string& database) {
   return database == everywhere ? "*.*" : quote_name(database) + ".*";
 }
@@ -86,25 +104,25 @@ std::string grant_of(const std::string& database, std::vector<std::string> right
 }  // namespace
 
 void check_rights(connection& server, needs_of part) {
-  std::map<std::string, std::set<std::string>> held = held_rights(server);
+  const rights_by_database held = held_rights(server);
   std::map<std::string, std::vector<std::string>> missing;
   std::vector<std::string> reasons;
   for (need& each : needs(part, server.database())) {
-    for (const std::set<std::string>& has : {held[everywhere], held[each.database]}) {
-      std::erase_if(each.rights, [&](const std::string& right) {
-        return has.contains(right) || (right != grant_option && has.contains(everything));
-      });
-    }
+    std::erase_if(each.rights,
+                  [&](const std::string& right) { return holds(held, each.database, right); });
     if (each.rights.empty()) continue;
     std::vector<std::string>& there = missing[each.database];
     there.insert(there.end(), each.rights.begin(), each.rights.end());
     reasons.push_back(fmt::format("{} on {}, {}", fmt::join(each.rights, ", "),
                                   scope_of(each.database), each.purpose));
   }
-  if (missing.empty()) return;
-  const std::string account = server.text("SELECT CURRENT_USER()");
   std::vector<std::string> grants;
-  grants.reserve(missing.size());
+  if (part == needs_of::primary && !can_grant_to_public(server, held)) {
+    reasons.emplace_back("the role PUBLIC to exist, to let clients call its procedures");
+    grants.emplace_back("GRANT USAGE ON *.* TO PUBLIC");
+  }
+  if (reasons.empty()) return;
+  const std::string account = server.text("SELECT CURRENT_USER()");
   for (const auto& [database, rights] : missing) {
     grants.push_back(grant_of(database, rights, account));
   }
