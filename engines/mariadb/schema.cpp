@@ -133,24 +133,25 @@ std::vector<foreign_key> load_foreign_keys(connection& server) {
   std::map<std::pair<std::string, std::string>, foreign_key> named;
   for (const fields& row : ask_about_database(
            server,
-           "SELECT table_name, constraint_name, unique_constraint_schema, referenced_table_name, "
-           "update_rule, delete_rule FROM information_schema.referential_constraints "
-           "WHERE constraint_schema = {0}")) {
+           "SELECT table_name, constraint_name, update_rule, delete_rule "
+           "FROM information_schema.referential_constraints WHERE constraint_schema = {0}")) {
     named[{row[0], row[1]}] = {.child = row[0],
-                               .parent = row[2] == server.database() ? row[3] : "",
-                               .on_update = action_of(row[4]),
-                               .on_delete = action_of(row[5]),
+                               .on_update = action_of(row[2]),
+                               .on_delete = action_of(row[3]),
                                .name = row[1]};
   }
   if (named.empty()) return {};
-  for (const fields& row :
-       ask_about_database(server,
-                          "SELECT table_name, constraint_name, referenced_column_name, column_name "
-                          "FROM information_schema.key_column_usage "
-                          "WHERE table_schema = {0} AND referenced_column_name IS NOT NULL "
-                          "ORDER BY ordinal_position")) {
+  for (const fields& row : ask_about_database(
+           server,
+           "SELECT table_name, constraint_name, referenced_column_name, column_name, "
+           "referenced_table_schema, referenced_table_name "
+           "FROM information_schema.key_column_usage "
+           "WHERE table_schema = {0} AND referenced_column_name IS NOT NULL "
+           "ORDER BY ordinal_position")) {
     const auto key = named.find({row[0], row[1]});
     if (key == named.end()) continue;
+    // The first view hides the parent from a login whose right to read it is global.
+    key->second.parent = row[4] == server.database() ? row[5] : "";
     key->second.parent_columns.push_back(wire::lower_case(row[2]));
     key->second.columns.push_back(row[3]);
   }

@@ -7,6 +7,7 @@
 #include "engines/postgresql/backends.hpp"
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/log_positions.hpp"
+#include "engines/postgresql/own_identity.hpp"
 #include "engines/postgresql/sql/scripts.hpp"
 #include "engines/postgresql/statements/journal_setup.hpp"
 #include "engines/postgresql/survey.hpp"
@@ -42,9 +43,9 @@ constexpr const char* set_own_settings = R"(
              THEN key[2]::boolean OR NOT shares_roles END)";
 
 constexpr const char* restore_identities = R"(
-  SELECT format('ALTER TABLE ONLY %s REPLICA IDENTITY %s', key,
-                CASE value WHEN 'n' THEN 'NOTHING' ELSE 'DEFAULT' END)
-  FROM jsonb_each_text(hihooi.surveyed('identities')) WHERE to_regclass(key) IS NOT NULL)";
+  SELECT format('ALTER TABLE ONLY %s REPLICA IDENTITY %s', name, {})
+  FROM jsonb_each_text(hihooi.surveyed('identities')) had(name, original)
+  JOIN pg_class c ON c.oid = to_regclass(name))";
 
 // It keeps what it needs to follow the old primary again, should it never serve.
 constexpr const char* inherit_from_replica = R"(
@@ -190,7 +191,8 @@ void make_standalone(connection& replica) {
   if (find_installation(replica) == installed_as::nothing) return;
   history_of(replica);
   wake(replica, {}, [&] {
-    run_what_works(replica, replica.run(restore_identities).first_column());
+    run_what_works(replica,
+                   replica.run(fmt::format(restore_identities, own_identity)).first_column());
     replica.run("DROP SCHEMA hihooi CASCADE");
   });
 }

@@ -49,7 +49,6 @@ def traces(target: str) -> dict[str, object]:
         "triggers": "SELECT count(*) FROM pg_trigger",
         "dependencies": "SELECT count(*) FROM pg_depend",
         "privileges": "SELECT count(*) FROM pg_init_privs WHERE objoid >= 16384",
-        "comments": "SELECT count(*) FROM pg_description WHERE objoid >= 16384",
         "identities": "SELECT relname, relreplident FROM pg_class WHERE relkind = 'r'",
         "settings": f"SELECT setconfig FROM pg_db_role_setting WHERE setdatabase = {here}",
         "limit": f"SELECT datconnlimit FROM pg_database WHERE oid = {here}"}

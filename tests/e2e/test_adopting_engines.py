@@ -169,7 +169,12 @@ def test_mariadb_with_the_least_rights(rig):
         server.run("SET sql_log_bin = 0;" + "".join(documented_grants()))
     primary.run("DROP TABLE scratch")
     cluster.cli("promote", "r1")
+    rows(ann, "INSERT INTO t (n) VALUES (4)")
+    rows(ann, "DELETE FROM t WHERE n = 1")
     cluster.settle()
+    cluster.cli("verify")
+    assert cluster.status()["primary_only"] == {}
+    assert primary.run("SELECT n FROM child") == [("3",), ("4",)]
     cluster.front.stop()
     shutil.rmtree(cluster.data_dir)
     assert str(replica.port) in cluster.json("detach")["primary"] and state(replica) == before

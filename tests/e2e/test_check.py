@@ -96,6 +96,7 @@ def test_it_reports_everything_at_once_and_its_fixes_make_it_pass(rig):
     for each in report["findings"]:
         run_all((primary if each["database"] == "primary" else spare).url, each["sql"])
     restart(primary)
+    restart(spare)
     report = check(cluster)
     assert [each["message"] for each in report["findings"]] == [
         "some objects will stay on the primary"]

@@ -6,6 +6,7 @@
 
 #include "engines/postgresql/backends.hpp"
 #include "engines/postgresql/installation.hpp"
+#include "engines/postgresql/own_identity.hpp"
 #include "engines/postgresql/sql/scripts.hpp"
 
 namespace hihooi::engines::postgresql {
@@ -35,19 +36,10 @@ constexpr const char* users_dependents = R"(
       UNION ALL SELECT tableoid, oid, evtfoid FROM pg_event_trigger)
   ORDER BY 1)";
 
-// Of an identity by index only the kind is kept. hihooi replaces one whose index has a generated
-// column, or is gone; a dump shows the latter as it does DEFAULT.
 constexpr const char* identity_steps = R"(
   SELECT c.oid::regclass, format(
     'ALTER TABLE ONLY %s REPLICA IDENTITY %s; DELETE FROM hihooi.identities WHERE relation = %s',
-    c.oid::regclass, coalesce(CASE original WHEN 'n' THEN 'NOTHING' WHEN 'i' THEN (
-      SELECT format('USING INDEX %I', i.relname)
-      FROM pg_index JOIN pg_class i ON i.oid = indexrelid, LATERAL (
-        SELECT bool_and(attnotnull) AND bool_or(attgenerated <> '') FROM pg_attribute
-        WHERE attrelid = c.oid AND attnum = ANY ((indkey::int2[])[0:indnkeyatts - 1])) _(fits)
-      WHERE indrelid = c.oid AND fits AND indisunique AND indisvalid AND indimmediate
-        AND indpred IS NULL AND indexprs IS NULL
-      ORDER BY indisprimary, indexrelid LIMIT 1) END, 'DEFAULT'), c.oid)
+    c.oid::regclass, {}, c.oid)
   FROM hihooi.identities JOIN pg_class c ON c.oid = relation
   WHERE relreplident = 'f' OR relreplident = 'd' AND original <> 'd' ORDER BY c.oid)";
 
@@ -91,7 +83,8 @@ class removal {
     if (!change_tables(trigger_steps, "Removing the triggers on ").empty()) {
       removed_.emplace_back("the tables' triggers");
     }
-    note_identities(change_tables(identity_steps, "Restoring the REPLICA IDENTITY of "));
+    note_identities(change_tables(fmt::format(identity_steps, own_identity),
+                                  "Restoring the REPLICA IDENTITY of "));
     report_("Removing the schema hihooi", 0, 0);
     persist(own_schema, [&] { remove_schema(); });
     removed_.emplace_back("the schema hihooi");
@@ -129,7 +122,7 @@ class removal {
   }
 
   /// `steps` lists tables, each with its statements. Returns their names.
-  std::vector<std::string> change_tables(const char* steps, const std::string& doing) {
+  std::vector<std::string> change_tables(const std::string& steps, const std::string& doing) {
     const result tables = primary_.run(steps);
     for (int row = 0; row < tables.rows(); ++row) {
       report_(doing + tables.text(row, 0), row, tables.rows());
@@ -150,7 +143,7 @@ class removal {
   /// A transaction that was open all along may have given another table an identity.
   void remove_schema() {
     primary_.run("LOCK hihooi.identities");
-    const result tables = primary_.run(identity_steps);
+    const result tables = primary_.run(fmt::format(identity_steps, own_identity));
     for (int row = 0; row < tables.rows(); ++row) primary_.run(tables.text(row, 1));
     primary_.run("SELECT hihooi.hide_from_dumps(false); DROP SCHEMA hihooi CASCADE");
     note_identities(tables.first_column());
