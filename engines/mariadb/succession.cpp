@@ -49,6 +49,7 @@ class changing_server final : public succession {
     server_.end_holder_of(applier_lock);
     settled_replica();
     open_to_writes();
+    revoke_from_public(server_);
     server_.run("DROP DATABASE hihooi");
   }
 

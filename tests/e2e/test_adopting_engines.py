@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 
 import firebird_rig
-from adopting import at, check, files_under, found, one, read_on_replica
+from adopting import at, check, files_under, found, one, read_on_replica, traces
 from kits.mariadb import MariaDB, MariaDBServer
 from kits.sqlite import File, SQLite
-from rig import PASSWORD, ROOT, Cluster, rows, url
+from rig import PASSWORD, ROOT, Cluster, Rig, rows, url
 from test_firebird_server import open_isql
 
 
@@ -20,6 +20,12 @@ def assert_exact_after_start(cluster: Cluster, expected: list[tuple], client: st
     assert set(cluster.start().states()) == {"serving"}
     assert read_on_replica(client or cluster.url, "SELECT n FROM t ORDER BY n") == expected
     cluster.cli("verify")
+
+
+def assert_fit_for_a_mixed_replica(rig: Rig, primary: object, scheme: str = "sqlite") -> None:
+    report = check(rig.configure(primary, [at(f"{scheme}://{rig.root}/edge")]))
+    assert one(report, "note", "r1", "another engine") and not found(report, "warning", "examined")
+    assert report["ok"] and not (rig.root / "edge").exists()
 
 
 @pytest.mark.parametrize("mode", ["delete", "wal"])
@@ -80,12 +86,15 @@ def test_sqlite_attaches_again_with_a_mixed_replica(rig):
     kit = SQLite(rig)
     primary = kit.database()
     kit.direct(primary, "CREATE TABLE t (n integer PRIMARY KEY)")
+    assert_fit_for_a_mixed_replica(rig, primary, "firebird")
     cluster = rig.configure(primary, [kit.database(), rig.postgres()]).start()
     assert [left["name"] for left in cluster.json("detach")["left"]] == ["r1", "r2"]
     kit.direct(primary, "INSERT INTO t VALUES (1)")
     assert_exact_after_start(cluster, [(1,)])
-    cluster.cli("detach", "--release", "r2")
+    assert cluster.json("detach", "--release", "r1", "--release", "r2")["left"] == []
     assert rows(cluster.replicas[1].url, "TABLE t") == [(1,)]
+    assert traces(cluster.replicas[1].url)["schemas"] == [("information_schema",), ("public",)]
+    assert kit.direct(cluster.replicas[0], "SELECT name FROM sqlite_master") == [("t",)]
 
 
 def test_local_databases(rig):
@@ -141,6 +150,7 @@ def test_mariadb_with_the_least_rights(rig):
     one(report, "note", "scratch (MyISAM table)")
     primary.run(one(report, "warning", "no key", "no_key")["sql"][0])
     assert not found(check(cluster), "warning")
+    assert_fit_for_a_mixed_replica(rig, cluster.primary)
 
     def state(server: MariaDBServer) -> list:
         return server.run("""SHOW DATABASES; SELECT @@read_only;
@@ -178,6 +188,8 @@ def test_mariadb_with_the_least_rights(rig):
     cluster.front.stop()
     shutil.rmtree(cluster.data_dir)
     assert str(replica.port) in cluster.json("detach")["primary"] and state(replica) == before
+    assert cluster.json("detach", "--release", "original")["left"] == []
+    assert state(primary) == before
 
 
 def test_mariadb_gives_up_on_a_lock(rig):
@@ -211,6 +223,7 @@ def test_firebird_embedded(rig):
     report = check(cluster)
     one(report, "warning", "no key", "in: T.")
     one(report, "note", "grid (array column)")
+    assert_fit_for_a_mixed_replica(rig, primary)
     assert firebird_state(primary) == before and not cluster.replicas[0].path.exists()
     rows(cluster.start().url, "INSERT INTO t VALUES (1)")
     assert check(cluster)["ok"]
@@ -219,6 +232,9 @@ def test_firebird_embedded(rig):
         assert firebird_state(primary) == before
     primary.sql("INSERT INTO t VALUES (2)")
     assert_exact_after_start(cluster, [(1,), (2,)])
+    assert cluster.json("detach", "--release", "r1")["left"] == []
+    assert cluster.replicas[0].sql(
+        "SELECT trim(RDB$RELATION_NAME) FROM RDB$RELATIONS WHERE RDB$SYSTEM_FLAG = 0") == [("T",)]
 
 
 def test_firebird_server_needs_the_owner_and_gives_up_on_a_connection(rig):

@@ -206,6 +206,7 @@ def test_it_stops_every_node(rig, with_etcd):
     before = traces(primary.url)
     cluster = nodes.configure(rig, {"a": "session", "b": "tm,controller,archiver,extractor"},
                               primary=primary, replicas=1, with_etcd=with_etcd).start()
+    assert check(cluster["b"])["ok"]
     if not with_etcd:
         assert "controller's node" in cluster["a"].cli("detach", check=False).stderr
     cluster["a" if with_etcd else "b"].cli("detach")

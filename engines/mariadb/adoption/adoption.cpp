@@ -14,9 +14,7 @@ namespace hihooi::engines::mariadb {
 namespace {
 
 constexpr const char* own_procedures = R"(
-  SELECT routine_name, (SELECT count(*) FROM mysql.procs_priv p WHERE db = 'hihooi'
-                          AND user = 'PUBLIC' AND BINARY p.routine_name = BINARY r.routine_name)
-  FROM information_schema.routines r WHERE routine_schema = 'hihooi'
+  SELECT routine_name FROM information_schema.routines WHERE routine_schema = 'hihooi'
     AND routine_name IN ('mark', 'takes_writes', 'find_incarnation'))";
 
 constexpr const char* is_left_empty = R"(
@@ -25,8 +23,7 @@ constexpr const char* is_left_empty = R"(
     AND NOT EXISTS (SELECT 1 FROM information_schema.routines WHERE routine_schema = 'hihooi')
     AND NOT EXISTS (SELECT 1 FROM information_schema.events WHERE event_schema = 'hihooi'))";
 
-/// Object by object, since a database of that name may have been there before. DROP DATABASE would
-/// also leave the rights to the procedures behind.
+/// Object by object, since a database of that name may have been there before.
 std::vector<std::string> remove_from(own_connection& server) {
   std::vector<std::string> removed;
   if (const std::optional<server_state> state = read_state(server)) {
@@ -37,10 +34,9 @@ std::vector<std::string> remove_from(own_connection& server) {
     // From here on, a start would install all of it anew.
     server.run("DELETE FROM hihooi.state");
   }
+  revoke_from_public(server);
   for (const fields& procedure : server.run(own_procedures)) {
-    const std::string name = "PROCEDURE hihooi." + procedure[0];
-    if (procedure[1] != "0") server.run(fmt::format("REVOKE EXECUTE ON {} FROM PUBLIC", name));
-    server.run("DROP " + name);
+    server.run("DROP PROCEDURE hihooi." + procedure[0]);
     removed.push_back(
         fmt::format("the procedure hihooi.{}, and the right to call it", procedure[0]));
   }
