@@ -72,13 +72,14 @@ class postgresql_adoption final : public adoption {
 
   void check_detach() override { check_removal(database()); }
 
-  std::vector<std::string> detach(std::chrono::seconds patience) override {
-    return remove_from_primary(*connect(url_), patience);
+  std::vector<std::string> detach(std::chrono::seconds patience,
+                                  const step_listener& report) override {
+    return remove_from_primary(*connect(url_), patience, report);
   }
 
   std::string how_to_discard() const override {
     return with_statements(
-        "Its server keeps the primary's roles. To delete it, run in another database there:",
+        "To delete it, but not the roles that it was given, run in another database of its server:",
         {"DROP DATABASE " + quote_name(name())});
   }
 

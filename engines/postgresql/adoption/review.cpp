@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <map>
 
 #include "config/capture.hpp"
@@ -129,14 +130,16 @@ void review_extensions(connection& primary, connection& replica, findings& found
                 failure(fmt::format("the replica would get another version of {}", name),
                         fmt::format("The primary has {}, and the replica's server offers {}.",
                                     version, there->second),
-                        fmt::format("Install the same package on both machines, and on the "
-                                    "primary run ALTER EXTENSION {} UPDATE.",
-                                    quote_name(name))));
+                        with_statements(
+                            "Install the same package on both machines, and run on the primary:",
+                            {fmt::format("ALTER EXTENSION {} UPDATE", quote_name(name))})));
     }
   }
 }
 
 void review_collations(connection& primary, connection& replica, findings& found) {
+  // An older server, which is an error anyway, cannot answer.
+  if (std::min(major_version_of(primary), major_version_of(replica)) < 15) return;
   const versions offered = versions_from(replica, fmt::format(collations, "true"));
   constexpr const char* is_used =
       "oid IN (SELECT refobjid FROM pg_depend WHERE refclassid = 'pg_collation'::regclass)";
