@@ -21,12 +21,24 @@ bool captures_statements(const database_url& primary) {
   return mode != primary.options.end() && mode->second == "statements";
 }
 
-void allow_unrepeatable(database_url& primary) {
-  primary.options[unrepeatable_option] = "rows";
+void choose_unrepeatable(database_url& primary, unrepeatable_writes choice) {
+  primary.options[unrepeatable_option] = choice == unrepeatable_writes::rows ? "rows" : "refuse";
 }
 
-bool allows_unrepeatable(const database_url& primary) {
-  return primary.options.contains(unrepeatable_option);
+std::optional<unrepeatable_writes> unrepeatable_choice(const database_url& primary) {
+  const auto choice = primary.options.find(unrepeatable_option);
+  if (choice == primary.options.end()) return std::nullopt;
+  return choice->second == "rows" ? unrepeatable_writes::rows : unrepeatable_writes::refuse;
+}
+
+database_url with_default_choice(database_url named, const database_url& stored) {
+  const auto lacks_choice = [](const database_url& url) {
+    return captures_statements(url) && !unrepeatable_choice(url);
+  };
+  if (lacks_choice(named) && !lacks_choice(stored)) {
+    choose_unrepeatable(named, unrepeatable_writes::refuse);
+  }
+  return named;
 }
 
 // The option has a line for each table, which starts with r or w.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -23,10 +24,16 @@ struct declared_function {
 void use_statement_capture(database_url& primary);
 bool captures_statements(const database_url& primary);
 
-/// `[primary] unrepeatable = "rows"`: no write is refused, and one that would differ on a replica
-/// is logged as its rows.
-void allow_unrepeatable(database_url& primary);
-bool allows_unrepeatable(const database_url& primary);
+/// `[primary] unrepeatable`: what becomes of a write that would differ on a replica.
+enum class unrepeatable_writes { refuse, rows };
+
+void choose_unrepeatable(database_url& primary, unrepeatable_writes choice);
+std::optional<unrepeatable_writes> unrepeatable_choice(const database_url& primary);
+
+/// Where the file has made no choice, chooses to refuse. But a cluster that has captured statements
+/// with no choice in its `stored` URL is older than the key, and its clients have never been
+/// refused.
+database_url with_default_choice(database_url named, const database_url& stored);
 
 void declare(database_url& primary, const declared_function& function);
 std::vector<declared_function> declared_functions(const database_url& primary);

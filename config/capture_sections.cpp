@@ -43,6 +43,15 @@ void read_function(const section& from, database_url& primary) {
   declare(primary, function);
 }
 
+void read_unrepeatable(const section& from, database_url& primary) {
+  if (!captures_statements(primary)) {
+    throw from.mistake("unrepeatable", "only statement capture refuses unrepeatable writes", {},
+                       R"(Set capture = "statements", or remove this key.)");
+  }
+  const bool refuses = from.choice("unrepeatable", {"refuse", "rows"}) == 0;
+  choose_unrepeatable(primary, refuses ? unrepeatable_writes::refuse : unrepeatable_writes::rows);
+}
+
 /// A URL whose variables are not needed has no scheme.
 bool is_another_engine(const database_url& url) {
   return !url.scheme.empty() && url.scheme != "postgresql";
@@ -62,11 +71,7 @@ void read_capture(const section& root, const section& primary, settings& all) {
     use_statement_capture(all.primary.url);
   }
   if (captures_statements(all.primary.url)) check_cluster(primary, all);
-  if (primary.has("unrepeatable") && !captures_statements(all.primary.url)) {
-    throw primary.mistake("unrepeatable", "only statement capture refuses unrepeatable writes", {},
-                          R"(Set capture = "statements", or remove this key.)");
-  }
-  if (primary.choice("unrepeatable", {"refuse", "rows"}) == 1) allow_unrepeatable(all.primary.url);
+  if (primary.has("unrepeatable")) read_unrepeatable(primary, all.primary.url);
   for (const section& function : root.children("function", {"name", "reads", "writes"})) {
     read_function(function, all.primary.url);
   }

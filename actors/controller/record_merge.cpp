@@ -103,6 +103,8 @@ void merge_capture(cluster_record& record, const config::database_url& named) {
 cluster_record merged_record(cluster_record record, const config::settings& settings) {
   const replica_settings primary{settings.primary.name, settings.primary.url,
                                  settings.primary.node};
+  const config::database_url captured =
+      with_default_choice(settings.primary.url, record.primary.settings.url);
   if (record.id.empty()) {
     record.id = wire::to_hex(wire::random_bytes(16));
     record.buffer_key = wire::to_hex(wire::random_bytes(32));
@@ -116,7 +118,7 @@ cluster_record merged_record(cluster_record record, const config::settings& sett
   databases.push_back(primary);
   merge_primary(record, databases);
   merge_replicas(record, databases);
-  merge_capture(record, settings.primary.url);
+  merge_capture(record, captured);
   record.ack = settings.primary.ack;
   record.ack_timeout_ms = settings.primary.commit_ack_timeout.count();
   return record;

@@ -156,7 +156,8 @@ class journal_access final : public postgresql_access, public statements::announ
  public:
   explicit journal_access(const config::database_url& url)
       : postgresql_access(url),
-        announcements(config::signing_key(url), !config::allows_unrepeatable(url)) {}
+        announcements(config::signing_key(url),
+                      config::unrepeatable_choice(url) == config::unrepeatable_writes::refuse) {}
 
  private:
   std::string token_call(commit_kind kind) const override {
@@ -167,8 +168,11 @@ class journal_access final : public postgresql_access, public statements::announ
 }  // namespace
 
 std::shared_ptr<const client_access> make_client_access(const config::database_url& url) {
-  if (config::captures_statements(url)) return std::make_shared<journal_access>(url);
   return std::make_shared<postgresql_access>(url);
+}
+
+std::shared_ptr<const client_access> make_journal_access(const config::database_url& url) {
+  return std::make_shared<journal_access>(url);
 }
 
 }  // namespace hihooi::engines::postgresql

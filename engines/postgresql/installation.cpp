@@ -2,8 +2,8 @@
 
 #include <fmt/format.h>
 
-#include "config/capture.hpp"
 #include "engines/findings.hpp"
+#include "engines/postgresql/capture_mode.hpp"
 #include "engines/postgresql/sql/scripts.hpp"
 #include "engines/postgresql/upgrade.hpp"
 
@@ -26,21 +26,6 @@ std::string create_schema(installed_as part) {
   return fmt::format("{} INSERT INTO hihooi.format VALUES ({}); {} {} {}", sql::common_schema,
                      sql::format_version, sql::survey_common, fmt::join(own_scripts, " "),
                      sql::lock_down);
-}
-
-/// Capture takes one slot and one sender, and each seeding or `verify` one more of each.
-void check_room(connection& database, std::string_view subject, const std::string& setting,
-                const std::string& used_by_others, std::vector<failure>& faults) {
-  constexpr std::uint64_t needed = 2;
-  const result room =
-      database.run(fmt::format("SELECT current_setting('{}'), ({})", setting, used_by_others));
-  const std::uint64_t limit = room.number(0, 0);
-  const std::uint64_t used = room.number(0, 1);
-  if (used + needed <= limit) return;
-  faults.emplace_back(
-      fmt::format("{}'s {} is too low", subject, setting),
-      fmt::format("It is {}, others use {}, and hihooi needs {}.", limit, used, needed),
-      restart_hint(setting, std::to_string(used + 10)));
 }
 
 /// What hihooi does there that this login may not. No grant allows the first two.
@@ -140,23 +125,7 @@ void check_server(connection& database, std::string_view part) {
 }
 
 void check_capacity(connection& database, std::string_view subject) {
-  if (config::captures_statements(database.url())) return;
-  std::vector<failure> faults;
-  const std::string wal_level = database.run("SHOW wal_level").text();
-  if (wal_level != "logical") {
-    faults.emplace_back(fmt::format("{} does not have wal_level = logical", subject),
-                        fmt::format("{} has wal_level = {}.", where(database), wal_level),
-                        restart_hint("wal_level", "logical"));
-  }
-  check_room(database, subject, "max_replication_slots",
-             fmt::format("SELECT count(*) FROM pg_replication_slots "
-                         "WHERE slot_name <> '{0}' AND NOT starts_with(slot_name, '{0}_')",
-                         slot_name(database)),
-             faults);
-  check_room(database, subject, "max_wal_senders",
-             "SELECT count(*) FROM pg_stat_replication WHERE application_name !~ '^hihooi '",
-             faults);
-  refuse_for(std::move(faults));
+  capture_mode_of(database.url()).check_capacity(database, subject);
 }
 
 void check_primary(connection& database) {

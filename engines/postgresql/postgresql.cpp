@@ -1,13 +1,10 @@
 #include "engines/postgresql/postgresql.hpp"
 
-#include "config/capture.hpp"
 #include "engines/postgresql/applier.hpp"
-#include "engines/postgresql/capture.hpp"
-#include "engines/postgresql/client_access.hpp"
+#include "engines/postgresql/capture_mode.hpp"
 #include "engines/postgresql/primary.hpp"
 #include "engines/postgresql/replica.hpp"
 #include "engines/postgresql/snapshot.hpp"
-#include "engines/postgresql/statements/journal_stream.hpp"
 #include "engines/postgresql/succession.hpp"
 
 namespace hihooi::engines::postgresql {
@@ -15,18 +12,16 @@ namespace {
 
 class postgresql_engine final : public engine {
  public:
-  explicit postgresql_engine(config::database_url url) : url_(std::move(url)) {}
+  explicit postgresql_engine(config::database_url url)
+      : url_(std::move(url)), mode_(capture_mode_of(url_)) {}
 
   std::unique_ptr<primary> open_primary(std::stop_token stop) const override {
-    return postgresql::open_primary(url_, schema_commits_, std::move(stop));
+    return postgresql::open_primary(url_, memory_.seen, std::move(stop));
   }
 
   std::unique_ptr<change_stream> open_capture(const resume_point& archived,
                                               std::stop_token stop) const override {
-    if (config::captures_statements(url_)) {
-      return statements::open_capture(url_, archived, recent_numbers_, std::move(stop));
-    }
-    return postgresql::open_capture(url_, archived, schema_commits_, std::move(stop));
+    return mode_.open_stream(url_, archived, memory_, std::move(stop));
   }
 
   std::unique_ptr<snapshot> open_primary_snapshot(std::stop_token stop) const override {
@@ -49,13 +44,12 @@ class postgresql_engine final : public engine {
     return postgresql::open_succession(url_, std::move(stop));
   }
 
-  std::shared_ptr<const client_access> clients() const override { return make_client_access(url_); }
+  std::shared_ptr<const client_access> clients() const override { return mode_.clients(url_); }
 
  private:
   config::database_url url_;
-  std::shared_ptr<schema_commits> schema_commits_ = std::make_shared<schema_commits>();
-  std::shared_ptr<statements::recent_numbers> recent_numbers_ =
-      std::make_shared<statements::recent_numbers>();
+  const capture_mode& mode_;
+  capture_memory memory_;
 };
 
 }  // namespace

@@ -5,12 +5,12 @@
 #include <chrono>
 
 #include "engines/postgresql/backends.hpp"
+#include "engines/postgresql/capture_mode.hpp"
 #include "engines/postgresql/catalog.hpp"
 #include "engines/postgresql/installation.hpp"
-#include "engines/postgresql/log_positions.hpp"
 #include "engines/postgresql/statements/declared_sets.hpp"
-#include "engines/postgresql/statements/journal_stream.hpp"
 #include "engines/postgresql/survey.hpp"
+#include "engines/wire/passwords.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -27,7 +27,9 @@ class primary_connection final : public primary {
  public:
   primary_connection(const config::database_url& url, std::shared_ptr<schema_commits> seen,
                      std::stop_token stop)
-      : database_(url, "primary", std::move(stop)), seen_(std::move(seen)) {}
+      : database_(url, "primary", std::move(stop)),
+        mode_(capture_mode_of(url)),
+        seen_(std::move(seen)) {}
 
   void check() override { check_primary(database_); }
 
@@ -68,23 +70,14 @@ class primary_connection final : public primary {
     const result found = database_.run(
         "SELECT rolpassword FROM pg_authid WHERE convert_to(rolname, 'UTF8') = decode($1, 'hex') "
         "AND rolpassword IS NOT NULL AND coalesce(rolvaliduntil > now(), true)",
-        {fmt::format("{:02x}",
-                     fmt::join(std::vector<unsigned char>(user.begin(), user.end()), ""))});
+        {wire::to_hex(user)});
     if (found.rows() == 0) return {};
     const std::string verifier = found.text();
     return {verifier.starts_with("md5") ? login_secret::method::md5 : login_secret::method::scram,
             verifier};
   }
 
-  source_position fence() override {
-    if (config::captures_statements(database_.url())) return statements::fence(database_);
-    // The stream reaches only what is flushed. Committing a message flushes all before it.
-    const result fence = database_.run(R"(
-        SELECT CASE WHEN pg_current_wal_flush_lsn() >= inserted THEN inserted
-                    ELSE pg_logical_emit_message(true, 'hihooi', 'fence') END, log_offset
-        FROM pg_current_wal_insert_lsn() inserted, hihooi.cluster)");
-    return log_offset{std::stoll(fence.text(0, 1))}.position_of(parse_lsn(fence.text()));
-  }
+  source_position fence() override { return mode_.fence(database_); }
 
   bool has_ended(std::uint32_t backend_id) override {
     return database_
@@ -102,7 +95,7 @@ class primary_connection final : public primary {
     if (version != tidied_version_ && database_.run("SELECT hihooi.tidy()").flag()) {
       tidied_version_ = version;
     }
-    if (config::captures_statements(database_.url())) statements::watch_strays(database_);
+    mode_.watch_strays(database_);
     take_survey();
   }
 
@@ -115,6 +108,7 @@ class primary_connection final : public primary {
   }
 
   connection database_;
+  const capture_mode& mode_;
   std::shared_ptr<schema_commits> seen_;
   bool is_installed_ = false;  ///< As `is_stopped` last found it.
   std::string tidied_version_;

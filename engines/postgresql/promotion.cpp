@@ -3,12 +3,10 @@
 #include <fmt/format.h>
 #include <spdlog/spdlog.h>
 
-#include "config/capture.hpp"
 #include "engines/postgresql/backends.hpp"
+#include "engines/postgresql/capture_mode.hpp"
 #include "engines/postgresql/installation.hpp"
-#include "engines/postgresql/log_positions.hpp"
 #include "engines/postgresql/sql/scripts.hpp"
-#include "engines/postgresql/statements/journal_setup.hpp"
 #include "engines/postgresql/survey.hpp"
 #include "engines/postgresql/upgrade.hpp"
 
@@ -71,25 +69,6 @@ history_id history_of(connection& replica) {
                 "Wait until it serves, or choose another.");
 }
 
-/// Returns the name of this connection's temporary slot. Making one waits for every transaction
-/// in the server that has written.
-std::string ready_slot(connection& database) {
-  std::string name = fmt::format("{}_{}", slot_name(database), PQbackendPID(database.native()));
-  try {
-    database.run(fmt::format(
-        "SET LOCAL lock_timeout = '10s'; "
-        "SELECT pg_create_logical_replication_slot('{0}', 'pgoutput', temporary => true) "
-        "WHERE NOT EXISTS (SELECT FROM pg_replication_slots WHERE slot_name = '{0}')",
-        name));
-  } catch (const sql_error& error) {
-    if (!error.is_lock_timeout()) throw;
-    throw failure(fmt::format("capture cannot start on {}", where(database)),
-                  "A transaction in its server has been open for more than 10 s.",
-                  "End it. pg_stat_activity or pg_prepared_xacts shows it.");
-  }
-  return name;
-}
-
 /// A cluster without a primary is worse than a statement that the operator must run again.
 void run_what_works(connection& database, const std::vector<std::string>& statements) {
   for (const std::string& statement : statements) {
@@ -112,12 +91,7 @@ void wake(connection& replica, source_position archived,
   end_connections(replica, whose::everyones);
   upgrade_replica(replica);
   for (const std::string& batch : sequence_batches(replica)) {
-    if (config::captures_statements(replica.url())) {
-      statements::advance_sequences(replica, batch);
-      continue;
-    }
-    replica.run("SELECT hihooi.advance_sequences($1, $2)",
-                {batch, std::to_string(number(archived))});
+    capture_mode_of(replica.url()).advance_sequences(replica, batch, archived);
   }
   replica.run(fmt::format("{} LOCK hihooi.progress; SELECT hihooi.unmute_checks(); {}",
                           begin_quietly, set_own_settings));
@@ -127,26 +101,6 @@ void wake(connection& replica, source_position archived,
   replace_own_schema();
   run_what_works(replica, event_triggers.first_column());
   replica.run("COMMIT");
-}
-
-/// Makes the WAL's end the archive's position, and tells the other replicas who leads from there.
-void continue_history(connection& primary, const resume_point& archived) {
-  if (config::captures_statements(primary.url())) {
-    return statements::continue_history(primary, archived);
-  }
-  const std::string ready = ready_slot(primary);
-  drop_slot(primary);
-  const lsn start = parse_lsn(primary
-                                  .run("SELECT greatest(lsn, pg_current_wal_flush_lsn()) "
-                                       "FROM pg_copy_logical_replication_slot($1, $2, false)",
-                                       {ready, slot_name(primary)})
-                                  .text());
-  primary.run("SELECT pg_drop_replication_slot($1)", {ready});
-  primary.run(fmt::format(
-      "UPDATE hihooi.cluster SET history = {}, log_offset = {} - {}; "
-      "SELECT hihooi.announce_succession('{}')",
-      number(archived.history), number(archived.position), number(start), slot_name(primary)));
-  survey(primary, survey_kind::whole);
 }
 
 }  // namespace
@@ -159,7 +113,7 @@ std::vector<std::string> check_promotion(connection& replica) {
   }
   history_of(replica);
   check_capacity(replica, "the replica");
-  if (!config::captures_statements(replica.url())) ready_slot(replica);
+  capture_mode_of(replica.url()).ready_successor(replica);
   if (format_of(replica) < sql::format_version ||
       replica.run("SELECT hihooi.surveyed('since') IS NULL").flag()) {
     return {unsurveyed};
@@ -182,7 +136,7 @@ void promote(connection& replica, const resume_point& archived) {
     });
   }
   if (standing_of(replica) != standing::promoting) return check_standing(replica);
-  if (has_history) continue_history(replica, archived);
+  if (has_history) capture_mode_of(replica.url()).continue_history(replica, archived);
   replica.run("UPDATE hihooi.cluster SET standing = 'leading'");
 }
 

@@ -2,10 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "config/capture.hpp"
-#include "engines/postgresql/installation.hpp"
-#include "engines/postgresql/log_positions.hpp"
-#include "engines/postgresql/statements/journal_stream.hpp"
+#include "engines/postgresql/capture_mode.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -56,21 +53,9 @@ database_snapshot::database_snapshot(const config::database_url& url, of part,
     reader_.run(fmt::format("{}; SELECT", begin_reading));
     return;
   }
-  const auto adopt = [&](const std::string& name) {
+  position_ = capture_mode_of(url).export_snapshot(reader_, [&](const std::string& name) {
     reader_.run(fmt::format("{}; SET TRANSACTION SNAPSHOT {}", begin_reading, quote_literal(name)));
-  };
-  if (config::captures_statements(url)) {
-    connection exporter(url, "snapshot", stop);
-    position_ = statements::export_snapshot(exporter, adopt);
-    return;
-  }
-  // A new slot's snapshot holds exactly the commits that end at or before its consistent point.
-  connection exporter(url, "snapshot", stop, protocol::replication);
-  const result slot = exporter.run(
-      fmt::format("CREATE_REPLICATION_SLOT {}_{} TEMPORARY LOGICAL pgoutput (SNAPSHOT 'export')",
-                  slot_name(reader_), PQbackendPID(exporter.native())));
-  position_ = log_offset::of(reader_).position_of(parse_lsn(slot.text(0, 1)));
-  adopt(slot.text(0, 2));
+  });
 }
 
 std::vector<table_digest> database_snapshot::digests() {

@@ -48,6 +48,19 @@ bool pins(node condition, std::string_view column) {
           equates(condition["rexpr"], condition["lexpr"]));
 }
 
+/// The FROM and WHERE of a query for the rows of an UpdateStmt. SET and UPDATE can be names too.
+std::string row_clauses(const edited_text& text, node update) {
+  const auto last_before = [&](node item, std::string_view keyword) {
+    std::size_t place = text.place_of(item);
+    while (place > 0 && !text.at(--place).is(keyword)) continue;
+    return place;
+  };
+  const std::size_t set = last_before(update["targetList"].at(0), "set");
+  const std::size_t where = text.find(set, "where");
+  return fmt::format("FROM {} {}", text.slice(last_before(update["relation"], "update") + 1, set),
+                     text.slice(where, text.find(where, "returning")));
+}
+
 /// Whether a SelectStmt has no clause but this one.
 bool has_only(node query, std::string_view clause) {
   return query[clause] && std::ranges::all_of(query, [&](node part) {
@@ -221,11 +234,7 @@ void value_fixer::update(node item) {
     // The row is locked first, and so the condition is evaluated twice.
     require(
         !any_node(condition, [](node part) { return part.is("FuncCall") || part.is("SubLink"); }));
-    const edited_text& text = own_.text;
-    const std::size_t set = text.find(end_of_name(text, item["relation"]), "set");
-    const std::size_t where = text.find(set, "where");
-    plan_.row = fmt::format("FROM {} {}", text.slice(1, set),
-                            text.slice(where, text.find(where, "returning")));
+    plan_.row = row_clauses(own_.text, item);
   }
   fields(item, times::unknown, {"targetList"});
 }

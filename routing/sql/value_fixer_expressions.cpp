@@ -63,6 +63,10 @@ void value_fixer::fields(node item, times count, std::initializer_list<std::stri
 /// With `is_named`, a call may give its name to a column of a query's result.
 void value_fixer::expression(source& from, node item, times count, bool is_named) {
   if (item.is("FuncCall") && call(from, item, count, is_named)) return;
+  // An alias of a function in FROM names its column too, which that of a subquery does not.
+  for (const node& function : item["functions"]) {
+    require(!function.at(0).is("FuncCall") || drawn_by(from, function.at(0)) == nullptr);
+  }
   is_named = item.is("SelectStmt") || (is_named && !item.is("FuncCall") && !item.is("A_Expr"));
   if (count != times::once && count != times::at_most_once) {
     for (const node& child : item) expression(from, child, count, is_named);

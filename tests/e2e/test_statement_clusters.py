@@ -1,11 +1,13 @@
 """Statement capture with parallel replay, failover, restore, an upgrade and several nodes."""
 
+import json
+
 import psycopg
 import pytest
 
 import nodes
 from load import SCHEMA, Load
-from rig import connect, digests, rows, wait_for
+from rig import connect, digests, pg_tool, rows, wait_for
 from statement_rig import (CAPTURE, assert_exact, await_replays, calls_on, new_cluster, new_server,
                            prepare, replays)
 
@@ -94,28 +96,42 @@ def test_restore_replays_statements_and_moves_sequences_on(rig):
     assert rows(spare.url, "SELECT count(*) FROM report") == [(4,)]
 
 
-def test_a_restart_upgrades_the_journal_and_takes_the_new_setting(rig):
-    cluster = new_cluster(rig)
-    prepare(cluster, TICKETS)
-    assert_refuses(cluster.url)
-    history = "SELECT history FROM hihooi.cluster"
-    before = rows(cluster.primary.url, history)
-    cluster.front.stop()
+def go_back_to_format_1(cluster):
+    """Leave a stopped cluster as it was before values were fixed and writes refused."""
     triggers = [name for name, in rows(cluster.primary.url, "SELECT evtname FROM pg_event_trigger")]
     rows(cluster.primary.url, ";".join([
         *(f'ALTER EVENT TRIGGER "{name}" DISABLE' for name in triggers),
+        "SET search_path = pg_catalog; SELECT hihooi.hide_from_dumps(false)",
         "DROP FUNCTION hihooi.defaults_of, hihooi.may_draw, hihooi.print_drawn, "
         "hihooi.draw_identity, hihooi.draw_values; UPDATE hihooi.journal_format SET version = 1",
+        "SELECT hihooi.hide_from_dumps(true)",
         *(f'ALTER EVENT TRIGGER "{name}" ENABLE ALWAYS' for name in triggers)]))
+    path = cluster.data_dir / "state.json"
+    state = json.loads(path.read_text())
+    del state["record"]["primary"]["settings"]["url"]["options"]["hihooi.unrepeatable"]
+    path.write_text(json.dumps(state))
+
+
+def test_an_upgraded_cluster_fixes_values_and_refuses_only_once_told_to(rig):
+    cluster = new_cluster(rig)
+    prepare(cluster, TICKETS)
+    history = "SELECT history FROM hihooi.cluster"
+    before = rows(cluster.primary.url, history)
+    cluster.front.stop()
+    go_back_to_format_1(cluster)
+    rows(cluster.primary.url, "DELETE FROM acct WHERE id = 1")
+    for _ in range(2):
+        await_replays(cluster.start())
+        rows(cluster.url, UNREPEATABLE)
+        rows(cluster.url, NEW_TICKET)
+        assert replays(cluster, "INSERT INTO ticket") == 1
+        cluster.front.stop()
     cluster.config.write_text(
-        cluster.config.read_text().replace(CAPTURE, CAPTURE + 'unrepeatable = "rows"\n'))
-    cluster.start()
-    await_replays(cluster)
-    rows(cluster.url, UNREPEATABLE)
-    rows(cluster.url, NEW_TICKET)
-    assert replays(cluster, "INSERT INTO ticket") == 1
+        cluster.config.read_text().replace(CAPTURE, CAPTURE + 'unrepeatable = "refuse"\n'))
+    assert_refuses(cluster.start().url)
     assert rows(cluster.primary.url, history) == before
     assert rows(cluster.primary.url, "TABLE hihooi.journal_format") == [(2,)]
+    assert "hihooi" not in pg_tool("pg_dump", "--no-publications", cluster.primary.url)
     assert_exact(cluster)
 
 

@@ -27,6 +27,10 @@ CREATE TABLE d (n int, u uuid DEFAULT gen_random_uuid(), made timestamptz DEFAUL
                 begun timestamptz DEFAULT statement_timestamp());
 CREATE TABLE stamped (n int, made timestamptz DEFAULT now(), day date DEFAULT CURRENT_DATE + 1,
                       brief timestamp DEFAULT CURRENT_TIMESTAMP(0), note text);
+CREATE VIEW shown AS TABLE t;
+CREATE TABLE part (id serial, n int) PARTITION BY RANGE (n);
+CREATE TABLE part_low PARTITION OF part FOR VALUES FROM (MINVALUE) TO (0);
+CREATE TABLE part_high PARTITION OF part DEFAULT;
 CREATE PROCEDURE put(v bigint) LANGUAGE sql AS 'INSERT INTO report VALUES (v)';
 CREATE FUNCTION keep(v float8) RETURNS void LANGUAGE sql AS 'INSERT INTO report VALUES (v * 1e9)';
 """
@@ -72,16 +76,13 @@ def compare(cluster, reference, schema, steps, **options):
 
 def test_tpcb_ends_verified(cluster):
     prepare(cluster)
-    pg_tool("pgbench", "-i", "-I", "dtp", cluster.url)
-    rows(cluster.url, "INSERT INTO pgbench_branches VALUES (1, 0);"
-         "INSERT INTO pgbench_tellers SELECT g, 1, 0 FROM generate_series(1, 10) g")
-    with connect(cluster.url) as db, db.cursor().copy("COPY pgbench_accounts FROM STDIN") as copy:
-        copy.write("".join(f"{aid}\t1\t0\t\n" for aid in range(1, 20_001)))
+    pg_tool("pgbench", "-i", cluster.url)
     await_replays(cluster)
     for protocol in ("simple", "prepared"):
         pg_tool("pgbench", "-n", "-M", protocol, "-c", 4, "-t", 50, cluster.url)
     assert replays(cluster, "UPDATE pgbench_branches") == 400
     assert replays(cluster, "INSERT INTO pgbench_history") == 400
+    assert rows(cluster.primary.url, "SHOW wal_level") == [("replica",)]
     cluster.cli("verify")
     assert_exact(cluster)
 
@@ -112,6 +113,13 @@ def test_sequences_and_random_values_are_those_of_one_server(cluster, reference,
         ("INSERT INTO t (id, a) VALUES (11, nextval('s'))", None),
         ("INSERT INTO t (a) VALUES (1), (2) RETURNING nextval('s'), currval('t_id_seq')", 0),
         ("INSERT INTO t (a, b) VALUES (generate_series(1, 3), nextval('s')) RETURNING *", 0),
+        ("; UPDATE ONLY t AS set SET (a) = ROW(nextval('s')) WHERE set.id = 11 RETURNING a", 1),
+        ("INSERT INTO t (a) VALUES (nextval('s')) ON CONFLICT DO NOTHING RETURNING id", 1),
+        ("INSERT INTO report SELECT extract(year FROM at) FROM statement_timestamp() at", 0),
+        ("INSERT INTO shown (a) VALUES (3), (4) RETURNING *", 0),
+        ("INSERT INTO part (n) VALUES (1), (-1) RETURNING *", 1),
+        ("MERGE INTO t USING acct ON false WHEN NOT MATCHED AND acct.id = 1 THEN "
+         "INSERT (id, r) VALUES (-1, 0)", 0),
         ("CALL put(nextval('s'))", 1),
         ("SELECT keep(random()), random()", 1),
         ("BEGIN READ ONLY", None),
@@ -159,6 +167,11 @@ def test_portals_and_pipelines_get_the_replies_of_one_server(cluster, reference)
                 bind(b"4", name="q", portal="unused") + SYNC,
                 call("q", b"x") + call("q", b"5") + SYNC,
                 parse(add) + bind(b"6") + execute() + call("", b"7") + message("C", b"P\0") + SYNC,
+                query("BEGIN; SAVEPOINT s"),
+                bind(b"8", name="q", portal="undone") + SYNC,
+                query("ROLLBACK TO s"),
+                execute("undone") + SYNC,
+                query("ROLLBACK"),
                 query("SELECT name FROM pg_prepared_statements"),
                 run("SELECT lastval()") + SYNC]:
             found, expected = ([reply for reply in wire.exchange(sent) if reply[0] != "T"]
@@ -166,6 +179,19 @@ def test_portals_and_pipelines_get_the_replies_of_one_server(cluster, reference)
             assert found == expected
     assert replays(cluster, "INSERT INTO g") == 5
     assert_exact(cluster)
+
+
+def test_settings_do_not_change_what_a_fixed_write_means(cluster, reference):
+    dated = "INSERT INTO stamped (day) VALUES ('01/02/2003') RETURNING day - '2003-01-01'"
+    compare(cluster, reference, SCHEMA + """
+        CREATE FUNCTION public.abs(bigint) RETURNS bigint RETURN 0;
+        CREATE TABLE signed (id bigint DEFAULT pg_catalog.abs(nextval('s')))""", [
+        (dated, 1),
+        ("SET DateStyle = 'ISO, DMY'", None),
+        (dated, 0),
+        ("SET search_path = public, pg_catalog", None),
+        ("INSERT INTO signed DEFAULT VALUES RETURNING id", 0),
+    ], prepare=True)
 
 
 def test_each_evaluation_gets_its_own_time_and_uuid(cluster, db):
@@ -291,6 +317,7 @@ def test_a_write_that_is_not_known_to_differ_is_not_refused(cluster, db):
                       "INSERT INTO t SELECT * FROM t WHERE false",
                       "INSERT INTO t (a) VALUES (1); INSERT INTO t (a) VALUES (2)",
                       "WITH w AS (INSERT INTO t DEFAULT VALUES RETURNING id) TABLE w",
+                      "INSERT INTO t (a) VALUES " + ", ".join(["(1)"] * 20_000),
                       "INSERT INTO past VALUES ('2001-01-01')",
                       "INSERT INTO scratch SELECT random() FROM acct",
                       "SELECT dynamic()",
@@ -300,4 +327,4 @@ def test_a_write_that_is_not_known_to_differ_is_not_refused(cluster, db):
         db.execute(statement)
     with db.cursor().copy("COPY t (a) FROM STDIN") as copy:
         copy.write("3\n4\n")
-    assert db.execute("SELECT count(*) FROM t").fetchone() == (7,)
+    assert db.execute("SELECT count(*) FROM t").fetchone() == (20_007,)

@@ -81,10 +81,11 @@ task<> primary_path::execute(const wire::message& message, bool sync_follows) {
                                    ? portal->second
                                    : understand(client_.make_statement({}, unknown_portal), {});
   const routing::statement_facts& facts = *next.facts;
-  // A portal writes only the first time that it runs.
-  if (portal != portals_.end()) portal->second.replay = nullptr;
+  // Whatever has run since the Bind may have closed the portal, changed what its text would mean
+  // now, or been the portal itself, which writes only once.
+  const statement_announcer::outlook* replay =
+      next.bound_after == statements_run_ ? next.replay.get() : nullptr;
   co_await announce(next);
-  const statement_announcer::outlook* replay = next.replay.get();
   if (replay != nullptr && execute.max_rows != 0 && !replay->runs_whole) replay = nullptr;
   if (replay != nullptr && replay->plan) {
     co_await announcer_.fix_portal(*next.query, *replay, next.bind_body);

@@ -50,7 +50,8 @@ class primary_path {
     catalog_version analysed_under{};
     bool was_blind = false;
     std::shared_ptr<const statement_announcer::outlook> replay;
-    std::string bind_body;  ///< Only if its values are to be fixed.
+    std::string bind_body;          ///< Only if its values are to be fixed.
+    std::uint64_t bound_after = 0;  ///< So many of the client's statements had run.
   };
 
   // primary_path.cpp: the turn and the simple protocol.
@@ -92,6 +93,7 @@ class primary_path {
   absl::flat_hash_map<std::string, bound_statement> portals_;
   const request* request_ = nullptr;
   std::size_t step_ = 0;  ///< The one of the present request that is being run.
+  std::uint64_t statements_run_ = 0;
   route_note why_;
   bool mid_turn_ = false;
   bool awaits_rows_ = false;  ///< In this turn, a portal that may return rows has been run.

@@ -20,7 +20,8 @@ primary_path::bound_statement primary_path::understand(
   bound_statement next{.query = query,
                        .facts = query->analysis.facts,
                        .analysed_under = client_.host.cluster.version(),
-                       .was_blind = query->analysed_for == 0};
+                       .was_blind = query->analysed_for == 0,
+                       .bound_after = statements_run_};
   if (!next.facts->may_write) return next;
   next.writes = routing::write_set(query->analysis, parameters);
   next.replay = announcer_.prepare(*query, parameters);
@@ -106,6 +107,7 @@ task<> primary_path::announce(const bound_statement& next) {
   const routing::statement_facts& facts = *next.facts;
   transaction_state& transaction = client_.transaction;
   session_settings& settings = client_.settings;
+  ++statements_run_;
   show_own_settings(next);
   catch_up_before(next);
   record(next);

@@ -78,6 +78,13 @@ task<> statement_announcer::await_catalog() {
   primary_.check_alive();
 }
 
+/// A prepared statement keeps its constants as they were read under the settings of that time.
+bool statement_announcer::may_parse_otherwise(const statement& query) const {
+  const session_settings& settings = client_.settings;
+  return query.parsing_id != settings.parsing_id() ||
+         (!query.name.empty() && settings.in_doubt() != session_settings::doubt::none);
+}
+
 std::shared_ptr<const statement_announcer::outlook> statement_announcer::prepare(
     const statement& query, std::span<const routing::parameter> parameters) const {
   if (primary_.statement_log() == nullptr || client_.transaction.is_failed() ||
@@ -90,7 +97,7 @@ std::shared_ptr<const statement_announcer::outlook> statement_announcer::prepare
   } else if (auto as_given = announcement_of(query, parameters)) {
     next = outlook{.as_given = std::move(as_given)};
   }
-  if (!next) return nullptr;
+  if (!next || (!next->refusal && may_parse_otherwise(query))) return nullptr;
   next->runs_whole = runs_whole(query);
   return std::make_shared<outlook>(std::move(*next));
 }

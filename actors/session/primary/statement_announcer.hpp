@@ -58,6 +58,7 @@ class statement_announcer {
  private:
   bool is_early(statement& query) const;
   bool lacks_catalog() const;
+  bool may_parse_otherwise(const statement& query) const;
   std::optional<announcement> announcement_of(const statement& query,
                                               std::span<const routing::parameter> parameters) const;
   std::optional<outlook> judge(const statement& query,

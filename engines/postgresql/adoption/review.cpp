@@ -4,7 +4,7 @@
 
 #include <map>
 
-#include "config/capture.hpp"
+#include "engines/postgresql/capture_mode.hpp"
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/programs.hpp"
 #include "engines/postgresql/seed_facts.hpp"
@@ -95,7 +95,7 @@ void review_replication(connection& primary, findings& found) {
                       "It is FOR ALL TABLES, and its subscribers lack those of schema hihooi.",
                       "Create it again FOR TABLES IN SCHEMA, with your own schemas."));
   }
-  if (config::captures_statements(primary.url())) return;
+  if (!capture_mode_of(primary.url()).uses_slot()) return;
   if (primary.run("SHOW synchronous_standby_names").text().find('*') != std::string::npos) {
     found.add(severity::warning,
               failure("PostgreSQL would count hihooi as a synchronous standby",
@@ -174,9 +174,8 @@ void review_primary(connection& primary, findings& found) {
 void review_replica(connection& primary, connection& replica, findings& found) {
   found.attempt([&] { check_alike(major_version_of(primary), locale_of(primary), replica); });
   review_extensions(primary, replica, found);
-  if (!config::captures_statements(primary.url())) {
-    note_if_unpromotable([&] { check_capacity(replica, "the replica"); }, found);
-  }
+  const capture_mode& mode = capture_mode_of(primary.url());
+  note_if_unpromotable([&] { mode.check_capacity(replica, "the replica"); }, found);
   review_collations(primary, replica, found);
 }
 
@@ -189,7 +188,7 @@ std::vector<std::string> additions_to(connection& primary) {
     added.emplace_back("five event triggers named 0_hihooi_*, which log DDL");
     added.emplace_back("a publication of all tables, named hihooi_ and the cluster's id");
   }
-  if (!config::captures_statements(primary.url())) {
+  if (capture_mode_of(primary.url()).uses_slot()) {
     if (!has.flag(0, 3)) added.push_back("the logical replication slot " + slot);
   } else if (!has.flag(0, 2)) {
     added.emplace_back("the event trigger 0_hihooi_watch");

@@ -70,6 +70,10 @@ DECLARE
   found_rows bigint;
   drawn pg_catalog.text;
 BEGIN
+  -- A default is printed without the schema of what is built in, and others could hide that.
+  IF pg_catalog.array_position(pg_catalog.current_schemas(false), 'pg_catalog') > 1 THEN
+    RETURN NULL;
+  END IF;
   IF target <> '' THEN relation := pg_catalog.to_regclass(target); END IF;
   IF NOT hihooi.may_draw(relation, privilege, defaults, calls) THEN RETURN NULL; END IF;
   IF draws = '' THEN RETURN 'drawn'; END IF;

@@ -7,7 +7,6 @@
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/sql/scripts.hpp"
 #include "engines/postgresql/statements/scripts.hpp"
-#include "engines/postgresql/survey.hpp"
 
 namespace hihooi::engines::postgresql::statements {
 namespace {
@@ -98,25 +97,6 @@ void install_journal(connection& primary) {
         "BEGIN; LOCK ONLY {} IN SHARE ROW EXCLUSIVE MODE; SELECT hihooi.watch({}); COMMIT",
         tables.text(row, 1), tables.text(row, 0)));
   }
-}
-
-void continue_history(connection& successor, const resume_point& archived) {
-  install_journal(successor);
-  successor.run(
-      fmt::format("DELETE FROM hihooi.journal; SELECT hihooi.start_steps({}); "
-                  "UPDATE hihooi.cluster SET history = {}",
-                  number(archived.position), number(archived.history)));
-  successor.run(
-      "SELECT hihooi.announce_succession('journal_' || oid) FROM pg_database "
-      "WHERE datname = current_database()");
-  survey(successor, survey_kind::whole);
-}
-
-void advance_sequences(connection& successor, const std::string& sequences) {
-  successor.run(
-      "SELECT hihooi.skip_used_values(s, NULL) FROM hihooi.sequences s "
-      "WHERE seqrelid = ANY ($1::oid[]) AND hihooi.surveyed('is_last') IS DISTINCT FROM 'true'",
-      {sequences});
 }
 
 void remove_journal(connection& primary) {

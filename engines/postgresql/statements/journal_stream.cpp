@@ -198,20 +198,4 @@ source_position fence(connection& primary) {
   return source_position{primary.run("SELECT hihooi.number_commits()").number()};
 }
 
-// The lock comes before the snapshot, so that the snapshot has every number given so far.
-source_position export_snapshot(connection& primary,
-                                const std::function<void(const std::string&)>& adopt) {
-  const result taken = primary.run(
-      "BEGIN ISOLATION LEVEL REPEATABLE READ; SET LOCAL idle_in_transaction_session_timeout = '5s';"
-      "LOCK hihooi.numbering IN EXCLUSIVE MODE; "
-      "SELECT pg_export_snapshot(), hihooi.number_commits()");
-  adopt(taken.text(0, 0));
-  primary.run("COMMIT");
-  return source_position{taken.number(0, 1)};
-}
-
-void watch_strays(connection& primary) {
-  primary.run("SELECT hihooi.watch_strays()");
-}
-
 }  // namespace hihooi::engines::postgresql::statements

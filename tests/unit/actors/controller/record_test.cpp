@@ -5,6 +5,7 @@
 #include "actors/controller/record_keeper.hpp"
 #include "actors/controller/record_merge.hpp"
 #include "actors/controller/saved_state.hpp"
+#include "config/capture.hpp"
 #include "config/private_file.hpp"
 #include "config/text_file.hpp"
 #include "tests/unit/buffer/fixtures.hpp"
@@ -134,6 +135,29 @@ TEST_CASE("a state file of format 1 keeps its pauses and repairs") {
   CHECK(record.find("r1")->paused);
   CHECK(record.find("r2")->repair == "it differs");
   CHECK(record.find("r2")->settings.url == url_on("r2"));
+}
+
+TEST_CASE("unrepeatable writes are refused by default, but not in a cluster older than the key") {
+  using enum config::unrepeatable_writes;
+  const config::settings by_rows = file_with("db0", {"r1"});
+  config::settings silent = by_rows;
+  use_statement_capture(silent.primary.url);
+  const auto choosing = [&](config::unrepeatable_writes choice) {
+    config::settings file = silent;
+    choose_unrepeatable(file.primary.url, choice);
+    return file;
+  };
+  const auto choice_after = [](const cluster_record& record, const config::settings& file) {
+    return unrepeatable_choice(merged_record(record, file).primary.settings.url);
+  };
+  CHECK(choice_after({}, silent) == refuse);
+  CHECK(choice_after(merged_record({}, by_rows), silent) == refuse);
+  CHECK(choice_after(merged_record({}, choosing(rows)), silent) == refuse);
+
+  cluster_record older = merged_record({}, by_rows);
+  use_statement_capture(older.primary.settings.url);
+  CHECK_FALSE(choice_after(merged_record(older, silent), silent));
+  CHECK(choice_after(older, choosing(refuse)) == refuse);
 }
 
 TEST_CASE("roles stay on a node that is away, until it is lost or forgotten") {

@@ -110,7 +110,8 @@ TEST_CASE("statements are independent unless one writes a row that the other rea
     return planned;
   };
   const auto statement = [](routing::access_set reads, routing::access_set writes) {
-    return part_of(buffer::statement_table(), buffer::to_row({std::move(reads), {std::move(writes)}}));
+    return part_of(buffer::statement_table(),
+                   buffer::to_row({std::move(reads), {std::move(writes)}}));
   };
   const auto independent = [&](const parts& first, const parts& second) {
     return are_independent(batch_of(first), batch_of(second));

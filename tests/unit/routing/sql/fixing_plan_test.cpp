@@ -4,7 +4,6 @@
 #include <functional>
 #include <random>
 
-
 #include "tests/unit/routing/sql/sample_catalog.hpp"
 
 namespace hihooi::routing::testing {
@@ -69,6 +68,18 @@ TEST_CASE("a value is fixed where it is evaluated a known number of times, and e
       {"DELETE FROM acct; INSERT INTO heap VALUES (lucky())", "public.lucky: random()"},
   }));
   CHECK(verdict_on(text) == expected);
+}
+
+TEST_CASE("an update's row is found by its own table and condition, however they are spelled") {
+  const auto schema = drawing_catalog();
+  analyzer names(schema);
+  const auto row_of = [&](std::string_view text) {
+    return judge_write(text, names, sql::catalog_index(schema), {}).plan.value().row;
+  };
+  CHECK(row_of("UPDATE ticket SET n = random() WHERE id = 1 RETURNING n") ==
+        "FROM ticket WHERE id = 1");
+  CHECK(row_of("; UPDATE ONLY (ticket) AS set SET (n) = ROW(random()) WHERE set.id = 1;") ==
+        "FROM ONLY (ticket) AS set WHERE set.id = 1");
 }
 
 TEST_CASE("a plan takes one plain value for each draw") {
