@@ -14,6 +14,9 @@ ANY_REPLAY = "SELECT hihooi.replay_statements"
 DECLARED = """
 [[function]]
 name = "public.timed_call"
+writes = ["public.report"]
+[[function]]
+name = "public.declared_add"
 writes = ["public.t"]
 """
 SCHEMA = """
@@ -252,7 +255,8 @@ CREATE TRIGGER touch BEFORE UPDATE ON d FOR EACH ROW EXECUTE FUNCTION touch();
 CREATE FUNCTION lucky() RETURNS int LANGUAGE sql AS 'SELECT (random() * 9)::int';
 CREATE FUNCTION add_t() RETURNS void LANGUAGE sql AS 'INSERT INTO t (r) VALUES (0)';
 CREATE FUNCTION timed_call() RETURNS void LANGUAGE plpgsql AS $$ BEGIN
-  RAISE DEBUG '%', clock_timestamp(); INSERT INTO t VALUES (-1, 0, 0, 0); END $$;
+  RAISE DEBUG '%', clock_timestamp(); INSERT INTO report VALUES (1); END $$;
+CREATE FUNCTION declared_add() RETURNS void LANGUAGE sql AS 'INSERT INTO t DEFAULT VALUES';
 CREATE FUNCTION dynamic() RETURNS void LANGUAGE plpgsql AS $$ BEGIN
   EXECUTE 'UPDATE acct SET bal = bal + 1'; END $$;
 CREATE TABLE past (at date CHECK (at <= CURRENT_DATE));
@@ -321,6 +325,7 @@ def test_a_write_that_is_not_known_to_differ_is_not_refused(cluster, db):
                       "INSERT INTO past VALUES ('2001-01-01')",
                       "INSERT INTO scratch SELECT random() FROM acct",
                       "SELECT dynamic()",
+                      "SELECT declared_add()",
                       "CREATE TABLE drawn AS SELECT random() FROM acct",
                       "BEGIN", "ALTER TABLE acct ADD u uuid",
                       "UPDATE acct SET u = gen_random_uuid()", "COMMIT"]:
