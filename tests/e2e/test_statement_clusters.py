@@ -39,14 +39,16 @@ def test_independent_statements_replay_in_parallel_and_dependent_ones_in_order(r
         gate.execute("SELECT pg_advisory_lock(7)")
         with cluster.paused():
             for statement in ["UPDATE acct SET bal = bal * 2 WHERE id = 1",
+                              "DELETE FROM acct WHERE id = 2",
                               "INSERT INTO report SELECT bal FROM acct WHERE id = 1",
-                              "DELETE FROM acct WHERE id = 2"]:
+                              "DELETE FROM acct WHERE id = 3"]:
                 rows(cluster.url, statement)
-        wait_for("the independent statement", lambda: calls_on(replica, "DELETE FROM acct"))
+        # One runs beside the first, and one passes the third, which waits. None commits.
+        wait_for("the independent statements", lambda: calls_on(replica, "DELETE FROM acct") == 2)
         assert calls_on(replica, "UPDATE acct") + calls_on(replica, "INSERT INTO report") == 0
         assert rows(replica.url, "SELECT count(*) FROM acct") == [(3,)]
     assert [replays(cluster, start) for start in
-            ("UPDATE acct", "INSERT INTO report", "DELETE FROM acct")] == [1, 1, 1]
+            ("UPDATE acct", "INSERT INTO report", "DELETE FROM acct")] == [1, 1, 2]
     assert rows(replica.url, "TABLE report") == [(20,)]
     assert_exact(cluster)
 

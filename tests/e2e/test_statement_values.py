@@ -44,9 +44,14 @@ def cluster(module_rig):
     return new_cluster(module_rig, DECLARED)
 
 
+def preparing(target):
+    """With no threshold, psycopg would ignore prepare=True."""
+    return connect(target, prepare_threshold=10**6)
+
+
 @pytest.fixture
 def db(cluster):
-    with connect(cluster.url) as client:
+    with preparing(cluster.url) as client:
         yield client
     assert_exact(cluster)
 
@@ -66,7 +71,7 @@ def compare(cluster, reference, schema, steps, **options):
     rows(reference.url, FIXTURE + schema)
     prepare(cluster, schema)
     total = replays(cluster, ANY_REPLAY)
-    with connect(cluster.url) as ours, connect(reference.url) as plain:
+    with preparing(cluster.url) as ours, preparing(reference.url) as plain:
         for statement, replayed, *parameters in steps:
             found, expected = (answer(db, statement, parameters or None, **options)
                                for db in (ours, plain))
@@ -88,6 +93,25 @@ def test_tpcb_ends_verified(cluster):
     assert rows(cluster.primary.url, "SHOW wal_level") == [("replica",)]
     cluster.cli("verify")
     assert_exact(cluster)
+
+
+def test_concurrent_writers_each_get_their_own_values(cluster, db, tmp_path):
+    prepare(cluster, SCHEMA)
+    script = tmp_path / "draw.sql"
+    script.write_text("""
+        \\set key random(1, 3)
+        BEGIN;
+        INSERT INTO t (a) VALUES (:key), (:key);
+        UPDATE acct SET bal = nextval('s'), note = clock_timestamp() WHERE id = :key;
+        INSERT INTO report SELECT bal FROM acct WHERE id <> :key;
+        INSERT INTO d (n) VALUES (currval('t_id_seq'));
+        COMMIT;""")
+    for protocol in ("simple", "prepared"):
+        pg_tool("pgbench", "-n", "-M", protocol, "-f", script, "-c", 4, "-t", 25, cluster.url)
+    assert db.execute("SELECT count(DISTINCT r), max(id), (SELECT max(bal) FROM acct), "
+                      "(SELECT count(DISTINCT n) FROM d) FROM t").fetchone() == (400, 400, 200, 200)
+    assert [replays(cluster, start) for start in
+            ("INSERT INTO t ", "UPDATE acct", "INSERT INTO d ")] == [200] * 3
 
 
 @pytest.mark.parametrize("prepared", [False, True], ids=["simple", "prepared"])
