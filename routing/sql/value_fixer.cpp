@@ -34,18 +34,25 @@ bool is_constant(node value) {
                               : value.is("A_Const") || value.is("ParamRef");
 }
 
+/// Whether one side of an equation has the column where the other has a constant.
+bool equates(node reference, node value, std::string_view column) {
+  if (reference.is("RowExpr") && value.is("RowExpr")) {
+    for (std::size_t i = 0; i < reference["args"].size(); ++i) {
+      if (equates(reference["args"].at(i), value["args"].at(i), column)) return true;
+    }
+  }
+  return reference.is("ColumnRef") && reference["fields"].last().text() == column &&
+         is_constant(value);
+}
+
 /// Whether the condition holds only where the column equals a constant.
 bool pins(node condition, std::string_view column) {
   if (condition["boolop"].text() == "AND_EXPR") {
     return std::ranges::any_of(condition["args"], [&](node part) { return pins(part, column); });
   }
-  const auto equates = [&](node reference, node value) {
-    return reference.is("ColumnRef") && reference["fields"].last().text() == column &&
-           is_constant(value);
-  };
   return condition["kind"].text() == "AEXPR_OP" && condition["name"].last().text() == "=" &&
-         (equates(condition["lexpr"], condition["rexpr"]) ||
-          equates(condition["rexpr"], condition["lexpr"]));
+         (equates(condition["lexpr"], condition["rexpr"], column) ||
+          equates(condition["rexpr"], condition["lexpr"], column));
 }
 
 /// The FROM and WHERE of a query for the rows of an UpdateStmt. SET and UPDATE can be names too.
@@ -74,7 +81,7 @@ fixing_plan value_fixer::plan(node statement) {
   this->statement(statement);
   require(!own_.text.has_overlong_name());
   plan_.text = own_.text.take();
-  if (plan_.draws.empty()) plan_.row.clear();
+  if (plan_.draws.empty()) plan_.calls.clear();
   return std::move(plan_);
 }
 
@@ -141,20 +148,15 @@ void value_fixer::insert(node item) {
       place = own_.text.after(place + 1);
     }
   } else if (query) {
-    std::string values;
-    for (const column_info* column : added) {
-      values += default_text(*column, times::unknown) + R"( AS "hihooi:fixed", )";
-    }
-    if (!added.empty()) lead_rows(query, values);
-    expression(own_, query, times::unknown, true);
+    query_rows(query, added);
   } else if (!added.empty()) {
     const std::string values = values_row(relation, {}, true, {}, added);
     own_.text.replace(place, place + 2,
                       fmt::format("VALUES ({})", values.substr(0, values.size() - 2)));
   }
+  const bool is_one_row = !query || rows.size() == 1 || has_only(query, "targetList");
   const node conflict = item["onConflictClause"];
-  assignments(found, conflict["targetList"],
-              !query || rows.size() == 1 ? times::at_most_once : times::unknown);
+  assignments(found, conflict["targetList"], is_one_row ? times::at_most_once : times::unknown);
   expression(own_, conflict["whereClause"], times::unknown);
 }
 
@@ -205,6 +207,17 @@ std::string value_fixer::values_row(const relation_info& relation, node row, boo
     }
   }
   return values;
+}
+
+/// Fixes the values of an INSERT's query, and then those of the added columns.
+void value_fixer::query_rows(node query, std::span<const column_info* const> added) {
+  const times count = has_only(query, "targetList") ? times::once : times::unknown;
+  expression(own_, query, count, true);
+  std::string values;
+  for (const column_info* column : added) {
+    values += default_text(*column, count) + R"( AS "hihooi:fixed", )";
+  }
+  if (!added.empty()) lead_rows(query, values);
 }
 
 /// Makes each row of a query start with these values.

@@ -52,6 +52,7 @@ class value_fixer {
   std::string values_row(const relation_info& relation, node row, bool is_only_row,
                          std::span<const std::string_view> supplied,
                          std::span<const column_info* const> added);
+  void query_rows(node query, std::span<const column_info* const> added);
   void lead_rows(node query, const std::string& values);
   void update(node item);
   void assignments(const relation_info* relation, node targets, times count);

@@ -38,10 +38,11 @@ bool is_same(node left, node right) {
   return left.size() > 0 && left.begin() == right.begin();
 }
 
-/// Whether it means the same outside its statement, and evaluating it has no effect.
+/// Whether it means the same outside its statement, has no effect, and is not NULL.
 bool stands_alone(node arguments) {
   return !any_node(arguments, [](node part) {
     return is_one_of(part.type(), {"ColumnRef", "ParamRef", "SubLink", "SQLValueFunction"}) ||
+           part["isnull"].flag() ||
            (part.is("FuncCall") && part["funcname"].last().text() != "pg_get_serial_sequence");
   });
 }
