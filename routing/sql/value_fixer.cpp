@@ -34,18 +34,38 @@ bool is_constant(node value) {
                               : value.is("A_Const") || value.is("ParamRef");
 }
 
+/// Whether one side of an equation has the column where the other has a constant.
+bool equates(node reference, node value, std::string_view column) {
+  if (reference.is("RowExpr") && value.is("RowExpr")) {
+    for (std::size_t i = 0; i < reference["args"].size(); ++i) {
+      if (equates(reference["args"].at(i), value["args"].at(i), column)) return true;
+    }
+  }
+  return reference.is("ColumnRef") && reference["fields"].last().text() == column &&
+         is_constant(value);
+}
+
 /// Whether the condition holds only where the column equals a constant.
 bool pins(node condition, std::string_view column) {
   if (condition["boolop"].text() == "AND_EXPR") {
     return std::ranges::any_of(condition["args"], [&](node part) { return pins(part, column); });
   }
-  const auto equates = [&](node reference, node value) {
-    return reference.is("ColumnRef") && reference["fields"].last().text() == column &&
-           is_constant(value);
-  };
   return condition["kind"].text() == "AEXPR_OP" && condition["name"].last().text() == "=" &&
-         (equates(condition["lexpr"], condition["rexpr"]) ||
-          equates(condition["rexpr"], condition["lexpr"]));
+         (equates(condition["lexpr"], condition["rexpr"], column) ||
+          equates(condition["rexpr"], condition["lexpr"], column));
+}
+
+/// The FROM and WHERE of a query for the rows of an UpdateStmt. SET and UPDATE can be names too.
+std::string row_clauses(const edited_text& text, node update) {
+  const auto last_before = [&](node item, std::string_view keyword) {
+    std::size_t place = text.place_of(item);
+    while (place > 0 && !text.at(--place).is(keyword)) continue;
+    return place;
+  };
+  const std::size_t set = last_before(update["targetList"].at(0), "set");
+  const std::size_t where = text.find(set, "where");
+  return fmt::format("FROM {} {}", text.slice(last_before(update["relation"], "update") + 1, set),
+                     text.slice(where, text.find(where, "returning")));
 }
 
 /// Whether a SelectStmt has no clause but this one.
@@ -61,7 +81,7 @@ fixing_plan value_fixer::plan(node statement) {
   this->statement(statement);
   require(!own_.text.has_overlong_name());
   plan_.text = own_.text.take();
-  if (plan_.draws.empty()) plan_.row.clear();
+  if (plan_.draws.empty()) plan_.calls.clear();
   return std::move(plan_);
 }
 
@@ -128,20 +148,15 @@ void value_fixer::insert(node item) {
       place = own_.text.after(place + 1);
     }
   } else if (query) {
-    std::string values;
-    for (const column_info* column : added) {
-      values += default_text(*column, times::unknown) + R"( AS "hihooi:fixed", )";
-    }
-    if (!added.empty()) lead_rows(query, values);
-    expression(own_, query, times::unknown, true);
+    query_rows(query, added);
   } else if (!added.empty()) {
     const std::string values = values_row(relation, {}, true, {}, added);
     own_.text.replace(place, place + 2,
                       fmt::format("VALUES ({})", values.substr(0, values.size() - 2)));
   }
+  const bool is_one_row = !query || rows.size() == 1 || has_only(query, "targetList");
   const node conflict = item["onConflictClause"];
-  assignments(found, conflict["targetList"],
-              !query || rows.size() == 1 ? times::at_most_once : times::unknown);
+  assignments(found, conflict["targetList"], is_one_row ? times::at_most_once : times::unknown);
   expression(own_, conflict["whereClause"], times::unknown);
 }
 
@@ -194,6 +209,17 @@ std::string value_fixer::values_row(const relation_info& relation, node row, boo
   return values;
 }
 
+/// Fixes the values of an INSERT's query, and then those of the added columns.
+void value_fixer::query_rows(node query, std::span<const column_info* const> added) {
+  const times count = has_only(query, "targetList") ? times::once : times::unknown;
+  expression(own_, query, count, true);
+  std::string values;
+  for (const column_info* column : added) {
+    values += default_text(*column, count) + R"( AS "hihooi:fixed", )";
+  }
+  if (!added.empty()) lead_rows(query, values);
+}
+
 /// Makes each row of a query start with these values.
 void value_fixer::lead_rows(node query, const std::string& values) {
   for (const node& key : query["sortClause"]) require(!key["node"].is("A_Const"));
@@ -221,11 +247,7 @@ void value_fixer::update(node item) {
     // The row is locked first, and so the condition is evaluated twice.
     require(
         !any_node(condition, [](node part) { return part.is("FuncCall") || part.is("SubLink"); }));
-    const edited_text& text = own_.text;
-    const std::size_t set = text.find(end_of_name(text, item["relation"]), "set");
-    const std::size_t where = text.find(set, "where");
-    plan_.row = fmt::format("FROM {} {}", text.slice(1, set),
-                            text.slice(where, text.find(where, "returning")));
+    plan_.row = row_clauses(own_.text, item);
   }
   fields(item, times::unknown, {"targetList"});
 }
