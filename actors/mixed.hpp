@@ -1,7 +1,7 @@
 #pragma once
 
+#include <algorithm>
 #include <string>
-#include <string_view>
 
 #include "actors/cluster_record.hpp"
 
@@ -12,22 +12,29 @@ inline bool is_mixed(const cluster_record& record, const config::replica_setting
   return replica.url.scheme != record.primary.settings.url.scheme;
 }
 
-/// Begins a `member::repair`, and so is stored. The ids of the clusters that this one has been
-/// follow it, each after a space. The database may still be a replica of one of them, which no seed
-/// of the present primary would replace, so it is emptied first.
-inline constexpr std::string_view engine_has_changed =
-    "the primary's engine has changed since cluster";
-
-/// The same, after `detach`.
-inline constexpr std::string_view primary_was_detached = "the primary was detached from cluster";
-
-inline bool awaits_emptying(std::string_view repair) {
-  return repair.starts_with(engine_has_changed) || repair.starts_with(primary_was_detached);
+inline std::string repair_for(emptying_cause cause) {
+  switch (cause) {
+    case emptying_cause::engine_changed: return "the primary's engine has changed";
+    case emptying_cause::primary_detached: return "the primary was detached";
+    case emptying_cause::migration_called_off: return "its promotion was called off";
+    case emptying_cause::none: break;
+  }
+  return {};
 }
 
-/// That reason stands until a seeding succeeds.
+/// Has the next seeding empty the database if it is a replica of that cluster. An earlier cause
+/// stands.
+inline void order_emptying(member& replica, emptying_cause cause, const std::string& cluster_id) {
+  if (!replica.must_be_emptied()) replica.emptying.cause = cause;
+  std::vector<std::string>& ids = replica.emptying.cluster_ids;
+  if (!cluster_id.empty() && std::ranges::count(ids, cluster_id) == 0) ids.push_back(cluster_id);
+  replica.repair = repair_for(replica.emptying.cause);
+  replica.may_use_seed = false;
+}
+
+/// The reason for an emptying stands until a seeding succeeds.
 inline void ask_for_repair(member& replica, std::string reason) {
-  if (!awaits_emptying(replica.repair)) replica.repair = std::move(reason);
+  if (!replica.must_be_emptied()) replica.repair = std::move(reason);
 }
 
 }  // namespace hihooi::actors

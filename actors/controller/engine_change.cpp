@@ -2,8 +2,7 @@
 
 #include <fmt/format.h>
 
-#include <iterator>
-#include <sstream>
+#include <utility>
 
 #include "actors/controller/startup_checks.hpp"
 #include "actors/controller/waiting.hpp"
@@ -45,15 +44,9 @@ void check_engine_change(const role_client& client, const config::settings& sett
   }
 }
 
-void prepare_engine_change(cluster_record& record, const std::string& cluster_id) {
-  record.primary.repair = cluster_id;
-}
-
 void record_engine_change(cluster_record& record, const member& former, bool former_is_whole) {
   for (member& replica : record.replicas) {
-    if (!awaits_emptying(replica.repair)) replica.repair = engine_has_changed;
-    replica.repair += ' ' + former.repair;
-    replica.may_use_seed = false;
+    order_emptying(replica, emptying_cause::engine_changed, record.handover.migrating_cluster);
     const bool is_active = replica.standing <= member_standing::draining;
     const bool may_have_more =
         !former_is_whole && replica.settings.url.scheme == former.settings.url.scheme;
@@ -62,11 +55,13 @@ void record_engine_change(cluster_record& record, const member& former, bool for
   }
 }
 
-std::vector<std::string> former_clusters(const member& replica) {
-  const std::string_view reason =
-      replica.repair.starts_with(engine_has_changed) ? engine_has_changed : primary_was_detached;
-  std::istringstream words{replica.repair.substr(reason.size())};
-  return {std::istream_iterator<std::string>{words}, {}};
+void abandon_handover(cluster_record& record) {
+  const handover_plan plan = std::exchange(record.handover, {});
+  member* successor = record.find(plan.successor);
+  if (plan.migrating_cluster.empty() || successor == nullptr) return;
+  order_emptying(*successor, emptying_cause::migration_called_off, plan.migrating_cluster);
+  successor->emptying.cluster_ids.emplace_back();
+  successor->standing = member_standing::fenced;
 }
 
 }  // namespace hihooi::actors

@@ -46,15 +46,12 @@ milliseconds silence_at_tm(const role_client& client) {
   return milliseconds{client.status_of(client.current_roles().tm).primary_silent_ms};
 }
 
-/// Whether a migration has left its successor an ordinary database. That has no sign of being ours,
-/// so if the migration were called off, nothing could safely empty it. False if it does not answer.
+/// Whether a migration has left its successor an ordinary database, so that only the record is
+/// behind. False if it does not answer.
 bool has_migrated(const role_client& client) {
   const cluster_record record = client.current_roles().record;
   const member* successor = record.find(record.handover.successor);
-  if (record.handover.stage != handover_stage::sealed || record.primary.repair.empty() ||
-      successor == nullptr || !is_mixed(record, successor->settings)) {
-    return false;
-  }
+  if (record.handover.migrating_cluster.empty() || successor == nullptr) return false;
   try {
     const time_limit limit{fence_patience, client.stop()};
     const auto engine = client.controller().reach_replica(successor->settings, record);
@@ -251,7 +248,7 @@ void primary_keeper::fence_former_primaries() {
     const std::string& name = former.settings.name;
     // After a migration it has the only copy of what was not translated.
     if (former.standing == member_standing::fenced && rules().rebuild_old_primary &&
-        !awaits_emptying(former.repair)) {
+        !former.must_be_emptied()) {
       rebuild_replica(client_, name, 0ms);
     }
     if (former.standing != member_standing::deposed) continue;

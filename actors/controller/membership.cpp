@@ -217,6 +217,9 @@ class draining {
 
   const replica_settings& settings() const { return entry_.settings; }
   bool is_former_primary() const { return entry_.standing != member_standing::draining; }
+  bool was_called_off() const {
+    return entry_.emptying.cause == emptying_cause::migration_called_off;
+  }
 
   void await_reads(milliseconds patience) const {
     if (is_former_primary()) return;
@@ -250,15 +253,15 @@ class draining {
 
 /// Seeding refuses a database that is, or began to be, a primary.
 void demote_if_needed(const role_client& client, const draining& replica) {
+  const bool has_led = replica.is_former_primary() && !replica.was_called_off();
   std::unique_ptr<engines::succession> database;
   try {
     const controller_state& controller = client.controller();
     const auto engine =
-        replica.is_former_primary()
-            ? controller.reach(replica.settings())
-            : controller.reach_replica(replica.settings(), client.current_roles().record);
+        has_led ? controller.reach(replica.settings())
+                : controller.reach_replica(replica.settings(), client.current_roles().record);
     database = engine->open_succession(client.stop());
-    if (!replica.is_former_primary() && !database->is_promoted()) return;
+    if (!has_led && !database->is_promoted()) return;
   } catch (const failure&) {
     // An ordinary replica that is down or damaged is seeded as soon as it can be.
     if (replica.is_former_primary()) throw;

@@ -142,7 +142,9 @@ void handover::refuse_losses() const {
 std::uint64_t handover::enter(handover_stage stage) const {
   const auto edit = [&](cluster_record& record) {
     check_standing(replica_named(record, plan_.successor), record);
-    record.handover = plan_;
+    if (record.handover.successor != plan_.successor) abandon_handover(record);
+    const handover_plan earlier = std::exchange(record.handover, plan_);
+    record.handover.migrating_cluster = earlier.migrating_cluster;
     record.handover.stage = stage;
     // A policy must never take away what may have been a primary.
     record.provisioned.erase(plan_.successor);
@@ -242,7 +244,7 @@ engines::replica_position handover::finish() {
   if (changes_engine_ && replica) {
     const std::string cluster_id = replica->inspect().cluster_id;
     client_.controller().change(
-        [&](cluster_record& record) { prepare_engine_change(record, cluster_id); });
+        [&](cluster_record& record) { record.handover.migrating_cluster = cluster_id; });
   }
   client_.controller().require_lead();
   limit_.extend(changes_engine_ ? migration_patience : promote_patience);
@@ -259,13 +261,12 @@ void handover::record_promotion(cluster_record& record, const archive_tail& from
   const member former = record.primary;
   member& deposed = *record.find(plan_.successor) = former;
   deposed.standing = member_standing::deposed;
-  deposed.repair.clear();
   record.primary = {.settings = successor.settings, .origin = successor.origin};
   record.primary.settings.url = captured_like(successor.settings.url, former.settings.url);
   deposed.settings.url = captured_like(former.settings.url, {});
   record.generation = primary_generation{number(record.generation) + 1};
-  record.handover = {};
   if (changes_engine_) record_engine_change(record, former, plan_.is_switchover);
+  record.handover = {};
   std::erase_if(record.forks, [&](const fork_point& fork) { return fork.history != from.history; });
   if (from.history != history_id{}) record.forks.push_back({from.history, from.leader, from.last});
 }
@@ -274,7 +275,7 @@ void call_off(const role_client& client) {
   const cluster_record record = stored_record(client);
   if (record.handover.stage == handover_stage::none) return;
   if (record.handover.stage != handover_stage::draining) allow_writes(client, record);
-  client.controller().change([](cluster_record& edited) { edited.handover = {}; });
+  client.controller().change(abandon_handover);
   spdlog::warn("the promotion of \"{}\" is called off", record.handover.successor);
 }
 

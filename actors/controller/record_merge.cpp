@@ -21,6 +21,8 @@ bool is_same_database(const replica_settings& known, const replica_settings& nam
 /// A file that the configuration gives no node stays on the one where it was first used.
 void take_over(member& known, replica_settings named) {
   if (named.node.empty() && names_a_file(named.url)) named.node = known.settings.node;
+  // Only the database that hihooi made an ordinary one may be emptied as such.
+  if (!is_same_database(known.settings, named)) std::erase(known.emptying.cluster_ids, "");
   known.settings = std::move(named);
   known.origin = member_origin::file;
 }

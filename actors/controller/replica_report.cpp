@@ -46,6 +46,16 @@ replica_report report_replica(const role_client& client, const replica_record& r
   return report;
 }
 
+std::string_view why_fenced(const member& entry) {
+  switch (entry.emptying.cause) {
+    case emptying_cause::engine_changed:
+      return "keeps its data from before the primary's engine changed";
+    case emptying_cause::migration_called_off:
+      return "no longer follows, since its promotion had begun when it was called off";
+    default: return "is a former primary, now read-only";
+  }
+}
+
 }  // namespace
 
 std::optional<replica_status> status_without_extractor(const replica_record& replica) {
@@ -60,10 +70,7 @@ std::optional<replica_status> status_without_extractor(const replica_record& rep
     return as(
         replica_state::failed,
         fmt::format("it {}. To empty it and make it a replica, run: hihooi replica rebuild {}",
-                    entry.repair.starts_with(engine_has_changed)
-                        ? "keeps its data from before the primary's engine changed"
-                        : "is a former primary, now read-only",
-                    replica.name()));
+                    why_fenced(entry), replica.name()));
   }
   if (replica.extractor) return std::nullopt;
   if (entry.is_seeding) {

@@ -3,7 +3,9 @@
 #include <fmt/format.h>
 
 #include <nlohmann/json.hpp>
+#include <sstream>
 
+#include "actors/mixed.hpp"
 #include "config/failure.hpp"
 #include "config/private_file.hpp"
 #include "config/text_file.hpp"
@@ -20,10 +22,11 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(commit_ack, wait_for, replicas)
 
 namespace hihooi::actors {
 
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(emptying_order, cause, cluster_ids)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(member, settings, origin, standing, placed_on, paused, repair,
-                                   is_seeding, may_use_seed, seed_answered, seed_error)
+                                   is_seeding, may_use_seed, seed_answered, seed_error, emptying)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(handover_plan, stage, successor, is_switchover, accepts_loss,
-                                   accepts_unreplicated)
+                                   accepts_unreplicated, migrating_cluster)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(fork_point, history, leader, last)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(cluster_record, id, revision, primary, generation, handover,
                                    forks, replicas, removed, ack, ack_timeout_ms, tm_node,
@@ -35,7 +38,7 @@ namespace {
 
 using nlohmann::json;
 
-constexpr int state_format = 2;
+constexpr int state_format = 3;
 constexpr const char* state_file = "state.json";
 
 // Keys are written in order, so the format comes first.
@@ -44,10 +47,32 @@ std::string with_format(json document) {
   return document.dump(2, ' ', false, json::error_handler_t::replace) + "\n";
 }
 
+/// Format 2 has an emptying in the text of a repair, and a migrating cluster's id in that of the
+/// primary.
+cluster_record from_second_format(json stored) {
+  constexpr std::string_view changed = "the primary's engine has changed since cluster ";
+  stored.at("primary")["emptying"] = emptying_order{};
+  for (json& replica : stored.at("replicas")) replica["emptying"] = emptying_order{};
+  stored.at("handover")["migrating_cluster"] = "";
+  auto record = stored.get<cluster_record>();
+  for (member& replica : record.replicas) {
+    if (!replica.repair.starts_with(changed)) continue;
+    std::istringstream ids{replica.repair.substr(changed.size())};
+    for (std::string id; ids >> id;) order_emptying(replica, emptying_cause::engine_changed, id);
+  }
+  const std::string cluster_id = std::exchange(record.primary.repair, {});
+  const member* successor = record.find(record.handover.successor);
+  if (record.handover.stage == handover_stage::sealed && successor != nullptr &&
+      is_mixed(record, successor->settings)) {
+    record.handover.migrating_cluster = cluster_id;
+  }
+  return record;
+}
+
 template <class Reader>
 auto read_document(const std::string& text, const std::string& source, Reader read) {
   try {
-    const json document = json::parse(text);
+    json document = json::parse(text);
     const int format = document.at("format");
     if (format > state_format) {
       throw failure(
@@ -55,6 +80,7 @@ auto read_document(const std::string& text, const std::string& source, Reader re
           fmt::format("Its format is {}, and this version reads {}.", format, state_format),
           "Run the newer version.");
     }
+    if (format == 2) document["record"] = from_second_format(document.at("record"));
     return read(document, format);
   } catch (const json::exception&) {
     // The parser's own message may quote a password.

@@ -2,7 +2,6 @@
 
 #include <spdlog/spdlog.h>
 
-#include "actors/controller/engine_change.hpp"
 #include "actors/controller/mixed_catch_up.hpp"
 #include "actors/controller/placed_snapshot.hpp"
 #include "actors/controller/seed_client.hpp"
@@ -141,7 +140,7 @@ std::string seed_replica(const role_client& client, const member& replica) {
   mixed_catch_up shortcut{client, replica.settings};
   for (int attempt = 1;; ++attempt) {
     try {
-      if (awaits_emptying(replica.repair)) job.empty(former_clusters(replica));
+      if (replica.must_be_emptied()) job.empty(replica.emptying.cluster_ids);
       if (job.is_mixed() && replica.repair.empty() && shortcut.run()) return {};
       if (may_use_seed && job.from_stored_seed()) return {};
       may_use_seed = false;

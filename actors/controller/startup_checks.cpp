@@ -91,7 +91,7 @@ void judge_replica(verdict& on, const config::database_url& primary,
   engines::replica_contents contents;
   on.is_admitted = passes(on, [&] {
     on.adoption->admit_replica(primary);
-    if (awaits_emptying(on.database.repair)) return;
+    if (on.database.must_be_emptied()) return;
     contents =
         engines::make_replica_engine(replica.url, primary.scheme)->open_replica(stop)->inspect();
   });

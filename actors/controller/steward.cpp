@@ -117,12 +117,13 @@ class steward {
     member* replica = record.find(name);
     if (replica == nullptr || replica->settings != job.target) return;
     // What it has loaded may be of the former engine.
-    if (awaits_emptying(replica->repair) && record.generation != job.generation) return;
+    if (replica->must_be_emptied() && record.generation != job.generation) return;
     replica->is_seeding = false;
     replica->seed_answered = job.request_id;
     replica->seed_error = job.error;
     if (!job.error.empty()) return;
     replica->repair.clear();
+    replica->emptying = {};
     replica->may_use_seed = true;
   }
 

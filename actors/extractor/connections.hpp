@@ -17,7 +17,7 @@ struct task_error {
     unreachable,  ///< The connection broke.
     not_opened,   ///< An applier could not connect.
     blocked,      ///< It gave up waiting for a lock.
-    outdated,     ///< It can follow a schema change only by being seeded again.
+    outdated,     ///< It can follow a schema change only with the controller's help.
     refused,      ///< Any other error, except of a commit.
     in_doubt,     ///< A commit failed. Only the replica's position tells what became of it.
   };

@@ -6,8 +6,6 @@
 #include <random>
 #include <utility>
 
-#include "actors/mixed.hpp"
-
 namespace hihooi::actors::extractor_role {
 namespace {
 
@@ -42,6 +40,7 @@ follower::follower(ports& world, const extractor_options& options, time_point no
       paused_(options.paused),
       status_{.name = options.replica.name, .reason = replica_is_connecting},
       repair_reason_(options.repair),
+      must_be_emptied_(options.must_be_emptied),
       next_pipeline_{.connections = options.apply.connections} {}
 
 replica_status follower::status() const {
@@ -200,13 +199,14 @@ void follower::inspect() {
 
 void follower::on_inspected(const engines::replica_contents& contents) {
   using kind = engines::replica_contents::kind;
-  if (contents.what == kind::foreign && !awaits_emptying(repair_reason_)) {
+  if (contents.what == kind::foreign && !must_be_emptied_) {
     const failure refusal{"it holds data that hihooi did not put there",
                           fmt::format("It has {}.", contents.example),
                           "Give hihooi an empty database."};
     return leave(replica_state::failed, refusal.one_line(), sequel::connect, failures_.next());
   }
   was_seeded_ = was_seeded_ || contents.what == kind::seeded;
+  had_position_ = contents.position.history != history_id{};
   if (!repair_reason_.empty()) return seed(repair_reason_);
   if (contents.what == kind::empty) return seed({});
   if (contents.what == kind::unfinished) {
@@ -352,7 +352,7 @@ void follower::report_serving() {
 
 void follower::on_halt(const pipeline_halt& halt) {
   if (halt.what == pipeline_halt::cause::outdated) {
-    spdlog::info("replica \"{}\" needs the controller: {}", status_.name, halt.reason);
+    spdlog::info("replica \"{}\" stops for a schema change: {}", status_.name, halt.reason);
     was_seeded_ = false;
     return seed({}, renewals_);
   }
@@ -430,9 +430,12 @@ void follower::on_seed_ended(const std::string& error) {
   if (error.empty()) {
     repair_reason_.clear();
     may_use_seed_ = true;
+    must_be_emptied_ = false;
     return connect();
   }
-  report(replica_state::failed, error);
+  // One that was following a schema change still needs the archive, which a failed one gives up.
+  const bool may_resume = had_position_ && repair_reason_.empty();
+  report(may_resume ? replica_state::down : replica_state::failed, error);
   phase_ = phase::resting;
   sequel_ = sequel::connect;
   rest_until_ = now_ + failures_.next();

@@ -119,12 +119,13 @@ class follower {
   bool may_use_seed_ = true;      ///< As long as `repair_reason_`.
   bool must_be_emptied_ = false;  ///< Likewise.
   bool was_seeded_ = false;
+  bool had_position_ = false;  ///< When it was last inspected.
   bool head_is_confirmed_ = false;
   pipeline_options next_pipeline_;
   back_off reconnects_{1, tick_interval, std::chrono::seconds{1}};
   back_off failures_{0, std::chrono::seconds{1}, std::chrono::seconds{30}};
   back_off seedings_{5, std::chrono::milliseconds{500}, std::chrono::seconds{15}};
-  /// The changes of one burst share a seeding.
+  /// The schema changes of one burst are followed together.
   back_off renewals_{1, tick_interval, std::chrono::seconds{1}};
 
   // While the replica is claimed.

@@ -254,10 +254,11 @@ void local_roles::reconcile_extractor(extractor_slot& place, const member& repli
       place.archiver = archiver;
       place.paused = replica.paused;
       place.repair = replica.repair;
-      return spawn_extractor(self_->system(),
-                             {replica.settings, setup_.settings.apply, buffer_access(record),
-                              replica.paused, replica.repair, record.forks, primary_scheme},
-                             tm, archiver, caf::actor_cast<controller_actor>(self_));
+      return spawn_extractor(
+          self_->system(),
+          {replica.settings, setup_.settings.apply, buffer_access(record), replica.paused,
+           replica.repair, record.forks, primary_scheme, replica.must_be_emptied()},
+          tm, archiver, caf::actor_cast<controller_actor>(self_));
     });
   }
   if (place.tm != tm || place.archiver != archiver || place.settings != replica.settings ||

@@ -35,9 +35,8 @@ manager::manager(inner_actor::broker_pointer self, const tm_options& options, sh
       permits_(options.has_peers ? started_ + permit_lifetime : started_),
       // A process that is alone takes no client before capture has started. But it has some
       // already when a mixed replica, which has nothing of capture's, has just been promoted.
-      has_seen_installation_(
-          !options.has_peers &&
-          std::ranges::none_of(record_.replicas, awaits_emptying, &member::repair)) {
+      has_seen_installation_(!options.has_peers &&
+                             std::ranges::none_of(record_.replicas, &member::must_be_emptied)) {
   state_.awaits_installation = !has_seen_installation_;
   router_.await_sessions(options.has_peers);
   for (std::optional<worker>* each : {&control_, &catalog_loader_, &prober_}) {

@@ -198,7 +198,14 @@ std::string encode(const holdings& held) {
 }
 
 holdings decode_holdings(std::string_view text) {
-  return decoded<holdings>(text);
+  auto held = decoded<holdings>(text);
+  // The first format does not say where an obstacle came from, so each table is tried again.
+  if (text.starts_with("01")) {
+    for (const table& each : held.defined.tables) {
+      if (!each.obstacle.empty()) held.unfit.push_back(each.name);
+    }
+  }
+  return held;
 }
 
 }  // namespace hihooi::engines::portable

@@ -14,9 +14,9 @@ namespace hihooi::routing::sql {
 /// It forgets when it is full.
 class lookup_cache {
  public:
-  /// Equal `scope_name`s must mean equal scopes. The result holds until the next call.
+  /// Equal ids must mean equal scopes. The result holds until the next call.
   const lookup& read(const catalog_index& index, std::string_view sql, const name_scope& scope,
-                     std::string_view scope_name);
+                     std::uint64_t scope_id);
 
   std::size_t size() const { return known_.size(); }
 

@@ -103,7 +103,7 @@ def test_a_data_folder_in_use(rig, primary, cluster):
     assert cluster.states() == ["serving", "serving"]
 
 
-@pytest.mark.parametrize("state, expected", [('{"format": 3}', "newer hihooi"), ("{", "damaged")])
+@pytest.mark.parametrize("state, expected", [('{"format": 99}', "newer hihooi"), ("{", "damaged")])
 def test_a_state_file_that_cannot_be_read(rig, state, expected):
     cluster = rig.configure(None, [])
     cluster.data_dir.mkdir()

@@ -92,7 +92,7 @@ footprint find_primary(cluster_record& record) {
     std::swap(record.primary, other);
     record.generation = primary_generation{number(record.generation) + 1};
     if (named.what == kind::former_primary) other.standing = member_standing::fenced;
-    other.repair = fmt::format("{} {}", primary_was_detached, named.cluster_id);
+    order_emptying(other, emptying_cause::primary_detached, named.cluster_id);
     return found;
   }
   throw failure(fmt::format("{} is not the primary", redacted(record.primary.settings.url)),
@@ -114,17 +114,15 @@ void await_free_lead(const config::database_url& primary, const detach_request& 
 /// The next start gives the primary a new id, and would refuse replicas that have this one.
 void mark_for_emptying(cluster_record& record, const std::string& cluster_id) {
   for (member& replica : record.replicas) {
-    if (!awaits_emptying(replica.repair)) replica.repair = primary_was_detached;
-    if (replica.repair.find(cluster_id) == std::string::npos) replica.repair += ' ' + cluster_id;
-    replica.may_use_seed = false;
+    order_emptying(replica, emptying_cause::primary_detached, cluster_id);
   }
 }
 
 void release(const member& database, const cluster_record& record, const detach_request& request) {
   const config::database_url& url = database.settings.url;
   const footprint found = is_missing_file(url) ? footprint{} : look_at(url);
-  if (awaits_emptying(database.repair) &&
-      database.repair.find(found.cluster_id) == std::string::npos) {
+  if (database.must_be_emptied() && !found.cluster_id.empty() &&
+      std::ranges::count(database.emptying.cluster_ids, found.cluster_id) == 0) {
     throw failure(fmt::format("\"{}\" belongs to another cluster", database.settings.name), {},
                   "Correct its url.");
   }

@@ -129,8 +129,8 @@ lookup_plan plan_lookup(const client& reader, const request& next, const read_pl
   }
   cluster_state& cluster = reader.host.cluster;
   const statement& query = *plan.statements.front();
-  const lookup read =
-      routing::sql::read_lookup(cluster.catalog_index(), query.sql, reader.settings.scope());
+  const lookup& read = cluster.lookups().shapes().read(
+      cluster.catalog_index(), query.sql, reader.settings.scope(), reader.settings.scope_id());
   if (!read.obstacle.empty()) return {read.obstacle};
   const asked_for asked{next};
   if (!asked.has_formats_for(read.columns.size())) return {"its formats are wrong"};

@@ -76,7 +76,7 @@ buffer::value value_of(const portable::column& described, std::string literal) {
                             described.constant == filled.constant &&
                             described.type.what != kind::instant;
   if (filled.filled_by != portable::default_kind::constant ||
-      !(is_confirmed || is_plain(described))) {
+      (is_implicit && described.is_nullable) || !(is_confirmed || is_plain(described))) {
     throw portable::refusal(described, "a default that only the primary can compute");
   }
   portable::check_fits(described, filled.constant);
@@ -87,8 +87,10 @@ buffer::value value_of(const portable::column& described, std::string literal) {
 struct column_definition {
   explicit column_definition(phrase words) {
     const phrase whole = words;
-    const phrase::words attributes{"null",  "not null", "default", "comment",   "first",
-                                   "after", "unique",   "check",   "on update", "references"};
+    // These come last, and have the attributes' words with other meanings.
+    words = words.take_until({"check", "references"});
+    const phrase::words attributes{"null",  "not null", "default", "comment",
+                                   "first", "after",    "unique",  "on update"};
     const bool is_timestamp = words.peek().is("timestamp");
     typing = words.take_until(attributes).text();
     if (words.mentions({"collate", "character", "charset"})) typing = whole.text();
@@ -106,6 +108,7 @@ struct column_definition {
       // With its escapes, or if it is cut short, it is no literal.
       if (literal.empty() || literal.find('\\') != std::string::npos) literal = "()";
     }
+    if (words.mentions({"default"})) literal = "()";
   }
 
   std::string typing;
@@ -131,7 +134,8 @@ class table_alteration {
     if (clause.accept("alter")) return true;  // A default, or whether an index is used.
     // Other options may follow one with no comma.
     return clause.size() <= 3 &&
-           clause.accept_any({"algorithm", "lock", "comment", "auto_increment", "force"});
+           clause.accept_any({"algorithm", "lock", "comment", "auto_increment", "force",
+                              "disable keys", "enable keys"});
   }
 
   portable::alteration edit;

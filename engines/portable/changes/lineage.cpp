@@ -41,16 +41,18 @@ bool alter(table_trace& trace, const alteration& edit) {
          names.size() == trace.columns.size();
 }
 
-bool fits(const table_trace& trace, const buffer::table_layout& layout) {
-  std::size_t found = 0;
+bool has_columns_of(const table_trace& trace, const buffer::table_layout& layout) {
+  return std::ranges::all_of(trace.columns, [&](const column_trace& each) {
+    return std::ranges::count(layout.columns, each.name, &buffer::column_layout::name) > 0;
+  });
+}
+
+bool has_key_of(const table_trace& trace, const buffer::table_layout& layout) {
   std::vector<std::size_t> key;
   for (const buffer::column_layout& captured : layout.columns) {
     const column_trace* known = trace.find(captured.name);
-    if (known != nullptr) ++found;
     if (captured.is_key) key.push_back(known == nullptr ? SIZE_MAX : known->serial);
   }
-  if (found != trace.columns.size()) return false;
-  if (!trace.may_have_other_key) return true;
   if (trace.former->key.empty()) return key.empty();
   return std::ranges::is_permutation(key, finding_places(*trace.former));
 }
@@ -86,10 +88,10 @@ table_trace* lineage::find(const table_name& name) {
 }
 
 void lineage::check(const table_name& name, const buffer::table_layout& layout) {
-  const table_trace* trace = find(name);
-  if (trace != nullptr && trace->former->obstacle.empty() && !fits(*trace, layout)) {
-    traces_.erase(name);
-  }
+  table_trace* trace = find(name);
+  if (trace == nullptr || !trace->former->obstacle.empty()) return;
+  if (!has_key_of(*trace, layout)) trace->was_captured_by_other_key = true;
+  if (!has_columns_of(*trace, layout)) traces_.erase(name);
 }
 
 void lineage::lose_rows(const table_name& name) {

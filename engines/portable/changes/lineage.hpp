@@ -22,6 +22,7 @@ struct table_trace {
   std::vector<column_trace> columns;  ///< In no order.
   std::size_t next_serial = 0;
   bool may_have_other_key = false;
+  bool was_captured_by_other_key = false;  ///< Alone, that is only its engine's way.
   bool may_have_other_foreign_keys = false;
   bool may_have_had_cascades = false;
 
@@ -41,7 +42,7 @@ class lineage {
   table_trace* find(const table_name& name);
 
   /// For rows that were captured with this layout. The table loses its trace if that lacks one of
-  /// its columns, or has another key.
+  /// its columns.
   void check(const table_name& name, const buffer::table_layout& layout);
 
   /// For rows that changed in an unknown way, and so may have set off any cascade.

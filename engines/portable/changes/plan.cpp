@@ -94,6 +94,7 @@ table_plan planner::plan_for(const table& later) {
   const table_trace* trace = lineage_.find(later.name);
   if (trace == nullptr || !later.obstacle.empty() ||
       trace->columns.size() != later.columns.size() ||
+      (trace->was_captured_by_other_key && trace->may_have_other_key) ||
       (trace->may_have_had_cascades && trace->may_have_other_foreign_keys)) {
     return {};
   }

@@ -40,16 +40,18 @@ void reshaping::redefine(seed_reader& seed, const seed_listener& report) {
   clear_way_for_rows(loader);
 }
 
+// In one transaction, so that no applier and no earlier attempt can write after it has looked.
 void reshaping::begin(tsid applied) {
-  database_.in_transaction(store::access::read, [&] {
+  database_.in_transaction(store::access::write, [&] {
     now_ = read_progress(*database_).value_or(progress{});
+    if (now_.position) now_.resumes_from = std::exchange(now_.position, std::nullopt);
+    if (!now_.resumes_from || now_.resumes_from->applied != applied || now_.is_promoted) {
+      throw failure(fmt::format("{} is no longer at TSID {}", database_.name(), number(applied)));
+    }
+    now_.claimed_by.reset();
     former_ = read_holdings(*database_);
+    write_holdings(*database_, former_, now_);
   });
-  if (now_.position) now_.resumes_from = std::exchange(now_.position, std::nullopt);
-  if (!now_.resumes_from || now_.resumes_from->applied != applied || now_.is_promoted) {
-    throw failure(fmt::format("{} is no longer at TSID {}", database_.name(), number(applied)));
-  }
-  now_.claimed_by.reset();
   primary_ = make_changing_source(now_.source);
 }
 
@@ -146,19 +148,26 @@ void reshaping::fill(seed_reader& seed, const seed_listener& report) {
     loader.load(*found.mapped(), later_);
   }
   if (!awaited.empty()) throw damaged_seed("the seed lacks a table");
+  complete_kept_tables(loader);
+  replay(seed, loader, position);
+}
 
+void reshaping::complete_kept_tables(table_loader& loader) {
+  // Notes of the first format do not say whose part is unmade.
+  const bool lacks_owners =
+      std::ranges::count(former_.unmade, table_name{}, &unmade_part::owner) > 0;
   for (std::size_t i = 0; i < plans_.size(); ++i) {
     table& each = later_.defined.tables[i];
     if (plans_[i].former == nullptr) continue;
     each.obstacle = plans_[i].former->obstacle;
-    if (changes_[i]) {
+    if (!each.obstacle.empty()) continue;
+    if (changes_[i] || lacks_owners) {
       loader.add_indexes(each, later_);
     } else {
       std::ranges::copy_if(former_.unmade, std::back_inserter(later_.unmade),
                            [&](const unmade_part& part) { return part.owner == each.name; });
     }
   }
-  replay(seed, loader, position);
 }
 
 void reshaping::replay(seed_reader& seed, table_loader& loader, const replica_position& position) {
@@ -166,7 +175,10 @@ void reshaping::replay(seed_reader& seed, table_loader& loader, const replica_po
   // The tables that were filled have the effects of all cascades already.
   holdings behind;
   for (std::size_t i = 0; i < plans_.size(); ++i) {
-    if (plans_[i].former != nullptr) behind.defined.tables.push_back(later_.defined.tables[i]);
+    if (plans_[i].former == nullptr) continue;
+    table& each = behind.defined.tables.emplace_back(later_.defined.tables[i]);
+    // A key that is newer than a cascade from its parent must not take part in it.
+    if (!plans_[i].may_have_had_cascades) each.foreign_keys.clear();
   }
   log_rewriter rewriter{*primary_, former_, later_.defined, plans_};
   now_.counters.clear();  // The later description has their values.
@@ -184,7 +196,9 @@ void reshaping::replay(seed_reader& seed, table_loader& loader, const replica_po
     }
     seed.finish();
     writer.flush();
-    for (const table& each : behind.defined.tables) *later_.find(each.name) = each;
+    for (const table& each : behind.defined.tables) {
+      later_.find(each.name)->obstacle = each.obstacle;
+    }
     now_.position = position;
     now_.resumes_from.reset();
     write_holdings(*database_, later_, now_);

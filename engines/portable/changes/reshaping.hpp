@@ -31,6 +31,7 @@ class reshaping {
   void put_in_doubt();
   void change_tables(table_loader& loader);
   void clear_way_for_rows(table_loader& loader);
+  void complete_kept_tables(table_loader& loader);
   void replay(seed_reader& seed, table_loader& loader, const replica_position& position);
 
   /// Has the table filled if the store refuses the work, and drops what is left under `name`.

@@ -151,7 +151,8 @@ std::vector<portable::table_edit> alter_table(phrase words, std::vector<relation
   const relation& target = *std::ranges::find_if(relations, is_named);
   if (renames) return {portable::renaming{{target.name.schema, name}, target.name}};
 
-  portable::alteration edit{target.name};
+  portable::alteration edit{.table = target.name,
+                            .may_change_key = words.mentions({"primary", "replica", "constraint"})};
   for (const phrase& clause : words.clauses()) {
     if (!take_clause(clause, target, edit)) return {doubt_about(relations)};
   }

@@ -38,9 +38,22 @@ buffer::value value_given_by(const std::string& definition, const portable::colu
   return found;
 }
 
-portable::table_edit alter_table(phrase words) {
+/// A virtual table's module creates and renames these, and no statement tells of it.
+portable::doubt doubt_about_shadows(const std::string& table) {
+  std::vector<std::string> names;
+  for (const char* part : {"config", "content", "data", "docsize", "idx", "node", "parent", "rowid",
+                           "segdir", "segments", "stat"}) {
+    names.push_back(table + '_' + part);
+  }
+  return portable::doubt_about(std::move(names));
+}
+
+std::vector<portable::table_edit> alter_table(phrase words) {
   const portable::table_name table{.name = take_name(words)};
-  if (words.accept("rename to")) return portable::renaming{table, {.name = take_name(words)}};
+  if (words.accept("rename to")) {
+    const std::string name = take_name(words);
+    return {doubt_about_shadows(name), portable::renaming{table, {.name = name}}};
+  }
   portable::alteration edit{.table = table, .may_change_key = false};
   const wire::token action = words.next();
   words.accept("column");
@@ -55,9 +68,9 @@ portable::table_edit alter_table(phrase words) {
   } else if (action.is("rename") && words.accept("to")) {
     edit.renamed.emplace_back(name, take_name(words));
   } else {
-    return portable::doubt_about({table.name});
+    return {portable::doubt_about({table.name})};
   }
-  return edit;
+  return {edit};
 }
 
 }  // namespace
@@ -73,10 +86,12 @@ portable::change_reading read_schema_change(const buffer::schema_change& change)
   }
   reading.redefines = true;
   if (words.accept("alter table")) {
-    reading.edits = {alter_table(words)};
-  } else if (words.accept_any({"create table", "create virtual table"})) {
-    words.accept("if not exists");
+    reading.edits = alter_table(words);
+  } else if (words.accept("create table")) {
     reading.edits = {portable::doubt_about({take_name(words)})};
+  } else if (words.accept("create virtual table")) {
+    words.accept("if not exists");
+    reading.edits = {doubt_about_shadows(take_name(words))};
   } else if (!words.accept_any({"create index", "create unique", "drop index", "drop table"})) {
     return portable::doubt_everything();
   }
