@@ -1,5 +1,6 @@
 #include "engines/apply_order.hpp"
 #include "engines/portable/change_writer.hpp"
+#include "engines/portable/registry.hpp"
 #include "engines/portable/roles.hpp"
 
 namespace hihooi::engines::portable {
@@ -8,7 +9,7 @@ namespace {
 class mixed_applier final : public applier {
  public:
   mixed_applier(replica_store database, std::string_view primary_scheme)
-      : database_(std::move(database)), primary_(make_changing_source(primary_scheme)) {
+      : database_(std::move(database)), primary_(make_source(primary_scheme)) {
     database_.peek();  // An applier connects when it is opened.
   }
 
@@ -66,7 +67,7 @@ class mixed_applier final : public applier {
   }
 
   replica_store database_;
-  std::shared_ptr<const changing_source> primary_;
+  std::shared_ptr<const source> primary_;
   holdings held_;
   std::uint64_t edition_ = 0;  ///< Of `held_`.
   progress now_;               ///< Of the open transaction.

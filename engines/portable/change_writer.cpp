@@ -53,8 +53,8 @@ void update_untranslated(std::vector<std::string>& list, const change_reading& r
 
 }  // namespace
 
-change_writer::change_writer(replica_store& database, const changing_source& primary,
-                             holdings& held, std::vector<counter_mark>& counters)
+change_writer::change_writer(replica_store& database, const source& primary, holdings& held,
+                             std::vector<counter_mark>& counters)
     : database_(database), primary_(primary), held_(held), counters_(counters) {
   for (table& each : held.defined.tables) by_name_[each.name] = &each;
 }

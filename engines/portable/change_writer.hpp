@@ -6,7 +6,6 @@
 #include <vector>
 
 #include "engines/portable/cascades.hpp"
-#include "engines/portable/changes/edits.hpp"
 #include "engines/portable/replica_store.hpp"
 #include "engines/portable/translation.hpp"
 
@@ -17,7 +16,7 @@ namespace hihooi::engines::portable {
 class change_writer {
  public:
   /// All must outlive it, and no table may be added or removed meanwhile.
-  change_writer(replica_store& database, const changing_source& primary, holdings& held,
+  change_writer(replica_store& database, const source& primary, holdings& held,
                 std::vector<counter_mark>& counters);
 
   /// Throws `outdated` at a change to the tables' definitions.
@@ -45,7 +44,7 @@ class change_writer {
   void give_up(table& lost, const std::string& reason);
 
   replica_store& database_;
-  const changing_source& primary_;
+  const source& primary_;
   holdings& held_;
   std::vector<counter_mark>& counters_;
   std::map<table_name, table*> by_name_;

@@ -6,7 +6,7 @@
 #include <stop_token>
 
 #include "config/database_url.hpp"
-#include "engines/portable/model.hpp"
+#include "engines/portable/changes/edits.hpp"
 
 // What an engine provides to take part in a mixed cluster. Connections block, and fail, as those
 // of `engine` do.
@@ -34,6 +34,9 @@ class source_snapshot {
   /// each of its columns, or `source::implied_by` does.
   virtual schema describe() = 0;
   virtual std::unique_ptr<row_cursor> scan(const table& of) = 0;
+
+  /// What `source::read` needs to know of this state, for the first change after it.
+  virtual std::string memo() const { return {}; }
 };
 
 /// An engine as the primary of a mixed cluster. Only `open_snapshot` connects.
@@ -62,6 +65,29 @@ class source {
   virtual std::optional<implication> implied_by(const buffer::table_layout& /*captured*/) const {
     return std::nullopt;
   }
+
+  /// For a change that implies a new structure. `memo` passes from one change to the next. With
+  /// `doubt_everything()`, every table is copied again.
+  virtual change_reading read(const buffer::schema_change& change, std::string& memo) const = 0;
+
+  /// Of any change.
+  change_reading reading_of(const buffer::schema_change& change, std::string& memo) const {
+    return implied_by(change) == implication::nothing ? change_reading{} : read(change, memo);
+  }
+
+  /// Whether a change of type leaves each value's spelling, and its captured form, as they were.
+  virtual bool keeps_values(const column& /*before*/, const column& /*after*/) const {
+    return false;
+  }
+};
+
+/// A change of one table's columns that keeps its name, its key and its values.
+struct table_change {
+  table from;
+  table to;  ///< Its indexes are some of those of `from`.
+  /// For each column of `to`: its place in `from`, or none if it is new.
+  std::vector<std::optional<std::size_t>> origins;
+  row fills;  ///< Likewise: the value of a new column in every row.
 };
 
 /// One connection to a replica that holds another engine's tables. Text compares by its bytes
@@ -107,6 +133,13 @@ class store {
   /// Makes them an application's tables: with NOT NULL, defaults, unique indexes, foreign keys,
   /// and counters past every value and their `constant`. Names, in words, what it could not make.
   virtual std::vector<std::string> finish(std::span<const table> all) = 0;
+
+  // These two are never repeated. Each throws not_held if the engine cannot do that in place, and
+  // the table is then fit only to be dropped.
+
+  virtual void alter(const table_change& change) = 0;
+  /// The table has no index but its key's.
+  virtual void rename(const table& defined, const table_name& to) = 0;
 
   // Rows change in a writing transaction. A row that is looked for needs only its key, and with no
   // key one of its equals is taken. Each throws not_held for a value that would not read back the

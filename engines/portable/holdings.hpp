@@ -55,7 +55,7 @@ struct holdings {
   schema defined;
   std::vector<unmade_part> unmade;
   std::vector<table_name> unfit;  ///< The tables whose obstacle came with their description.
-  std::string memo;               ///< For `changing_source::read`.
+  std::string memo;               ///< For `source::read`.
 
   bool operator==(const holdings&) const = default;
 

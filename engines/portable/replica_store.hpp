@@ -5,7 +5,6 @@
 #include <optional>
 #include <stop_token>
 
-#include "engines/portable/changes/alterable_store.hpp"
 #include "engines/portable/holdings.hpp"
 
 namespace hihooi::engines::portable {
@@ -18,8 +17,6 @@ class replica_store {
 
   store& operator*();
   store* operator->() { return &**this; }
-
-  alterable_store& definitions() { return dynamic_cast<alterable_store&>(**this); }
 
   /// Outside a transaction. The next use connects again.
   void close() { store_.reset(); }

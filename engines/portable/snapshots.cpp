@@ -2,7 +2,6 @@
 
 #include "engines/portable/caretaker.hpp"
 #include "engines/portable/changes/catch_up.hpp"
-#include "engines/portable/changes/edits.hpp"
 #include "engines/portable/registry.hpp"
 #include "engines/portable/roles.hpp"
 #include "engines/portable/seed.hpp"
@@ -76,9 +75,7 @@ class primary_snapshot final : public table_snapshot {
     for (const table& each : described_.tables) {
       if (!each.obstacle.empty()) held.unfit.push_back(each.name);
     }
-    if (const auto* state = dynamic_cast<const remembering_snapshot*>(state_.get())) {
-      held.memo = state->memo();
-    }
+    held.memo = state_->memo();
     return encode(held);
   }
 

@@ -4,7 +4,7 @@
 
 #include "engines/firebird/connection.hpp"
 #include "engines/firebird/schema/schema.hpp"
-#include "engines/portable/changes/alterable_store.hpp"
+#include "engines/portable/changes/column_steps.hpp"
 
 // Another engine's table, as Firebird keeps it.
 namespace hihooi::engines::firebird {
@@ -25,7 +25,7 @@ struct kept_table {
 
 std::size_t page_bytes_of(connection& database);
 
-// Each does what `portable::alterable_store` says.
+// Each does what `portable::store` says.
 
 void create_table(connection& database, const portable::table& defined);
 void alter_table(connection& database, const portable::table_change& change);

@@ -2,7 +2,7 @@
 
 #include "engines/portable/changes/edits.hpp"
 
-// What a mixed replica needs of this engine's schema changes. See `portable::changing_source`.
+// What a mixed replica needs of this engine's schema changes. See `portable::source`.
 namespace hihooi::engines::firebird {
 
 /// The memo is the schema that was last published, encoded.

@@ -33,7 +33,7 @@ std::string spelling_of(const portable::column& of, const buffer::value& capture
   return text;
 }
 
-class firebird_source_snapshot final : public portable::remembering_snapshot {
+class firebird_source_snapshot final : public portable::source_snapshot {
  public:
   firebird_source_snapshot(const config::database_url& url, std::stop_token stop)
       : database_(url, std::move(stop)),
@@ -68,7 +68,7 @@ class firebird_source_snapshot final : public portable::remembering_snapshot {
   schema published_;
 };
 
-class firebird_source final : public portable::changing_source {
+class firebird_source final : public portable::source {
  public:
   using source::implied_by;
 

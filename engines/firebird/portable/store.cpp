@@ -16,7 +16,7 @@ bool has_notes(transaction& within) {
                         {text_value(notes_table)}) != 0;
 }
 
-class firebird_store final : public portable::alterable_store {
+class firebird_store final : public portable::store {
  public:
   firebird_store(config::database_url url, std::stop_token stop)
       : url_(std::move(url)), stop_(std::move(stop)) {

@@ -3,7 +3,7 @@
 #include <span>
 
 #include "engines/mariadb/schema.hpp"
-#include "engines/portable/changes/alterable_store.hpp"
+#include "engines/portable/changes/column_steps.hpp"
 
 // Another engine's table, as MariaDB keeps it.
 namespace hihooi::engines::mariadb {
@@ -21,7 +21,7 @@ struct kept_table {
   table_shape shape;
 };
 
-// Each does what `portable::alterable_store` says. The connection's default database must be the
+// Each does what `portable::store` says. The connection's default database must be the
 // replica's.
 
 void create_table(connection& server, const portable::table& defined);

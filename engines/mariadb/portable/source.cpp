@@ -107,7 +107,7 @@ class mariadb_source_snapshot final : public portable::source_snapshot {
   pinned_tables pinned_;
 };
 
-class mariadb_source final : public portable::changing_source {
+class mariadb_source final : public portable::source {
  public:
   std::unique_ptr<portable::source_snapshot> open_snapshot(const config::database_url& primary,
                                                            std::stop_token stop) const override {

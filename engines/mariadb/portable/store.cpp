@@ -35,7 +35,7 @@ constexpr const char* first_object = R"(
   UNION ALL SELECT CONCAT('the routine ', db, '.', name) FROM mysql.proc WHERE db = {0}
   UNION ALL SELECT CONCAT('the event ', db, '.', name) FROM mysql.event WHERE db = {0} LIMIT 1)";
 
-class mariadb_store final : public portable::alterable_store {
+class mariadb_store final : public portable::store {
  public:
   mariadb_store(const config::database_url& url, const std::stop_token& stop)
       : server_(url, stop), rows_(server_), home_(quote_text(url.database)) {

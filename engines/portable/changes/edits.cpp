@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "engines/portable/registry.hpp"
 #include "engines/wire/sql_lexer.hpp"
 
 namespace hihooi::engines::portable {
@@ -23,11 +22,6 @@ bool is_within(const type& narrow, const type& wide) {
   // A decimal with no size keeps as many digits after the point as each value has.
   if (wide.size == 0) return narrow.what == kind::decimal || narrow.scale <= wide.scale;
   return narrow.size != 0 && narrow.size <= wide.size && narrow.scale == wide.scale;
-}
-
-std::shared_ptr<const changing_source> make_changing_source(std::string_view scheme) {
-  const std::shared_ptr<const source> made = make_source(scheme);
-  return {made, &dynamic_cast<const changing_source&>(*made)};
 }
 
 }  // namespace hihooi::engines::portable

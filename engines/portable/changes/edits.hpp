@@ -5,7 +5,7 @@
 #include <variant>
 #include <vector>
 
-#include "engines/portable/ends.hpp"
+#include "engines/portable/model.hpp"
 
 // What a primary's log says of a schema change. That is only which tables and columns stay the
 // same ones, with the same values. What they are like afterwards is read from the primary.
@@ -68,30 +68,5 @@ change_reading doubt_everything();
 
 /// Whether every value of the first type is one of the second, with the same spelling.
 bool is_within(const type& narrow, const type& wide);
-
-/// Every engine's source is one.
-class changing_source : public source {
- public:
-  /// For a change that implies a new structure. `memo` passes from one change to the next.
-  virtual change_reading read(const buffer::schema_change& change, std::string& memo) const = 0;
-
-  /// Whether a change of type leaves each value's spelling, and its captured form, as they were.
-  virtual bool keeps_values(const column& /*before*/, const column& /*after*/) const {
-    return false;
-  }
-
-  /// Of any change.
-  change_reading reading_of(const buffer::schema_change& change, std::string& memo) const {
-    return implied_by(change) == implication::nothing ? change_reading{} : read(change, memo);
-  }
-};
-
-std::shared_ptr<const changing_source> make_changing_source(std::string_view scheme);
-
-/// The snapshot of a source that needs a memo for the first change after it.
-class remembering_snapshot : public source_snapshot {
- public:
-  virtual std::string memo() const = 0;
-};
 
 }  // namespace hihooi::engines::portable

@@ -6,8 +6,8 @@
 
 namespace hihooi::engines::portable {
 
-log_rewriter::log_rewriter(const changing_source& primary, const holdings& former,
-                           const schema& later, std::span<const table_plan> plans)
+log_rewriter::log_rewriter(const source& primary, const holdings& former, const schema& later,
+                           std::span<const table_plan> plans)
     : primary_(primary), lineage_(lineage_of(former)), memo_(former.memo) {
   for (std::size_t i = 0; i < plans.size(); ++i) {
     if (plans[i].former == nullptr) continue;

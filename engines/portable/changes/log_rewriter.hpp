@@ -13,7 +13,7 @@ namespace hihooi::engines::portable {
 class log_rewriter {
  public:
   /// All must outlive it. It must be given the same log as the planner was.
-  log_rewriter(const changing_source& primary, const holdings& former, const schema& later,
+  log_rewriter(const source& primary, const holdings& former, const schema& later,
                std::span<const table_plan> plans);
 
   buffer::change_list rewrite(buffer::change_list list);
@@ -39,7 +39,7 @@ class log_rewriter {
   void add_truncation(const table_name& name);
   std::uint32_t add_layout(const buffer::shared_layout& layout);
 
-  const changing_source& primary_;
+  const source& primary_;
   lineage lineage_;
   std::string memo_;
   std::map<const table*, target> targets_;             ///< By the former table.

@@ -4,6 +4,8 @@
 #include <map>
 #include <set>
 
+#include "engines/portable/sql_definitions.hpp"
+
 namespace hihooi::engines::portable {
 namespace {
 
@@ -50,7 +52,7 @@ lineage lineage_of(const holdings& held) {
   return tables;
 }
 
-planner::planner(const changing_source& primary, const holdings& former)
+planner::planner(const source& primary, const holdings& former)
     : primary_(primary), lineage_(lineage_of(former)), memo_(former.memo) {}
 
 void planner::read(const buffer::change_list& list) {

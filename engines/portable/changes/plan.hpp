@@ -3,7 +3,6 @@
 #include <optional>
 #include <vector>
 
-#include "engines/portable/changes/alterable_store.hpp"
 #include "engines/portable/changes/lineage.hpp"
 #include "engines/portable/holdings.hpp"
 
@@ -31,7 +30,7 @@ lineage lineage_of(const holdings& held);
 class planner {
  public:
   /// Both must outlive it and its plans.
-  planner(const changing_source& primary, const holdings& former);
+  planner(const source& primary, const holdings& former);
 
   void read(const buffer::change_list& list);
 
@@ -43,7 +42,7 @@ class planner {
   table_plan plan_for(const table& later);
   bool keeps_values(const column_trace& trace, const table& former, const column& later) const;
 
-  const changing_source& primary_;
+  const source& primary_;
   lineage lineage_;
   std::string memo_;
   std::vector<std::function<bool(const column&)>> spoilers_;

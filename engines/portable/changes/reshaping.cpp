@@ -8,7 +8,9 @@
 
 #include "buffer/encoding.hpp"
 #include "engines/portable/change_writer.hpp"
+#include "engines/portable/changes/column_steps.hpp"
 #include "engines/portable/changes/log_rewriter.hpp"
+#include "engines/portable/registry.hpp"
 
 namespace hihooi::engines::portable {
 namespace {
@@ -52,7 +54,7 @@ void reshaping::begin(tsid applied) {
     former_ = read_holdings(*database_);
     write_holdings(*database_, former_, now_);
   });
-  primary_ = make_changing_source(now_.source);
+  primary_ = make_source(now_.source);
 }
 
 // A name comes after the one that its table has before it. So whoever drops them in this order
@@ -92,16 +94,16 @@ void reshaping::change_tables(table_loader& loader) {
     if (!change) continue;
     loader.announce("changing " + qualified(change->from.name));
     in_place(i, change->from.name, [&] {
-      database_.definitions().alter(*change);
+      database_->alter(*change);
       if (passing_names_[i].name.empty()) return;
-      database_.definitions().rename(change->to, passing_names_[i]);
+      database_->rename(change->to, passing_names_[i]);
     });
   }
   for (std::size_t i = 0; i < plans_.size(); ++i) {
     if (passing_names_[i].name.empty() || !plans_[i].keeps_rows()) continue;
     table passing = later_.defined.tables[i];
     const table_name name = std::exchange(passing.name, passing_names_[i]);
-    in_place(i, passing.name, [&] { database_.definitions().rename(passing, name); });
+    in_place(i, passing.name, [&] { database_->rename(passing, name); });
   }
   database_.close();  // A connection may remember the old columns.
 }

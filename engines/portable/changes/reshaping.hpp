@@ -39,7 +39,7 @@ class reshaping {
   bool is_filled(std::size_t place) const;
 
   replica_store& database_;
-  std::shared_ptr<const changing_source> primary_;
+  std::shared_ptr<const source> primary_;
   progress now_;
   holdings former_;
   holdings interim_;  ///< What the notes say meanwhile.

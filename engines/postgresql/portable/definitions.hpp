@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "engines/portable/changes/alterable_store.hpp"
+#include "engines/portable/changes/column_steps.hpp"
 #include "engines/postgresql/connection.hpp"
 
 // Another engine's tables, made in PostgreSQL. See `portable::store`.

@@ -56,7 +56,7 @@ std::string finds_one(const table& in, const row& wanted) {
                      fmt::join(terms, " AND "));
 }
 
-class postgresql_store final : public portable::alterable_store {
+class postgresql_store final : public portable::store {
  public:
   postgresql_store(const config::database_url& url, std::stop_token stop)
       : database_(url, "applier", std::move(stop)) {}

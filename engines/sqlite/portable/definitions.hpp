@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engines/portable/changes/alterable_store.hpp"
+#include "engines/portable/changes/column_steps.hpp"
 #include "engines/sqlite/connection.hpp"
 
 // Another engine's tables, made in SQLite. See `portable::store`.

@@ -38,7 +38,7 @@ class portable_snapshot final : public portable::source_snapshot {
   source_position position_{};
 };
 
-class portable_source final : public portable::changing_source {
+class portable_source final : public portable::source {
  public:
   std::unique_ptr<portable::source_snapshot> open_snapshot(const config::database_url& primary,
                                                            std::stop_token stop) const override {

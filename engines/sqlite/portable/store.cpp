@@ -32,7 +32,7 @@ std::string finds_one(const table& in, const row& wanted, row& parameters) {
   throw portable::not_held("it has no key, and its columns hide all names of SQLite's rowid");
 }
 
-class sqlite_store final : public portable::alterable_store {
+class sqlite_store final : public portable::store {
  public:
   sqlite_store(std::filesystem::path file, std::stop_token stop)
       : file_(std::move(file)), stop_(std::move(stop)) {}

@@ -1,6 +1,8 @@
 #include <catch2/catch.hpp>
+#include <nlohmann/json.hpp>
 
 #include "actors/controller/data_folder.hpp"
+#include "actors/controller/engine_change.hpp"
 #include "actors/controller/placement.hpp"
 #include "actors/controller/record_keeper.hpp"
 #include "actors/controller/record_merge.hpp"
@@ -134,6 +136,43 @@ TEST_CASE("a state file of format 1 keeps its pauses and repairs") {
   CHECK(record.find("r1")->paused);
   CHECK(record.find("r2")->repair == "it differs");
   CHECK(record.find("r2")->settings.url == url_on("r2"));
+}
+
+TEST_CASE("a record of format 2 keeps what must be emptied, and a migration under way") {
+  cluster_record record = merged_record({}, file_with("db0", {"r1", "r2"}));
+  record.find("r1")->settings.url.scheme = "mysql";
+  record.find("r2")->repair = "the primary's engine has changed since cluster one two";
+  record.primary.repair = "three";
+  record.handover = {handover_stage::sealed, "r1"};
+  nlohmann::json stored = nlohmann::json::parse(text_of(record));
+  stored["format"] = 2;
+  stored["record"]["primary"].erase("emptying");
+  stored["record"]["handover"].erase("migrating_cluster");
+  for (nlohmann::json& replica : stored["record"]["replicas"]) replica.erase("emptying");
+
+  record = record_from(stored.dump(), "etcd");
+  CHECK_FALSE(record.find("r1")->must_be_emptied());
+  CHECK(record.find("r2")->emptying ==
+        emptying_order{emptying_cause::engine_changed, {"one", "two"}});
+  CHECK(record.handover.migrating_cluster == "three");
+  CHECK(record.primary.repair.empty());
+  CHECK(record_from(text_of(record), "etcd") == record);
+}
+
+TEST_CASE("only the database of a migration that was called off may be emptied unmarked") {
+  config::settings file = file_with("db0", {"r1"});
+  cluster_record record = merged_record({}, file);
+  record.handover = {handover_stage::sealed, "r1"};
+  abandon_handover(record);
+  CHECK(record == merged_record(record, file));
+  CHECK_FALSE(record.find("r1")->must_be_emptied());
+
+  record.handover = {.stage = handover_stage::sealed, .successor = "r1", .migrating_cluster = "id"};
+  abandon_handover(record);
+  CHECK(record.find("r1")->standing == member_standing::fenced);
+  CHECK(merged_record(record, file).find("r1")->emptying.cluster_ids == names{"id", ""});
+  file.replicas[0].url = url_on("elsewhere");
+  CHECK(merged_record(record, file).find("r1")->emptying.cluster_ids == names{"id"});
 }
 
 TEST_CASE("roles stay on a node that is away, until it is lost or forgotten") {

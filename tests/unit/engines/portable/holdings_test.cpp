@@ -39,7 +39,9 @@ holdings shop() {
   return {
       {{{.name = {.name = "place"}, .obstacle = "column at has the type point"}, customer, order},
        {"the view totals"}},
-      {"the index wide on customer"}};
+      {{"the index wide on customer", customer.name}},
+      {{.name = "place"}},
+      "a memo"};
 }
 
 /// Adds a mark to each value, and refuses `bad`.
@@ -51,6 +53,10 @@ class loud_source final : public source {
   }
   table_name name_of(const buffer::table_layout& /*captured*/) const override { return {}; }
   implication implied_by(const buffer::schema_change& /*change*/) const override { return {}; }
+  change_reading read(const buffer::schema_change& /*change*/,
+                      std::string& /*memo*/) const override {
+    return {};
+  }
 
   std::string translate(const column& /*of*/, const value& captured) const override {
     if (captured.bytes == "bad") throw not_held("it is bad");
@@ -65,7 +71,15 @@ TEST_CASE("holdings read back as they were, and are refused if cut short or newe
     CHECK_THROWS_AS(decode_holdings(note.substr(0, size)), failure);
   }
   CHECK_THROWS_AS(decode_holdings(note + "00"), failure);
-  CHECK_THROWS_AS(decode_holdings("02" + note.substr(2)), buffer::newer_format);
+  CHECK_THROWS_AS(decode_holdings("03" + note.substr(2)), buffer::newer_format);
+}
+
+TEST_CASE("holdings of the first format are read, and their tables are tried again", "[mixed]") {
+  // The table t, with the obstacle "o" and nothing else. Nothing untranslated, and "i" unmade.
+  const holdings held = decode_holdings("010100017400000000016f00010169");
+  CHECK(held == holdings{.defined = {{{.name = {.name = "t"}, .obstacle = "o"}}},
+                         .unmade = {{"i"}},
+                         .unfit = {{.name = "t"}}});
 }
 
 TEST_CASE("a seed's rows keep NULL apart from empty, and every byte", "[mixed]") {

@@ -5,6 +5,7 @@
 #include <catch2/catch.hpp>
 #include <random>
 
+#include "routing/sql/lookup_cache.hpp"
 #include "tests/unit/routing/sql/sample_catalog.hpp"
 
 namespace hihooi::routing::sql {
@@ -49,6 +50,27 @@ TEST_CASE("a lookup names columns of one table, and all of its key or none") {
     INFO(sql);
     CHECK_THAT(summary(sql), Contains("neither a lookup"));
   }
+}
+
+TEST_CASE("the cache gives each statement of a shape its own key") {
+  const catalog_index index{testing::share()};
+  lookup_cache cache;
+  const auto key = [&](const std::string& sql, const std::vector<parameter>& parameters = {}) {
+    const lookup& read = cache.read(index, sql, {}, 0);
+    if (!read.obstacle.empty()) return std::string{"none"};
+    return fmt::format("{}",
+                       fmt::join(key_of(read, parameters, index.content().dialect).value(), ","));
+  };
+  CHECK(key("SELECT v FROM pair WHERE b = '2' AND a = -1 LIMIT 1") == "2,-1");
+  CHECK(key("SELECT v FROM pair /* c */ WHERE b='30' AND a = -40 LIMIT 1") == "30,-40");
+  CHECK(cache.size() == 1);
+  CHECK(key("SELECT v FROM pair WHERE b = '2' AND a = -1 LIMIT 0") == "none");
+  CHECK(key("SELECT v FROM pair WHERE b = '2' AND a = -1.5 LIMIT 1") == "none");
+  CHECK(key("SELECT v FROM pair WHERE b = $2 AND a = $1", {{"5"}, {"6"}}) == "6,5");
+  CHECK(key("SELECT v FROM pair WHERE b = $1 AND a = $2", {{"5"}, {"6"}}) == "5,6");
+
+  CHECK(cache.read(index, "SELECT v FROM pair", {}, 0).obstacle.empty());
+  CHECK_FALSE(cache.read(index, "SELECT v FROM pair", {false, {"other"}}, 1).obstacle.empty());
 }
 
 TEST_CASE("a word that an engine gives a meaning is no column") {

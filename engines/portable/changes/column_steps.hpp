@@ -1,6 +1,5 @@
 #pragma once
 
-#include <optional>
 #include <string>
 #include <vector>
 
@@ -8,25 +7,6 @@
 #include "engines/portable/sql_definitions.hpp"
 
 namespace hihooi::engines::portable {
-
-/// A change of one table's columns that keeps its name, its key and its values.
-struct table_change {
-  table from;
-  table to;  ///< Its indexes are some of those of `from`.
-  /// For each column of `to`: its place in `from`, or none if it is new.
-  std::vector<std::optional<std::size_t>> origins;
-  row fills;  ///< Likewise: the value of a new column in every row.
-};
-
-/// Every engine's store is one. It changes a definition outside any transaction, and throws
-/// not_held if the engine cannot do that in place. The table is then fit only to be dropped.
-class alterable_store : public store {
- public:
-  virtual void alter(const table_change& change) = 0;
-
-  /// The table has no index but its key's.
-  virtual void rename(const table& defined, const table_name& to) = 0;
-};
 
 /// What a change takes, in this order.
 struct column_steps {

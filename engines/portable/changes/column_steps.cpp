@@ -1,4 +1,4 @@
-#include "engines/portable/changes/alterable_store.hpp"
+#include "engines/portable/changes/column_steps.hpp"
 
 #include <fmt/format.h>
 
