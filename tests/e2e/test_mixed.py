@@ -255,8 +255,9 @@ def test_a_file_on_another_node_is_seeded_verified_and_reported(rig):
         extra=f'[[replica]]\nname = "r1"\nurl = "{file.url}"\nnode = "edge"\n').start()
     hub = both["hub"]
     run(hub, "CREATE TABLE item (id int PRIMARY KEY, n int)", "CREATE TABLE place (at point)")
-    run(hub, "INSERT INTO item VALUES (1, 2)")
-    assert lite.direct(file, "SELECT * FROM item") == [("1", "2")]
+    run(hub, "INSERT INTO item VALUES (1, 2)", "ALTER TABLE item ADD c int DEFAULT 3")
+    assert lite.direct(file, "SELECT * FROM item") == [("1", "2", "3")]
+    assert seedings(hub) == 1
     assert list(replica(hub)["not_held"]) == ["place"]
     assert_verified(hub)
     assert "TM's node" in hub.cli("promote", "r1", "--accept-loss", check=False).stderr
@@ -406,4 +407,39 @@ def test_a_migration_that_is_interrupted_is_called_off_and_can_be_made_again(rig
         cluster.cli("replica", "rebuild", "r1")
         cluster.settle()
         cluster.cli("promote", "r1", "--accept-loss")
+    load.assert_all_once_in(postgres, successor)
+
+
+@pytest.mark.parametrize("answers", [True, False])
+def test_a_migration_that_is_interrupted_at_its_very_end_needs_no_emptying_by_hand(rig, answers):
+    """It is completed if the successor answers, and else called off."""
+    lite, postgres = SQLite(rig), PostgreSQL(rig)
+    successor = postgres.database()
+    cluster = rig.configure(lite.database(), [successor]).start()
+    run(cluster, *ledger(lite))
+    load = Entries(cluster)
+    with load.running():
+        with connect(successor.url) as reader, reader.transaction(), ThreadPoolExecutor() as pool:
+            reader.execute("SELECT FROM hihooi_mixed.notes")
+            pool.submit(cluster.cli, "promote", "r1", "--accept-loss", check=False)
+            wait_for("its last step to wait", lambda: rows(
+                successor.url, "SELECT 1 FROM pg_stat_activity "
+                               "WHERE wait_event_type = 'Lock' AND query LIKE 'DROP SCHEMA%'"))
+            cluster.front.kill()
+        wait_for("an ordinary database", lambda: not rows(
+            successor.url, "SELECT 1 FROM pg_namespace WHERE nspname = 'hihooi_mixed'"))
+        if not answers:
+            successor.stop()
+        cluster.front.start()
+        load.go_on()
+        assert cluster.status()["primary"]["name"] == ("r1" if answers else "original")
+        if not answers:
+            successor.start()
+            cluster.front.stop()
+            cluster.front.start()
+            assert "called off" in replica(cluster)["reason"]
+            assert postgres.direct(successor, "SELECT id FROM tally") == [("1",)]
+            cluster.cli("replica", "rebuild", "r1")
+            assert_verified(cluster)
+            cluster.cli("promote", "r1", "--accept-loss")
     load.assert_all_once_in(postgres, successor)

@@ -23,11 +23,14 @@ class MariaDBServer(Server):
     def url(self) -> str:
         return f"mysql://postgres:{PASSWORD}@127.0.0.1:{self.port}/app"
 
+    @property
+    def client_command(self) -> list[str]:
+        return ["mariadb", "--no-defaults", "-h127.0.0.1", f"-P{self.port}", "-upostgres",
+                f"-p{PASSWORD}", "--default-character-set=utf8mb4", "-BN", "app"]
+
     def client(self, script: str) -> subprocess.CompletedProcess:
-        return subprocess.run(
-            ["mariadb", "--no-defaults", "-h127.0.0.1", f"-P{self.port}", "-upostgres",
-             f"-p{PASSWORD}", "--default-character-set=utf8mb4", "-BN", "app"],
-            input=script, capture_output=True, errors="surrogateescape", timeout=60)
+        return subprocess.run(self.client_command, input=script, capture_output=True,
+                              errors="surrogateescape", timeout=60)
 
     def run(self, script: str) -> list[tuple[str, ...]]:
         done = self.client(script)
