@@ -81,8 +81,8 @@ CHANGES = [
     Change("required", [only((P, F), "ALTER TABLE @ ALTER n SET NOT NULL")
                         | {M: "ALTER TABLE @ MODIFY n integer NOT NULL"},
                         "ALTER TABLE @ ALTER n SET DEFAULT 8", *WRITES], (P, M, F)),
-    Change("indexed", ["CREATE INDEX @_n ON @ (n)", "CREATE UNIQUE INDEX @_s ON @ (s, n)", *WRITES,
-                       "CREATE INDEX @_t ON @ (s)", drop_index("@_n")], indexes=2),
+    Change("indexed", ["CREATE INDEX @_n ON @ (n)", "CREATE UNIQUE INDEX @_u ON @ (n, id)", *WRITES,
+                       "CREATE INDEX @_t ON @ (n)", drop_index("@_n")], indexes=2),
     Change("keyed", [ROWS[0], "DELETE FROM @ WHERE id = 1", "ALTER TABLE @ ADD PRIMARY KEY (id)",
                      *WRITES], (P, M, F), KEYLESS + ROWS, copied_from=ALL),
     Change("unkeyed", [only((P, F), "ALTER TABLE @ DROP CONSTRAINT @_k")

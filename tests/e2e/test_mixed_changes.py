@@ -56,7 +56,8 @@ class Member:
                 found[table].key = set(columns)
             else:
                 found[table].indexes = sorted([*found[table].indexes, sorted(columns)])
-        queries = [f"SELECT '{name}', {', '.join(table.columns)} FROM {name}"
+        value = "CAST({} AS varchar(30))" if self.kit.name == F else "{}"  # isql hides a blob.
+        queries = [f"SELECT '{name}', {', '.join(map(value.format, table.columns))} FROM {name}"
                    for name, table in found.items()]
         # These two clients are programs, which take long to start.
         for query in [";".join(queries)] if queries and self.kit.name in (M, F) else queries:
@@ -109,7 +110,8 @@ class Mixed:
             assert replica.tables(prefix) == expected, replica.kit.name
         verdicts = self.cluster.json("verify", check=False)["replicas"]
         assert [(each["result"], each["not_held"]) for each in verdicts] == [("matches", {})] * 3
-        assert self.cluster.front.log().count("is seeded at TSID") == 3
+        seedings = re.findall(".* is seeded .*", self.cluster.front.log())
+        assert len(seedings) == 3, seedings
         return expected
 
     def assert_followed(self, prefix: str) -> None:
