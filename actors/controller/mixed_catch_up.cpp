@@ -5,6 +5,7 @@
 #include "actors/controller/placed_snapshot.hpp"
 #include "actors/controller/seeding_reporter.hpp"
 #include "engines/portable/changes/catch_up.hpp"
+#include "engines/portable/outdated.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -61,11 +62,17 @@ bool mixed_catch_up::run() {
   }
   ++begun_;
   seeding_reporter reporter{client_, replica_.name, false, present.position.applied, {}};
-  const std::vector<std::string> copied = engines::portable::catch_up(
-      *target, *controller.databases().open_caretaker(replica_, client_.stop()),
-      {stop.applied, present.position, std::move(present.contents),
-       [&] { return read_log(client_, running.archiver, stop.applied, present.position); }},
-      [&](const engines::seed_progress& now) { reporter.report(now); });
+  std::vector<std::string> copied;
+  try {
+    copied = engines::portable::catch_up(
+        *target, *controller.databases().open_caretaker(replica_, client_.stop()),
+        {stop.applied, present.position, std::move(present.contents),
+         [&] { return read_log(client_, running.archiver, stop.applied, present.position); }},
+        [&](const engines::seed_progress& now) { reporter.report(now); });
+  } catch (const engines::portable::unreadable_table&) {
+    --begun_;
+    throw;
+  }
   spdlog::info("replica \"{}\" has followed the schema changes up to TSID {}, and copied {}",
                replica_.name, number(present.position.applied),
                copied.empty() ? "no table" : fmt::format("these: {}", fmt::join(copied, ", ")));

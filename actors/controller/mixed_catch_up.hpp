@@ -20,7 +20,7 @@ class mixed_catch_up {
 
   const role_client& client_;
   const config::replica_settings& replica_;
-  int begun_ = 0;  ///< How often it has got as far as the replica.
+  int begun_ = 0;  ///< The attempts for whose failure the replica may be to blame.
 };
 
 }  // namespace hihooi::actors

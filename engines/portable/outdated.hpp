@@ -11,4 +11,11 @@ class outdated : public failure {
   using failure::failure;
 };
 
+/// From `catch_up`: a table could not be read, as when it has changed again since the snapshot. A
+/// seeding would fare no better.
+class unreadable_table : public failure {
+ public:
+  using failure::failure;
+};
+
 }  // namespace hihooi::engines::portable

@@ -2,6 +2,7 @@
 
 #include <deque>
 
+#include "engines/portable/outdated.hpp"
 #include "engines/portable/seed.hpp"
 
 namespace hihooi::engines::portable {
@@ -22,7 +23,9 @@ class lazy_seed {
   void add_run(table_snapshot& from, const std::string& table) {
     add(table);
     makers_.emplace_back([this, &from, table] {
+      is_reading_table_ = true;
       const std::string item = from.read_table(table);
+      is_reading_table_ = false;
       seed_.add(item);
       return item.starts_with(rows_item);
     });
@@ -45,7 +48,14 @@ class lazy_seed {
   }
 
   void send_to(replica& target, const seed_listener& report) {
-    target.seed([this] { return read(); }, report);
+    try {
+      target.seed([this] { return read(); }, report);
+    } catch (const unreachable&) {
+      throw;
+    } catch (const failure& error) {
+      if (!is_reading_table_) throw;
+      throw unreadable_table(error.what(), error.detail(), error.hint());
+    }
   }
 
  private:
@@ -62,6 +72,7 @@ class lazy_seed {
 
   seed_writer seed_{seed_engine_name};
   std::deque<std::function<bool()>> makers_;  ///< Each says whether it has more.
+  bool is_reading_table_ = false;
 };
 
 }  // namespace
