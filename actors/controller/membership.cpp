@@ -25,6 +25,14 @@ using std::chrono::milliseconds;
 /// A read that the TM routed just before it heard of the draining has begun by then.
 constexpr auto routing_delay = 100ms;
 
+void log_addition(const replica_settings& replica) {
+  spdlog::info("added replica \"{}\", {}", replica.name, redacted(replica.url));
+}
+
+void log_removal(const replica_settings& replica) {
+  spdlog::info("removed replica \"{}\"", replica.name);
+}
+
 // Adding ------------------------------------------------------------------------------------------
 
 void check_name(const cluster_record& record, const std::string& name, member_origin origin) {
@@ -217,6 +225,9 @@ class draining {
 
   const replica_settings& settings() const { return entry_.settings; }
   bool is_former_primary() const { return entry_.standing != member_standing::draining; }
+  bool was_called_off() const {
+    return entry_.emptying.cause == emptying_cause::migration_called_off;
+  }
 
   void await_reads(milliseconds patience) const {
     if (is_former_primary()) return;
@@ -250,15 +261,15 @@ class draining {
 
 /// Seeding refuses a database that is, or began to be, a primary.
 void demote_if_needed(const role_client& client, const draining& replica) {
+  const bool has_led = replica.is_former_primary() && !replica.was_called_off();
   std::unique_ptr<engines::succession> database;
   try {
     const controller_state& controller = client.controller();
     const auto engine =
-        replica.is_former_primary()
-            ? controller.reach(replica.settings())
-            : controller.reach_replica(replica.settings(), client.current_roles().record);
+        has_led ? controller.reach(replica.settings())
+                : controller.reach_replica(replica.settings(), client.current_roles().record);
     database = engine->open_succession(client.stop());
-    if (!replica.is_former_primary() && !database->is_promoted()) return;
+    if (!has_led && !database->is_promoted()) return;
   } catch (const failure&) {
     // An ordinary replica that is down or damaged is seeded as soon as it can be.
     if (replica.is_former_primary()) throw;
@@ -344,9 +355,9 @@ void await_tm(const role_client& client, std::uint64_t revision) {
 
 void follow_configuration(const role_client& client, const config::settings& settings,
                           bool takes_replicas, bool has_peers) {
+  const roles running = client.current_roles();
   std::list<draining> leaving;
   if (takes_replicas) {
-    const roles running = client.current_roles();
     cluster_record planned = running.record;
     take_replicas(planned, settings, has_peers);
     for (const member& replica : replicas_not_in(running.record, planned)) {
@@ -362,6 +373,11 @@ void follow_configuration(const role_client& client, const config::settings& set
     record.ack = settings.primary.ack;
     record.ack_timeout_ms = settings.primary.commit_ack_timeout.count();
   });
+  if (takes_replicas) {
+    std::ranges::for_each(replicas_not_in(changed, running.record), log_removal, &member::settings);
+    std::ranges::for_each(replicas_not_in(running.record, changed), log_addition,
+                          &member::settings);
+  }
   await_tm(client, changed.revision);
 }
 
@@ -376,7 +392,7 @@ void add_replica(const role_client& client, const replica_settings& replica, mem
     record.replicas.push_back(added);
     record.removed.erase(replica.name);
   });
-  spdlog::info("added replica \"{}\", {}", replica.name, redacted(replica.url));
+  log_addition(replica);
 }
 
 void remove_replica(const role_client& client, const std::string& name, milliseconds patience) {
@@ -388,7 +404,7 @@ void remove_replica(const role_client& client, const std::string& name, millisec
     if (replica.origin != member_origin::policy) record.provisioned.erase(name);
     std::erase_if(record.replicas, [&](const member& each) { return each.settings.name == name; });
   });
-  spdlog::info("removed replica \"{}\"", name);
+  log_removal(leaving.settings());
 }
 
 void rebuild_replica(const role_client& client, const std::string& name, milliseconds patience) {

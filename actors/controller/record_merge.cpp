@@ -21,6 +21,8 @@ bool is_same_database(const replica_settings& known, const replica_settings& nam
 /// A file that the configuration gives no node stays on the one where it was first used.
 void take_over(member& known, replica_settings named) {
   if (named.node.empty() && names_a_file(named.url)) named.node = known.settings.node;
+  // Only the database that hihooi made an ordinary one may be emptied as such.
+  if (!is_same_database(known.settings, named)) std::erase(known.emptying.cluster_ids, "");
   known.settings = std::move(named);
   known.origin = member_origin::file;
 }
@@ -103,6 +105,8 @@ void merge_capture(cluster_record& record, const config::database_url& named) {
 cluster_record merged_record(cluster_record record, const config::settings& settings) {
   const replica_settings primary{settings.primary.name, settings.primary.url,
                                  settings.primary.node};
+  const config::database_url captured =
+      with_default_choice(settings.primary.url, record.primary.settings.url);
   if (record.id.empty()) {
     record.id = wire::to_hex(wire::random_bytes(16));
     record.buffer_key = wire::to_hex(wire::random_bytes(32));
@@ -116,7 +120,7 @@ cluster_record merged_record(cluster_record record, const config::settings& sett
   databases.push_back(primary);
   merge_primary(record, databases);
   merge_replicas(record, databases);
-  merge_capture(record, settings.primary.url);
+  merge_capture(record, captured);
   record.ack = settings.primary.ack;
   record.ack_timeout_ms = settings.primary.commit_ack_timeout.count();
   return record;

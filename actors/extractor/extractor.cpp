@@ -134,10 +134,7 @@ class extractor : public inner_actor::base, private ports {
         [this](keeper_result& result) { tell(&follower::on_keeper, std::move(result)); },
         [this](const apply_result& result) { tell(&follower::on_applier, result); },
         [this](tick) { on_tick(); },
-        [this](const settings_changed& change) {
-          around_.options.apply = change.settings->apply;
-          tell(&follower::on_settings, change.settings->apply);
-        },
+        [this](const settings_changed& change) { reconfigure(change.settings->apply); },
         [this](delay_over over) { tell(&follower::on_delay_over, over.released); },
     };
   }
@@ -183,6 +180,11 @@ class extractor : public inner_actor::base, private ports {
     const std::chrono::milliseconds delay = around_.options.apply.delay;
     if (delay > 0ms) delayed_send(this, delay, delay_over{head.released});
     tell(&follower::on_head, head);
+  }
+
+  void reconfigure(const config::apply_settings& apply) {
+    around_.options.apply = apply;
+    tell(&follower::on_settings, apply);
   }
 
   status_promise pause(bool paused) {

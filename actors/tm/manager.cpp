@@ -7,6 +7,7 @@
 #include "actors/mixed.hpp"
 #include "actors/tm/identity.hpp"
 #include "actors/tm/leadership.hpp"
+#include "routing/internal_relations.hpp"
 
 namespace hihooi::actors::tm_role {
 namespace {
@@ -35,9 +36,8 @@ manager::manager(inner_actor::broker_pointer self, const tm_options& options, sh
       permits_(options.has_peers ? started_ + permit_lifetime : started_),
       // A process that is alone takes no client before capture has started. But it has some
       // already when a mixed replica, which has nothing of capture's, has just been promoted.
-      has_seen_installation_(
-          !options.has_peers &&
-          std::ranges::none_of(record_.replicas, awaits_emptying, &member::repair)) {
+      has_seen_installation_(!options.has_peers &&
+                             std::ranges::none_of(record_.replicas, &member::must_be_emptied)) {
   state_.awaits_installation = !has_seen_installation_;
   router_.await_sessions(options.has_peers);
   for (std::optional<worker>* each : {&control_, &catalog_loader_, &prober_}) {
@@ -144,7 +144,7 @@ tm_status manager::status() const {
       .knows_all_permits = permits_.knows_all(now)};
   for (replica_status& replica : status.replicas) replica.age = age_of(replica, now);
   for (const routing::relation_info& relation : catalog_->relations) {
-    if (relation.primary_only.empty()) continue;
+    if (relation.primary_only.empty() || routing::is_internal(relation)) continue;
     status.primary_only[relation.schema + "." + relation.name] = relation.primary_only;
   }
   if (!may_lead(proof_)) return status;

@@ -3,14 +3,15 @@
 import contextlib
 import shutil
 import sqlite3
+from pathlib import Path
 
 import pytest
 
 import firebird_rig
-from adopting import at, check, files_under, found, one, read_on_replica
+from adopting import at, check, files_under, found, one, read_on_replica, traces
 from kits.mariadb import MariaDB, MariaDBServer
 from kits.sqlite import File, SQLite
-from rig import PASSWORD, ROOT, Cluster, rows, url
+from rig import PASSWORD, ROOT, Cluster, Rig, rows, url
 from test_firebird_server import open_isql
 
 
@@ -19,6 +20,12 @@ def assert_exact_after_start(cluster: Cluster, expected: list[tuple], client: st
     assert set(cluster.start().states()) == {"serving"}
     assert read_on_replica(client or cluster.url, "SELECT n FROM t ORDER BY n") == expected
     cluster.cli("verify")
+
+
+def assert_fit_for_a_mixed_replica(rig: Rig, primary: object, scheme: str = "sqlite") -> None:
+    report = check(rig.configure(primary, [at(f"{scheme}://{rig.root}/edge")]))
+    assert one(report, "note", "r1", "another engine") and not found(report, "warning", "examined")
+    assert report["ok"] and not (rig.root / "edge").exists()
 
 
 @pytest.mark.parametrize("mode", ["delete", "wal"])
@@ -56,16 +63,38 @@ def test_sqlite(rig, mode):
         assert state() == before
 
 
+def test_a_seal_of_one_line_still_holds_and_leaves_wal_mode_on(rig):
+    kit = SQLite(rig)
+    primary = kit.database()
+    kit.direct(primary, "CREATE TABLE t (n integer)")
+    cluster = rig.configure(primary, [kit.database()]).start()
+    rows(cluster.url, "INSERT INTO t VALUES (1)")
+    cluster.settle()
+    tsid = cluster.status()["tsid"]
+    cluster.front.stop()
+    seal = Path(f"{primary.path}-hihooi")
+    first, second = seal.read_text().splitlines(keepends=True)
+    assert len(first) == 128 and second == "1 rollback journal\n"
+    seal.write_text(first)
+    status = cluster.start().status()
+    assert (status["tsid"], status["replicas"][0]["last_repair"]) == (tsid, None)
+    cluster.cli("detach")
+    assert not seal.exists() and kit.direct(primary, "PRAGMA journal_mode") == [("wal",)]
+
+
 def test_sqlite_attaches_again_with_a_mixed_replica(rig):
     kit = SQLite(rig)
     primary = kit.database()
     kit.direct(primary, "CREATE TABLE t (n integer PRIMARY KEY)")
+    assert_fit_for_a_mixed_replica(rig, primary, "firebird")
     cluster = rig.configure(primary, [kit.database(), rig.postgres()]).start()
     assert [left["name"] for left in cluster.json("detach")["left"]] == ["r1", "r2"]
     kit.direct(primary, "INSERT INTO t VALUES (1)")
     assert_exact_after_start(cluster, [(1,)])
-    cluster.cli("detach", "--release", "r2")
+    assert cluster.json("detach", "--release", "r1", "--release", "r2")["left"] == []
     assert rows(cluster.replicas[1].url, "TABLE t") == [(1,)]
+    assert traces(cluster.replicas[1].url)["schemas"] == [("information_schema",), ("public",)]
+    assert kit.direct(cluster.replicas[0], "SELECT name FROM sqlite_master") == [("t",)]
 
 
 def test_local_databases(rig):
@@ -88,7 +117,7 @@ def as_hihooi(server: MariaDBServer) -> object:
     return at(server.url.replace("//postgres:", "//hihooi:"))
 
 
-MARIADB_SCHEMA = f"""
+MARIADB_SCHEMA = """
 CREATE TABLE t (n int PRIMARY KEY AUTO_INCREMENT, mood varchar(9) DEFAULT '😀');
 CREATE TABLE child (n int PRIMARY KEY, FOREIGN KEY (n) REFERENCES t (n) ON DELETE CASCADE);
 CREATE TABLE no_key (n int); CREATE TABLE scratch (n int) ENGINE = MyISAM; CREATE SEQUENCE numbers;
@@ -121,6 +150,7 @@ def test_mariadb_with_the_least_rights(rig):
     one(report, "note", "scratch (MyISAM table)")
     primary.run(one(report, "warning", "no key", "no_key")["sql"][0])
     assert not found(check(cluster), "warning")
+    assert_fit_for_a_mixed_replica(rig, cluster.primary)
 
     def state(server: MariaDBServer) -> list:
         return server.run("""SHOW DATABASES; SELECT @@read_only;
@@ -149,10 +179,17 @@ def test_mariadb_with_the_least_rights(rig):
         server.run("SET sql_log_bin = 0;" + "".join(documented_grants()))
     primary.run("DROP TABLE scratch")
     cluster.cli("promote", "r1")
+    rows(ann, "INSERT INTO t (n) VALUES (4)")
+    rows(ann, "DELETE FROM t WHERE n = 1")
     cluster.settle()
+    cluster.cli("verify")
+    assert cluster.status()["primary_only"] == {}
+    assert primary.run("SELECT n FROM child") == [("3",), ("4",)]
     cluster.front.stop()
     shutil.rmtree(cluster.data_dir)
     assert str(replica.port) in cluster.json("detach")["primary"] and state(replica) == before
+    assert cluster.json("detach", "--release", "original")["left"] == []
+    assert state(primary) == before
 
 
 def test_mariadb_gives_up_on_a_lock(rig):
@@ -173,9 +210,10 @@ FIREBIRD_SCHEMA = "CREATE TABLE t (n INTEGER); CREATE TABLE grid (cells INTEGER[
 
 
 def firebird_state(database: firebird_rig.File | firebird_rig.FirebirdServer) -> list:
+    """Firebird 3 keeps the rights to the columns' domains, type 9, of any table that is dropped."""
     return database.sql(";".join(f"SELECT count(*) FROM RDB${name}" for name in (
         "RELATIONS", "FIELDS", "INDICES", "TRIGGERS", "PROCEDURES", "GENERATORS", "EXCEPTIONS",
-        "DEPENDENCIES", "USER_PRIVILEGES")))
+        "DEPENDENCIES", "USER_PRIVILEGES WHERE RDB$OBJECT_TYPE <> 9")))
 
 
 def test_firebird_embedded(rig):
@@ -185,6 +223,7 @@ def test_firebird_embedded(rig):
     report = check(cluster)
     one(report, "warning", "no key", "in: T.")
     one(report, "note", "grid (array column)")
+    assert_fit_for_a_mixed_replica(rig, primary)
     assert firebird_state(primary) == before and not cluster.replicas[0].path.exists()
     rows(cluster.start().url, "INSERT INTO t VALUES (1)")
     assert check(cluster)["ok"]
@@ -193,6 +232,9 @@ def test_firebird_embedded(rig):
         assert firebird_state(primary) == before
     primary.sql("INSERT INTO t VALUES (2)")
     assert_exact_after_start(cluster, [(1,), (2,)])
+    assert cluster.json("detach", "--release", "r1")["left"] == []
+    assert cluster.replicas[0].sql(
+        "SELECT trim(RDB$RELATION_NAME) FROM RDB$RELATIONS WHERE RDB$SYSTEM_FLAG = 0") == [("T",)]
 
 
 def test_firebird_server_needs_the_owner_and_gives_up_on_a_connection(rig):

@@ -1,5 +1,6 @@
 """After `detach`, a PostgreSQL primary is as if hihooi had never been there."""
 
+import re
 import shutil
 import subprocess
 
@@ -8,6 +9,7 @@ import pytest
 import nodes
 from adopting import check, one, run_all, traces
 from rig import BINARY, Cluster, Server, connect, rows, url, wait_for
+from terminal import terminal
 
 SCHEMA = """
 CREATE TABLE keyed (id serial PRIMARY KEY, n int);
@@ -19,7 +21,8 @@ CREATE TABLE made_silent (n int);
 CREATE TABLE silent (n int); ALTER TABLE silent REPLICA IDENTITY NOTHING;
 CREATE TABLE silent_keyed (id int PRIMARY KEY); ALTER TABLE silent_keyed REPLICA IDENTITY NOTHING;
 CREATE TABLE deferred (id int PRIMARY KEY DEFERRABLE);
-CREATE TABLE computed (n int NOT NULL UNIQUE, twice int NOT NULL GENERATED ALWAYS AS (n * 2) STORED);
+CREATE TABLE computed (n int NOT NULL UNIQUE,
+                       twice int NOT NULL GENERATED ALWAYS AS (n * 2) STORED);
 CREATE UNIQUE INDEX by_twice ON computed (twice);
 ALTER TABLE computed REPLICA IDENTITY USING INDEX by_twice;
 CREATE TABLE parted (n int) PARTITION BY RANGE (n);
@@ -29,7 +32,8 @@ CREATE TRIGGER mine BEFORE INSERT ON keyed FOR EACH ROW EXECUTE FUNCTION noop()"
 
 OWN_DDL = [
     "CREATE TABLE later (n int)", 'ALTER TABLE "gains ""a"" key" ADD PRIMARY KEY (n)',
-    "ALTER TABLE made_full REPLICA IDENTITY FULL", "ALTER TABLE made_silent REPLICA IDENTITY NOTHING",
+    "ALTER TABLE made_full REPLICA IDENTITY FULL",
+    "ALTER TABLE made_silent REPLICA IDENTITY NOTHING",
     "ALTER TABLE silent_keyed ADD note text", "ALTER TABLE silent ADD PRIMARY KEY (n)",
     "ALTER TABLE silent DROP CONSTRAINT silent_pkey", "ALTER TABLE deferred RENAME TO renamed"]
 
@@ -90,12 +94,18 @@ def test_it_gives_up_on_a_lock_and_survives_a_kill(rig, capture):
         application.execute("LOCK silent IN ROW EXCLUSIVE MODE")
         refused = cluster.cli("detach", "--timeout", 1, check=False)
         assert refused.returncode == 1
-        assert f"public.silent is locked by process {application.info.backend_pid}" in refused.stderr
+        assert f"silent is locked by process {application.info.backend_pid}" in refused.stderr
         assert traces(primary.url)["slots"] == []
-        rows(primary.url, "UPDATE no_key SET n = 5; DELETE FROM part; CREATE TABLE t (); DROP TABLE t")
-        with subprocess.Popen([BINARY, "detach", "--config", cluster.config]) as second:
-            wait_for("it to wait", lambda: rows(primary.url, "SELECT FROM pg_locks WHERE NOT granted"))
+        rows(primary.url, "UPDATE no_key SET n = 5; DELETE FROM part; CREATE TABLE t (); "
+                          "INSERT INTO silent VALUES (1); DROP TABLE t")
+        command = [BINARY, "detach", "--config", cluster.config]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as second:
+            line = next(line for line in second.stderr if "public.silent" in line)
             second.kill()
+        assert re.fullmatch(r"Re[\w ]+ public.silent \(\d+ s\)\n", line)
+        with terminal(command) as third:
+            third.await_text("public.silent\033[K")
+            assert re.search(r"\[[#.]{20}\] +\d+%", third.shown())
     assert_attaches_again(cluster)
 
     with connect(primary.url, autocommit=False) as application:
@@ -105,6 +115,27 @@ def test_it_gives_up_on_a_lock_and_survives_a_kill(rig, capture):
     assert ("meanwhile", "d") in traces(primary.url)["identities"]
     rows(primary.url, "DROP TABLE meanwhile")
     assert traces(primary.url) == before
+
+
+@pytest.mark.parametrize("capture", ["rows", "statements"])
+def test_an_application_on_the_primary_notices_nothing(rig, capture):
+    primary = filled(rig.postgres())
+    rows(primary.url, """
+        CREATE TABLE audit (tag text);
+        CREATE FUNCTION audit() RETURNS event_trigger LANGUAGE plpgsql
+        AS 'BEGIN INSERT INTO public.audit VALUES (tg_tag); END';
+        CREATE EVENT TRIGGER audit ON ddl_command_end EXECUTE FUNCTION audit()""")
+    before = traces(primary.url)
+    cluster = rig.cluster(1, primary, primary_keys=f'capture = "{capture}"')
+    updates = 0
+    with connect(primary.url) as application, subprocess.Popen(
+            [BINARY, "detach", "--config", cluster.config]) as detach:
+        while detach.poll() is None:
+            application.execute("UPDATE no_key SET n = n + 1; INSERT INTO keyed (n) VALUES (1)")
+            updates += 1
+    assert detach.returncode == 0 and traces(primary.url) == before
+    assert rows(primary.url, "TABLE no_key") == [(1 + updates,)]
+    assert rows(primary.url, "TABLE audit") == []
 
 
 def test_what_it_refuses_leaves_the_cluster_serving(rig):
@@ -166,6 +197,7 @@ def test_a_former_primary_keeps_its_data_until_it_is_released(rig):
         cluster.cli("detach", "--release", "original")
         assert traces(former.url) == before
     assert rows(former.url, "UPDATE no_key SET n = n + 1 RETURNING n") == [(2,)]
+    one(check(cluster), "note", "original", "taken out of the cluster")
 
 
 @pytest.mark.parametrize("with_etcd", [False, True])
@@ -174,6 +206,7 @@ def test_it_stops_every_node(rig, with_etcd):
     before = traces(primary.url)
     cluster = nodes.configure(rig, {"a": "session", "b": "tm,controller,archiver,extractor"},
                               primary=primary, replicas=1, with_etcd=with_etcd).start()
+    assert check(cluster["b"])["ok"]
     if not with_etcd:
         assert "controller's node" in cluster["a"].cli("detach", check=False).stderr
     cluster["a" if with_etcd else "b"].cli("detach")

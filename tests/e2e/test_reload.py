@@ -1,19 +1,22 @@
-"""`reload` and SIGHUP. Two clients are in open transactions throughout each test."""
+"""`reload` and SIGHUP. In most tests, two clients are in open transactions throughout."""
 
 import contextlib
+import itertools
 import re
 import shutil
 import signal
 import socket
-import ssl
-import struct
+import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
 import pytest
 
 from load import SCHEMA, Load
+from reloading import (NO_GUESTS, applied, assert_refused, edit, guest_is_admitted, in_transactions,
+                       line_of, served_certificate)
 from rig import PASSWORD, ROOT, Cluster, connect, free_port, rows, url, wait_for
 from test_archive_faults import wait_for_alarm, write_noise
 from test_logins import make_certificate
@@ -28,19 +31,6 @@ def shared(module_rig) -> Cluster:
         listen=f'tls_certificate = "{folder}/first.crt"\ntls_key = "{folder}/first.key"')
     rows(cluster.url, SCHEMA + "CREATE TABLE held (n int); CREATE ROLE guest LOGIN PASSWORD 'g'")
     return cluster
-
-
-@contextlib.contextmanager
-def in_transactions(target: str) -> Iterator[None]:
-    with connect(target) as writer, connect(target) as reader:
-        reader.execute("BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY")
-        before, = reader.execute("SELECT count(*) FROM held").fetchone()
-        writer.execute("BEGIN; INSERT INTO held VALUES (1)")
-        yield
-        writer.execute("COMMIT")
-        assert reader.execute("SELECT count(*) FROM held").fetchone() == (before,)
-        reader.execute("COMMIT")
-        assert reader.execute("SELECT count(*) FROM held").fetchone() == (before + 1,)
 
 
 @pytest.fixture
@@ -60,53 +50,6 @@ def live(restored) -> Iterator[Cluster]:
         yield restored
 
 
-def edit(cluster: Cluster, old: object = "", new: object = "", *, add: str = "") -> None:
-    text = cluster.config.read_text()
-    assert str(old) in text
-    cluster.config.write_text(text.replace(str(old), str(new)) + add + "\n")
-
-
-def applied(cluster: Cluster, old: object = "", new: object = "", *, add: str = "") -> list[str]:
-    edit(cluster, old, new, add=add)
-    outcome = cluster.json("reload")
-    assert outcome["needs_restart"] == []
-    return outcome["applied"]
-
-
-def assert_refused(cluster: Cluster, *words: str) -> None:
-    logged = len(cluster.front.log())
-    done = cluster.cli("reload", check=False)
-    assert done.returncode == 2, done.stdout + done.stderr
-    for text in done.stderr, cluster.front.log()[logged:]:
-        assert all(word in text for word in words) and PASSWORD not in text, text
-
-
-def line_of(cluster: Cluster, words: str) -> str:
-    text = cluster.config.read_text()
-    return f"{cluster.config}:{text[:text.index(words)].count(chr(10)) + 1}:"
-
-
-def served_certificate(cluster: Cluster) -> str:
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
-    with socket.create_connection(("127.0.0.1", cluster.front.port), 10) as plain:
-        plain.sendall(struct.pack("!II", 8, 80877103))
-        assert plain.recv(1) == b"S"
-        with context.wrap_socket(plain) as secure:
-            return ssl.DER_cert_to_PEM_cert(secure.getpeercert(binary_form=True))
-
-
-def guest_is_admitted(cluster: Cluster) -> bool:
-    try:
-        return rows(url(cluster.front.port, user="guest", password="g"), "SELECT 1") == [(1,)]
-    except psycopg.OperationalError as error:
-        assert "no host rule admits" in str(error)
-        return False
-
-
-NO_GUESTS = '[[host_rule]]\nuser = "guest"\nmethod = "reject"\n[[host_rule]]\n'
-
-
 def test_sighup_applies_host_rules_and_the_log_format(live):
     assert guest_is_admitted(live)
     edit(live, add=NO_GUESTS + '[log]\nformat = "json"')
@@ -119,13 +62,13 @@ def test_sighup_applies_host_rules_and_the_log_format(live):
 
 def test_a_certificate_changes_by_path_and_in_place(live, module_rig):
     folder = module_rig.root
-    assert served_certificate(live) == (folder / "first.crt").read_text()
+    assert served_certificate(live.front.port) == (folder / "first.crt").read_text()
     keys = ["listen.tls_certificate", "listen.tls_key"]
     assert applied(live, "/first.", "/second.") == keys
-    assert served_certificate(live) == (folder / "second.crt").read_text()
+    assert served_certificate(live.front.port) == (folder / "second.crt").read_text()
     make_certificate(folder, "second")
     assert applied(live) == keys
-    served = served_certificate(live)
+    served = served_certificate(live.front.port)
     assert served == (folder / "second.crt").read_text()
 
     edit(live, add=NO_GUESTS)
@@ -133,7 +76,7 @@ def test_a_certificate_changes_by_path_and_in_place(live, module_rig):
     assert_refused(live, line_of(live, "tls_key"), "second.key", "mismatch")
     (folder / "second.crt").write_text("not a certificate")
     assert_refused(live, line_of(live, "tls_certificate"), "second.crt")
-    assert served_certificate(live) == served and guest_is_admitted(live)
+    assert served_certificate(live.front.port) == served and guest_is_admitted(live)
 
 
 def test_a_bad_file_changes_nothing(live):
@@ -190,7 +133,7 @@ def test_what_needs_a_restart_is_named_each_time_as_the_manual_has_it(live):
             marked.add(section + key[1])
     first, again = live.json("reload"), live.json("reload")
     # The file's replicas are for another primary.
-    assert set(first["needs_restart"]) | {"primary.unrepeatable"} == marked | {"replica"}
+    assert set(first["needs_restart"]) == marked | {"replica"}
     assert first["applied"] == ["listen.tls_certificate", "listen.tls_key", "host_rule"]
     assert again == first | {"applied": []}
     text = live.cli("reload").stdout
@@ -233,10 +176,32 @@ def test_limits_and_routing_reach_connected_clients(live):
         assert b"limit is 1" in db.pgconn.prepare(b"b", b"SELECT 1").error_message
 
 
+def test_the_limits_on_a_message_and_a_login(live):
+    with connect(live.url) as db:
+        assert applied(live, add='[limits]\nmessage_bytes = 1024\nlogin_timeout = "100ms"') == [
+            "limits.message_bytes", "limits.login_timeout"]
+        with pytest.raises(psycopg.Error, match="above the limit of 1024"):
+            db.execute(f"SELECT '{'x' * 1024}'")
+    with socket.create_connection(("127.0.0.1", live.front.port), 30) as silent:
+        assert silent.makefile("rb").read()[:1] in (b"", b"E")
+
+
+def test_a_switch_changes_the_route_of_a_prepared_statement(live):
+    with live.paused(), connect(live.url, prepare_threshold=99) as db:
+        def is_on_a_replica() -> bool:
+            db.execute("SELECT total FROM counter WHERE id = %s", [2], prepare=True)
+            return not db.execute("SHOW hihooi.last_route").fetchone()[0].startswith("primary")
+
+        db.execute("UPDATE counter SET total = total WHERE id = 1")
+        assert is_on_a_replica()
+        assert applied(live, add="[routing]\nrow_sets = false") == ["routing.row_sets"]
+        assert not is_on_a_replica()
+
+
 def test_commit_ack_and_the_wait_for_a_replica(live):
     with live.paused(), connect(live.url) as db:
         notices = []
-        db.add_notice_handler(lambda notice: notices.append(notice.message_primary))
+        db.add_notice_handler(lambda notice: notices.append(notice.message_detail))
         assert applied(live, "[primary]", '[primary]\ncommit_ack = "replicas:1"\n'
                        'commit_ack_timeout = "150ms"', add='[routing]\nsnapshot_wait = "30s"') == [
             "primary.commit_ack", "primary.commit_ack_timeout", "routing.snapshot_wait"]
@@ -281,7 +246,7 @@ def test_replicas_follow_the_file(restored, rig):
     with in_transactions(cluster.url):
         assert applied(cluster) == ["replica", "host_rule"]
     cluster.settle()
-    assert cluster.states() == ["serving"] * 3
+    assert cluster.states() == ["serving"] * 3 and 'added replica "r3"' in cluster.front.log()
     whole = cluster.config.read_text()
     with in_transactions(cluster.url):
         cluster.config.write_text(whole.partition("[[replica]]")[0])
@@ -321,6 +286,56 @@ def test_users_and_scaling_on_local_databases(rig):
     wait_for("a third replica", lambda: cluster.states() == ["serving"] * 3)
     assert applied(cluster) == [] and cluster.status()["scaling"]["decisions"]
     assert applied(cluster, scaling, "") == ["scaling"] and cluster.status()["scaling"] is None
+
+
+def test_clients_on_several_threads_log_in_and_work_through_many_reloads(rig):
+    user = f'[[user]]\nname = "postgres"\npassword = "{PASSWORD}"\n'
+    cluster = rig.sqlite_cluster(listen="threads = 2", extra=user)
+    rows(cluster.url, "CREATE TABLE t (id int PRIMARY KEY, n int);"
+                      "INSERT INTO t VALUES (0, 0), (1, 0), (2, 0)")
+    plain, done = cluster.config.read_text(), threading.Event()
+    other = plain + (f'{NO_GUESTS}[[user]]\nname = "ann"\npassword = "a"\n[pool]\nsize = 4\n'
+                     '[apply]\nconnections = 1\ngather = "1ms"\n[log]\nformat = "json"')
+
+    def work(key: int) -> int:
+        with connect(cluster.url) as db:
+            for n in itertools.count(1):
+                db.execute("UPDATE t SET n = n + 1 WHERE id = %s", [key])
+                assert rows(cluster.url, f"SELECT n FROM t WHERE id = {key}") == [(n,)]
+                if done.is_set():
+                    return n
+
+    with ThreadPoolExecutor(3) as pool:
+        clients = [pool.submit(work, key) for key in range(3)]
+        try:
+            for text in [other, plain] * 10:
+                cluster.config.write_text(text)
+                assert "user" in cluster.json("reload")["applied"]
+        finally:
+            done.set()
+        assert all(client.result() > 1 for client in clients)
+    cluster.cli("verify")
+
+
+def test_new_backends_trust_a_new_authority(rig):
+    certificate, key = make_certificate(rig.root, "server")
+    primary = rig.postgres(ssl="on", ssl_cert_file=certificate, ssl_key_file=key)
+    rows(primary.url, "CREATE ROLE guest LOGIN PASSWORD 'g'")
+    cluster = rig.configure(primary, [])
+    edit(cluster, "sslmode=disable", f"sslmode=verify-full&sslrootcert={certificate}")
+    with connect(cluster.start().url) as db:
+        db.execute("BEGIN; CREATE TABLE t (n int)")
+        certificate.write_text("not a certificate")
+        assert_refused(cluster, line_of(cluster, "url ="), "root certificate")
+        make_certificate(rig.root, "server")
+        rows(primary.url, "SELECT pg_reload_conf()")
+        wait_for("the new certificate", lambda: served_certificate(primary.port)
+                 == certificate.read_text())
+        with pytest.raises(psycopg.OperationalError, match="certificate"):
+            rows(url(cluster.front.port, user="guest", password="g"), "SELECT 1")
+        cluster.cli("reload")
+        assert guest_is_admitted(cluster)
+        db.execute("COMMIT")
 
 
 def test_automatic_failover_is_turned_on(rig):
