@@ -71,6 +71,7 @@ struct client {
   absl::flat_hash_map<std::string, statement_ptr> statements;
   route_note last_route;
   routing::seen_commits seen;
+  tsid current_tsid{};  ///< For `hihooi.tsid`, as of the last statement that read it.
 
   /// Its last snapshot was too stale for a statement, so the next one is the primary's.
   bool needs_fresh_snapshot = false;

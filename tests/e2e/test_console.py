@@ -237,7 +237,7 @@ def test_pausing_a_replica_shows(page, core):
     assert core.states() == ["paused", "serving"]
     for key in range(3):
         rows(core.url, f"UPDATE counter SET total = total + 1 WHERE id = {key}")
-    page.sees("#replica-r1", "replica paused .* Lag 3 commits")
+    page.sees("#replica-r1", r"replica paused .* Lag 3 commits Age [1-9][\d.]* s")
     page.sees("#plot-lag", "3 commits behind, at most .* r1 3 r2 0")
     page.sees("#events li", r'\d\d:\d\d:\d\d replica "r1" is paused')
     page.shoot("paused")
@@ -247,7 +247,7 @@ def test_pausing_a_replica_shows(page, core):
     page.shoot("dialog-refused", whole=False)
     page.click(CANCEL)
     act(page, "Resume", "r1")
-    page.sees("#replica-r1", "replica serving .* Lag 0 commits")
+    page.sees("#replica-r1", "replica serving .* Lag 0 commits Age 0.0 s")
     page.sees("#plot-lag", "r1 0 r2 0")
     page.sees("#events", 'replica "r1" is serving .* replica "r1" is paused')
 

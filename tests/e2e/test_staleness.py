@@ -119,6 +119,13 @@ def test_the_tsid_covers_a_commit_that_did_not_wait_for_the_log(with_tables):
             assert int(after) > before
 
 
+def test_a_prepared_show_gives_the_present_tsid(with_tables):
+    with connect(with_tables.url) as db:
+        for value in range(3):
+            written = write(with_tables, 1, value)
+            assert db.execute("SHOW hihooi.tsid", prepare=True).fetchone() == (str(written),)
+
+
 def test_the_tsid_is_refused_where_it_would_miss_a_write(with_tables):
     with connect(with_tables.url) as db:
         with pytest.raises(psycopg.errors.ActiveSqlTransaction), db.transaction():

@@ -22,6 +22,9 @@
  * @property {boolean} mixed
  * @property {number} applied_tsid
  * @property {number} lag
+ * @property {?number} age_ms
+ * @property {boolean} age_is_lower_bound
+ * @property {'eager' | 'lazy'} apply
  * @property {?Seeding} seeding
  * @property {?Record<string, string>} not_held
  */

@@ -83,8 +83,7 @@ bool needs_freshness_check(const client& owner, const routing::statement_facts& 
          (shows_tsid(facts) || may_read_other_snapshot(owner, facts));
 }
 
-task<std::optional<wire::report>> check_freshness(client& owner, primary_link& primary,
-                                                  const statement& query,
+task<std::optional<wire::report>> check_freshness(client& owner, const statement& query,
                                                   std::span<const routing::parameter> parameters) {
   const std::shared_ptr<const routing::statement_facts> facts = query.analysis.facts;
   if (!shows_tsid(*facts)) {
@@ -100,8 +99,7 @@ task<std::optional<wire::report>> check_freshness(client& owner, primary_link& p
     error = owner.cancel_requested ? cancellation() : late;
     co_return error;
   }
-  const std::string value = std::to_string(number(*current));
-  primary->run("hihooi:set", primary.server().access().assign(tsid_setting, value), sender::hidden);
+  owner.current_tsid = *current;
   co_return std::nullopt;
 }
 

@@ -3,7 +3,7 @@
 #include <optional>
 #include <span>
 
-#include "actors/session/primary/primary_link.hpp"
+#include "actors/session/client.hpp"
 
 // What staleness bounds and the hand-over of TSIDs ask of a statement that runs on the primary.
 namespace hihooi::actors {
@@ -15,9 +15,9 @@ bool may_show_commits(const routing::statement_facts& facts);
 bool needs_freshness_check(const client& owner, const routing::statement_facts& facts);
 
 /// Call it once the primary has answered all that was sent. It keeps a transaction to one snapshot,
-/// and gives `hihooi.tsid` its value. Returns the error with which the statement must fail, if any.
-task<std::optional<wire::report>> check_freshness(client& owner, primary_link& primary,
-                                                  const statement& query,
+/// and finds the value of `hihooi.tsid`. Returns the error with which the statement must fail, if
+/// any.
+task<std::optional<wire::report>> check_freshness(client& owner, const statement& query,
                                                   std::span<const routing::parameter> parameters);
 
 }  // namespace hihooi::actors

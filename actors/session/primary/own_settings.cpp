@@ -6,10 +6,15 @@ namespace hihooi::actors {
 
 void tell_own_settings(const client& user, primary_link& primary,
                        const routing::statement_facts& facts) {
-  if (user.transaction.is_failed() || facts.effects.changes_settings) return;
+  if (user.transaction.is_failed()) return;
   const engines::client_access& access = primary.server().access();
   const session_settings& settings = user.settings;
   for (const std::string& name : facts.setting_names) {
+    if (name == tsid_setting) {
+      const std::string text = std::to_string(number(user.current_tsid));
+      primary->run("hihooi:set", access.assign(name, text), sender::hidden);
+    }
+    if (facts.effects.changes_settings) continue;
     const std::optional<std::string_view> initial = own_default(name);
     if (name == last_route_setting) {
       const route_note& last = user.last_route;

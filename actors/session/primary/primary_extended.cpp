@@ -68,7 +68,7 @@ task<> primary_path::bind(const wire::message& message) {
   if (!error && needs_freshness_check(client_, *next.facts)) {
     if (!primary_->is_idle()) co_await drain();
     if (primary_->is_skipping()) co_return;
-    error = co_await check_freshness(client_, primary_, *query, parameters);
+    error = co_await check_freshness(client_, *query, parameters);
   }
   if (error) co_return raise(*error);
   if (!next.facts->is_utility) client_.transaction.on_snapshot_taken();

@@ -74,7 +74,7 @@ task<> primary_path::query(const request::step& step) {
   if (!error && next.replay) error = next.replay->refusal;
   if (!error && needs_freshness_check(client_, *next.facts)) {
     const std::span<const routing::parameter> none;
-    error = co_await check_freshness(client_, primary_, *query, none);
+    error = co_await check_freshness(client_, *query, none);
   }
   if (error) {
     raise(*error);

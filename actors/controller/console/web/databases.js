@@ -99,6 +99,13 @@ export function primaryBox({primary, capture, writes, primary_only}, share) {
   objectList('Only on the primary', primary_only));
 }
 
+/** @param {Replica} replica */
+function age({age_ms, age_is_lower_bound}) {
+  if (age_ms === null) return NONE;
+  const text = age_ms < 10_000 ? `${(age_ms / 1000).toFixed(1)} s` : duration(age_ms / 1000);
+  return age_is_lower_bound ? `>${text}` : text;
+}
+
 /**
  * @param {Replica} replica
  * @param {?number} share
@@ -118,13 +125,14 @@ export function replicaBox(replica, share) {
   html('div', {class: 'identity'},
       html('div', {class: 'title'},
           html('h3', {}, name),
-          html('span', {class: 'role'}, replica.mixed ? 'mixed replica' : 'replica'),
+          html('span', {class: 'role'},
+              `${replica.apply === 'lazy' ? 'lazy ' : ''}${replica.mixed ? 'mixed ' : ''}replica`),
           badge(TONE_OF_STATE[state], state),
           replica.paused && state !== 'paused' && badge('warning', 'paused'),
           replica.draining && badge('warning', 'draining')),
       address(replica.url)),
   facts(['Reads', percent(share)], ['Lag', takesReads ? counted(replica.lag, 'commit') : NONE],
-      ['Applied TSID', takesReads ? figure(replica.applied_tsid) : NONE]),
+      ['Age', age(replica)], ['Applied TSID', takesReads ? figure(replica.applied_tsid) : NONE]),
   actionButtons(replica),
   replica.reason && html('p', {class: 'note'}, replica.reason),
   replica.seeding && seedingProgress(name, replica.seeding),
