@@ -57,7 +57,8 @@ def url(port: int, database: str = "app", user: str = "postgres", password: str 
 
 
 def connect(target: str, **options: object) -> psycopg.Connection:
-    defaults = {"autocommit": True, "prepare_threshold": None, "connect_timeout": 10}
+    """It prepares only on request. With no threshold at all, psycopg would ignore the request."""
+    defaults = {"autocommit": True, "prepare_threshold": 10**9, "connect_timeout": 10}
     return psycopg.connect(target, **(defaults | options))
 
 
