@@ -15,13 +15,13 @@ from pathlib import Path
 import psycopg
 
 import comparisons
-import freshness
 import partial
 import plots
 import recovery
 import report
 import scale_out
 import sizes
+import staleness_bounds
 import targets
 from measuring import Run, Scenario, progress, step
 from rig import BINARY, ROOT, Rig
@@ -29,7 +29,7 @@ from stands import Library
 from study import FULL, QUICK, Findings, Lab, Plan, Study
 
 GROUPS = {"speed": comparisons.STUDIES, "replicas": scale_out.STUDIES, "targets": targets.STUDIES,
-          "freshness": freshness.STUDIES, "partial": partial.STUDIES,
+          "staleness": staleness_bounds.STUDIES, "partial": partial.STUDIES,
           "sizes": sizes.SCENARIOS, "recovery": recovery.SCENARIOS}
 QUICK_GROUPS = ["speed", "replicas", "targets"]
 SCENARIOS = {scenario.name: scenario for group in GROUPS.values() for scenario in group}

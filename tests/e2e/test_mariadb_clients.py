@@ -2,7 +2,7 @@
 
 import datetime as dt
 import os
-import subprocess
+import struct
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
@@ -12,8 +12,10 @@ import psycopg
 import pytest
 from psycopg import errors
 
+from jdbc import run_java
 from kits.mariadb import MariaDB
-from rig import PASSWORD, ROOT, Cluster, connect, pg_tool, rows, url, wait_for
+from rig import PASSWORD, Cluster, connect, pg_tool, rows, url, wait_for
+from wire import SYNC, Wire, bind, execute, message, parse, text
 
 TYPED = {
     "tinyint": -128,
@@ -113,7 +115,10 @@ def test_sql_keeps_a_procedure_whole(cluster):
           WHILE n < 2 DO BEGIN SET n = n + 1; END; END WHILE;
           SELECT n;
         END;
-        CALL whole()"""
+        DELIMITER //
+        CREATE PROCEDURE marked() BEGIN CALL whole(); END//
+        DELIMITER ;
+        CALL marked()"""
     assert cluster.cli("sql", "--format", "csv", input=script).stdout == "n\n2\n"
 
 
@@ -125,12 +130,7 @@ def test_a_procedure_that_refuses_a_zone_is_not_run_again(cluster):
 
 
 def test_jdbc(cluster):
-    done = subprocess.run(
-        ["java", "-XX:TieredStopAtLevel=1", "-Duser.timezone=UTC", "-cp",
-         "/usr/share/java/postgresql.jar", ROOT / "tests/e2e/clients/MariaDbClient.java",
-         f"jdbc:postgresql://127.0.0.1:{cluster.front.port}/app?user=postgres&password={PASSWORD}"],
-        capture_output=True, text=True, timeout=120)
-    assert done.returncode == 0, done.stderr
+    run_java("MariaDbClient", cluster)
 
 
 def test_a_connections_own_state_keeps_its_reads_on_the_primary(cluster):
@@ -256,8 +256,27 @@ def test_a_pooled_connection_gives_no_revoked_right_to_a_new_client(cluster, use
             rows(login, query)
 
 
-def test_a_full_pool_hands_over_no_revoked_right(rig):
-    cluster = MariaDB(rig).cluster(0, listen="threads = 1", extra="[pool]\nsize = 2")
+@pytest.fixture(scope="module")
+def two_backends(module_rig) -> Cluster:
+    return MariaDB(module_rig).cluster(0, listen="threads = 1", extra="[pool]\nsize = 2")
+
+
+def test_a_prepared_call_keeps_its_columns_on_another_backend(two_backends):
+    rows(two_backends.url, "CREATE PROCEDURE pair() SELECT 1 AS n, 2 AS m")
+    first_in_binary = message("B", text("", "q") + struct.pack("!5h", 0, 0, 2, 1, 0))
+    with Wire(two_backends.url) as client:
+        client.exchange(parse("CALL pair()", "q") + bind(name="q") + message("D", b"P\0")
+                        + execute() + SYNC)
+        with connect(two_backends.url, application_name="other") as one, connect(
+                two_backends.url, application_name="other") as two:
+            one.execute("BEGIN; SELECT 1")
+            two.execute("BEGIN; SELECT 1")
+        replies = client.exchange(first_in_binary + execute() + SYNC)
+    assert replies[1] == ("D", struct.pack("!hiqi", 2, 8, 1, 1) + b"2")
+
+
+def test_a_full_pool_hands_over_no_revoked_right(two_backends):
+    cluster = two_backends
     cluster.primary.run(f"""
         CREATE TABLE t (n int); CREATE USER ann IDENTIFIED BY '{PASSWORD}'; CREATE DATABASE other;
         CREATE FUNCTION other.f() RETURNS int SQL SECURITY INVOKER RETURN 1;

@@ -22,6 +22,9 @@
  * @property {boolean} mixed
  * @property {number} applied_tsid
  * @property {number} lag
+ * @property {?number} age_ms
+ * @property {boolean} age_is_lower_bound
+ * @property {'eager' | 'lazy'} apply
  * @property {?Seeding} seeding
  * @property {?Record<string, string>} not_held
  */
@@ -51,7 +54,7 @@
  * @property {number} clients
  * @property {number} writes
  * @property {Reads} reads
- * @property {{name: string, url: string, backends: number}} primary
+ * @property {{name: string, url: string, backends: number, silent_ms: number}} primary
  * @property {{state: 'capturing' | 'stopped', reason: ?string}} capture
  * @property {?{bytes: number, alarm: ?string}} archive
  * @property {?{error: ?string}} seed
@@ -89,7 +92,6 @@
  * @property {Access[]} writes
  * @property {boolean} reads_everything
  * @property {boolean} writes_everything
- * @property {number} needed_tsid
  * @property {string} runs_on
  * @property {string} reason
  */

@@ -14,9 +14,7 @@ namespace hihooi::engines::mariadb {
 namespace {
 
 constexpr const char* own_procedures = R"(
-  SELECT routine_name, (SELECT count(*) FROM mysql.procs_priv p WHERE db = 'hihooi'
-                          AND user = 'PUBLIC' AND BINARY p.routine_name = BINARY r.routine_name)
-  FROM information_schema.routines r WHERE routine_schema = 'hihooi'
+  SELECT routine_name FROM information_schema.routines WHERE routine_schema = 'hihooi'
     AND routine_name IN ('mark', 'takes_writes', 'find_incarnation'))";
 
 constexpr const char* is_left_empty = R"(
@@ -25,8 +23,7 @@ constexpr const char* is_left_empty = R"(
     AND NOT EXISTS (SELECT 1 FROM information_schema.routines WHERE routine_schema = 'hihooi')
     AND NOT EXISTS (SELECT 1 FROM information_schema.events WHERE event_schema = 'hihooi'))";
 
-/// Object by object, since a database of that name may have been there before. DROP DATABASE would
-/// also leave the rights to the procedures behind.
+/// Object by object, since a database of that name may have been there before.
 std::vector<std::string> remove_from(own_connection& server) {
   std::vector<std::string> removed;
   if (const std::optional<server_state> state = read_state(server)) {
@@ -37,10 +34,9 @@ std::vector<std::string> remove_from(own_connection& server) {
     // From here on, a start would install all of it anew.
     server.run("DELETE FROM hihooi.state");
   }
+  revoke_from_public(server);
   for (const fields& procedure : server.run(own_procedures)) {
-    const std::string name = "PROCEDURE hihooi." + procedure[0];
-    if (procedure[1] != "0") server.run(fmt::format("REVOKE EXECUTE ON {} FROM PUBLIC", name));
-    server.run("DROP " + name);
+    server.run("DROP PROCEDURE hihooi." + procedure[0]);
     removed.push_back(
         fmt::format("the procedure hihooi.{}, and the right to call it", procedure[0]));
   }
@@ -136,7 +132,8 @@ class mariadb_adoption final : public adoption {
             state->cluster_id, is_led};
   }
 
-  std::vector<std::string> detach(std::chrono::seconds patience) override {
+  std::vector<std::string> detach(std::chrono::seconds patience,
+                                  const step_listener& /*report*/) override {
     own_connection lead{url_, stop_};
     if (lead.text(fmt::format("SELECT GET_LOCK('{}', 2)", leader_lock)) != "1") {
       throw led_by_another(url_);
@@ -153,7 +150,7 @@ class mariadb_adoption final : public adoption {
   }
 
   std::string how_to_discard() const override {
-    return with_statements("Its server keeps the primary's accounts. To delete it, run there:",
+    return with_statements("To delete it, but not the accounts that it was given, run there:",
                            {"DROP DATABASE " + quote_name(url_.database), "DROP DATABASE hihooi",
                             "SET GLOBAL read_only = OFF"});
   }
