@@ -356,7 +356,7 @@ void follower::report_serving() {
 
 void follower::on_halt(const pipeline_halt& halt) {
   if (halt.what == pipeline_halt::cause::outdated) {
-    spdlog::info("replica \"{}\" stops for a schema change: {}", status_.name, halt.reason);
+    spdlog::info("replica \"{}\" stops for a change: {}", status_.name, halt.reason);
     was_seeded_ = false;
     return seed({}, renewals_);
   }

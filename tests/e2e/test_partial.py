@@ -9,6 +9,7 @@ import psycopg
 import pytest
 
 import nodes
+from firebird_rig import new_file
 from kits.sqlite import SQLite
 from readers import replicas_of
 from rig import Cluster, Server, connect, rows, wait_for
@@ -238,6 +239,20 @@ def test_a_read_that_a_schema_change_overtakes_is_not_answered_from_an_empty_tab
                                    "primary")
 
 
+def test_a_streamed_answer_that_a_schema_change_overtakes_ends_in_an_error(shop):
+    shop.run("CREATE TABLE rep_door AS SELECT 1 AS n")
+    with ThreadPoolExecutor() as pool, connect(shop.replica.url) as direct:
+        direct.execute("BEGIN READ WRITE; LOCK rep_door")
+        answer = pool.submit(read, shop.cluster,
+                             f"SELECT {LARGE} FROM rep_door, generate_series(1, 20)")
+        wait_for("the read to wait there", lambda: direct.execute(
+            "SELECT 1 FROM pg_locks WHERE NOT granted").fetchall())
+        shop.run("COMMENT ON TABLE customer IS 'changed'")
+        direct.execute("COMMIT")
+        with pytest.raises(psycopg.errors.SerializationFailure):
+            answer.result()
+
+
 @pytest.mark.parametrize("damage", ["DELETE FROM orders WHERE id = 1",
                                     "INSERT INTO orders VALUES (5000)"])
 def test_verify_finds_a_missing_or_a_stray_row(shop, damage):
@@ -409,15 +424,7 @@ def test_sqlite_files_are_partial_through_another_node(rig):
     assert cluster.json("verify")["ok"]
 
 
-def test_a_streamed_answer_that_a_schema_change_overtakes_ends_in_an_error(shop):
-    shop.run("CREATE TABLE rep_door AS SELECT 1 AS n")
-    with ThreadPoolExecutor() as pool, connect(shop.replica.url) as direct:
-        direct.execute("BEGIN READ WRITE; LOCK rep_door")
-        answer = pool.submit(read, shop.cluster,
-                             f"SELECT {LARGE} FROM rep_door, generate_series(1, 20)")
-        wait_for("the read to wait there", lambda: direct.execute(
-            "SELECT 1 FROM pg_locks WHERE NOT granted").fetchall())
-        shop.run("COMMENT ON TABLE customer IS 'changed'")
-        direct.execute("COMMIT")
-        with pytest.raises(psycopg.errors.SerializationFailure):
-            answer.result()
+def test_an_engine_without_partial_replicas_says_so(rig):
+    cluster = rig.configure(new_file(rig, "CREATE TABLE t (id INTEGER PRIMARY KEY)"), []).start()
+    done = cluster.cli("replica", "add", "r1", new_file(rig).url, "--tables", "t", check=False)
+    assert done.returncode == 2 and "only PostgreSQL and SQLite have partial" in done.stderr
