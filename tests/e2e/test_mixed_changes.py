@@ -164,7 +164,7 @@ def test_changes_and_rows_arrive_late_and_in_one_transaction(mixed: Mixed) -> No
 
 def test_sigkill_while_replicas_follow_changes_seeds_nothing(mixed: Mixed) -> None:
     steps, cluster = mixed.steps("c_"), mixed.cluster
-    for part, sign in (steps[:3], "stops for a schema change"), (steps[3:], "has followed"):
+    for part, sign in (steps[:3], "stops for a change"), (steps[3:], "has followed"):
         with cluster.paused():
             mixed.run(list(itertools.chain(*part)))
             logged = len(cluster.front.log())
@@ -287,7 +287,7 @@ def test_a_view_stops_no_replica_and_is_named_as_a_loss(mixed: Mixed) -> None:
     mixed.cluster.settle()
     losses = mixed.cluster.cli("promote", "r1", check=False).stderr.lower().replace('"', "")
     assert "the view kept" in losses and "the view gone" not in losses
-    assert "stops for a schema change" not in mixed.cluster.front.log()[logged:]
+    assert "stops for a change" not in mixed.cluster.front.log()[logged:]
 
 
 def test_notes_and_a_record_of_the_former_formats_are_followed(mixed: Mixed) -> None:
