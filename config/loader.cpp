@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "config/capture.hpp"
 #include "config/capture_sections.hpp"
 #include "config/cluster_sections.hpp"
 #include "config/section.hpp"
