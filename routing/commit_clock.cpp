@@ -21,7 +21,8 @@ void commit_clock::thin_out() {
   std::size_t kept = 1;
   for (std::size_t i = 2; i < stamps_.size(); ++i) {
     const stamp each = stamps_[i];
-    if (each.not_before - stamps_[kept].not_before <= (latest - each.not_before) / 50) {
+    const time_point end = stamps_[std::min(i + 1, stamps_.size() - 1)].not_before;
+    if (end - stamps_[kept].not_before < (latest - end) / 50) {
       stamps_[kept].last = each.last;
     } else {
       stamps_[++kept] = each;

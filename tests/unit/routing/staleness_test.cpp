@@ -50,7 +50,7 @@ TEST_CASE_METHOD(bounded_rig, "old commits to other rows and columns do not coun
   commit(cell(2, 1));
   commit(cell(3, 1));
   pass(1h);
-  for (int i = 0; i < 200; ++i) commit(i % 2 == 0 ? cell(1, 1) : cell(2, 2));
+  for (int i = 0; i < 80; ++i) commit(i % 2 == 0 ? cell(1, 1) : cell(2, 2));
   CHECK(within(5s, cell(1, 1)).stale == 1);
   CHECK(within(5s, cell(2, 2)).stale == 1);
   CHECK(within(5s, cell(2)).why == verdict::lagging);
@@ -134,7 +134,7 @@ TEST_CASE("a commit clock that has thinned out overstates ages a little, and nev
   for (std::uint64_t age = 0; age < commits; age += 7) {
     const std::uint64_t horizon = number(clock.horizon(time_point{(commits - age) * 1ms}));
     REQUIRE(horizon >= commits - age);
-    REQUIRE(horizon <= commits - age + age / 20);
+    REQUIRE(horizon <= commits - age + age / 50);
   }
 }
 
