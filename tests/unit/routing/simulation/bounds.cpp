@@ -41,7 +41,8 @@ void simulation::check_freshness(client& reader, const contents& shown) {
   for (std::size_t cell = 0; cell < cell_count; ++cell) {
     if (!read[cell] || reader.has_seen[cell] >= shown[cell]) continue;
     const log_entry& commit = primary_.at(shown[cell]);
-    if (commit.protected_by_mark || reader.replica) {
+    // No mark keeps a replica from showing a direct write before the primary does.
+    if (commit.protected_by_mark || (reader.replica && commit.visible)) {
       owe(reader.has_seen, commit.written, shown[cell]);
     }
   }
