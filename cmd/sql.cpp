@@ -6,6 +6,7 @@
 #include "cmd/admin_client.hpp"
 #include "cmd/command.hpp"
 #include "cmd/script_runner.hpp"
+#include "config/libpq_defaults.hpp"
 #include "config/text_file.hpp"
 #include "config/values.hpp"
 
@@ -31,6 +32,7 @@ script_source source_of(const invocation& call) {
 /// What is left empty, libpq takes from the environment and ~/.pgpass.
 config::database_url login_of(const invocation& call, const config::configuration& loaded) {
   config::database_url login = loaded.values.primary.url;
+  login.password = config::present_password(login);
   if (loaded.local_databases) {
     const actors::local_login local = actors::load_state(loaded.values.data_dir).local;
     login = {.user = local.user, .password = local.password, .database = local.database};

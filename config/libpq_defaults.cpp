@@ -19,6 +19,11 @@ void take_variable(const char* name, std::string& field) {
   if (field.empty() && value != nullptr) field = value;
 }
 
+/// A service's file outranks the variables, and only libpq reads it.
+bool is_completed_here(const database_url& url) {
+  return url.scheme == "postgresql" && !url.options.contains("service");
+}
+
 struct system_user {
   std::string name;
   std::string home;
@@ -90,8 +95,7 @@ std::optional<std::string> password_in(std::string_view text, const database_url
 }
 
 void complete_like_libpq(database_url& url) {
-  // A service's file outranks the variables, and only libpq reads it.
-  if (url.scheme != "postgresql" || url.options.contains("service")) return;
+  if (!is_completed_here(url)) return;
   std::string port;
   take_variable("PGPORT", port);
   if (url.port == 0) url.port = parse_port(port).value_or(0);
@@ -100,7 +104,11 @@ void complete_like_libpq(database_url& url) {
   take_variable("PGDATABASE", url.database);
   take_variable("PGPASSWORD", url.password);
   if (url.user.empty()) url.user = own_user().name;
-  if (url.password.empty()) url.password = password_in(read_password_file(url), url).value_or("");
+}
+
+std::string present_password(const database_url& url) {
+  if (!url.password.empty() || !is_completed_here(url)) return url.password;
+  return password_in(read_password_file(url), url).value_or("");
 }
 
 }  // namespace hihooi::config

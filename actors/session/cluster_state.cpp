@@ -3,6 +3,7 @@
 #include <spdlog/spdlog.h>
 
 #include "actors/engine_directory.hpp"
+#include "config/libpq_defaults.hpp"
 #include "engines/blank_catalog.hpp"
 
 namespace hihooi::actors {
@@ -29,7 +30,7 @@ credentials own_login(const config::database_url& url) {
                       {"datestyle", "ISO, MDY"},
                       {"standard_conforming_strings", "on"},
                       {"timezone", "UTC"}},
-          .password = url.password,
+          .password = config::present_password(url),
           .is_superuser = true,
           .is_hihoois = true};
 }

@@ -5,7 +5,7 @@ from urllib.parse import quote
 import pytest
 
 from adopting import at, check, one, read_on_replica
-from rig import SERVER_USER, Server, rows, url
+from rig import SERVER_USER, Server, rows, url, wait_for
 
 # They differ, so that a client who is hihooi's login reads only with the replica's own password.
 SECRETS = ["p@ss:w/ord?#%\\ &é", "0th:er\\@"]
@@ -74,3 +74,35 @@ def test_a_cluster_runs_on(rig, servers, sockets, monkeypatch, form):
     assert cluster.cli("sql", "-c", "TABLE t", "--format", "csv").stdout.split() == ["n", "2"]
     shown = cluster.cli("status").stdout + cluster.cli("detach").stdout + cluster.front.log()
     assert "ss:w" not in shown + (cluster.data_dir / "state.json").read_text()
+
+
+def test_a_password_changes_in_the_file_without_a_restart(rig, monkeypatch):
+    servers, passwords = [rig.postgres(), rig.postgres()], rig.root / "passwords"
+    monkeypatch.setenv("PGPASSFILE", str(passwords))
+    passwords.touch(0o600)
+
+    def set_password(password: str) -> None:
+        passwords.write_text("".join(f"*:{each.port}:*:keeper:{password}\n" for each in servers))
+        for server in reversed(servers):
+            rows(server.url, f"BEGIN READ WRITE; ALTER ROLE keeper PASSWORD '{password}'; COMMIT")
+
+    for server in servers:
+        rows(server.url, "CREATE ROLE keeper LOGIN SUPERUSER")
+    set_password("first")
+    primary, replica = (at(f"postgresql://keeper@127.0.0.1:{each.port}/app") for each in servers)
+    cluster = rig.configure(primary, [replica])
+    cluster.start()
+    set_password("second")
+    for server in servers:
+        rows(server.url, "SELECT pg_terminate_backend(pid) FROM pg_stat_activity "
+                         "WHERE usename = 'keeper'")
+    outcome = cluster.json("reload")
+    assert outcome["applied"] == outcome["needs_restart"] == []
+    rows(servers[0].url, "CREATE TABLE t AS SELECT 1 AS n")
+    wait_for("the commit on the replica", lambda: rows(servers[1].url, "TABLE t"))
+    wait_for("the replica to serve", lambda: cluster.states() == ["serving"])
+    cluster.cli("verify")
+    cluster.settle()
+    keeper = url(cluster.front.port, user="keeper", password="second")
+    assert read_on_replica(keeper, "TABLE t") == [(1,)]
+    assert cluster.cli("sql", "-c", "TABLE t", "--format", "csv").stdout.split() == ["n", "1"]

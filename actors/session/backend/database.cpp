@@ -8,6 +8,7 @@
 
 #include "actors/session/connection_ended.hpp"
 #include "actors/session/error_response.hpp"
+#include "config/libpq_defaults.hpp"
 #include "engines/engine.hpp"
 
 namespace hihooi::actors {
@@ -75,6 +76,20 @@ class password_prover {
   std::string md5_verifier_;
   std::optional<wire::scram_client> scram_;
 };
+
+/// It is read for each connection, as libpq reads it, so that a password can change.
+std::optional<wire::known_password> password_on_file(const engines::client_access& server,
+                                                     const std::string& user) {
+  const engines::wire_endpoint endpoint = server.endpoint();
+  std::string password = config::present_password({.scheme = "postgresql",
+                                                   .user = user,
+                                                   .host = endpoint.host,
+                                                   .port = endpoint.port,
+                                                   .database = server.database_name(),
+                                                   .options = endpoint.tls_options});
+  if (password.empty()) return std::nullopt;
+  return wire::known_password{std::move(password)};
+}
 
 bool has_message(const channel& socket) {
   const std::string_view input = socket.input();
@@ -145,7 +160,11 @@ task<std::string> database::open(fiber& client, backend& target, const credentia
   if (is_replica_) startup["default_transaction_read_only"] = "on";
   wire::write_startup(socket.output(), startup);
 
-  password_prover prover{login, is_own_login && own_password_ ? &*own_password_ : nullptr};
+  std::optional<wire::known_password> on_file;
+  if (is_own_login && !own_password_ && target.address)
+    on_file = password_on_file(*access_, own_user_);
+  std::optional<wire::known_password>& password = own_password_ ? own_password_ : on_file;
+  password_prover prover{login, is_own_login && password ? &*password : nullptr};
   std::string greeting;
   for (char type = 0; type != 'Z';) {
     socket.flush();
