@@ -2,6 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "actors/controller/data_folder.hpp"
 #include "actors/node/beacon.hpp"
 #include "cmd/admin_client.hpp"
 #include "cmd/command.hpp"
@@ -23,6 +24,8 @@ admin_client find_node(const invocation& call) {
   }
   std::optional<actors::admin_contact> contact;
   if (settings) contact = actors::ask_beacon(settings->data_dir);
+  // Anyone can take the file's name, but only the node can have its folder.
+  if (!contact && settings && actors::is_in_use(settings->data_dir)) return admin_client{*settings};
   const std::string file = call.configuration_file();
   if (!contact) contact = actors::ask_beacon(file.empty() ? config::usual_file : file);
   if (contact) return admin_client{contact->address, contact->token};

@@ -9,6 +9,7 @@
 #include "actors/controller/admin_api.hpp"
 #include "actors/controller/membership.hpp"
 #include "actors/controller/steward.hpp"
+#include "actors/controller/unfinished_reload.hpp"
 #include "actors/controller/waiting.hpp"
 #include "actors/reload_messages.hpp"
 
@@ -71,8 +72,10 @@ class controller {
     follow_configuration(client_, *settings, settings->replicas != file_replicas_,
                          keeper_.options().has_peers);
     file_replicas_ = settings->replicas;
-    keeper_.use_certificates(settings->cluster);
-    api_->reconfigure(settings);
+    finish_reload([&] {
+      keeper_.use_certificates(settings->cluster);
+      api_->reconfigure(settings);
+    });
   }
 
   bool open_record() {

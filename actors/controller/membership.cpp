@@ -151,13 +151,18 @@ member& changeable(cluster_record& record, const std::string& name) {
   return *replica;
 }
 
-void check_enough_remain(const cluster_record& record, const std::string& leaving) {
-  if (is_mixed(record, record.find(leaving)->settings)) return;
-  const auto remaining = std::ranges::count_if(record.replicas, [&](const member& replica) {
+/// The replicas that commit_ack counts on, without the one of that name.
+std::size_t count_acknowledging(const cluster_record& record, std::string_view leaving = {}) {
+  return std::ranges::count_if(record.replicas, [&](const member& replica) {
     return replica.standing == member_standing::active && replica.settings.name != leaving &&
            !is_mixed(record, replica.settings);
   });
-  if (std::cmp_greater_equal(remaining, record.ack.replicas)) return;
+}
+
+void check_enough_remain(const cluster_record& record, const std::string& leaving) {
+  if (is_mixed(record, record.find(leaving)->settings)) return;
+  const std::size_t remaining = count_acknowledging(record, leaving);
+  if (remaining >= record.ack.replicas) return;
   throw failure(fmt::format("commit_ack needs replica \"{}\"", leaving),
                 fmt::format("Commits wait for {} of the replicas, and {} would remain.",
                             record.ack.replicas, remaining),
@@ -332,6 +337,20 @@ void check_newcomer(const role_client& client, const roles& running, cluster_rec
   }
 }
 
+/// A failover can leave too few. A reload that makes that no worse passes.
+void check_ack_is_met(const cluster_record& present, const cluster_record& planned) {
+  const auto lacking = [](const cluster_record& record) {
+    return record.ack.replicas - std::min(record.ack.replicas, count_acknowledging(record));
+  };
+  if (lacking(planned) <= lacking(present)) return;
+  throw usage_failure(
+      "commit_ack waits for more replicas than there would be",
+      fmt::format("It waits for {}, and the cluster would have {} of the primary's engine. One "
+                  "that was removed does not count, even if the file names it.",
+                  planned.ack.replicas, count_acknowledging(planned)),
+      "Add another replica first, or lower commit_ack.");
+}
+
 void await_reads_briefly(const draining& replica) {
   try {
     replica.await_reads(3s);
@@ -356,10 +375,16 @@ void await_tm(const role_client& client, std::uint64_t revision) {
 void follow_configuration(const role_client& client, const config::settings& settings,
                           bool takes_replicas, bool has_peers) {
   const roles running = client.current_roles();
+  const auto follow = [&](cluster_record& record) {
+    if (takes_replicas) take_replicas(record, settings, has_peers);
+    record.ack = settings.primary.ack;
+    record.ack_timeout_ms = settings.primary.commit_ack_timeout.count();
+  };
+  cluster_record planned = running.record;
+  follow(planned);
+  check_ack_is_met(running.record, planned);
   std::list<draining> leaving;
   if (takes_replicas) {
-    cluster_record planned = running.record;
-    take_replicas(planned, settings, has_peers);
     for (const member& replica : replicas_not_in(running.record, planned)) {
       check_newcomer(client, running, planned, replica);
     }
@@ -368,11 +393,7 @@ void follow_configuration(const role_client& client, const config::settings& set
     }
     std::ranges::for_each(leaving, await_reads_briefly);
   }
-  const cluster_record changed = client.controller().change([&](cluster_record& record) {
-    if (takes_replicas) take_replicas(record, settings, has_peers);
-    record.ack = settings.primary.ack;
-    record.ack_timeout_ms = settings.primary.commit_ack_timeout.count();
-  });
+  const cluster_record changed = client.controller().change(follow);
   if (takes_replicas) {
     std::ranges::for_each(replicas_not_in(changed, running.record), log_removal, &member::settings);
     std::ranges::for_each(replicas_not_in(running.record, changed), log_addition,

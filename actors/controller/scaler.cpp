@@ -224,14 +224,17 @@ scaler::scaler(const role_client& client, const config::settings& settings,
 scaler::~scaler() = default;
 
 void scaler::reconfigure(const config::settings& settings) {
-  if (std::exchange(settings_, settings.scaling) == settings.scaling) return;
+  if (settings_ == settings.scaling) return;
   const auto swap_in = [this](std::unique_ptr<loop> next) {
     const std::scoped_lock lock{mutex_};
     return std::exchange(loop_, std::move(next));
   };
   // Two must never run at once.
   swap_in(nullptr);
-  if (settings_) swap_in(std::make_unique<loop>(client_, settings, local_, time_to_serve_));
+  // So that the next reload tries again if this fails.
+  settings_.reset();
+  if (settings.scaling) swap_in(std::make_unique<loop>(client_, settings, local_, time_to_serve_));
+  settings_ = settings.scaling;
 }
 
 json scaler::status() const {

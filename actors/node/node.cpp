@@ -173,8 +173,8 @@ class node {
     const std::string token = ensure_admin_token(folder_);
     const std::filesystem::path& file = options_.configuration.file;
     reloader_.emplace(options_, settings_, certificates_, client, stop_.get_token());
-    beacon_.emplace(std::vector{folder_.path(), file.empty() ? config::usual_file : file},
-                    admin_contact{settings_.listen.admin, token});
+    beacon_.emplace(file.empty() ? config::usual_file : file, folder_.path(),
+                    settings_.listen.admin);
     admin_.serve(token, [this, client](const admin_request& request) {
       if (is_health_call(request))
         return answer_health_call(request, supervisor_, stop_.get_token());

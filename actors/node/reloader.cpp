@@ -4,6 +4,7 @@
 #include <spdlog/spdlog.h>
 
 #include "actors/controller/startup_checks.hpp"
+#include "actors/controller/unfinished_reload.hpp"
 #include "config/changes.hpp"
 #include "engines/engine.hpp"
 
@@ -20,8 +21,9 @@ bool is_controllers(std::string_view key) {
          (key.starts_with("failover.") && key != "failover.automatic");
 }
 
-/// The key of the replica that a message is about.
-std::string replica_key_in(std::string_view message, const config::settings& settings) {
+/// The key that a refusal by the controller is about.
+std::string key_in(std::string_view message, const config::settings& settings) {
+  if (message.starts_with("commit_ack")) return "primary.commit_ack";
   for (const config::replica_settings& replica : settings.replicas) {
     if (message.starts_with(fmt::format("replica \"{}\"", replica.name))) {
       return "replica." + replica.name;
@@ -59,6 +61,9 @@ reload_outcome reloader::reload() {
     reload_outcome outcome = apply();
     log_outcome(outcome);
     return outcome;
+  } catch (const unfinished_reload& error) {
+    spdlog::error("{}", error.one_line());
+    throw;
   } catch (const std::exception& error) {
     spdlog::error("the configuration is not reloaded, and stays as it was: {}", describe(error));
     throw;
@@ -81,12 +86,14 @@ reload_outcome reloader::apply() {
   try {
     if (own.runs.controller) client_.reconfigure_controller(own.runs.controller, settings);
   } catch (const usage_failure& error) {
-    throw usage_failure(read.place_of(replica_key_in(error.what(), read.values)) + error.what(),
+    throw usage_failure(read.place_of(key_in(error.what(), read.values)) + error.what(),
                         error.detail(), error.hint());
   }
-  client_.reconfigure_node(
-      {{settings, certificates.listener}, certificates.cluster, own.runs.controller});
-  options_.on_reloaded(next.in_force);
+  finish_reload([&] {
+    client_.reconfigure_node(
+        {{settings, certificates.listener}, certificates.cluster, own.runs.controller});
+    options_.on_reloaded(next.in_force);
+  });
   in_force_ = std::move(next.in_force);
   certificates_ = std::move(certificates);
 

@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import psycopg
 import pytest
@@ -17,7 +18,7 @@ import pytest
 from load import SCHEMA, Load
 from reloading import (NO_GUESTS, applied, assert_refused, edit, guest_is_admitted, in_transactions,
                        line_of, served_certificate)
-from rig import PASSWORD, ROOT, Cluster, connect, free_port, rows, url, wait_for
+from rig import PASSWORD, ROOT, Cluster, connect, digests, free_port, rows, url, wait_for
 from test_archive_faults import wait_for_alarm, write_noise
 from test_logins import make_certificate
 
@@ -255,6 +256,57 @@ def test_replicas_follow_the_file(restored, rig):
     assert applied(cluster) == ["replica", "host_rule"]
     cluster.settle()
     assert cluster.states() == ["serving"] * 2 and cluster.differences() == []
+
+
+def test_a_replica_moves_to_another_url(restored, rig):
+    old, new = restored.replicas[1], rig.postgres()
+    with in_transactions(restored.url):
+        assert applied(restored, old.url, new.url) == ["replica"]
+    restored.settle()
+    assert restored.states() == ["serving"] * 2
+    assert digests(new.url) == digests(restored.primary.url) != digests(old.url)
+    assert applied(restored, new.url, old.url) == ["replica"]
+    restored.settle()
+    assert restored.differences() == []
+
+
+def test_commit_ack_keeps_the_replicas_that_it_needs(rig):
+    cluster = rig.cluster(primary_keys='commit_ack = "replicas:1"')
+    cluster.cli("replica", "remove", "r2")
+    good = cluster.config.read_text()
+    first = f'[[replica]]\nname = "r1"\nurl = "{cluster.replicas[0].url}"\n'
+    for old, new in (first, ""), ("replicas:1", "replicas:2"):
+        cluster.config.write_text(good)
+        edit(cluster, old, new)
+        assert_refused(cluster, line_of(cluster, "commit_ack"), "more replicas than there would be")
+        assert cluster.states() == ["serving"]
+    edit(cluster, "replicas:2", "log")
+    assert applied(cluster, first, "") == ["primary.commit_ack", "replica"]
+
+
+def test_reload_finds_the_node_without_being_told_its_token(rig):
+    cluster = rig.sqlite_cluster()
+    folder = cluster.data_dir.stat()
+    name, = set(re.findall(rf"@(hihooi/1/{folder.st_dev:x}/{folder.st_ino:x}/\w+)",
+                           Path("/proc/net/unix").read_text()))
+    address = f"\0{name}".ljust(108, "\0")
+    with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as caller:
+        caller.connect(address)
+        answer = caller.recv(8192).decode()
+    assert answer == f"127.0.0.1:{cluster.admin_port} {cluster.data_dir}"
+
+    # A mock with this folder's name, which tells of another node.
+    cluster.front.stop()
+    other = rig.sqlite_cluster()
+    with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as mock, \
+            ThreadPoolExecutor(1) as pool:
+        mock.settimeout(60)
+        mock.bind(address)
+        mock.listen()
+        done = pool.submit(cluster.cli, "reload", check=False)
+        with mock.accept()[0] as caller:
+            caller.send(f"127.0.0.1:{other.admin_port} {other.data_dir}".encode())
+        assert done.result().returncode == 1 and "reloaded" not in other.front.log()
 
 
 def test_the_archives_limits(restored):
