@@ -10,6 +10,7 @@
 #include "cmd/command.hpp"
 #include "cmd/output.hpp"
 #include "cmd/progress.hpp"
+#include "cmd/replica_text.hpp"
 #include "config/values.hpp"
 #include "config/wording.hpp"
 
@@ -39,7 +40,34 @@ actors::detach_request request_of(const invocation& call) {
   }
   actors::detach_request request{.patience = std::chrono::seconds{seconds}};
   if (call.lists.contains("release")) request.release = call.lists.at("release");
+  request.force = call.option("force").has_value();
   return request;
+}
+
+/// Once the cluster has stopped, nothing can give a replica the commits that it lacks. One that has
+/// failed, as a former primary has, gets none anyway.
+void await_released(const config::settings& settings, const actors::detach_request& request) {
+  if (request.release.empty() || request.force) return;
+  request.report("Waiting for the replicas to release", 0, 0);
+  const admin_client admin{settings};
+  const json target = admin.post("wait", {{"timeout_ms", request.patience / 1ms}}).at("tsid");
+  json behind;
+  const auto is_behind = [&](const json& replica) {
+    return std::ranges::count(request.release, text_of(replica.at("name"))) > 0 &&
+           replica.at("state") != "failed" &&
+           (replica.at("state") == "seeding" || replica.at("applied_tsid") < target);
+  };
+  if (actors::eventually(request.patience, {}, [&] {
+        const json replicas = admin.get("status").at("replicas");
+        const auto found = std::find_if(replicas.begin(), replicas.end(), is_behind);
+        if (found != replicas.end()) behind = *found;
+        return found == replicas.end();
+      })) {
+    return;
+  }
+  throw failure(fmt::format("replica \"{}\" lacks commits", text_of(behind.at("name"))),
+                replica_sentence(behind),
+                "Let it catch up, or add --force to release it as it is.");
 }
 
 /// Returns the nodes that it could not reach.
@@ -82,11 +110,16 @@ void print_as_text(const actors::detach_outcome& outcome) {
   } else if (outcome.removed.empty()) {
     fmt::print("The primary {} has nothing of hihooi's.\n", outcome.primary);
   } else {
-    fmt::print("Removed from the primary {}:\n  {}\nPoint your applications at it again.\n",
-               outcome.primary, fmt::join(outcome.removed, "\n  "));
+    fmt::print(
+        "Removed from the primary {}:\n  {}\nPoint your applications at it again.\n"
+        "If hihooi is a service, disable it: a start would attach again, and empty the replicas.\n",
+        outcome.primary, fmt::join(outcome.removed, "\n  "));
   }
   for (const std::string& name : outcome.released) {
-    fmt::print("\n{} is an ordinary database now, and no member of the cluster.\n", name);
+    fmt::print(
+        "\n{} is an ordinary database now, and no member of the cluster. It has only the commits "
+        "that it had applied.\n",
+        name);
   }
   for (const auto& each : outcome.left) {
     std::string hint;
@@ -106,6 +139,7 @@ detach_result stop_and_detach(const invocation& call) {
   std::vector<std::string> unreached;
   if (actors::is_in_use(loaded.values.data_dir)) {
     actors::check_before_stopping(loaded, request);
+    await_released(loaded.values, request);
     shown.update({"Stopping the cluster"});
     unreached = stop_cluster(loaded.values);
     request.has_just_stopped = true;
@@ -137,7 +171,9 @@ command detach_command() {
       .example = "hihooi detach --config hihooi.toml",
       .options = {{"", "timeout", "SECONDS", "How long to wait for others' locks (default: 30)"},
                   {"", "release", "NAME",
-                   "Also make this replica or former primary an ordinary database", true}},
+                   "Also make this replica or former primary an ordinary database", true},
+                  {"", "force", "",
+                   "Release it even if it lags, or is not known to be this cluster's"}},
       .run = run_detach};
 }
 

@@ -88,7 +88,7 @@ command replica_add_command() {
   return {.name = "replica add",
           .arguments = {"NAME", "URL"},
           .summary = "Add an empty database as a replica, which serves once it is seeded",
-          .example = "hihooi replica add r3 'postgresql://hihooi:${PASSWORD}@db3/app'",
+          .example = "hihooi replica add r3 'postgresql://hihooi_admin:${PASSWORD}@db3/app'",
           .options = {{"", "node", "NODE", "The node that runs its extractor, or has its file"}},
           .run = add_replica};
 }

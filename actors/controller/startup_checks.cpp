@@ -9,8 +9,10 @@
 #include <future>
 #include <span>
 
+#include "actors/controller/adoption/footprints.hpp"
 #include "actors/mixed.hpp"
 #include "config/values.hpp"
+#include "engines/portable/caretaker.hpp"
 #include "engines/portable/registry.hpp"
 
 namespace hihooi::actors {
@@ -85,13 +87,22 @@ std::optional<std::string> judge_primary(verdict& on, const config::settings& se
   return cluster_id;
 }
 
+/// An order to empty it spares a database that has been put to another use.
+bool will_be_emptied(const member& replica, const std::stop_token& stop) {
+  if (!replica.must_be_emptied()) return false;
+  if (is_missing_file(replica.settings.url)) return true;
+  const std::string owner = footprint_of(replica.settings.url, stop).cluster_id;
+  return owner == engines::portable::being_emptied ||
+         std::ranges::count(replica.emptying.cluster_ids, owner) > 0;
+}
+
 void judge_replica(verdict& on, const config::database_url& primary,
                    const std::optional<std::string>& cluster_id, const std::stop_token& stop) {
   const config::replica_settings& replica = on.database.settings;
   engines::replica_contents contents;
   on.is_admitted = passes(on, [&] {
     on.adoption->admit_replica(primary);
-    if (on.database.must_be_emptied()) return;
+    if (will_be_emptied(on.database, stop)) return;
     contents =
         engines::make_replica_engine(replica.url, primary.scheme)->open_replica(stop)->inspect();
   });

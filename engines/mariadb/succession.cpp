@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include "engines/mariadb/adoption/removal.hpp"
 #include "engines/mariadb/binlog.hpp"
 #include "engines/mariadb/own_tables.hpp"
 #include "engines/mariadb/requirements.hpp"
@@ -49,8 +50,7 @@ class changing_server final : public succession {
     server_.end_holder_of(applier_lock);
     settled_replica();
     open_to_writes();
-    revoke_from_public(server_);
-    server_.run("DROP DATABASE hihooi");
+    drop_own_objects(server_);
   }
 
   void stop_writes() override {

@@ -4,6 +4,7 @@
 
 #include "engines/postgresql/backends.hpp"
 #include "engines/postgresql/installation.hpp"
+#include "engines/postgresql/own_schema.hpp"
 #include "engines/postgresql/sql/scripts.hpp"
 #include "engines/postgresql/survey.hpp"
 #include "engines/postgresql/upgrade.hpp"
@@ -74,6 +75,8 @@ void stop_writes(connection& primary) {
   if (!prepare_primary(primary)) {
     throw failure(fmt::format("{} is not a primary", config::redacted(primary.url())));
   }
+  // No successor has them.
+  check_no_strays(primary);
   primary.run("SELECT hihooi.close_database()");
   end_connections(primary, whose::clients);
   primary.run("SELECT hihooi.tidy()");

@@ -1,9 +1,11 @@
 #include "engines/postgresql/installation.hpp"
 
 #include <fmt/format.h>
+#include <spdlog/spdlog.h>
 
 #include "engines/findings.hpp"
 #include "engines/postgresql/capture_mode.hpp"
+#include "engines/postgresql/own_schema.hpp"
 #include "engines/postgresql/sql/scripts.hpp"
 #include "engines/postgresql/upgrade.hpp"
 
@@ -14,18 +16,6 @@ constexpr int oldest_version = 15;
 
 std::string where(const connection& database) {
   return config::redacted(database.url());
-}
-
-std::string create_schema(installed_as part) {
-  const std::vector<std::string_view> own_scripts =
-      part == installed_as::primary
-          ? std::vector{sql::primary_schema, sql::dormant_capture, sql::rights_capture,
-                        sql::survey_capture, sql::ddl_capture,     sql::handover}
-          : std::vector{sql::muting, sql::replica_schema, sql::ddl_replay, sql::rights_replay,
-                        sql::survey_replay};
-  return fmt::format("{} INSERT INTO hihooi.format VALUES ({}); {} {} {}", sql::common_schema,
-                     sql::format_version, sql::survey_common, fmt::join(own_scripts, " "),
-                     sql::lock_down);
 }
 
 /// What hihooi does there that this login may not. No grant allows the first two.
@@ -49,6 +39,14 @@ void give_identities(connection& database) {
   for (const std::string& oid : tables.first_column()) {
     database.run(fmt::format("SELECT hihooi.keep_identity({})", oid));
   }
+}
+
+/// An earlier hihooi's lets anything into the schema.
+void renew_caller_trigger(connection& primary) {
+  const std::string source =
+      primary.run("SELECT prosrc FROM pg_proc WHERE oid = 'hihooi.note_caller'::regproc").text();
+  if (sql::caller_trigger.find(source) != std::string_view::npos) return;
+  primary.run(fmt::format("{} {} COMMIT", begin_quietly, sql::caller_trigger));
 }
 
 }  // namespace
@@ -170,6 +168,8 @@ void install_on_primary(connection& database) {
     database.run(fmt::format("{} {} COMMIT", begin_quietly, create_schema(installed_as::primary)));
   }
   upgrade_primary(database);
+  renew_caller_trigger(database);
+  for (const failure& doubt : doubts_about_schema(database)) spdlog::warn("{}", doubt.one_line());
   if (!has_hooks(database)) {
     // Once published, a table without an identity would refuse the application's updates.
     give_identities(database);
@@ -189,8 +189,10 @@ void install_on_replica(connection& database, const std::string& cluster_id, boo
 }
 
 void replace_schema(connection& database, installed_as part, const std::string& fill) {
-  database.run(fmt::format("ALTER SCHEMA hihooi RENAME TO {0}; {1} {2} DROP SCHEMA {0} CASCADE",
-                           former_schema, create_schema(part), fill));
+  check_no_strays(database);
+  database.run(fmt::format("ALTER SCHEMA hihooi RENAME TO {}; {} {}", former_schema,
+                           create_schema(part), fill));
+  drop_own_schema(database, former_schema);
 }
 
 }  // namespace hihooi::engines::postgresql

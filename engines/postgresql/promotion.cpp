@@ -7,6 +7,7 @@
 #include "engines/postgresql/capture_mode.hpp"
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/own_identity.hpp"
+#include "engines/postgresql/own_schema.hpp"
 #include "engines/postgresql/sql/scripts.hpp"
 #include "engines/postgresql/survey.hpp"
 #include "engines/postgresql/upgrade.hpp"
@@ -113,6 +114,7 @@ std::vector<std::string> check_promotion(connection& replica) {
     return {};
   }
   history_of(replica);
+  check_no_strays(replica);
   check_capacity(replica, "the replica");
   capture_mode_of(replica.url()).ready_successor(replica);
   if (format_of(replica) < sql::format_version ||
@@ -147,7 +149,8 @@ void make_standalone(connection& replica) {
   wake(replica, {}, [&] {
     run_what_works(replica,
                    replica.run(fmt::format(restore_identities, own_identity)).first_column());
-    replica.run("DROP SCHEMA hihooi CASCADE");
+    check_droppable(replica);
+    drop_own_schema(replica);
   });
 }
 

@@ -206,6 +206,14 @@ def test_mariadb_gives_up_on_a_lock(rig):
     assert primary.run("SHOW TABLES FROM hihooi") == [("mine",)]
 
 
+def test_a_released_mariadb_replica_keeps_others_tables(rig):
+    engine = MariaDB(rig)
+    cluster = rig.configure(engine.database(), [engine.database()]).start()
+    cluster.replicas[0].run("SET sql_log_bin = 0; CREATE TABLE hihooi.mine (n int)")
+    cluster.cli("detach", "--release", "r1")
+    assert cluster.replicas[0].run("SHOW TABLES FROM hihooi") == [("mine",)]
+
+
 FIREBIRD_SCHEMA = "CREATE TABLE t (n INTEGER); CREATE TABLE grid (cells INTEGER[3]); COMMIT"
 
 

@@ -163,6 +163,7 @@ def test_a_mixed_cluster(rig, servers):
     report = check(rig.configure(at(primary), [at(f"sqlite://{rig.root}/edge.db"),
                                                at(f"firebird://{rig.root}/nowhere/edge.fdb")]))
     one(report, "note", "r1", "place (column at has the type point)")
+    one(report, "note", "r1", "another engine", "alter it in place")
     assert found(report, "error") == [one(report, "error", "r2", "cannot write")]
     assert not (rig.root / "edge.db").exists()
 
@@ -199,19 +200,35 @@ def test_every_right_short_of_superuser_is_told_what_it_lacks(rig, servers):
 def test_login_and_superuser_alone_run_the_whole_job(rig):
     primary, replica = rig.postgres(), rig.postgres()
     for server in primary, replica:
-        rows(server.url, f"CREATE ROLE hihooi LOGIN SUPERUSER PASSWORD '{PASSWORD}'")
+        rows(server.url, f"CREATE ROLE hihooi_admin LOGIN SUPERUSER PASSWORD '{PASSWORD}'")
     rows(primary.url, f"{SCHEMA}; CREATE ROLE ann LOGIN PASSWORD 'a'; GRANT ALL ON keyed TO ann")
-    cluster = rig.configure(at(url(primary.port, user="hihooi")),
-                            [at(url(replica.port, user="hihooi"))])
+    cluster = rig.configure(at(url(primary.port, user="hihooi_admin")),
+                            [at(url(replica.port, user="hihooi_admin"))])
     before = traces(primary.url)
     assert check(cluster)["ok"]
     cluster.start()
     ann = url(cluster.front.port, user="ann", password="a")
     rows(ann, "INSERT INTO keyed VALUES (1)")
+    cluster.cli("sql", "-c", "CREATE TABLE log (n int); INSERT INTO log VALUES (7)")
     cluster.cli("verify")
     cluster.settle()
     assert read_on_replica(ann, "TABLE keyed") == [(1,)]
+    assert read_on_replica(url(cluster.front.port, user="hihooi_admin"), "TABLE log") == [(7,)]
     cluster.cli("promote", "r1", "--accept-loss")
     rows(ann, "INSERT INTO keyed VALUES (2)")
     cluster.cli("detach")
+    assert rows(replica.url, "TABLE public.log") == [(7,)]
+    rows(replica.url, "DROP TABLE log")
     assert traces(replica.url) == before
+
+
+def test_a_detached_replica_that_has_another_use_is_not_said_to_be_emptied(rig, servers):
+    primary, replica = new_databases(servers, "reused")
+    cluster = rig.configure(at(primary), [at(replica)]).start()
+    cluster.cli("detach")
+    one(check(cluster), "note", "will be emptied")
+    run_all(servers[1].url, ["DROP DATABASE reused WITH (FORCE)", "CREATE DATABASE reused"])
+    rows(replica, "CREATE TABLE precious (n int)")
+    report = check(cluster)
+    one(report, "error", "is not empty", "precious")
+    assert not found(report, "note", "will be emptied")

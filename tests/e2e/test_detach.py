@@ -200,6 +200,34 @@ def test_a_former_primary_keeps_its_data_until_it_is_released(rig):
     one(check(cluster), "note", "original", "taken out of the cluster")
 
 
+def test_a_replica_is_released_only_with_every_commit_and_by_its_own_cluster(rig):
+    cluster = rig.cluster(2, filled(rig.postgres()))
+    stranger = rig.configure(rig.postgres(), cluster.replicas)
+    assert "another cluster" in stranger.cli("detach", "--release", "r1", check=False).stderr
+    with cluster.paused():
+        rows(cluster.url, "UPDATE no_key SET n = 2")
+        refused = cluster.cli("detach", "--release", "r1", "--timeout", 1, check=False)
+        assert refused.returncode == 1 and '"r1" lacks commits' in refused.stderr
+    text = cluster.cli("detach", "--release", "r1").stdout
+    assert "disable it" in text and "only the commits that it had applied" in text
+    assert rows(cluster.replicas[0].url, "UPDATE no_key SET n = n + 1 RETURNING n") == [(3,)]
+
+    shutil.rmtree(cluster.data_dir)
+    assert "--force" in cluster.cli("detach", "--release", "r2", check=False).stderr
+    assert cluster.json("detach", "--release", "r2", "--force")["left"] == []
+
+
+def test_it_does_not_advise_to_drop_a_second_primary(rig):
+    cluster = rig.cluster(1)
+    cluster.primary.kill()
+    cluster.cli("promote", "r1", "--accept-loss")
+    cluster.front.stop()
+    cluster.primary.start()
+    shutil.rmtree(cluster.data_dir)
+    left, = cluster.json("detach")["left"]
+    assert "later commits" in left["what"] and "DROP" not in left["hint"]
+
+
 @pytest.mark.parametrize("with_etcd", [False, True])
 def test_it_stops_every_node(rig, with_etcd):
     primary = filled(rig.postgres())

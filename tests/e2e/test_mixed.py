@@ -424,7 +424,7 @@ def test_a_migration_that_is_interrupted_at_its_very_end_needs_no_emptying_by_ha
             pool.submit(cluster.cli, "promote", "r1", "--accept-loss", check=False)
             wait_for("its last step to wait", lambda: rows(
                 successor.url, "SELECT 1 FROM pg_stat_activity "
-                               "WHERE wait_event_type = 'Lock' AND query LIKE 'DROP SCHEMA%'"))
+                               "WHERE wait_event_type = 'Lock' AND query LIKE 'DROP TABLE%'"))
             cluster.front.kill()
         wait_for("an ordinary database", lambda: not rows(
             successor.url, "SELECT 1 FROM pg_namespace WHERE nspname = 'hihooi_mixed'"))

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "actors/controller/adoption/footprints.hpp"
 #include "actors/controller/adoption/stored_record.hpp"
 #include "actors/controller/data_folder.hpp"
 #include "actors/controller/saved_state.hpp"
@@ -10,7 +11,6 @@
 #include "config/wording.hpp"
 #include "engines/added_databases.hpp"
 #include "engines/portable/registry.hpp"
-#include "engines/portable/replica_store.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -27,25 +27,9 @@ constexpr auto look_patience = 20s;
 /// As many as a start makes.
 constexpr std::size_t local_replicas = 2;
 
-/// A mixed replica counts as a replica.
 footprint look_at(const config::database_url& url) {
   const time_limit limit{look_patience, {}};
-  // Made first, since it tidies up after all that has read a file.
-  const std::unique_ptr<engines::adoption> database = engines::make_adoption(url, limit.token());
-  footprint found = database->look();
-  if (found.what != kind::nothing) return found;
-  // This can take a replica's rights, which a primary's login need not have.
-  engines::findings{}.attempt([&] {
-    if (const auto mixed = engines::portable::replica_store{url, limit.token()}.peek()) {
-      found = {kind::replica, mixed->cluster_id};
-    }
-  });
-  return found;
-}
-
-bool is_missing_file(const config::database_url& url) {
-  std::error_code unknown;
-  return names_a_file(url) && !fs::exists(url.database, unknown) && !unknown;
+  return footprint_of(url, limit.token());
 }
 
 void check_request(const cluster_record& record, const detach_request& request) {
@@ -119,14 +103,24 @@ void mark_for_emptying(cluster_record& record, const std::string& cluster_id) {
   }
 }
 
+/// The record has the id of each primary that was detached from it.
+void check_is_ours(const member& database, const footprint& found, const detach_request& request) {
+  const std::vector<std::string>& ours = database.emptying.cluster_ids;
+  if (found.cluster_id.empty() || std::ranges::count(ours, found.cluster_id) > 0) return;
+  const std::string& name = database.settings.name;
+  if (database.must_be_emptied()) {
+    throw failure(fmt::format("\"{}\" belongs to another cluster", name), {}, "Correct its url.");
+  }
+  if (request.force) return;
+  throw failure(fmt::format("\"{}\" may belong to another cluster", name),
+                "Neither the primary nor data_dir shows that it was of this one.",
+                "Correct its url. If data_dir was deleted after a detach, add --force.");
+}
+
 void release(const member& database, const cluster_record& record, const detach_request& request) {
   const config::database_url& url = database.settings.url;
   const footprint found = is_missing_file(url) ? footprint{} : look_at(url);
-  if (database.must_be_emptied() && !found.cluster_id.empty() &&
-      std::ranges::count(database.emptying.cluster_ids, found.cluster_id) == 0) {
-    throw failure(fmt::format("\"{}\" belongs to another cluster", database.settings.name), {},
-                  "Correct its url.");
-  }
+  check_is_ours(database, found, request);
   if (found.what == kind::replica) {
     engines::make_replica_engine(url, record.primary.settings.url.scheme)
         ->open_succession({})
@@ -138,6 +132,8 @@ void release(const member& database, const cluster_record& record, const detach_
 
 std::optional<detach_outcome::leftover> leftover_on(const config::replica_settings& database) {
   if (is_missing_file(database.url)) return std::nullopt;
+  const std::string how_to_keep = fmt::format(
+      "To keep it as an ordinary database, run hihooi detach --release {}.", database.name);
   std::string what;
   try {
     switch (look_at(database.url).what) {
@@ -147,15 +143,15 @@ std::optional<detach_outcome::leftover> leftover_on(const config::replica_settin
         what = "is a former primary, and keeps its data, read-only, and what hihooi added";
         break;
       case kind::primary:
-        what = "was a primary, takes writes, and keeps what hihooi added, whose log may grow";
-        break;
+        return {{database.name, redacted(database.url),
+                 "was a primary too, takes writes, and may have later commits than the one above",
+                 "Compare the two before you use either. " + how_to_keep}};
     }
   } catch (const failure& error) {
     what = fmt::format("may keep a copy of the data; {}", error.what());
   }
   return {{database.name, redacted(database.url), what,
-           fmt::format("To keep it as an ordinary database, run hihooi detach --release {}. {}",
-                       database.name, engines::make_adoption(database.url, {})->how_to_discard())}};
+           how_to_keep + " " + engines::make_adoption(database.url, {})->how_to_discard()}};
 }
 
 detach_outcome detach_databases(const config::settings& settings, const detach_request& request,

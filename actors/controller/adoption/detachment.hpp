@@ -12,6 +12,7 @@ namespace hihooi::actors {
 struct detach_request {
   std::chrono::seconds patience{};   ///< With the lead, and with the application's locks.
   std::vector<std::string> release;  ///< Replicas and former primaries to make ordinary databases.
+  bool force = false;  ///< Releases them even if they lag, or are not known to be this cluster's.
   bool has_just_stopped = false;
   engines::step_listener report;
 };

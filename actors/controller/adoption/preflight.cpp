@@ -142,7 +142,7 @@ void note_obstacles(engines::adoption& primary, findings& found) {
   }
   found.add(severity::note,
             failure("it is of another engine than the primary",
-                    "It gets only tables, and is seeded again after each schema change."));
+                    "It gets only tables, and copies one again if it cannot alter it in place."));
   if (unheld.empty()) return;
   found.add(severity::note,
             failure("it will not hold some tables", engines::as_sentence(unheld),
@@ -164,7 +164,9 @@ void review_replica(verdict& on, const verdict* primary) {
   if (names_a_file(url) && on.is_admitted) {
     on.found.attempt([&] { engines::portable::replica_store{url, {}}.check_folder(); });
   }
-  if (!on.database.repair.empty()) {
+  const bool is_refused =
+      std::ranges::count(on.found.all(), severity::error, &engines::finding::level) > 0;
+  if (!on.database.repair.empty() && !is_refused) {
     on.found.add(severity::note, failure("it will be emptied and seeded again",
                                          fmt::format("The reason: {}.", on.database.repair)));
   }

@@ -4,6 +4,7 @@
 
 #include <fmt/format.h>
 
+#include "engines/mariadb/adoption/removal.hpp"
 #include "engines/mariadb/own_tables.hpp"
 #include "engines/mariadb/portable/description.hpp"
 #include "engines/mariadb/requirements.hpp"
@@ -13,17 +14,6 @@
 namespace hihooi::engines::mariadb {
 namespace {
 
-constexpr const char* own_procedures = R"(
-  SELECT routine_name FROM information_schema.routines WHERE routine_schema = 'hihooi'
-    AND routine_name IN ('mark', 'takes_writes', 'find_incarnation'))";
-
-constexpr const char* is_left_empty = R"(
-  SELECT 1 FROM information_schema.schemata WHERE schema_name = 'hihooi'
-    AND NOT EXISTS (SELECT 1 FROM information_schema.tables WHERE table_schema = 'hihooi')
-    AND NOT EXISTS (SELECT 1 FROM information_schema.routines WHERE routine_schema = 'hihooi')
-    AND NOT EXISTS (SELECT 1 FROM information_schema.events WHERE event_schema = 'hihooi'))";
-
-/// Object by object, since a database of that name may have been there before.
 std::vector<std::string> remove_from(own_connection& server) {
   std::vector<std::string> removed;
   if (const std::optional<server_state> state = read_state(server)) {
@@ -34,25 +24,7 @@ std::vector<std::string> remove_from(own_connection& server) {
     // From here on, a start would install all of it anew.
     server.run("DELETE FROM hihooi.state");
   }
-  revoke_from_public(server);
-  for (const fields& procedure : server.run(own_procedures)) {
-    server.run("DROP PROCEDURE hihooi." + procedure[0]);
-    removed.push_back(
-        fmt::format("the procedure hihooi.{}, and the right to call it", procedure[0]));
-  }
-  if (!server
-           .run("SELECT 1 FROM information_schema.columns WHERE table_schema = 'hihooi' "
-                "AND table_name = 'state' AND column_name = 'cluster_id'")
-           .empty()) {
-    for (const char* table : {"token", "incarnation", "omission", "state"}) {
-      server.run(fmt::format("DROP TABLE IF EXISTS hihooi.{}", table));
-    }
-    removed.emplace_back("the tables in the database hihooi");
-  }
-  if (!server.run(is_left_empty).empty()) {
-    server.run("DROP DATABASE hihooi");
-    removed.emplace_back("the database hihooi");
-  }
+  for (std::string& each : drop_own_objects(server)) removed.push_back(std::move(each));
   return removed;
 }
 

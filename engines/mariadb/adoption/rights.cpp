@@ -131,12 +131,4 @@ void check_rights(connection& server, needs_of part) {
                 with_statements("As an administrator, run:", grants));
 }
 
-void revoke_from_public(connection& server) {
-  for (const fields& granted : server.run(
-           "SELECT routine_name FROM mysql.procs_priv WHERE db = 'hihooi' AND user = 'PUBLIC' "
-           "AND routine_name IN ('mark', 'takes_writes', 'find_incarnation')")) {
-    server.run(fmt::format("REVOKE EXECUTE ON PROCEDURE hihooi.{} FROM PUBLIC", granted[0]));
-  }
-}
-
 }  // namespace hihooi::engines::mariadb

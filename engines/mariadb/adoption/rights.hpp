@@ -9,7 +9,4 @@ enum class needs_of { primary, replica };
 /// Throws failure, with the GRANT statements, unless the login has the rights for that part.
 void check_rights(connection& server, needs_of part);
 
-/// Of the rights to hihooi's procedures, which would outlast a DROP DATABASE.
-void revoke_from_public(connection& server);
-
 }  // namespace hihooi::engines::mariadb

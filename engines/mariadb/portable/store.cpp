@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "engines/engine.hpp"
+#include "engines/mariadb/adoption/removal.hpp"
 #include "engines/mariadb/own_tables.hpp"
 #include "engines/mariadb/portable/kept_table.hpp"
 #include "engines/mariadb/portable_ends.hpp"
@@ -66,7 +67,10 @@ class mariadb_store final : public portable::store {
     is_in_database_ = false;
     server_.run(fmt::format("CREATE OR REPLACE DATABASE {} CHARACTER SET utf8mb4",
                             quote_name(server_.database())));
-    if (is_native) server_.run("SET GLOBAL read_only = OFF; DROP DATABASE hihooi");
+    if (is_native) {
+      server_.run("SET GLOBAL read_only = OFF");
+      drop_own_objects(server_);
+    }
     drop_notes();
   }
 

@@ -7,6 +7,7 @@
 #include "engines/postgresql/backends.hpp"
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/own_identity.hpp"
+#include "engines/postgresql/own_schema.hpp"
 #include "engines/postgresql/sql/scripts.hpp"
 
 namespace hihooi::engines::postgresql {
@@ -19,22 +20,6 @@ using std::chrono::steady_clock;
 // deadlock_timeout, and after ours, at which autovacuum gives way.
 constexpr const char* brief_waits = "SET lock_timeout = '200ms'; SET deadlock_timeout = '20ms'";
 constexpr auto pause_between_tries = 200ms;
-
-// What DROP SCHEMA CASCADE would take with it, and is not ours. A trigger is ours if its function
-// is.
-constexpr const char* users_dependents = R"(
-  WITH own AS (
-    SELECT classid, objid FROM pg_depend
-    WHERE refclassid = 'pg_namespace'::regclass AND refobjid = 'hihooi'::regnamespace
-    UNION SELECT tableoid, oid FROM pg_type WHERE typnamespace = 'hihooi'::regnamespace)
-  SELECT DISTINCT pg_describe_object(d.classid, d.objid, d.objsubid)
-  FROM own JOIN pg_depend d ON (refclassid, refobjid, deptype) = (own.classid, own.objid, 'n'),
-       pg_identify_object(d.classid, d.objid, 0) dependent
-  WHERE NOT coalesce(dependent.schema = 'hihooi', dependent.identity ~ '( on|^for) hihooi\.')
-    AND (d.classid, d.objid, refobjid) NOT IN (
-      SELECT tableoid, oid, tgfoid FROM pg_trigger
-      UNION ALL SELECT tableoid, oid, evtfoid FROM pg_event_trigger)
-  ORDER BY 1)";
 
 constexpr const char* identity_steps = R"(
   SELECT c.oid::regclass, format(
@@ -145,7 +130,9 @@ class removal {
     primary_.run("LOCK hihooi.identities");
     const result tables = primary_.run(fmt::format(identity_steps, own_identity));
     for (int row = 0; row < tables.rows(); ++row) primary_.run(tables.text(row, 1));
-    primary_.run("SELECT hihooi.hide_from_dumps(false); DROP SCHEMA hihooi CASCADE");
+    primary_.run("SELECT hihooi.hide_from_dumps(false)");
+    check_droppable(primary_);
+    drop_own_schema(primary_);
     note_identities(tables.first_column());
   }
 
@@ -192,11 +179,7 @@ class removal {
 
 void check_removal(connection& primary) {
   check_server(primary, "primary");
-  if (find_installation(primary) != installed_as::primary) return;
-  const std::vector<std::string> dependents = primary.run(users_dependents).first_column();
-  if (dependents.empty()) return;
-  throw failure("objects of yours depend on schema hihooi", as_sentence(dependents),
-                "Drop them, and run hihooi detach again.");
+  if (find_installation(primary) == installed_as::primary) check_droppable(primary);
 }
 
 std::vector<std::string> remove_from_primary(connection& primary, std::chrono::seconds patience,

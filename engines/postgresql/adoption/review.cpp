@@ -7,6 +7,7 @@
 
 #include "engines/postgresql/capture_mode.hpp"
 #include "engines/postgresql/installation.hpp"
+#include "engines/postgresql/own_schema.hpp"
 #include "engines/postgresql/programs.hpp"
 #include "engines/postgresql/seed_facts.hpp"
 #include "engines/postgresql/seeding.hpp"
@@ -169,6 +170,7 @@ void review_primary(connection& primary, findings& found) {
   for (const char* program : {"pg_dump", "pg_restore"}) {
     found.attempt([&] { find_program(program, major_version_of(primary)); });
   }
+  for (const failure& doubt : doubts_about_schema(primary)) found.add(severity::warning, doubt);
   review_keys(primary, found);
   note_primary_only(primary.run(primary_only_objects).first_column(), found);
   review_replication(primary, found);

@@ -96,7 +96,7 @@ class postgresql_store final : public portable::store {
 
   void drop_notes() override {
     has_notes_ = false;
-    run("DROP SCHEMA IF EXISTS hihooi_mixed CASCADE");
+    run("DROP TABLE IF EXISTS hihooi_mixed.notes; DROP SCHEMA IF EXISTS hihooi_mixed");
   }
 
   std::optional<std::string> note(const std::string& name) override {

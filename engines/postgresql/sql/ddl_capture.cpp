@@ -88,26 +88,6 @@ BEGIN
            pg_event_trigger_table_rewrite_reason())), true);
 END $$;
 
--- The only trigger that runs with the caller's role and settings, which is how it learns them.
--- Custom settings cannot be listed, so it takes those that a new column's default may name.
-CREATE FUNCTION hihooi.note_caller() RETURNS event_trigger LANGUAGE plpgsql AS $$
-BEGIN
-  PERFORM pg_catalog.set_config('hihooi_capture.caller', pg_catalog.json_build_object(
-    'role', current_user,
-    'settings', pg_catalog.json_object_agg(name, pg_catalog.current_setting(name))
-  )::pg_catalog.text, true)
-  FROM pg_catalog.unnest(pg_catalog.array_cat(ARRAY[
-    'search_path', 'DateStyle', 'IntervalStyle', 'TimeZone', 'timezone_abbreviations',
-    'standard_conforming_strings', 'backslash_quote', 'array_nulls', 'transform_null_equals',
-    'xmloption', 'xmlbinary', 'bytea_output', 'extra_float_digits', 'lc_monetary', 'lc_numeric',
-    'lc_time', 'default_text_search_config', 'default_table_access_method',
-    'default_toast_compression', 'row_security'], ARRAY(
-      SELECT named[1] FROM pg_catalog.regexp_matches(pg_catalog.current_query(),
-        'current_setting *[(] *''+([[:alnum:]_]+[.][[:alnum:]_.]+)''', 'gi') named
-      WHERE tg_tag OPERATOR(pg_catalog.=) 'ALTER TABLE'
-        AND pg_catalog.current_setting(named[1], true) IS NOT NULL))) name;
-END $$;
-
 -- Reads and clears a note that an earlier trigger left.
 CREATE FUNCTION hihooi.take_note(name text) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE

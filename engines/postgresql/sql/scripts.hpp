@@ -20,6 +20,10 @@ extern const std::string_view primary_schema;
 /// The functions behind the event triggers.
 extern const std::string_view ddl_capture;
 
+/// The one of them that notes the caller, and keeps others' objects out of the schema. It may
+/// replace an earlier one while the triggers are on.
+extern const std::string_view caller_trigger;
+
 /// Logs roles, settings, grants on the database and owners, which no event trigger sees.
 extern const std::string_view rights_capture;
 

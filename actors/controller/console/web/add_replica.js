@@ -57,7 +57,7 @@ export function addition(api, status) {
     body: [
       field('Name', name, 'Letters, digits, _ and -.'),
       field('Database URL', url,
-          'An empty database, such as postgresql://hihooi:password@db3:5432/app'),
+          'An empty database, such as postgresql://hihooi_admin:password@db3:5432/app'),
       ...hosts.length > 1 ? [field('Node', node, 'Where its extractor runs.')] : [],
     ],
     confirm: 'Continue',
