@@ -26,6 +26,14 @@ bool has_schema_changed(connection& lookups, const std::string& file, const std:
       logs_definition);
 }
 
+/// An ALTER that swaps a table's files hides it for a moment, before the binlog tells of that.
+bool lacks_a_table(connection& lookups, const table_shapes& shapes) {
+  return std::ranges::any_of(
+      ask_about_database(
+          lookups, "SELECT table_name FROM information_schema.tables WHERE table_schema = {0}"),
+      [&](const fields& row) { return !shapes.contains(row[0]); });
+}
+
 }  // namespace
 
 pinned_tables::pinned_tables(const config::database_url& url, const std::stop_token& stop,
@@ -53,7 +61,7 @@ bool pinned_tables::try_to_begin(own_connection& lookups, const schema_reader& r
   try {
     lock_tables(lookups);
     read_schema(lookups, shapes_);
-    if (has_schema_changed(lookups, file, offset)) return false;
+    if (lacks_a_table(lookups, shapes_) || has_schema_changed(lookups, file, offset)) return false;
     const server_state state = read_primary_state(server_);
     position_ = log_place::in_file(file, offset).position(state.shift);
     cluster_id_ = state.cluster_id;

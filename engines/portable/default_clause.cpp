@@ -59,4 +59,8 @@ bool take_default(column& target, std::string_view expression) {
   return true;
 }
 
+std::string generation_in_words(const table& owner, const column& generated) {
+  return "the expression that generates " + qualified(owner.name) + '.' + generated.name;
+}
+
 }  // namespace hihooi::engines::portable

@@ -10,4 +10,7 @@ namespace hihooi::engines::portable {
 /// literal of the column's type. Otherwise it gives false.
 bool take_default(column& target, std::string_view expression);
 
+/// How `schema::untranslated` tells of a generated column whose values are held.
+std::string generation_in_words(const table& owner, const column& generated);
+
 }  // namespace hihooi::engines::portable

@@ -107,6 +107,12 @@ CHANGES = [
                      "ALTER TABLE @ MODIFY s varchar(8) FIRST"], (M,), copied_to=(P, S)),
     Change("implicit", ["ALTER TABLE @ ADD c integer NOT NULL",
                         "ALTER TABLE @ ADD d integer CHECK (d IS NULL OR id IS NOT NULL)"], (M,)),
+    Change("defaulted", ["ALTER TABLE @ ADD c integer, ALTER c SET DEFAULT 5"], (M,),
+           copied_from=ALL),
+    Change("generated", ["ALTER TABLE @ MODIFY d datetime(3)", "ALTER TABLE @ DROP d, MODIFY g "
+                         "varchar(30)"], (M,),
+           ["CREATE TABLE @ (d datetime, g varchar(30) AS (CAST(d AS char)) STORED)",
+            "INSERT INTO @ (d) VALUES ('2020-01-01')"], copied_from=ALL),
     # A key that is added later takes no part in the cascade.
     Change("cascaded", ["DELETE FROM @ WHERE id = 1", ROWS[0],
                         "ALTER TABLE @_b ADD FOREIGN KEY (p) REFERENCES @ (id) ON DELETE CASCADE"],

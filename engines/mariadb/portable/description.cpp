@@ -152,7 +152,7 @@ class describer {
       column.filled_by = portable::default_kind::counter;
       column.constant = counters_[table.name.name];
     } else if (shape.is_generated) {
-      omit("the expression that generates " + place);
+      omit(portable::generation_in_words(table, column));
     } else if (!is_legible || !portable::take_default(column, shape.default_value)) {
       omit(portable::default_in_words(table, column));
     }

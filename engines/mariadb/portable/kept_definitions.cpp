@@ -194,6 +194,23 @@ void change_in_place(connection& server, const kept_table& table, std::string_vi
   if (!try_to_alter(server, table, changes)) throw portable::not_held("MariaDB refuses the change");
 }
 
+/// A default fills the rows without touching them, but that of a long string is an expression.
+void add_column(connection& server, const kept_table& table, std::size_t place,
+                const buffer::value& fill) {
+  const column_shape& column = table.shape.columns[place];
+  const std::string addition = "ADD COLUMN " + column_in_sql(column);
+  if (fill.kind == buffer::value_kind::null) return change_in_place(server, table, addition);
+  const std::string literal = table.literal(place, fill.bytes);
+  if (column.type.starts_with("long")) {
+    change_in_place(server, table, addition);
+    server.run(fmt::format("UPDATE {} SET {} = {}", quote_name(table.shape.name),
+                           quote_name(column.name), literal));
+    return;
+  }
+  change_in_place(server, table, fmt::format("{} DEFAULT {}", addition, literal));
+  change_in_place(server, table, fmt::format("ALTER {} SET DEFAULT NULL", quote_name(column.name)));
+}
+
 }  // namespace
 
 void create_table(connection& server, const portable::table& defined) {
@@ -237,13 +254,7 @@ void alter_table(connection& server, const portable::table_change& change) {
     alter(fmt::format("RENAME COLUMN {} TO {}", quote_name(name), quote_name(new_name)));
   }
   for (const std::size_t place : steps.retyped) alter("MODIFY " + column_in_sql(columns[place]));
-  for (const std::size_t place : steps.added) {
-    const buffer::value& fill = change.fills[place];
-    const bool is_null = fill.kind == buffer::value_kind::null;
-    alter(fmt::format("ADD COLUMN {} DEFAULT {}", column_in_sql(columns[place]),
-                      is_null ? "NULL" : table.literal(place, fill.bytes)));
-    if (!is_null) alter(fmt::format("ALTER {} SET DEFAULT NULL", quote_name(columns[place].name)));
-  }
+  for (const std::size_t place : steps.added) add_column(server, table, place, change.fills[place]);
   if (!steps.is_reordered) return;
   std::vector<std::string> moves{fmt::format("MODIFY {} FIRST", column_in_sql(columns.front()))};
   for (std::size_t i = 1; i < columns.size(); ++i) {

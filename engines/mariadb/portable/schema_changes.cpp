@@ -131,7 +131,10 @@ class table_alteration {
     if (clause.accept("modify")) return redefine(clause, false);
     if (clause.accept("change")) return redefine(clause, true);
     if (clause.accept("rename")) return rename(clause);
-    if (clause.accept("alter")) return true;  // A default, or whether an index is used.
+    if (clause.accept("alter")) {
+      alters_default = true;  // Or whether an index is used.
+      return true;
+    }
     // Other options may follow one with no comma.
     return clause.size() <= 3 &&
            clause.accept_any({"algorithm", "lock", "comment", "auto_increment", "force",
@@ -140,6 +143,7 @@ class table_alteration {
 
   portable::alteration edit;
   std::string new_name;
+  bool alters_default = false;
 
  private:
   bool add(phrase clause) {
@@ -215,6 +219,8 @@ std::optional<edit_list> alter_table(phrase words, const definition_facts& facts
   for (const phrase& clause : words.clauses()) {
     if (!found.take(clause)) return std::nullopt;
   }
+  // A new column is filled with the default that the whole statement leaves it.
+  if (found.alters_default && !found.edit.added.empty()) return std::nullopt;
   edit_list edits{found.edit};
   if (!found.new_name.empty()) {
     edits.emplace_back(portable::renaming{found.edit.table, {.name = found.new_name}});

@@ -89,17 +89,22 @@ table_trace* lineage::find(const table_name& name) {
 
 void lineage::check(const table_name& name, const buffer::table_layout& layout) {
   table_trace* trace = find(name);
-  if (trace == nullptr || !trace->former->obstacle.empty()) return;
+  if (trace == nullptr) return on(doubt_about_namesakes(name));
+  if (!trace->former->obstacle.empty()) return;
   if (!has_key_of(*trace, layout)) trace->was_captured_by_other_key = true;
   if (!has_columns_of(*trace, layout)) traces_.erase(name);
 }
 
 void lineage::lose_rows(const table_name& name) {
-  if (const table_trace* trace = find(name); trace != nullptr && !trace->former->obstacle.empty()) {
-    return;
-  }
-  traces_.erase(name);
+  const table_trace* lost = find(name);
+  if (lost == nullptr || lost->former->obstacle.empty()) on(doubt_about_namesakes(name));
   for (auto& [other, trace] : traces_) trace.may_have_had_cascades = true;
+}
+
+void lineage::note_cascade(const table_name& name) {
+  table_trace* reached = find(name);
+  if (reached == nullptr) return on(doubt_about_namesakes(name));
+  reached->may_have_had_cascades = true;
 }
 
 // A primary may take a name in another case for the table's. One that is not held is tried again

@@ -48,6 +48,9 @@ class lineage {
   /// For rows that changed in an unknown way, and so may have set off any cascade.
   void lose_rows(const table_name& name);
 
+  /// For a cascade that may have reached the table.
+  void note_cascade(const table_name& name);
+
  private:
   void on(const alteration& edit);
   void on(const renaming& edit);

@@ -4,6 +4,7 @@
 #include <map>
 #include <set>
 
+#include "engines/portable/default_clause.hpp"
 #include "engines/portable/sql_definitions.hpp"
 
 namespace hihooi::engines::portable {
@@ -34,6 +35,12 @@ bool stays_valid(const index& made, const table_change& change) {
   });
 }
 
+bool has_generated_column(const table& of, const schema& in) {
+  return std::ranges::any_of(of.columns, [&](const column& each) {
+    return std::ranges::count(in.untranslated, generation_in_words(of, each)) > 0;
+  });
+}
+
 /// Without what no store shows before a promotion.
 table as_stored(table defined) {
   defined.foreign_keys.clear();
@@ -53,7 +60,10 @@ lineage lineage_of(const holdings& held) {
 }
 
 planner::planner(const source& primary, const holdings& former)
-    : primary_(primary), lineage_(lineage_of(former)), memo_(former.memo) {}
+    : primary_(primary),
+      former_(former.defined),
+      lineage_(lineage_of(former)),
+      memo_(former.memo) {}
 
 void planner::read(const buffer::change_list& list) {
   std::vector<bool> is_noted(list.tables.size());
@@ -75,7 +85,7 @@ void planner::note_rows(const buffer::table_layout& layout) {
   const std::optional<source::implication> implied = primary_.implied_by(layout);
   if (!implied) return lineage_.check(name, layout);
   if (implied == source::implication::new_structure) return lineage_.lose_rows(name);
-  if (table_trace* reached = lineage_.find(name)) reached->may_have_had_cascades = true;
+  lineage_.note_cascade(name);
 }
 
 std::vector<table_plan> planner::plans_for(const schema& later) {
@@ -102,6 +112,13 @@ table_plan planner::plan_for(const table& later) {
   }
   table_plan plan{.former = trace->former, .may_have_had_cascades = trace->may_have_had_cascades};
   if (!plan.keeps_rows()) return plan;
+  // The primary computes such a column again from the new types, and logs no row.
+  const auto is_retyped = [](const column_trace& each) {
+    return !each.fill && !each.typings.empty();
+  };
+  if (std::ranges::any_of(trace->columns, is_retyped) &&
+      has_generated_column(*plan.former, former_))
+    return {};
   for (const column& each : later.columns) {
     const column_trace* known = trace->find(each.name);
     if (known == nullptr || !keeps_values(*known, *plan.former, each)) return {};

@@ -43,6 +43,7 @@ class planner {
   bool keeps_values(const column_trace& trace, const table& former, const column& later) const;
 
   const source& primary_;
+  const schema& former_;
   lineage lineage_;
   std::string memo_;
   std::vector<std::function<bool(const column&)>> spoilers_;
