@@ -16,7 +16,7 @@ from kits import Database, Kit
 from kits.mariadb import MariaDB
 from kits.postgresql import PostgreSQL
 from kits.sqlite import SQLite
-from rig import Cluster, connect, rows, wait_for
+from rig import Cluster, Rig, connect, rows, wait_for
 
 
 def run(cluster: Cluster, *statements: str) -> None:
@@ -388,7 +388,9 @@ def test_sqlite_takes_over_from_a_lost_postgresql_and_hands_back(rig):
     load.assert_all_once_in(lite, cluster.replicas[0])
 
 
-def test_a_migration_that_is_interrupted_is_called_off_and_can_be_made_again(rig):
+@contextlib.contextmanager
+def killed_migration(rig: Rig, locked: str) -> Iterator[tuple[Cluster, Entries]]:
+    """From SQLite to PostgreSQL, under load. hihooi is killed while it waits for that table."""
     lite, postgres = SQLite(rig), PostgreSQL(rig)
     successor = postgres.database()
     cluster = rig.configure(lite.database(), [successor]).start()
@@ -396,36 +398,31 @@ def test_a_migration_that_is_interrupted_is_called_off_and_can_be_made_again(rig
     load = Entries(cluster)
     with load.running():
         with connect(successor.url) as reader, reader.transaction(), ThreadPoolExecutor() as pool:
-            reader.execute("SELECT FROM tally")
+            reader.execute(f"SELECT FROM {locked}")
             pool.submit(cluster.cli, "promote", "r1", "--accept-loss", check=False)
-            wait_for("its constraints to wait",
-                     lambda: rows(successor.url, "SELECT 1 FROM pg_locks WHERE NOT granted"))
+            wait_for("the migration to wait", lambda: rows(
+                successor.url, "SELECT 1 FROM pg_locks "
+                               "WHERE NOT granted AND mode = 'AccessExclusiveLock'"))
             cluster.front.kill()
+        yield cluster, load
+    load.assert_all_once_in(postgres, successor)
+
+
+def test_a_migration_that_is_interrupted_is_called_off_and_can_be_made_again(rig):
+    with killed_migration(rig, "tally") as (cluster, load):
         cluster.front.start()
         load.go_on()
         assert cluster.status()["primary"]["name"] == "original"
         cluster.cli("replica", "rebuild", "r1")
         cluster.settle()
         cluster.cli("promote", "r1", "--accept-loss")
-    load.assert_all_once_in(postgres, successor)
 
 
 @pytest.mark.parametrize("answers", [True, False])
 def test_a_migration_that_is_interrupted_at_its_very_end_needs_no_emptying_by_hand(rig, answers):
     """It is completed if the successor answers, and else called off."""
-    lite, postgres = SQLite(rig), PostgreSQL(rig)
-    successor = postgres.database()
-    cluster = rig.configure(lite.database(), [successor]).start()
-    run(cluster, *ledger(lite))
-    load = Entries(cluster)
-    with load.running():
-        with connect(successor.url) as reader, reader.transaction(), ThreadPoolExecutor() as pool:
-            reader.execute("SELECT FROM hihooi_mixed.notes")
-            pool.submit(cluster.cli, "promote", "r1", "--accept-loss", check=False)
-            wait_for("its last step to wait", lambda: rows(
-                successor.url, "SELECT 1 FROM pg_stat_activity "
-                               "WHERE wait_event_type = 'Lock' AND query LIKE 'DROP SCHEMA%'"))
-            cluster.front.kill()
+    with killed_migration(rig, "hihooi_mixed.notes") as (cluster, load):
+        successor, = cluster.replicas
         wait_for("an ordinary database", lambda: not rows(
             successor.url, "SELECT 1 FROM pg_namespace WHERE nspname = 'hihooi_mixed'"))
         if not answers:
@@ -438,8 +435,7 @@ def test_a_migration_that_is_interrupted_at_its_very_end_needs_no_emptying_by_ha
             cluster.front.stop()
             cluster.front.start()
             assert "called off" in replica(cluster)["reason"]
-            assert postgres.direct(successor, "SELECT id FROM tally") == [("1",)]
+            assert rows(successor.url, "SELECT id FROM tally") == [(1,)]
             cluster.cli("replica", "rebuild", "r1")
             assert_verified(cluster)
             cluster.cli("promote", "r1", "--accept-loss")
-    load.assert_all_once_in(postgres, successor)
