@@ -279,11 +279,12 @@ def test_a_table_that_a_change_makes_unfit_is_named_until_it_fits_again(mixed: M
     assert len(mixed.assert_exact("g_")["g_unfit"].rows) == 2
 
 
-def test_a_view_stops_no_replica_and_is_named_as_a_loss(mixed: Mixed) -> None:
+def test_views_and_rights_stop_no_replica_and_a_view_is_named_as_a_loss(mixed: Mixed) -> None:
     mixed.cluster.settle()
     logged = len(mixed.cluster.front.log())
     mixed.run(["CREATE VIEW kept AS SELECT id FROM a_bystander",
-               "CREATE VIEW gone AS SELECT id FROM a_bystander", "DROP VIEW gone"])
+               "CREATE VIEW gone AS SELECT id FROM a_bystander", "DROP VIEW gone",
+               only((P, M, F), "GRANT SELECT ON a_bystander TO PUBLIC")])
     mixed.cluster.settle()
     losses = mixed.cluster.cli("promote", "r1", check=False).stderr.lower().replace('"', "")
     assert "the view kept" in losses and "the view gone" not in losses
