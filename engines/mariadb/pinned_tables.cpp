@@ -27,7 +27,12 @@ bool has_schema_changed(connection& lookups, const std::string& file, const std:
 }
 
 /// An ALTER that swaps a table's files hides it for a moment, before the binlog tells of that.
-bool lacks_a_table(connection& lookups, const table_shapes& shapes) {
+/// Such an ALTER is either still at that step, or the table is listed again.
+bool may_lack_a_table(connection& lookups, const table_shapes& shapes) {
+  if (!lookups.run("SELECT 1 FROM information_schema.processlist WHERE state LIKE 'rename%'")
+           .empty()) {
+    return true;
+  }
   return std::ranges::any_of(
       ask_about_database(
           lookups, "SELECT table_name FROM information_schema.tables WHERE table_schema = {0}"),
@@ -61,7 +66,8 @@ bool pinned_tables::try_to_begin(own_connection& lookups, const schema_reader& r
   try {
     lock_tables(lookups);
     read_schema(lookups, shapes_);
-    if (lacks_a_table(lookups, shapes_) || has_schema_changed(lookups, file, offset)) return false;
+    if (may_lack_a_table(lookups, shapes_) || has_schema_changed(lookups, file, offset))
+      return false;
     const server_state state = read_primary_state(server_);
     position_ = log_place::in_file(file, offset).position(state.shift);
     cluster_id_ = state.cluster_id;
