@@ -33,6 +33,16 @@ bool is_arbitrary_builtin(std::string_view name) {
                           "min", "max", "variance", "corr", "any_value"});
 }
 
+bool is_star(node value) {
+  return value["fields"].last().is("A_Star") || value["indirection"].last().is("A_Star");
+}
+
+/// Whether a `*` in a row of VALUES hides which column a DEFAULT is for.
+bool shifts_default(node row) {
+  return std::ranges::any_of(row, is_star) &&
+         std::ranges::any_of(row, [](node value) { return value.is("SetToDefault"); });
+}
+
 }  // namespace
 
 void replay_traits::include(const replay_traits& more) {
@@ -94,16 +104,14 @@ bool is_time_keyword(std::string_view operation) {
 
 std::optional<std::vector<std::string_view>> supplied_columns(const relation_info& relation,
                                                               node insert) {
+  if (std::ranges::any_of(insert["selectStmt"]["valuesLists"], shifts_default)) return std::nullopt;
   std::vector<std::string_view> names;
   for (const node& target : insert["cols"]) names.push_back(target["name"].text());
   if (!names.empty()) return names;
   node query = insert["selectStmt"];
   while (query["larg"]) query = query["larg"];
   for (const node& item : query["valuesLists"] ? query["valuesLists"].at(0) : query["targetList"]) {
-    const node value = item.is("ResTarget") ? item["val"] : item;
-    if (value["fields"].last().is("A_Star") || value["indirection"].last().is("A_Star")) {
-      return std::nullopt;
-    }
+    if (is_star(item.is("ResTarget") ? item["val"] : item)) return std::nullopt;
     if (names.size() < relation.columns.size()) {
       names.emplace_back(relation.columns[names.size()].name);
     }

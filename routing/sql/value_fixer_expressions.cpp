@@ -104,7 +104,7 @@ bool value_fixer::call(source& from, node item, times count, bool is_named) {
   const drawn_function* drawn = drawn_by(from, item);
   if (drawn == nullptr) {
     const std::string_view name = item["funcname"].last().text();
-    if (count != times::unknown && !contains(plan_.calls, name)) plan_.calls.emplace_back(name);
+    if (!contains(plan_.calls, name)) plan_.calls.emplace_back(name);
     return false;
   }
   if (drawn->kind != constant) {
@@ -165,6 +165,14 @@ std::string value_fixer::default_text(const column_info& column, times count) {
     const bool is_name = is_one_of(part.field(), {"funcname", "names", "name", "collname"});
     return is_name && part.size() > 1 && part.at(0).text() != index_.content().system_schema &&
            !part.last().text().starts_with("uuid_generate_v");
+  }));
+  // A statement's names are resolved anew, and a user's overload could be the better match.
+  const auto is_users = [&](const function_info* match) {
+    return match->schema != index_.content().system_schema && find_drawn(*match) == nullptr;
+  };
+  require(!any_node(value, [&](node part) {
+    return part.is("FuncCall") &&
+           std::ranges::any_of(index_.functions(name_of(part["funcname"]), own_.scope), is_users);
   }));
   expression(parsed.from, value, count);
   return fmt::format("({})", parsed.from.text.take().substr(default_prefix.size()));

@@ -30,6 +30,9 @@ CREATE TABLE d (n int, u uuid DEFAULT gen_random_uuid(), made timestamptz DEFAUL
                 begun timestamptz DEFAULT statement_timestamp());
 CREATE TABLE stamped (n int, made timestamptz DEFAULT now(), day date DEFAULT CURRENT_DATE + 1,
                       brief timestamp DEFAULT CURRENT_TIMESTAMP(0), note text);
+CREATE TABLE pairs (id serial, k text, v text);
+CREATE TABLE coded (code text DEFAULT concat('no. '::text, nextval('s')));
+CREATE FUNCTION public.concat(text, bigint) RETURNS text RETURN 'overloaded';
 CREATE VIEW shown AS TABLE t;
 CREATE TABLE part (id serial, n int) PARTITION BY RANGE (n);
 CREATE TABLE part_low PARTITION OF part FOR VALUES FROM (MINVALUE) TO (0);
@@ -147,6 +150,10 @@ def test_sequences_and_random_values_are_those_of_one_server(cluster, reference,
         ("INSERT INTO t (b, a) SELECT nextval('s'), random() * nextval('s') RETURNING *", 1),
         ("INSERT INTO t (a) SELECT generate_series(1, 2) RETURNING *", 0),
         ("UPDATE t SET b = nextval('s') WHERE (a, id) = (8, 16) RETURNING *", 1),
+        ("""INSERT INTO pairs (k, v) SELECT (json_each_text('{"a": 1, "b": 2}')).* RETURNING *""",
+         0),
+        ("INSERT INTO t (b, r, a) VALUES ((ROW(1, 2)).*, DEFAULT) RETURNING *", 0),
+        ("INSERT INTO coded DEFAULT VALUES RETURNING *", 0),
         ("INSERT INTO shown (a) VALUES (3), (4) RETURNING *", 0),
         ("INSERT INTO part (n) VALUES (1), (-1) RETURNING *", 1),
         ("MERGE INTO t USING acct ON false WHEN NOT MATCHED AND acct.id = 1 THEN "
@@ -266,10 +273,13 @@ def test_an_update_draws_once_it_has_its_row_and_can_be_cancelled(cluster, db):
     assert replays(cluster, "UPDATE acct") == 3
 
 
-def test_a_default_that_was_just_changed_directly_is_the_one_used(cluster, db):
+@pytest.mark.parametrize("level", ["READ COMMITTED", "REPEATABLE READ"])
+def test_a_default_that_was_just_changed_directly_is_the_one_used(cluster, db, level):
     prepare(cluster, SCHEMA)
     # While no commit is numbered, hihooi cannot learn of the change.
     with connect(cluster.primary.url) as blocker, db.transaction(), blocker.transaction():
+        db.execute(f"SET TRANSACTION ISOLATION LEVEL {level}")
+        assert db.execute("INSERT INTO g DEFAULT VALUES RETURNING id").fetchone() == (50,)
         blocker.execute("LOCK hihooi.numbering IN EXCLUSIVE MODE")
         rows(cluster.primary.url, "ALTER TABLE t ALTER r SET DEFAULT 5")
         assert db.execute("INSERT INTO t DEFAULT VALUES RETURNING id, r").fetchone() == (1, 5)

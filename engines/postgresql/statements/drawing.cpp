@@ -34,6 +34,13 @@ BEGIN
     IF found THEN RETURN false; END IF;
   END IF;
   IF privilege = '' THEN RETURN true; END IF;
+  -- An older snapshot shows defaults that the statement would no longer use.
+  IF current_setting('transaction_isolation') <> 'read committed' THEN
+    PERFORM FROM pg_class WHERE oid = relation AND xmax <> '0'
+    UNION ALL SELECT FROM pg_attribute WHERE attrelid = relation AND xmax <> '0'
+    UNION ALL SELECT FROM pg_attrdef WHERE adrelid = relation AND xmax <> '0';
+    IF found THEN RETURN false; END IF;
+  END IF;
   RETURN coalesce(has_table_privilege(relation, privilege)
                   AND hihooi.defaults_of(relation) = defaults, false);
 END $$;
