@@ -171,6 +171,7 @@ std::string value_fixer::default_text(const column_info& column, times count) {
     return match->schema != index_.content().system_schema && find_drawn(*match) == nullptr;
   };
   require(!any_node(value, [&](node part) {
+    if (part.is("A_Expr")) return !index_.operators(part["name"].last().text()).empty();
     return part.is("FuncCall") &&
            std::ranges::any_of(index_.functions(name_of(part["funcname"]), own_.scope), is_users);
   }));

@@ -33,6 +33,8 @@ CREATE TABLE stamped (n int, made timestamptz DEFAULT now(), day date DEFAULT CU
 CREATE TABLE pairs (id serial, k text, v text);
 CREATE TABLE coded (code text DEFAULT concat('no. '::text, nextval('s')));
 CREATE FUNCTION public.concat(text, bigint) RETURNS text RETURN 'overloaded';
+CREATE TABLE joined (code text DEFAULT 'no. '::text || nextval('s'));
+CREATE OPERATOR public.|| (LEFTARG = text, RIGHTARG = bigint, FUNCTION = public.concat);
 CREATE VIEW shown AS TABLE t;
 CREATE TABLE part (id serial, n int) PARTITION BY RANGE (n);
 CREATE TABLE part_low PARTITION OF part FOR VALUES FROM (MINVALUE) TO (0);
@@ -154,6 +156,7 @@ def test_sequences_and_random_values_are_those_of_one_server(cluster, reference,
          0),
         ("INSERT INTO t (b, r, a) VALUES ((ROW(1, 2)).*, DEFAULT) RETURNING *", 0),
         ("INSERT INTO coded DEFAULT VALUES RETURNING *", 0),
+        ("INSERT INTO joined DEFAULT VALUES RETURNING *", 0),
         ("INSERT INTO shown (a) VALUES (3), (4) RETURNING *", 0),
         ("INSERT INTO part (n) VALUES (1), (-1) RETURNING *", 1),
         ("MERGE INTO t USING acct ON false WHEN NOT MATCHED AND acct.id = 1 THEN "
