@@ -49,14 +49,9 @@ def cluster(module_rig):
     return new_cluster(module_rig, DECLARED)
 
 
-def preparing(target):
-    """With no threshold, psycopg would ignore prepare=True."""
-    return connect(target, prepare_threshold=10**6)
-
-
 @pytest.fixture
 def db(cluster):
-    with preparing(cluster.url) as client:
+    with connect(cluster.url) as client:
         yield client
     assert_exact(cluster)
 
@@ -76,7 +71,7 @@ def compare(cluster, reference, schema, steps, **options):
     rows(reference.url, FIXTURE + schema)
     prepare(cluster, schema)
     total = replays(cluster, ANY_REPLAY)
-    with preparing(cluster.url) as ours, preparing(reference.url) as plain:
+    with connect(cluster.url) as ours, connect(reference.url) as plain:
         for statement, replayed, *parameters in steps:
             found, expected = (answer(db, statement, parameters or None, **options)
                                for db in (ours, plain))
