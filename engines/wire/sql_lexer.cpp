@@ -4,6 +4,8 @@
 #include <charconv>
 #include <cstdint>
 
+#include "engines/wire/word_sequence.hpp"
+
 namespace hihooi::wire {
 namespace {
 
@@ -80,14 +82,7 @@ token sql_lexer::next() {
 }
 
 bool sql_lexer::accept(std::string_view words) {
-  sql_lexer ahead = *this;
-  while (!words.empty()) {
-    const std::string_view word = words.substr(0, words.find(' '));
-    if (!ahead.next().is(word)) return false;
-    words.remove_prefix(std::min(word.size() + 1, words.size()));
-  }
-  *this = ahead;
-  return true;
+  return accept_words(*this, words);
 }
 
 bool sql_lexer::at_end() const {

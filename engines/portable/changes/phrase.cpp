@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "engines/wire/word_sequence.hpp"
+
 namespace hihooi::engines::portable {
 
 using wire::token;
@@ -21,14 +23,7 @@ token phrase::next() {
 }
 
 bool phrase::accept(std::string_view sequence) {
-  phrase ahead = *this;
-  while (!sequence.empty()) {
-    const std::string_view word = sequence.substr(0, sequence.find(' '));
-    if (!ahead.next().is(word)) return false;
-    sequence.remove_prefix(std::min(word.size() + 1, sequence.size()));
-  }
-  *this = ahead;
-  return true;
+  return wire::accept_words(*this, sequence);
 }
 
 bool phrase::accept_any(words sequences) {
