@@ -78,8 +78,8 @@ def test_the_environment_names_the_configuration_unless_an_option_does(shop):
 
 @pytest.mark.parametrize("encoding, line_end", [("utf-8", "\n"), ("utf-8-sig", "\r\n"),
                                                 ("utf-16", "\r\n"), ("utf-16-be", "\n")])
-def test_a_configuration_reads_alike_however_it_was_saved(shop, tmp_path, encoding, line_end):
-    saved = tmp_path / "saved.toml"
+def test_a_configuration_reads_alike_however_it_was_saved(shop, encoding, line_end):
+    saved = shop.config.with_name("saved.toml")
     saved.write_text("# é\n" + shop.config.read_text().rstrip(), encoding, newline=line_end)
     done = run_hihooi("replica", "list", "--config", saved)
     assert [line.split()[0] for line in done.stdout.splitlines()[1:]] == [
