@@ -95,6 +95,7 @@ std::vector<object> contents_of(connection& database, std::string_view schema) {
   auto expected =
       made_by(create_schema(part) + (has("journal_format") ? journal_scripts(part) : ""));
   expected.emplace("TABLE", "journal_format");
+  if (part == installed_as::replica) expected.emplace("TABLE", "holdings");
   for (object& each : objects) each.is_ours = expected.erase({each.kind, each.name}) > 0;
   return objects;
 }
