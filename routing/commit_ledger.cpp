@@ -3,6 +3,12 @@
 #include <algorithm>
 
 namespace hihooi::routing {
+namespace {
+
+/// Stands for the time of the next `expire`.
+constexpr time_point next_tick = time_point::max();
+
+}  // namespace
 
 void commit_ledger::mark(commit_token token, access_set writes, mark_owner owner) {
   const auto [found, is_new] = find_or_add(token);
@@ -43,10 +49,13 @@ void commit_ledger::logged(commit_token token, tsid id, bool has_tstate, time_po
   if (has_tstate && !answered && !mark.held) mark.held = *held_.insert(id);
 }
 
+// A commit whose token went by unseen may have any TSID, and the primary may not show it yet.
 void commit_ledger::log_was_interrupted(tsid kept) {
   for (auto& [token, mark] : entries_) {
     mark.is_witnessed = false;
     if (mark.archived > kept) mark.archived.reset();
+    if (mark.was_logged || (mark.at != stage::unreported && mark.at != stage::in_doubt)) continue;
+    if (!std::exchange(mark.holds_all_since, next_tick)) ++holding_all_;
   }
 }
 
@@ -113,6 +122,7 @@ void commit_ledger::backend_ended(std::uint32_t backend_id) {
 // An orphan's backend may live on in the pool of a session that is only cut off.
 void commit_ledger::expire(time_point now) {
   for (auto& [token, mark] : entries_) {
+    if (mark.holds_all_since == next_tick) mark.holds_all_since = now;
     if (mark.holds_all_since <= now - visibility_patience) stop_holding_all(mark);
     const auto waited = now - mark.since;
     const bool token_overdue = mark.at == stage::awaiting_token && waited >= token_patience;

@@ -169,11 +169,10 @@ void admin_server::serve(const std::string& token, handler handle) {
       [answer, bearer = "Bearer " + token](const httplib::Request& request,
                                            httplib::Response& response) {
         insist_on_plain_answer(request);
+        const bool is_open = is_health_call({request.method, request.path});
         if (is_for_console(request)) {
           serve_console(request, response);
-        } else if (is_health_call({request.method, request.path})) {
-          answer(request, response);
-        } else if (const auto refusal = refusal_of(request, bearer)) {
+        } else if (const auto refusal = is_open ? std::nullopt : refusal_of(request, bearer)) {
           respond(response, *refusal);
         } else if (request.method == "POST" && request.has_header("Content-Length")) {
           return handled::Unhandled;

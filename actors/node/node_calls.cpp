@@ -23,7 +23,7 @@ admin_reply reply_with(const json& document) {
 }  // namespace
 
 std::optional<admin_reply> answer_node_call(const admin_request& request, const node_client& client,
-                                            reloader& settings, std::stop_source process_stop) {
+                                            reloader& settings, std::stop_source& process_stop) {
   if (request.method != "POST") return std::nullopt;
   try {
     if (request.path == "/api/v1/reload") return reply_with(json_of(settings.reload()));

@@ -62,7 +62,7 @@ void check_node(const cluster_record& record, const config::settings& settings) 
 
 /// A record that was lost does not tell of promotions, but the databases do.
 footprint find_primary(cluster_record& record) {
-  const footprint named = look_at(record.primary.settings.url);
+  footprint named = look_at(record.primary.settings.url);
   if (named.what == kind::nothing || named.what == kind::primary) return named;
   for (member& other : record.replicas) {
     footprint found;

@@ -190,6 +190,15 @@ TEST_CASE_METHOD(router_rig, "a mark from an earlier TM holds back every TState 
   CHECK(routes.released() == tsid{10});
 }
 
+TEST_CASE_METHOD(router_rig, "so does one whose token may have gone by while capture was away") {
+  mark(token, cell(1));
+  routes.capture_started(history, tsid{11}, position);
+  pass(0s);
+  CHECK(routes.released() == tsid{0});
+  GENERATE(true, false) ? report(token, committed) : pass(commit_ledger::visibility_patience);
+  CHECK(routes.released() == tsid{11});
+}
+
 TEST_CASE_METHOD(router_rig, "nothing is routed while sessions are awaited") {
   routes.await_sessions(true);
   CHECK(why(cell(1)) == verdict::not_ready);
