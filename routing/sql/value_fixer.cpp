@@ -59,7 +59,9 @@ bool pins(node condition, std::string_view column) {
 std::string row_clauses(const edited_text& text, node update) {
   const auto last_before = [&](node item, std::string_view keyword) {
     std::size_t place = text.place_of(item);
-    while (place > 0 && !text.at(--place).is(keyword)) continue;
+    while (place > 0) {
+      if (text.at(--place).is(keyword)) break;
+    }
     return place;
   };
   const std::size_t set = last_before(update["targetList"].at(0), "set");

@@ -1,5 +1,6 @@
 #include "actors/session/primary/primary_link.hpp"
 
+#include "actors/session/backend/trial_login.hpp"
 #include "actors/session/connection_ended.hpp"
 #include "actors/session/error_response.hpp"
 
@@ -106,9 +107,7 @@ task<> primary_link::outlive_backend() {
 /// takes no new connection, and one that is replaced gets no new permit.
 task<bool> primary_link::was_ended_alone() {
   try {
-    backend witness;
-    co_await server_->open(client_.runner, witness, client_.login);
-    wire::writer{witness.socket->output(), 'X'};
+    co_await trial_login(client_.runner, *server_, client_.login);
   } catch (const database_lost&) {
     co_return false;
   } catch (const connection_ended&) {

@@ -6,6 +6,7 @@
 #include <map>
 
 #include "actors/session/backend/login_rights.hpp"
+#include "actors/session/backend/trial_login.hpp"
 #include "actors/session/connection_ended.hpp"
 #include "actors/session/error_response.hpp"
 
@@ -50,9 +51,7 @@ thread_local std::map<std::pair<std::uint64_t, std::string>, steady_time> kept_a
 /// Whether the primary would fix these rights at a login now.
 task<bool> are_current(client& user, std::uint64_t rights) {
   const std::shared_ptr<database> primary = user.host.cluster.primary();
-  backend witness;
-  std::string greeting = co_await primary->open(user.runner, witness, user.login);
-  wire::writer{witness.socket->output(), 'X'};
+  std::string greeting = co_await trial_login(user.runner, *primary, user.login);
   co_return take_login_rights(greeting) == rights;
 }
 

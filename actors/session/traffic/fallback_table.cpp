@@ -32,7 +32,8 @@ std::string names_of(const std::vector<table_id>& tables, const table_names& kno
 void fallback_table::count(const statement& query, fallback_kind kind,
                            routing::sql_dialect dialect) {
   const std::shared_ptr<const routing::statement_facts>& facts = query.analysis.facts;
-  shortcut& known = shortcuts_[hash_of(0, facts.get(), kind) % shortcuts_.size()];
+  shortcut& known =
+      shortcuts_[hash_of(0, std::hash<const void*>{}(facts.get()), kind) % shortcuts_.size()];
   if (known.facts != facts || known.kind != kind || entries_[known.place].key != known.key) {
     const std::size_t place = place_of(query, kind, dialect);
     known = {facts, kind, entries_[place].key, place};

@@ -57,7 +57,7 @@ std::vector<phrase> phrase::clauses() const {
 
 std::string phrase::text() const {
   if (rest_.empty()) return {};
-  return {rest_.front().raw.data(), rest_.back().raw.data() + rest_.back().raw.size()};
+  return {rest_.front().raw.begin(), rest_.back().raw.end()};
 }
 
 std::vector<std::string> phrase::names() const {

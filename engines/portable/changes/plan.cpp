@@ -22,6 +22,7 @@ bool has_parents_among(const table& child, const std::set<table_name>& names) {
 
 bool has_former_key(const table_plan& plan, const table& later) {
   std::vector<std::size_t> serials;
+  serials.reserve(later.key.size());
   for (const std::string& name : later.key) serials.push_back(plan.serials[place_of(later, name)]);
   return plan.former->key.empty() ? serials.empty() : serials == finding_places(*plan.former);
 }

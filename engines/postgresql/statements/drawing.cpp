@@ -118,6 +118,7 @@ std::optional<std::vector<std::string>> announcements::drawing_arguments(
                             column.is_identity ? "identity" : column.default_value);
   }
   std::vector<std::string> draws;
+  draws.reserve(plan.draws.size());
   for (const routing::fixing_plan::draw& next : plan.draws) {
     draws.push_back(next.call.empty() ? fmt::format("hihooi.draw_identity($1, {})::pg_catalog.text",
                                                     quote_literal(next.identity_column))

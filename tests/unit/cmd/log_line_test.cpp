@@ -41,7 +41,7 @@ TEST_CASE("a sink that is added gets guarded messages, also those that libraries
     sink->set_pattern("%l %v");
     spdlog::default_logger()->sinks().push_back(sink);
     spdlog::info("a\nb postgresql://u:mark@h/d");
-    std::cout << "*** unexpected message [id: 1, name: tm]: (\"mark\")" << std::endl;
+    std::cout << "*** unexpected message [id: 1, name: tm]: (\"mark\")\n" << std::flush;
     std::cerr << "half " << 1;
     std::fputs(" and the rest\n", stderr);
   }

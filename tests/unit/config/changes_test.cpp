@@ -42,7 +42,8 @@ void collect_keys(const std::string& path, std::set<std::string>& found) {
   names keys = keys_under(path.empty() ? "" : "[" + path + "]");
   if (keys.empty()) keys = keys_under("[[" + path + "]]");
   if (keys.empty()) found.insert(path);
-  for (const std::string& key : keys) collect_keys(path.empty() ? key : path + "." + key, found);
+  const std::string prefix = path.empty() ? "" : path + ".";
+  for (const std::string& key : keys) collect_keys(prefix + key, found);
 }
 
 TEST_CASE("every key of the file is classified in config/changes.cpp") {
