@@ -81,9 +81,8 @@ def test_the_environment_names_the_configuration_unless_an_option_does(shop):
 def test_a_configuration_reads_alike_however_it_was_saved(shop, encoding, line_end):
     saved = shop.config.with_name("saved.toml")
     saved.write_text("# é\n" + shop.config.read_text().rstrip(), encoding, newline=line_end)
-    done = run_hihooi("replica", "list", "--config", saved)
-    assert [line.split()[0] for line in done.stdout.splitlines()[1:]] == [
-        replica["name"] for replica in shop.status()["replicas"]]
+    done = run_hihooi("sql", "--config", saved, "--format", "csv", "-c", "SHOW port")
+    assert done.stdout == f"port\n{shop.primary.port}\n"
 
 
 def test_status_counts_reads_where_they_ran(shop):
