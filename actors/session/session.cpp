@@ -6,12 +6,11 @@
 
 #include "actors/activity_messages.hpp"
 #include "actors/reload_messages.hpp"
+#include "actors/session/explain.hpp"
 #include "actors/session/io/io_thread.hpp"
 #include "actors/session/listener.hpp"
-#include "actors/session/replica/lookup_plan.hpp"
-#include "actors/session/replica/partial_reads.hpp"
-#include "actors/session/traffic/client_fallbacks.hpp"
-#include "routing/sql/row_bounds.hpp"
+#include "actors/session/tm_messages.hpp"
+#include "actors/session/traffic/lane_reports.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -74,50 +73,6 @@ struct session_options {
   }
 };
 
-commit_mark to_message(tm_link::write_mark mark) {
-  return {mark.token, std::move(mark.predicted), mark.backend_id};
-}
-
-commit_wait to_message(tm_link::ack_wait wait) {
-  switch (wait) {
-    case tm_link::ack_wait::none: return commit_wait::none;
-    case tm_link::ack_wait::noted: return commit_wait::noted;
-    case tm_link::ack_wait::configured: return commit_wait::configured;
-    case tm_link::ack_wait::all_replicas: break;
-  }
-  return commit_wait::all_replicas;
-}
-
-route_wait to_message(tm_link::read_wait wait) {
-  switch (wait) {
-    case tm_link::read_wait::none: return route_wait::none;
-    case tm_link::read_wait::snapshot: return route_wait::snapshot;
-    case tm_link::read_wait::rsi_pc: return route_wait::rsi_pc;
-    case tm_link::read_wait::if_worth: break;
-  }
-  return route_wait::if_worth;
-}
-
-settled_commit from_message(const commit_reply& reply) {
-  return {reply.fate, reply.sequenced ? std::optional{reply.id} : std::nullopt, reply.warning};
-}
-
-cluster_state::update from_message(const cluster_view& view) {
-  cluster_state::update update{.number = view.number,
-                               .primary = view.primary,
-                               .generation = view.generation,
-                               .is_closed = view.handover >= handover_stage::closed,
-                               .version = view.version,
-                               .catalog_is_current = view.catalog_is_current,
-                               .catalog = view.catalog.pointer(),
-                               .objects = view.objects.pointer()};
-  for (const replica_view& replica : view.replicas) {
-    update.replicas.push_back(
-        {replica.settings, replica.current, replica.objects.pointer(), replica.held.pointer()});
-  }
-  return update;
-}
-
 /// The session role as an actor: it turns its clients' needs into messages, and the replies into
 /// wake-ups. It is a broker, so it shares a multiplexer's thread with its sockets.
 class session : public session_broker::broker_base, private role_services, private tm_link::outbox {
@@ -177,8 +132,8 @@ class session : public session_broker::broker_base, private role_services, priva
           loop_->on_timer();
           loop_->run_ready();
         },
-        [this](get_status /*unused*/) { return status(); },
-        [this](get_lane_report asked) { return report(asked); },
+        [this](get_status /*unused*/) { return status_of(*host_); },
+        [this](get_lane_report asked) { return report_of(*host_, asked); },
         [this](const explain_request& request) { return explain(request); },
     };
   }
@@ -257,91 +212,10 @@ class session : public session_broker::broker_base, private role_services, priva
   void on(const mark_reply& reply) { link_->on_marked(reply.token); }
   void on(const commit_reply& reply) { link_->on_settled(reply.token, from_message(reply)); }
 
-  session_status status() {
-    const route_counters& counters = host_->counters;
-    session_status status{.clients = host_->clients.size(),
-                          .writes = counters.by_reason.at(number(route_reason::write)),
-                          .replica_reads = counters.by_replica,
-                          .reading = host_->cluster.readers(),
-                          .timed_reads = counters.read_latency.count,
-                          .timed_reads_us = counters.read_latency.sum_us};
-    for (std::size_t i = number(route_reason::primary_only); i < route_reason_count; ++i) {
-      const std::string name{name_of(static_cast<route_reason>(i))};
-      if (counters.by_reason.at(i) > 0) status.primary_reads[name] = counters.by_reason.at(i);
-    }
-    const std::shared_ptr<database>& primary = host_->cluster.primary();
-    status.backends["primary"] = primary ? primary->backends().size() : 0;
-    for (const auto& replica : host_->cluster.replicas()) {
-      if (replica) status.backends[replica->server.name()] = replica->server.backends().size();
-    }
-    return status;
-  }
-
-  std::string obstacle() const {
-    if (!link_->has_view()) return "the TM does not admit clients yet";
-    if (host_->gate.lets_start()) return {};
-    return link_->has_permit() ? "the primary is being replaced" : "the TM gives no permit";
-  }
-
-  lane_report report(get_lane_report asked) {
-    const route_counters& counters = host_->counters;
-    const auto age = std::chrono::steady_clock::now() - counters.since;
-    return {
-        .id = counters.id,
-        .age_ms = static_cast<std::uint64_t>(age / std::chrono::milliseconds{1}),
-        .obstacle = obstacle(),
-        .counts = status(),
-        .read_latency = counters.read_latency,
-        .write_latency = counters.write_latency,
-        .fallbacks = asked.with_fallbacks ? frequent_fallbacks(*host_) : std::vector<fallback>{}};
-  }
-
   caf::result<explanation> explain(const explain_request& request) {
-    cluster_state& cluster = host_->cluster;
-    const routing::analyzed_statement query = cluster.analyzer().analyze(request.sql, {});
-    const routing::statement_facts& facts = *query.facts;
-    explanation answer{.kind = facts.may_write    ? "write"
-                               : facts.is_utility ? "utility"
-                                                  : "read",
-                       .sets = cluster.analyzer().describe(query)};
-    route_note note{
-        .reason = cluster.catalog_is_current() ? reason_for(facts) : route_reason::catalog_outdated,
-        .facts = query.facts};
-    const auto word = [](explanation worded, const route_note& from) {
-      worded.needed = from.needed;
-      worded.runs_on = from.place();
-      worded.reason = from.explanation();
-      return worded;
-    };
-    if (note.reason != route_reason::fresh_replica) return word(answer, note);
-
-    routing::read_scope scope{.everything = false};
-    routing::add_reads(scope, query, {});
-    answer.lacks = explain_lacks(cluster, scope);
-    routing::read_request read{routing::read_set(query, {}), cluster.version()};
-    read.candidates = holders_of(cluster, scope);
-    if (only_others_serve(cluster, read.candidates)) return word(answer, {route_reason::not_held});
-
     auto promise = make_response_promise<explanation>();
-    read.staleness.max_us = request.max_staleness_ms * 1'000;
-    coarsen(read.reads, options_.settings.routing);
-    link_->route_then(
-        read, [this, promise, answer, word, request](const routing::route& route) mutable {
-          route_note routed{reason_for(route.why), route.needed};
-          if (route.why == routing::verdict::fresh && route.view != host_->cluster.view_number()) {
-            routed.reason = route_reason::not_ready;
-          } else if (route.why == routing::verdict::fresh) {
-            routed = foresee_replica(host_->cluster, request.sql, route);
-            const auto chosen = host_->cluster.members().find(routed.replica);
-            if (chosen != host_->cluster.members().end()) {
-              routed.mind_bound(route, chosen->second.slot,
-                                std::chrono::milliseconds(request.max_staleness_ms));
-            }
-          } else if (route.refreshable != 0) {
-            routed.detail = "it would first wait for a lazy replica to be refreshed";
-          }
-          promise.deliver(word(answer, routed));
-        });
+    explain_route(*host_, request,
+                  [promise](const explanation& answer) mutable { promise.deliver(answer); });
     return promise;
   }
 

@@ -1,0 +1,64 @@
+#include "actors/session/explain.hpp"
+
+#include "actors/session/replica/lookup_plan.hpp"
+#include "actors/session/replica/partial_reads.hpp"
+#include "routing/sql/row_bounds.hpp"
+
+namespace hihooi::actors {
+namespace {
+
+explanation worded(explanation answer, const route_note& note) {
+  answer.needed = note.needed;
+  answer.runs_on = note.place();
+  answer.reason = note.explanation();
+  return answer;
+}
+
+route_note note_on(cluster_state& cluster, const explain_request& request,
+                   const routing::route& route) {
+  if (route.why != routing::verdict::fresh) {
+    route_note note{reason_for(route.why), route.needed};
+    if (route.refreshable != 0) note.detail = "it would first wait for a lazy replica's refresh";
+    return note;
+  }
+  if (route.view != cluster.view_number()) return {route_reason::not_ready, route.needed};
+  route_note note = foresee_replica(cluster, request.sql, route);
+  if (const auto chosen = cluster.members().find(note.replica); chosen != cluster.members().end()) {
+    note.mind_bound(route, chosen->second.slot,
+                    std::chrono::milliseconds(request.max_staleness_ms));
+  }
+  return note;
+}
+
+}  // namespace
+
+void explain_route(session_host& host, const explain_request& request,
+                   const std::function<void(const explanation&)>& answer) {
+  cluster_state& cluster = host.cluster;
+  const routing::analyzed_statement query = cluster.analyzer().analyze(request.sql, {});
+  const routing::statement_facts& facts = *query.facts;
+  explanation found{.kind = facts.may_write    ? "write"
+                            : facts.is_utility ? "utility"
+                                               : "read",
+                    .sets = cluster.analyzer().describe(query)};
+  const route_note by_text{
+      .reason = cluster.catalog_is_current() ? reason_for(facts) : route_reason::catalog_outdated,
+      .facts = query.facts};
+  if (by_text.reason != route_reason::fresh_replica) return answer(worded(found, by_text));
+
+  routing::read_scope scope{.everything = false};
+  routing::add_reads(scope, query, {});
+  found.lacks = explain_lacks(cluster, scope);
+  routing::read_request read{routing::read_set(query, {}), cluster.version()};
+  read.candidates = holders_of(cluster, scope);
+  if (only_others_serve(cluster, read.candidates)) {
+    return answer(worded(found, {route_reason::not_held}));
+  }
+  read.staleness.max_us = request.max_staleness_ms * 1'000;
+  coarsen(read.reads, host.settings.routing);
+  host.tm.route_then(read, [&cluster, request, found, answer](const routing::route& route) {
+    answer(worded(found, note_on(cluster, request, route)));
+  });
+}
+
+}  // namespace hihooi::actors
