@@ -2,6 +2,7 @@
 
 #include "actors/session/replica/lookup_plan.hpp"
 #include "actors/session/replica/partial_reads.hpp"
+#include "actors/session/replica/read_plan.hpp"
 #include "routing/sql/row_bounds.hpp"
 
 namespace hihooi::actors {

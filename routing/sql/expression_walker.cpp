@@ -128,13 +128,12 @@ void query_walker::field_selection(std::string_view name) {
 void query_walker::function_call(node call) {
   const name_reference name = name_of(call["funcname"]);
   const std::size_t ordered = call["agg_within_group"].flag() ? call["agg_order"].size() : 0;
-  if (reach_functions(name, call["args"].size() + ordered, call["args"].at(0))) return;
+  if (reach_functions(name, call["args"].size() + ordered, call["args"])) return;
   context_.found.is_opaque(fmt::format("calls the unknown function {}", name.name));
   if (call.field() == "funccall") context_.found.may_commit = true;
 }
 
-bool query_walker::reach_functions(name_reference name, std::size_t arguments,
-                                   node first_argument) {
+bool query_walker::reach_functions(name_reference name, std::size_t arguments, node values) {
   // `type(value)` is a cast.
   bool is_known = arguments == 1 && !context_.index.is_approximate() &&
                   reach_types_named(context_.index, name, context_.scope, context_.found);
@@ -146,7 +145,7 @@ bool query_walker::reach_functions(name_reference name, std::size_t arguments,
     is_known = true;
     if (function->behavior == function_behavior::reads_setting ||
         function->behavior == function_behavior::changes_setting) {
-      setting_call(function->behavior, first_argument);
+      setting_call(function->behavior, values);
     } else {
       context_.found.reaches.emplace_back(function);
     }
@@ -154,7 +153,8 @@ bool query_walker::reach_functions(name_reference name, std::size_t arguments,
   return is_known;
 }
 
-void query_walker::setting_call(function_behavior behavior, node name_argument) {
+void query_walker::setting_call(function_behavior behavior, node values) {
+  node name_argument = values.at(0);
   const node cast = name_argument["typeName"];
   if (name_argument.is("TypeCast") && !cast["typmods"] &&
       is_one_of(cast["names"].last().text(), {"text", "varchar"})) {
@@ -169,6 +169,9 @@ void query_walker::setting_call(function_behavior behavior, node name_argument) 
   const std::string name = lower_case(name_argument["sval"]["sval"].text());
   if (behavior == function_behavior::changes_setting) {
     found.changes_setting(name);
+    if (context_.client == nullptr || !name.starts_with("hihooi.")) return;
+    const value_source value = context_.client->source_of(values.at(1), key_form::text);
+    if (value.from != value_source::origin::none) found.settings.push_back({name, value});
     return;
   }
   if (name.find('.') != std::string::npos) found.names_setting(name);

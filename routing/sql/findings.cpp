@@ -91,6 +91,7 @@ void findings::include(const findings& other) {
   if (other.may_change_schema) changes_schema(other.primary_reason);
   may_commit = may_commit || other.may_commit;
   runs_unseen_code = runs_unseen_code || other.runs_unseen_code;
+  reads_unheld = reads_unheld || other.reads_unheld;
   sql::include(effects, other.effects);
   for (const std::string& name : other.setting_names) names_setting(name);
   sql::include(reads, other.reads);
@@ -105,8 +106,9 @@ void conclude(findings found, statement_facts& facts) {
   facts.effects = found.effects;
   facts.effects.writes_during_commit = found.effects.writes_during_commit && facts.may_write;
   facts.setting_names = std::move(found.setting_names);
-  facts.sets = std::make_shared<set_templates>(set_templates{
-      template_of(std::move(found.reads)), template_of(std::move(found.writes)), found.replay});
+  facts.sets = std::make_shared<set_templates>(
+      set_templates{template_of(std::move(found.reads)), template_of(std::move(found.writes)),
+                    found.replay, found.reads_unheld, std::move(found.settings)});
 }
 
 }  // namespace hihooi::routing::sql

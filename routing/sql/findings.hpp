@@ -50,8 +50,10 @@ struct findings {
   bool may_change_schema = false;
   bool may_commit = false;  ///< If CALL or DO runs it outside a transaction block.
   bool runs_unseen_code = false;
+  bool reads_unheld = false;
   session_effects effects;
   std::vector<std::string> setting_names;
+  std::vector<setting_template> settings;  ///< Only of a client's own text.
   found_set reads;
   found_set writes;
   replay_traits replay;

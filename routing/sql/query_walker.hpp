@@ -46,8 +46,8 @@ class query_walker {
   void column_reference(node fields);
   void field_selection(std::string_view name);
   void function_call(node call);
-  bool reach_functions(name_reference name, std::size_t arguments, node first_argument);
-  void setting_call(function_behavior behavior, node name_argument);
+  bool reach_functions(name_reference name, std::size_t arguments, node values);
+  void setting_call(function_behavior behavior, node values);
   void reach_operator(std::string_view name);
   void type_name(node type);
   void value_function(std::string_view which);

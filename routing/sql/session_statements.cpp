@@ -123,8 +123,11 @@ void discard(node statement, session_effects& effects, statement_facts& facts) {
 
 void note_default_bound(const walk_context& context, node statement, statement_facts& facts) {
   const node change = statement["setstmt"];
-  if (!change || lower_case(change["name"].text()) != "hihooi.max_staleness") return;
-  facts.assignments.push_back(assignment_of(context, change));
+  if (!change) return;
+  setting_assignment assignment = assignment_of(context, change);
+  if (is_one_of(assignment.name, {"hihooi.max_staleness", "hihooi.min_tsid"})) {
+    facts.assignments.push_back(std::move(assignment));
+  }
 }
 
 bool walk_session_statement(const walk_context& context, node statement, statement_facts& facts) {

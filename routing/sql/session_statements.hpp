@@ -9,8 +9,8 @@ namespace hihooi::routing::sql {
 /// settings, notifications, and those that use or drop what the connection holds. False for others.
 bool walk_session_statement(const walk_context& context, node statement, statement_facts& facts);
 
-/// Notes a staleness bound that ALTER ROLE or ALTER DATABASE makes a default, so that it is
-/// checked.
+/// Notes a staleness bound or a least TSID that ALTER ROLE or ALTER DATABASE makes a default, so
+/// that it is checked.
 void note_default_bound(const walk_context& context, node statement, statement_facts& facts);
 
 }  // namespace hihooi::routing::sql

@@ -77,3 +77,21 @@ std::vector<described_access> describe(const set_template& set,
 }
 
 }  // namespace hihooi::routing::sql
+
+namespace hihooi::routing {
+
+std::vector<setting_assignment> assigned_by_calls(const analyzed_statement& statement,
+                                                  std::span<const parameter> parameters) {
+  std::vector<setting_assignment> assigned;
+  for (const auto& [name, source] : statement.facts->sets->settings) {
+    const bool is_literal = source.from == sql::value_source::origin::literal;
+    if (source.index >= (is_literal ? statement.literals.size() : parameters.size())) continue;
+    // Only a text can be passed there, whose binary form is the same.
+    const std::optional<std::string_view> value =
+        is_literal ? statement.literals[source.index] : parameters[source.index].value;
+    if (value) assigned.push_back({name, std::string{*value}});
+  }
+  return assigned;
+}
+
+}  // namespace hihooi::routing

@@ -56,6 +56,12 @@ struct set_template {
   std::vector<scan_template> scans;  ///< In a read set, all of the above again.
 };
 
+/// A call of set_config that gives a `hihooi.*` setting a literal or a parameter.
+struct setting_template {
+  std::string name;
+  value_source value;
+};
+
 /// The key columns' values as capture spells them, row after row. Empty if any is uncertain.
 std::vector<std::string> key_values(const keyed_access& access,
                                     std::span<const std::string> literals,
@@ -74,6 +80,13 @@ struct set_templates {
   sql::set_template reads;
   sql::set_template writes;
   sql::replay_traits replay;
+  /// It reads a relation of the application's that no replica holds, and so no set names.
+  bool reads_unheld = false;
+  std::vector<sql::setting_template> settings;
 };
+
+/// What the statement's calls of set_config assign to `hihooi.*` settings, where that shows.
+std::vector<setting_assignment> assigned_by_calls(const analyzed_statement& statement,
+                                                  std::span<const parameter> parameters);
 
 }  // namespace hihooi::routing

@@ -6,6 +6,8 @@
 #include <limits>
 #include <unordered_set>
 
+#include "routing/internal_relations.hpp"
+
 namespace hihooi::routing::sql {
 namespace {
 
@@ -76,6 +78,7 @@ void add_read(const catalog_index& index, const family& members, named_cells cel
   for (const relation_info* member : members) {
     if (!member->primary_only.empty()) {
       found.needs_primary(fmt::format("reads {} ({})", member->name, member->primary_only));
+      found.reads_unheld = found.reads_unheld || !is_internal(*member);
       if (member->name == "pg_prepared_statements") found.effects.uses_prepared_statements = true;
     } else if (member->kind == relation_kind::table) {
       record(*member, cells, found.reads);

@@ -33,9 +33,9 @@ def bounds(lab: Lab) -> None:
     fronts = {(mode, bound): Front(f"{mode}, {bound:g} s", stand, stand.settings,
                                    f"-c hihooi.max_staleness={bound}s", options_beside="")
               for bound in BOUNDS_SECONDS for mode, stand in stands.items()}
-    # One long turn in place of the plan's rounds, so that it outlasts the longest bound.
+    # One long turn in place of the plan's rounds, so that it lasts as long as the longest bound.
     pace = lab.plan.pace
-    turn = Pace(1, pace.seconds * (pace.rounds + 1.5), pace.warm_up_seconds)
+    turn = Pace(1, pace.seconds * (pace.rounds + 1), pace.warm_up_seconds)
     comparison = compare(list(fronts.values()), WORKLOAD, turn)
     lab.findings.comparisons.append(comparison)
     lab.findings.notes.append(f"Sums of 100 rows, beside {WRITES_A_SECOND} updates a second of "

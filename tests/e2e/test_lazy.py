@@ -1,5 +1,9 @@
 """Lazy replicas, and staleness bounds on every engine."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
 import psycopg
 import pytest
 
@@ -131,3 +135,49 @@ def test_one_that_is_added_online_stays_lazy_and_can_be_promoted(rig):
     assert [write(cluster, 1)] > applied(cluster)
     cluster.cli("promote", "late")
     assert rows(added.url, "SELECT n FROM item WHERE id = 1") == [(1,)]
+
+
+def test_a_failover_keeps_the_backlog_and_no_connection_goes_back(rig):
+    cluster = make_tables(rig.cluster(
+        replica_keys=LAZY, extra=ONLY_ON_DEMAND + '[failover]\nautomatic = true\nafter = "1s"\n'))
+    with bounded(cluster) as db:
+        db.execute("UPDATE item SET n = 1 WHERE id = 1")
+        last = write(cluster, 2)
+        assert max(applied(cluster)) < last - 1
+        cluster.primary.kill()
+        wait_for("a new primary", lambda: cluster.status()["primary"]["name"] != "original")
+        assert read(db, 1)[0] == 1
+        wait_for("the other replica", lambda: read(db, 2) == (1, True))
+
+
+def test_verify_and_a_checkpoint_work_under_writes(lazy):
+    reload_with(lazy, "lazy_backlog = 50", "lazy_backlog = 1000000")
+    done = threading.Event()
+
+    def count_up():
+        with connect(lazy.url) as db:
+            while not done.wait(0.002):
+                db.execute("UPDATE item SET n = n + 1 WHERE id = 1")
+
+    with ThreadPoolExecutor(1) as pool:
+        writer = pool.submit(count_up)
+        try:
+            for command in ("verify", "checkpoint", "wait"):
+                wait_for("a backlog", lambda: lazy.status()["replicas"][0]["lag"] > 0)
+                lazy.cli(command)
+        finally:
+            done.set()
+        writer.result()
+
+
+def test_a_replica_of_another_engine_is_refreshed_too(rig):
+    replica = SimpleNamespace(url=f"sqlite://{rig.folder('mixed') / 'copy.db'}")
+    cluster = make_tables(rig.configure(rig.postgres(), [replica], replica_keys=LAZY,
+                                        extra=ONLY_ON_DEMAND).start())
+    with connect(cluster.url) as db, bounded(cluster) as stale:
+        for reader in (db, stale):
+            wait_for("a lookup", lambda: read(reader, 1) == (0, True))
+        first, _ = write(cluster, 1), write(cluster, 2)
+        assert read(stale, 1) == (0, True)
+        assert read(db, 1) == (1, True)
+        assert applied(cluster) == [first]

@@ -1,5 +1,7 @@
 """hihooi.max_staleness, hihooi.tsid and hihooi.min_tsid."""
 
+import re
+import subprocess
 import threading
 import time
 from collections import Counter
@@ -9,15 +11,22 @@ import psycopg
 import pytest
 
 from nodes import configure
-from rig import PASSWORD, connect, rows, url, wait_for
+from rig import PASSWORD, PG_BIN, connect, rows, url, wait_for
 from staleness import bounded, clear, let_age, make_tables, read, show, write
 
 SNAPSHOT = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
 ONLY_ON_PRIMARY = "SELECT n FROM item WHERE id = %s AND version() <> ''"
+MOVE = "UPDATE item SET n = 1 WHERE id IN (1, 2); UPDATE unheld SET n = n + 1"
+# Each shows what MOVE did.
+ON_PRIMARY = [ONLY_ON_PRIMARY % 2, "SELECT n FROM unheld",
+              "DECLARE c CURSOR WITH HOLD FOR SELECT n FROM item",
+              "PREPARE p AS SELECT n FROM item; EXECUTE p",
+              "SELECT query_to_xml('SELECT n FROM item', true, true, '')"]
 
 
 @pytest.fixture(scope="module")
 def with_tables(cluster):
+    rows(cluster.url, "CREATE UNLOGGED TABLE unheld AS SELECT 0 AS n")
     return make_tables(cluster)
 
 
@@ -49,6 +58,7 @@ def test_the_bound_is_for_the_rows_and_columns_read(paused):
         assert read(db, 1) == (0, True)
         assert read(db, 2) == (0, True)
         assert read(db, 3) == (1, False)
+    with bounded(paused, "3s") as db:
         assert read(db, 2, column="tag") == (1, False)
 
 
@@ -72,16 +82,47 @@ def test_a_transaction_and_a_role_can_set_the_bound(with_tables):
             assert read(db, 1) == (1, False)
 
 
-def test_a_connection_sees_its_own_writes_and_never_goes_back(paused):
+def test_a_connection_sees_its_own_writes(paused):
     with bounded(paused) as db:
         db.execute("UPDATE item SET n = 1 WHERE id = 1")
         assert read(db, 2) == (0, True)
         assert read(db, 1) == (1, False)
-    write(paused, 2)
+
+
+@pytest.mark.parametrize("statement", ON_PRIMARY)
+def test_a_connection_does_not_go_back_behind_what_the_primary_showed(paused, statement):
+    rows(paused.url, MOVE)
     with bounded(paused) as db:
         assert read(db, 2) == (0, True)
-        assert db.execute(ONLY_ON_PRIMARY, (2,)).fetchone() == (1,)
+        db.execute("SET application_name = 'reads no table'")
+        assert read(db, 2) == (0, True)
+        db.execute(statement)
         assert read(db, 2) == (1, False)
+
+
+def test_a_prepared_statement_follows_the_bound_of_the_moment(paused):
+    def run():
+        return db.execute("SELECT n FROM item WHERE id = %s", (1,), prepare=True).fetchone()[0]
+
+    with bounded(paused) as db:
+        assert run() == 0
+        write(paused, 1)
+        assert run() == 0
+        with db.transaction():
+            db.execute("SET LOCAL hihooi.max_staleness = 0")
+            assert run() == 1
+        assert run() == 1
+
+
+def test_clients_that_share_one_backend_keep_their_own_bounds(rig):
+    cluster = make_tables(rig.cluster(1, listen="threads = 1", extra="[pool]\nsize = 1\n"))
+    with cluster.paused(), connect(cluster.url) as lax, connect(cluster.url) as strict:
+        lax.execute("SET hihooi.max_staleness = '1h'")
+        for key in (1, 2):
+            write(cluster, key)
+            assert read(lax, key) == (0, True)
+            assert read(strict, key) == (1, False)
+            assert [show(db, "max_staleness") for db in (lax, strict)] == ["1h", "0"]
 
 
 def test_a_connection_does_not_move_to_a_replica_that_is_behind(paused):
@@ -133,6 +174,10 @@ def test_the_tsid_is_refused_where_it_would_miss_a_write(with_tables):
             show(db, "tsid")
         with pytest.raises(psycopg.errors.FeatureNotSupported):
             db.execute("UPDATE item SET n = 1 WHERE id = 1; COMMIT; SHOW hihooi.tsid")
+        with pytest.raises(psycopg.errors.InFailedSqlTransaction), db.transaction():
+            with pytest.raises(psycopg.errors.DivisionByZero):
+                db.execute("SELECT 1 / 0")
+            db.execute("ROLLBACK; SHOW hihooi.tsid")
         with pytest.raises(psycopg.errors.CantChangeRuntimeParam):
             db.execute("SET hihooi.tsid = 1")
 
@@ -152,12 +197,56 @@ def test_a_value_is_judged_as_postgresql_judges_a_duration(with_tables, value):
 
 
 def test_a_bad_value_is_refused_wherever_it_is_given(with_tables):
-    for statement in ("SET hihooi.min_tsid = 'x'", "SET hihooi.min_tsid = -1",
-                      "ALTER ROLE postgres SET hihooi.max_staleness = 'soon'"):
-        with pytest.raises(psycopg.errors.InvalidParameterValue):
-            rows(with_tables.url, statement)
+    call = "SELECT set_config('hihooi.max_staleness', %s, false)"
+    with connect(with_tables.url) as db:
+        db.execute(call % "'5s'")
+        for statement in (("SET hihooi.min_tsid = 'x'",), ("SET hihooi.min_tsid = -1",),
+                          ("ALTER ROLE postgres SET hihooi.max_staleness = 'soon'",),
+                          ("ALTER DATABASE app SET hihooi.min_tsid = 'x'",),
+                          (call % "'soon'",), (call, ("soon",)),
+                          (call.replace("%s", "%b"), ("-1",))):
+            with pytest.raises(psycopg.errors.InvalidParameterValue):
+                db.execute(*statement)
+        assert show(db, "max_staleness") == "5s"
+        db.execute(call, ("7s",))
+        assert show(db, "max_staleness") == "7s"
+        db.execute(call, (None,))
+        assert show(db, "max_staleness") == "0"
     with pytest.raises(psycopg.OperationalError, match="invalid value for parameter"):
         bounded(with_tables, "soon")
+
+
+def test_a_bad_value_that_is_set_unseen_gives_a_warning_and_no_stale_read(with_tables):
+    rows(with_tables.url, f"CREATE ROLE careless LOGIN SUPERUSER PASSWORD '{PASSWORD}'")
+    rows(with_tables.url,
+         "DO $$ BEGIN ALTER ROLE careless SET hihooi.max_staleness = 'soon'; END $$")
+    warning = 'invalid value for parameter "hihooi.max_staleness": "soon"'
+    with clear(with_tables).paused():
+        write(with_tables, 1)
+        login = url(with_tables.front.port, user="careless")
+        done = subprocess.run([PG_BIN / "psql", "-XAtc", "SELECT n FROM item WHERE id = 1", login],
+                              capture_output=True, text=True, timeout=60)
+        assert done.stdout == "1\n" and f"WARNING:  {warning}" in done.stderr
+        with bounded(with_tables) as db:
+            notices = []
+            db.add_notice_handler(lambda notice: notices.append(notice.message_primary))
+            db.execute("SELECT set_config('hihooi.max_staleness', 'so' || 'on', false)")
+            db.execute("SET application_name = 'read back again'")
+            assert read(db, 1) == (1, False)
+            assert notices == [warning]
+
+
+@pytest.mark.parametrize("statement", ON_PRIMARY + ["COPY item TO STDOUT"])
+def test_the_primary_refuses_a_stale_snapshot_what_has_changed(paused, statement):
+    rows(paused.url, MOVE)
+    with bounded(paused) as db:
+        db.execute(SNAPSHOT)
+        assert read(db, 1) == (0, True)
+        db.execute("SAVEPOINT before")
+        for query in (f"{statement}; SELECT version()", f"ROLLBACK TO before; {statement}"):
+            with pytest.raises(psycopg.errors.SerializationFailure):
+                db.execute(query)
+        db.execute("ROLLBACK")
 
 
 def test_a_stale_snapshot_never_mixes_two_states(paused):
@@ -197,6 +286,7 @@ def test_explain_and_status_tell_of_the_bound_and_the_age(paused):
     let_age(0.3)
     for replica in paused.status()["replicas"]:
         assert 300 <= replica["age_ms"] <= 1000 * (time.monotonic() - start) + 1
+    assert re.search(r"lag +age .*\nr1 +paused +\d+ +1 +[\d.]+m?s ", paused.cli("status").stdout)
     query = "SELECT n FROM item WHERE id = 1"
     explained = paused.json("explain", query, "--max-staleness", "1h")
     assert explained["runs_on"] in ("r1", "r2") and "max_staleness" in explained["reason"]

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "actors/session/error_response.hpp"
+#include "actors/session/state/freshness_settings.hpp"
 #include "routing/sql/set_templates.hpp"
 
 namespace hihooi::actors {
@@ -19,6 +20,21 @@ bool shows_tsid(const routing::statement_facts& facts) {
 bool may_read_other_snapshot(const client& reader, const routing::statement_facts& facts) {
   const auto& twins = reader.transaction.twins();
   return twins && !twins->are_equal && twins->truth != true_snapshot::primary && !facts.is_utility;
+}
+
+std::optional<wire::report> objection_to_calls(const statement& query,
+                                               std::span<const routing::parameter> parameters) {
+  for (const auto& [name, value] : routing::assigned_by_calls(query.analysis, parameters)) {
+    if (auto error = check_freshness_setting(name, value.value_or(""))) return error;
+  }
+  return std::nullopt;
+}
+
+/// The log does not tell when a relation that replicas lack has changed: any commit may have.
+routing::access_set reads_of(const statement& query,
+                             std::span<const routing::parameter> parameters) {
+  return query.facts().sets->reads_unheld ? routing::everything()
+                                          : routing::read_set(query.analysis, parameters);
 }
 
 task<std::optional<wire::report>> keep_to_one_snapshot(client& reader, routing::access_set reads) {
@@ -64,43 +80,59 @@ std::optional<wire::report> objection_to_tsid(const client& asker,
                         "A transaction gets its TSID when it commits.",
                         "Read it after the commit."};
   }
+  if (asker.transaction.is_failed()) {
+    return wire::report{"25P02",
+                        "hihooi.tsid cannot be read in a transaction that has failed",
+                        {},
+                        "Send ROLLBACK as a query of its own."};
+  }
   if (!may_show_commits(facts)) return std::nullopt;
   return wire::report{"0A000", "hihooi.tsid cannot be read in a query that uses tables",
                       "Its value would be from before the query.",
                       "Send SHOW hihooi.tsid as a query of its own."};
 }
 
+task<std::optional<wire::report>> find_tsid(client& asker, const routing::statement_facts& facts) {
+  std::optional<wire::report> error = objection_to_tsid(asker, facts);
+  if (error) co_return error;
+  const std::optional<tsid> current = co_await current_tsid(asker);
+  if (!current) {
+    const wire::report late{"55000", "hihooi.tsid is not known yet",
+                            "Capture has not read all that this connection may have seen.",
+                            "Try again, or run: hihooi status"};
+    error = asker.cancel_requested ? cancellation() : late;
+    co_return error;
+  }
+  asker.current_tsid = *current;
+  co_return std::nullopt;
+}
+
 }  // namespace
 
 bool may_show_commits(const routing::statement_facts& facts) {
-  if (facts.may_write || !facts.sets) return true;
+  if (facts.may_write || facts.sets->reads_unheld) return true;
   const routing::sql::set_template& reads = facts.sets->reads;
   return !routing::is_empty(reads.fixed) || !reads.keyed.empty();
 }
 
 bool needs_freshness_check(const client& owner, const routing::statement_facts& facts) {
-  return !owner.transaction.is_failed() &&
-         (shows_tsid(facts) || may_read_other_snapshot(owner, facts));
+  // In a failed transaction, only a statement that follows a rollback can run.
+  if (owner.transaction.is_failed() && facts.statement_count == 1) return false;
+  return !facts.sets->settings.empty() || shows_tsid(facts) ||
+         may_read_other_snapshot(owner, facts);
 }
 
 task<std::optional<wire::report>> check_freshness(client& owner, const statement& query,
                                                   std::span<const routing::parameter> parameters) {
   const std::shared_ptr<const routing::statement_facts> facts = query.analysis.facts;
-  if (!shows_tsid(*facts)) {
-    co_return co_await keep_to_one_snapshot(owner, routing::read_set(query.analysis, parameters));
-  }
-  std::optional<wire::report> error = objection_to_tsid(owner, *facts);
+  std::optional<wire::report> error = objection_to_calls(query, parameters);
   if (error) co_return error;
-  const std::optional<tsid> current = co_await current_tsid(owner);
-  if (!current) {
-    const wire::report late{"55000", "hihooi.tsid is not known yet",
-                            "Capture has not read all that this connection may have seen.",
-                            "Try again, or run: hihooi status"};
-    error = owner.cancel_requested ? cancellation() : late;
-    co_return error;
+  if (shows_tsid(*facts)) {
+    error = co_await find_tsid(owner, *facts);
+  } else if (may_read_other_snapshot(owner, *facts)) {
+    error = co_await keep_to_one_snapshot(owner, reads_of(query, parameters));
   }
-  owner.current_tsid = *current;
-  co_return std::nullopt;
+  co_return error;
 }
 
 }  // namespace hihooi::actors

@@ -3,8 +3,27 @@
 #include "actors/session/backend/trial_login.hpp"
 #include "actors/session/connection_ended.hpp"
 #include "actors/session/error_response.hpp"
+#include "actors/session/state/freshness_settings.hpp"
+#include "engines/wire/passwords.hpp"
 
 namespace hihooi::actors {
+namespace {
+
+/// Warns once of each bad value, before the client's settings take `rows` in.
+void warn_of_bad_values(client& user, const engines::setting_values& rows) {
+  for (const std::string& name :
+       {std::string{max_staleness_setting}, std::string{min_tsid_setting}}) {
+    const auto row = rows.find(name);
+    if (row == rows.end()) continue;
+    const std::string value = wire::from_hex(row->second);
+    const std::optional<wire::report> warning = warning_about(name, value);
+    if (warning && value != user.settings.value_of(name)) {
+      wire::write_report(user.output.buffer(), *warning);
+    }
+  }
+}
+
+}  // namespace
 
 primary_link::~primary_link() {
   unpark();
@@ -136,6 +155,7 @@ task<std::string> primary_link::refresh_settings() {
   relay::notes answer = co_await ask(server().access().probe(settings.names(), thorough));
   if (!answer.error.empty()) co_return std::move(answer.error);
   const std::uint64_t parsing_before = settings.parsing_id();
+  warn_of_bad_values(client_, answer.rows);
   settings.learn(std::move(answer.rows), relay_->status() != 'I');
   may_parse_otherwise_ = may_parse_otherwise_ || parsing_before != settings.parsing_id();
   backend_->is_private = backend_->is_private || settings.has_temporary_objects();

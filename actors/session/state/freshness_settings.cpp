@@ -70,4 +70,20 @@ parsed parse_freshness_setting(std::string_view name, std::string_view text) {
   return name == max_staleness_setting ? parse_milliseconds(name, text) : parse_tsid(name, text);
 }
 
+std::optional<wire::report> check_freshness_setting(std::string_view name, std::string_view text) {
+  if (!is_freshness_setting(name)) return std::nullopt;
+  const parsed value = parse_freshness_setting(name, text);
+  const auto* error = std::get_if<wire::report>(&value);
+  return error != nullptr ? std::optional{*error} : std::nullopt;
+}
+
+std::optional<wire::report> warning_about(std::string_view name, std::string_view text) {
+  std::optional<wire::report> warning = check_freshness_setting(name, text);
+  if (!warning || text.empty()) return std::nullopt;
+  warning->severity = "WARNING";
+  warning->detail = name == max_staleness_setting ? "It counts as 0."
+                                                  : "Reads run on the primary until it is changed.";
+  return warning;
+}
+
 }  // namespace hihooi::actors

@@ -77,11 +77,7 @@ std::optional<wire::report> check_own_setting(std::string_view name,
   if (is_read_only(name)) {
     return wire::report{"55P02", fmt::format("parameter \"{}\" cannot be changed", name)};
   }
-  if (is_freshness_setting(name)) {
-    const auto parsed = parse_freshness_setting(name, value.value_or("0"));
-    const auto* error = std::get_if<wire::report>(&parsed);
-    return error != nullptr ? std::optional{*error} : std::nullopt;
-  }
+  if (is_freshness_setting(name)) return check_freshness_setting(name, value.value_or("0"));
   const own_setting* setting = find_own(name);
   if (setting == nullptr) {
     return wire::report{"42704", fmt::format("unrecognized configuration parameter \"{}\"", name)};
