@@ -13,7 +13,7 @@ namespace hihooi::actors {
 namespace {
 
 /// Raise it with every change to a message that crosses the network.
-constexpr std::string_view protocol = "3";
+constexpr std::string_view protocol = "4";
 constexpr std::string_view version = HIHOOI_VERSION;
 
 }  // namespace
