@@ -18,12 +18,6 @@ constexpr int bar_width = 20;
 constexpr auto frame_time = 250ms;
 constexpr auto line_time = 2s;
 
-bool can_redraw() {
-  const char* terminal = std::getenv("TERM");
-  return isatty(STDERR_FILENO) != 0 &&
-         (terminal == nullptr || std::string_view{terminal} != "dumb");
-}
-
 /// A step may hold a table's name, which must not steer the terminal.
 std::string printable(std::string text) {
   std::ranges::replace_if(text, [](unsigned char byte) { return std::iscntrl(byte) != 0; }, ' ');
@@ -43,13 +37,18 @@ std::string bar_text(std::optional<double> share_done, std::chrono::nanoseconds 
 
 }  // namespace
 
+bool can_redraw(int descriptor) {
+  const char* terminal = std::getenv("TERM");
+  return isatty(descriptor) != 0 && (terminal == nullptr || std::string_view{terminal} != "dumb");
+}
+
 std::optional<double> share_of(std::uint64_t done, std::uint64_t total) {
   if (total == 0) return std::nullopt;
   return std::min(0.99, static_cast<double>(done) / static_cast<double>(total));
 }
 
 progress::progress(bool is_wanted, std::string step, std::function<work_state()> look)
-    : is_terminal_(can_redraw()), look_(std::move(look)), state_{std::move(step)} {
+    : is_terminal_(can_redraw(STDERR_FILENO)), look_(std::move(look)), state_{std::move(step)} {
   if (is_wanted) thread_ = std::jthread{[this](const std::stop_token& stop) { run(stop); }};
 }
 

@@ -14,6 +14,9 @@ struct work_state {
   std::optional<double> share_done;  ///< From 0 to 1, if it is known.
 };
 
+/// Whether the descriptor is a terminal that can move its cursor.
+bool can_redraw(int descriptor);
+
 /// Nothing if the total is 0. A total is an estimate, so the share stays below 1.
 std::optional<double> share_of(std::uint64_t done, std::uint64_t total);
 

@@ -7,7 +7,7 @@
 #include "cmd/output.hpp"
 #include "cmd/progress.hpp"
 #include "cmd/replica_text.hpp"
-#include "config/libpq_defaults.hpp"
+#include "config/engine_traits.hpp"
 #include "config/table_choice.hpp"
 #include "config/variables.hpp"
 
@@ -41,7 +41,7 @@ exit_code change_replica(const invocation& call, const std::string& change) {
 std::string self_contained(const std::string& text) {
   config::database_url url = config::parse_database_url(config::expand_url_variables(text));
   config::anchor_paths(url, std::filesystem::current_path());
-  config::complete_like_libpq(url);
+  config::complete(url);
   return config::with_password(url);
 }
 

@@ -142,7 +142,7 @@ void script::skip_space() {
       at_ = data_end_;
     } else if (std::isspace(static_cast<unsigned char>(rest.front())) != 0) {
       ++at_;
-    } else if (rest.starts_with("--")) {
+    } else if (rest.starts_with("--") || (hash_begins_comment_ && rest.starts_with('#'))) {
       skip_past("\n");
     } else if (rest.starts_with("/*") && !is_code_comment(rest) &&
                block_comment_length(rest) != npos) {

@@ -18,7 +18,9 @@ struct script_statement {
 class script {
  public:
   /// The text must outlive the script and its statements.
-  explicit script(std::string_view text) : text_(text) {}
+  /// A `#` between statements always begins a comment.
+  explicit script(std::string_view text, bool hash_begins_comment = false)
+      : text_(text), hash_begins_comment_(hash_begins_comment) {}
 
   /// `standard_strings` is the connection's `standard_conforming_strings` at this point.
   std::optional<script_statement> next(bool standard_strings = true);
@@ -40,6 +42,7 @@ class script {
   std::size_t line_at(std::size_t offset);
 
   std::string_view text_;
+  bool hash_begins_comment_;
   std::string_view terminator_;  ///< Empty for the semicolon.
   std::size_t at_ = 0;
   std::size_t counted_to_ = 0;

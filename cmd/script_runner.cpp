@@ -57,7 +57,7 @@ class runner {
          bool shows_progress)
       : connection_(connection),
         source_(source),
-        script_(source.text),
+        script_(source.text, source.hash_begins_comment),
         printer_(printer),
         progress_(shows_progress, source.name) {
     PQsetNoticeProcessor(connection_, show_notice, &progress_);

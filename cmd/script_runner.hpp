@@ -13,6 +13,7 @@ struct script_source {
   std::string name;  ///< For messages.
   std::string text;
   bool copies_from_input = false;  ///< COPY data that the text lacks is on standard input.
+  bool hash_begins_comment = false;
 };
 
 /// Runs each statement by itself, as psql does, and stops at the first that fails. Everything, that

@@ -6,7 +6,7 @@
 #include "cmd/admin_client.hpp"
 #include "cmd/command.hpp"
 #include "cmd/script_runner.hpp"
-#include "config/libpq_defaults.hpp"
+#include "config/engine_traits.hpp"
 #include "config/text_file.hpp"
 #include "config/values.hpp"
 
@@ -27,6 +27,11 @@ script_source source_of(const invocation& call) {
   }
   const std::string name = "standard input";
   return {name, config::decode_text(config::read_bytes(STDIN_FILENO, name), name)};
+}
+
+std::string primary_scheme(const config::configuration& loaded) {
+  return loaded.local_databases ? actors::load_state(loaded.values.data_dir).local.engine
+                                : loaded.values.primary.url.scheme;
 }
 
 /// What is left empty, libpq takes from the environment and ~/.pgpass.
@@ -88,7 +93,8 @@ exit_code run_sql(const invocation& call) {
   const bool has_own_login = call.option("user") && call.option("database");
   const config::configuration loaded = call.load_configuration(
       has_own_login ? config::database_urls::optional : config::database_urls::needed);
-  const script_source source = source_of(call);
+  script_source source = source_of(call);
+  source.hash_begins_comment = config::traits_of(primary_scheme(loaded)).hash_begins_comment;
   const connection_pointer connection =
       connect_to(reachable_at(loaded.values.listen.sql), login_of(call, loaded));
   const bool shows_progress = !call.option("command") && format != "json";

@@ -13,6 +13,7 @@
 #include "cmd/server_log.hpp"
 #include "cmd/server_process.hpp"
 #include "cmd/service_manager.hpp"
+#include "config/engine_traits.hpp"
 #include "config/values.hpp"
 #include "config/wording.hpp"
 
@@ -173,6 +174,17 @@ exit_code run_start(const invocation& call) {
   }
 }
 
+option_spec engine_option() {
+  option_spec option{.name = "engine", .value = "NAME"};
+  for (const config::engine_traits& each : config::known_engines()) {
+    option.choices.emplace_back(each.name);
+  }
+  option.help = fmt::format(
+      "With no primary configured, make local databases of this engine: {} (default: {})",
+      fmt::join(option.choices, ", "), option.choices.at(0));
+  return option;
+}
+
 }  // namespace
 
 command start_command() {
@@ -180,13 +192,7 @@ command start_command() {
       .name = "start",
       .summary = "Run in the foreground until SIGTERM or SIGINT",
       .example = "hihooi start --config hihooi.toml",
-      .options = {{"",
-                   "engine",
-                   "NAME",
-                   "With no primary configured, make local databases of this engine: sqlite "
-                   "(default), postgresql, mariadb or firebird",
-                   false,
-                   {"sqlite", "postgresql", "mariadb", "firebird"}},
+      .options = {engine_option(),
                   {"",
                    "role",
                    "ROLES",

@@ -10,6 +10,7 @@
 #include "cmd/admin_client.hpp"
 #include "cmd/command.hpp"
 #include "cmd/output.hpp"
+#include "cmd/progress.hpp"
 #include "cmd/status_text.hpp"
 #include "config/wording.hpp"
 
@@ -101,9 +102,7 @@ bool deliver_and_rest(steady_clock::time_point until) {
 exit_code watch(const invocation& call) {
   const milliseconds interval = interval_of(call);
   const config::settings settings = call.load_configuration().values;
-  const char* terminal = std::getenv("TERM");
-  const bool redraws =
-      isatty(STDOUT_FILENO) == 1 && (terminal == nullptr || std::string_view{terminal} != "dumb");
+  const bool redraws = can_redraw(STDOUT_FILENO);
   prepare_to_watch();
   while (true) {
     const steady_clock::time_point began = steady_clock::now();

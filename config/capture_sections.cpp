@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "config/capture.hpp"
+#include "config/engine_traits.hpp"
 #include "config/wording.hpp"
 
 namespace hihooi::config {
@@ -53,12 +54,12 @@ void read_unrepeatable(const section& from, database_url& primary) {
 }
 
 /// A URL whose variables are not needed has no scheme.
-bool is_another_engine(const database_url& url) {
-  return !url.scheme.empty() && url.scheme != "postgresql";
+bool cannot_capture_statements(const database_url& url) {
+  return !url.scheme.empty() && !traits_of(url.scheme).can_capture_statements;
 }
 
 void check_cluster(const section& primary, const settings& all) {
-  if (is_another_engine(all.primary.url)) {
+  if (cannot_capture_statements(all.primary.url)) {
     throw primary.mistake("capture", "statement capture needs a PostgreSQL primary",
                           fmt::format("The primary is {}.", all.primary.url.scheme), use_rows);
   }
@@ -79,7 +80,7 @@ void read_capture(const section& root, const section& primary, settings& all) {
 
 void check_replica_of_statements(const section& from, const replica_settings& replica,
                                  const primary_settings& primary) {
-  if (!captures_statements(primary.url) || !is_another_engine(replica.url)) return;
+  if (!captures_statements(primary.url) || !cannot_capture_statements(replica.url)) return;
   throw from.mistake("url", "statement capture needs PostgreSQL replicas",
                      fmt::format("Replica {} is {}, which cannot run PostgreSQL's statements.",
                                  quote(replica.name), replica.url.scheme),

@@ -3,11 +3,12 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <array>
 #include <cctype>
 #include <charconv>
 
+#include "config/engine_traits.hpp"
 #include "config/failure.hpp"
+#include "config/letter_case.hpp"
 #include "config/values.hpp"
 
 namespace hihooi::config {
@@ -18,22 +19,6 @@ constexpr const char* encoding_hint =
     "In a user name or password, write @ as %40, / as %2F, ? as %3F and % as %25.";
 constexpr const char* form_hint =
     "Write it as postgresql://USER:PASSWORD@HOST:PORT/DATABASE or sqlite:///PATH.";
-
-/// What the URLs of a scheme can name.
-struct url_form {
-  std::string_view scheme;
-  std::uint16_t usual_port = 0;  ///< 0 if it has no server.
-  bool has_files = false;        ///< With a server too, a URL with no host names a file.
-
-  bool has_servers() const { return usual_port != 0; }
-};
-
-url_form form_of(const database_url& url) {
-  constexpr std::array<url_form, 3> forms{
-      {{"sqlite", 0, true}, {"mysql", 3306}, {"firebird", 3050, true}}};
-  const auto found = std::ranges::find(forms, url.scheme, &url_form::scheme);
-  return found == forms.end() ? url_form{url.scheme, 5432} : *found;
-}
 
 /// No part of the text is quoted: in a URL that does not parse, any part may be the password.
 usage_failure invalid(std::string why, std::string hint) {
@@ -69,13 +54,12 @@ std::string_view take_until(std::string_view& text, char separator) {
 
 std::string take_scheme(std::string_view& text) {
   const bool has_colon = text.find(':') != npos;
-  std::string scheme{take_until(text, ':')};
+  const std::string scheme{take_until(text, ':')};
   const auto is_plain = [](unsigned char letter) { return std::isalnum(letter) != 0; };
   if (!has_colon || scheme.empty() || !std::ranges::all_of(scheme, is_plain)) {
     throw invalid("It does not begin with a scheme.", form_hint);
   }
-  for (char& letter : scheme) letter = static_cast<char>(std::tolower(letter));
-  return engine_named(scheme);
+  return engine_named(lower_case(scheme));
 }
 
 std::uint16_t port_from(std::string_view text) {
@@ -129,13 +113,13 @@ void read_query(std::string_view query, database_url& url) {
 }  // namespace
 
 std::string engine_named(std::string_view name) {
-  if (name == "postgres") return "postgresql";
-  return std::string{name == "mariadb" ? "mysql" : name};
+  const std::string_view known = traits_of(name).scheme;
+  return std::string{known.empty() ? name : known};
 }
 
 bool names_a_file(const database_url& url) {
-  const url_form form = form_of(url);
-  return form.has_files && (!form.has_servers() || url.host.empty());
+  const engine_traits& engine = traits_of(url.scheme);
+  return engine.has_files && (engine.usual_port == 0 || url.host.empty());
 }
 
 database_url parse_database_url(std::string_view text) {
@@ -144,8 +128,8 @@ database_url parse_database_url(std::string_view text) {
   const bool has_slashes = text.starts_with("//");
   if (has_slashes) text.remove_prefix(2);
   std::string_view place = take_until(text, '?');
-  const url_form form = form_of(url);
-  if (form.has_files && (!form.has_servers() || !has_slashes || place.starts_with('/'))) {
+  const engine_traits& engine = traits_of(url.scheme);
+  if (engine.has_files && (engine.usual_port == 0 || !has_slashes || place.starts_with('/'))) {
     url.database = percent_decoded(place);
     if (url.database.empty()) throw invalid("It names no file.", form_hint);
   } else {
@@ -170,7 +154,7 @@ std::string place_of(const database_url& url) {
     return unreadable ? url.database : path.native();
   }
   return fmt::format("{}:{}/{}", url.host == "localhost" ? "127.0.0.1" : url.host,
-                     url.port == 0 ? form_of(url).usual_port : url.port,
+                     url.port == 0 ? traits_of(url.scheme).usual_port : url.port,
                      url.database.empty() ? url.user : url.database);
 }
 
@@ -192,7 +176,8 @@ std::string with_password(const database_url& url) {
   if (url.port != 0) query["port"] = std::to_string(url.port);
   // What follows the scheme tells files from servers. The query has the real host.
   const char* opening = names_a_file(url) ? "//" : "///";
-  if (const url_form form = form_of(url); form.has_files && form.has_servers()) {
+  if (const engine_traits& engine = traits_of(url.scheme);
+      engine.has_files && engine.usual_port != 0) {
     opening = names_a_file(url) ? "" : "//host/";
   }
   std::string text = fmt::format("{}:{}{}", url.scheme, opening, percent_encoded(url.database));
@@ -207,8 +192,9 @@ std::string with_password(const database_url& url) {
 void anchor_paths(database_url& url, const std::filesystem::path& folder) {
   const auto anchor = [&](std::string& path) { path = (folder / path).lexically_normal(); };
   if (names_a_file(url)) anchor(url.database);
-  for (const char* option : {"sslrootcert", "sslcert", "sslkey", "sslcrl", "passfile"}) {
-    if (url.options.contains(option)) anchor(url.options[option]);
+  for (const std::string_view option : traits_of(url.scheme).path_options) {
+    const auto found = url.options.find(std::string{option});
+    if (found != url.options.end()) anchor(found->second);
   }
 }
 

@@ -21,7 +21,7 @@ struct database_url {
   bool operator==(const database_url&) const = default;
 };
 
-/// The one name of an engine that has several: `postgres` is `postgresql`, `mariadb` is `mysql`.
+/// The one scheme of an engine that has two spellings.
 std::string engine_named(std::string_view name);
 
 /// Throws usage_failure, without quoting the password.

@@ -2,64 +2,17 @@
 
 #include <algorithm>
 #include <array>
-#include <cctype>
+
+#include "config/engine_traits.hpp"
+#include "config/letter_case.hpp"
 
 namespace hihooi::config {
 namespace {
 
 constexpr std::size_t npos = std::string_view::npos;
 
-/// In lower case. A value begins after `words`, at `opener` if there is one.
-struct lead_in {
-  std::string_view words;
-  std::string_view opener;
-};
-
-constexpr auto lead_ins = std::to_array<lead_in>({
-    // Passwords in SQL.
-    {"password '"},
-    {"password e'"},
-    {"password $"},
-    {"identified by"},
-    {"scram-sha-256$"},
-    // PostgreSQL and its programs.
-    {")=("},
-    {"row contains"},
-    {"invalid ", ": \""},
-    {"malformed ", ": \""},
-    {"out of range", ": \""},
-    {"value \""},
-    {"near \""},
-    {"context:  "},
-    {"statement:  "},
-    {"query:  "},
-    {"command was:"},
-    {"query was:"},
-    // MariaDB.
-    {"duplicate entry '"},
-    {"value: '"},
-    {"string: '"},
-    {"value of '"},
-    {"range in '"},
-    {"near '"},
-    {", record '"},
-    {"partition for value"},
-    {"illegal ", " '"},
-    // Firebird.
-    {"key value is"},
-    {"from string \""},
-    {"token unknown"},
-    // SQLite.
-    {"unrecognized token: "},
-});
-
-std::string lower_case(std::string_view text) {
-  std::string lowered{text};
-  for (char& letter : lowered) {
-    letter = static_cast<char>(std::tolower(static_cast<unsigned char>(letter)));
-  }
-  return lowered;
-}
+constexpr auto password_lead_ins = std::to_array<value_lead_in>(
+    {{"password '"}, {"password e'"}, {"password $"}, {"identified by"}, {"scram-sha-256$"}});
 
 std::size_t end_of(std::string_view text, std::string_view words, std::size_t from) {
   const std::size_t found = text.find(words, from);
@@ -69,9 +22,14 @@ std::size_t end_of(std::string_view text, std::string_view words, std::size_t fr
 void cut_at_first_value(std::string& text) {
   const std::string lowered = lower_case(text);
   std::size_t first = npos;
-  for (const lead_in& each : lead_ins) {
-    first = std::min(first, end_of(lowered, each.opener, end_of(lowered, each.words, 0)));
-  }
+  const auto look_for = [&](std::span<const value_lead_in> lead_ins) {
+    for (const value_lead_in& each : lead_ins) {
+      first = std::min(first, end_of(lowered, each.opener, end_of(lowered, each.words, 0)));
+    }
+  };
+  look_for(password_lead_ins);
+  // A message does not say which engine it is from.
+  for (const engine_traits& engine : known_engines()) look_for(engine.value_lead_ins);
   if (first == npos) return;
   text.resize(text.find_last_not_of(" '\"($", first - 1) + 1);
   text.append(" ").append(withheld);

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "config/libpq_defaults.hpp"
+#include "config/engine_traits.hpp"
 #include "config/values.hpp"
 #include "config/variables.hpp"
 #include "config/wording.hpp"
@@ -183,7 +183,7 @@ std::optional<database_url> section::url(std::string_view key, bool needed) cons
     throw mistake(key, error.what(), error.detail(), error.hint());
   }
   anchor_paths(parsed, beside_file("."));
-  complete_like_libpq(parsed);
+  complete(parsed);
   return parsed;
 }
 

@@ -1,3 +1,5 @@
+#include "engines/registry.hpp"
+
 #include <fmt/format.h>
 
 #include <array>
@@ -27,7 +29,7 @@ namespace hihooi::engines {
 namespace {
 
 struct registration {
-  std::string_view scheme;
+  const config::engine_traits* traits;
   std::shared_ptr<const engine> (*make)(const config::database_url&);
   routing::catalog (*blank)();
   std::unique_ptr<local_databases> (*start_local)(const std::filesystem::path&, std::size_t);
@@ -40,19 +42,19 @@ struct registration {
 };
 
 constexpr std::array registry{
-    registration{"postgresql", postgresql::make_engine, postgresql::blank_catalog,
-                 postgresql::start_local_databases, postgresql::create_local_database,
-                 postgresql::open_local_database, postgresql::make_source, postgresql::open_store,
-                 postgresql::own_presenter, postgresql::make_adoption},
-    registration{"sqlite", sqlite::make_engine, sqlite::blank_catalog,
+    registration{&sqlite::traits, sqlite::make_engine, sqlite::blank_catalog,
                  sqlite::start_local_databases, sqlite::create_local_database,
                  sqlite::open_local_database, sqlite::make_source, sqlite::open_store,
                  sqlite::own_presenter, sqlite::make_adoption},
-    registration{"mysql", mariadb::make_engine, mariadb::blank_catalog,
+    registration{&postgresql::traits, postgresql::make_engine, postgresql::blank_catalog,
+                 postgresql::start_local_databases, postgresql::create_local_database,
+                 postgresql::open_local_database, postgresql::make_source, postgresql::open_store,
+                 postgresql::own_presenter, postgresql::make_adoption},
+    registration{&mariadb::traits, mariadb::make_engine, mariadb::blank_catalog,
                  mariadb::start_local_databases, mariadb::create_local_database,
                  mariadb::open_local_database, mariadb::make_source, mariadb::open_store,
                  mariadb::own_presenter, mariadb::make_adoption},
-    registration{"firebird", firebird::make_engine, firebird::blank_catalog,
+    registration{&firebird::traits, firebird::make_engine, firebird::blank_catalog,
                  firebird::start_local_databases, firebird::create_local_database,
                  firebird::open_local_database, firebird::make_source, firebird::open_store,
                  firebird::own_presenter, firebird::make_adoption},
@@ -61,14 +63,21 @@ constexpr std::array registry{
 const registration& find(std::string_view scheme) {
   std::vector<std::string_view> known;
   for (const registration& entry : registry) {
-    if (entry.scheme == scheme) return entry;
-    known.push_back(entry.scheme);
+    if (entry.traits->scheme == scheme) return entry;
+    known.push_back(entry.traits->scheme);
   }
   throw usage_failure(fmt::format("there is no engine named \"{}\"", scheme), {},
                       fmt::format("Use one of: {}.", fmt::join(known, ", ")));
 }
 
 }  // namespace
+
+void introduce_all() {
+  std::vector<config::engine_traits> all;
+  all.reserve(registry.size());
+  for (const registration& entry : registry) all.push_back(*entry.traits);
+  config::introduce_engines(std::move(all));
+}
 
 std::shared_ptr<const engine> make_engine(const config::database_url& url) {
   return find(url.scheme).make(url);

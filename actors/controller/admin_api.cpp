@@ -6,6 +6,7 @@
 
 #include "actors/controller/admin_json.hpp"
 #include "actors/controller/membership.hpp"
+#include "actors/controller/promotion.hpp"
 #include "actors/controller/waiting.hpp"
 #include "actors/partial.hpp"
 #include "config/wording.hpp"
@@ -141,7 +142,8 @@ bool has_started(const replica_report& replica) {
 }  // namespace
 
 admin_reply error_reply(int status, const failure& error) {
-  const json parts{{"message", error.what()}, {"detail", error.detail()}, {"hint", error.hint()}};
+  json parts{{"message", error.what()}, {"detail", error.detail()}, {"hint", error.hint()}};
+  if (dynamic_cast<const unaccepted_loss*>(&error) != nullptr) parts["needs"] = "accept_loss";
   return {status, text_of({{"error", parts}})};
 }
 

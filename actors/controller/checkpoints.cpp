@@ -12,6 +12,7 @@
 #include "actors/controller/placed_snapshot.hpp"
 #include "actors/controller/seed_client.hpp"
 #include "actors/controller/waiting.hpp"
+#include "actors/controller/wall_clock.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -26,11 +27,6 @@ constexpr int copy_attempts = 4;
 constexpr milliseconds survey_interval = 1s;
 constexpr milliseconds first_retry = 1s;
 constexpr milliseconds last_retry = 5min;
-
-std::uint64_t wall_clock_ms() {
-  const auto now = std::chrono::system_clock::now().time_since_epoch();
-  return static_cast<std::uint64_t>(std::chrono::duration_cast<milliseconds>(now).count());
-}
 
 /// What was last learnt of the seed, the archive and the replicas.
 struct survey {
@@ -170,7 +166,8 @@ class checkpoints::keeper {
         take_placed_snapshot(client_, running, snapshot_form::native, client_.stop());
     const auto started = steady_clock::now();
     buffer::seed_label label{snapshot.position.history, snapshot.position.leader,
-                             snapshot.position.applied, 0, wall_clock_ms()};
+                             snapshot.position.applied, 0,
+                             static_cast<std::uint64_t>(wall_clock_ms())};
     note({"copying the primary"});
     for (std::string piece; !(piece = snapshot.contents->read_seed()).empty();) {
       label.bytes += piece.size();

@@ -12,6 +12,7 @@
 #include "actors/controller/waiting.hpp"
 #include "actors/partial.hpp"
 #include "config/capture.hpp"
+#include "config/setting_failure.hpp"
 #include "config/table_choice.hpp"
 #include "config/values.hpp"
 #include "config/wording.hpp"
@@ -342,13 +343,19 @@ void check_newcomer(const role_client& client, const roles& running, cluster_rec
   if (replica.standing != member_standing::active || !replica.repair.empty()) return;
   const std::string& name = replica.settings.name;
   std::erase_if(others.replicas, [&](const member& each) { return each.settings.name == name; });
-  replica.settings.node = node_for(running, replica.settings);
-  check_fits(others, replica.settings, member_origin::file);
+  const std::string key = "replica." + name;
+  try {
+    replica.settings.node = node_for(running, replica.settings);
+    check_fits(others, replica.settings, member_origin::file);
+  } catch (const usage_failure& error) {
+    throw config::setting_failure(key, error);
+  }
   try {
     inspect_database(client, running.record, replica.settings);
   } catch (const failure& error) {
-    throw usage_failure(fmt::format("replica \"{}\" cannot be used: {}", name, error.what()),
-                        error.detail(), error.hint());
+    throw config::setting_failure(
+        key, failure(fmt::format("replica \"{}\" cannot be used: {}", name, error.what()),
+                     error.detail(), error.hint()));
   }
 }
 
@@ -358,12 +365,14 @@ void check_ack_is_met(const cluster_record& present, const cluster_record& plann
     return record.ack.replicas - std::min(record.ack.replicas, count_acknowledging(record));
   };
   if (lacking(planned) <= lacking(present)) return;
-  throw usage_failure(
-      "commit_ack waits for more replicas than there would be",
-      fmt::format("It waits for {}, and the cluster would have {} of the primary's engine. One "
-                  "that was removed does not count, even if the file names it.",
-                  planned.ack.replicas, count_acknowledging(planned)),
-      "Add another replica first, or lower commit_ack.");
+  throw config::setting_failure(
+      "primary.commit_ack",
+      failure(
+          "commit_ack waits for more replicas than there would be",
+          fmt::format("It waits for {}, and the cluster would have {} of the primary's engine. One "
+                      "that was removed does not count, even if the file names it.",
+                      planned.ack.replicas, count_acknowledging(planned)),
+          "Add another replica first, or lower commit_ack."));
 }
 
 void await_reads_briefly(const draining& replica) {

@@ -137,7 +137,7 @@ void handover::refuse_losses() const {
   if ((unreplicated_.empty() || plan_.accepts_unreplicated) &&
       (lost_commits_.empty() || plan_.accepts_loss))
     return;
-  throw failure(
+  throw unaccepted_loss(
       fmt::format("promoting \"{}\" would lose data", plan_.successor),
       fmt::format("It lacks: {}.", fmt::join(losses(), "; ")),
       fmt::format("To go on without that, run: hihooi promote {} --accept-loss", plan_.successor));

@@ -10,6 +10,12 @@
 // one at a time. Each blocks, and throws failure.
 namespace hihooi::actors {
 
+/// The promotion would go ahead if its caller accepted the loss.
+class unaccepted_loss : public failure {
+ public:
+  using failure::failure;
+};
+
 /// What a promotion may leave behind.
 struct tolerance {
   bool unreplicated = false;  ///< What replicas never hold, such as an unlogged table's rows.

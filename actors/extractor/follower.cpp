@@ -34,6 +34,10 @@ replica_objects objects_in(const std::string& name, replica_schema schema) {
   return {name, shared{std::move(schema.objects)}, shared{std::move(schema.held)}};
 }
 
+std::size_t usable_connections(std::size_t wanted, std::size_t engine_limit) {
+  return std::max<std::size_t>(1, std::min(wanted, engine_limit));
+}
+
 }  // namespace
 
 follower::follower(ports& world, const extractor_options& options, time_point now)
@@ -289,7 +293,7 @@ void follower::start_following(std::size_t max_parallel) {
   max_parallel_ = max_parallel;
   awaits_resize_ = false;
   pipeline_options options = next_pipeline_;
-  options.connections = std::max<std::size_t>(1, std::min(options.connections, max_parallel));
+  options.connections = usable_connections(options.connections, max_parallel);
   options.batch_transactions = apply_.batch_transactions;
   next_pipeline_.connections = apply_.connections;
   for (std::size_t each = 1; each < options.connections; ++each) world_.open_applier(each);
@@ -317,8 +321,7 @@ void follower::follow() {
 }
 
 void follower::resize_pipeline() {
-  const std::size_t connections =
-      std::max<std::size_t>(1, std::min(apply_.connections, max_parallel_));
+  const std::size_t connections = usable_connections(apply_.connections, max_parallel_);
   for (std::size_t each = pipeline_->connections(); each < connections; ++each)
     world_.open_applier(each);
   pipeline_->resize(connections, apply_.batch_transactions);

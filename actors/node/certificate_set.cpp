@@ -37,7 +37,7 @@ tls_context load_pair(const config::configuration& from, const std::string& cert
   try {
     return make_listener_tls(certificate, key);
   } catch (const failure& error) {
-    const bool is_of_key = std::string_view{error.what()}.ends_with("key " + key.native());
+    const bool is_of_key = dynamic_cast<const unusable_key*>(&error) != nullptr;
     throw usage_failure(from.place_of(is_of_key ? key_key : certificate_key) + error.what(),
                         error.detail(), error.hint());
   }

@@ -6,6 +6,7 @@
 #include <caf/all.hpp>
 
 #include "actors/controller/monitoring/health.hpp"
+#include "actors/controller/own_databases.hpp"
 #include "actors/controller/record_merge.hpp"
 #include "actors/controller/startup_checks.hpp"
 #include "actors/controller/waiting.hpp"
@@ -15,15 +16,13 @@
 #include "actors/node/node_client.hpp"
 #include "actors/node/supervisor.hpp"
 #include "actors/system_config.hpp"
+#include "config/engine_traits.hpp"
 #include "engines/engine.hpp"
 
 namespace hihooi::actors {
 namespace {
 
 using namespace std::chrono_literals;
-
-constexpr const char* default_local_engine = "sqlite";
-constexpr std::size_t local_replicas = 2;
 
 /// After a crash, the primary takes a moment to notice that our predecessor is gone.
 constexpr auto capture_grace = 3s;
@@ -107,16 +106,14 @@ class node {
   void start_local_databases() {
     const std::string& asked = options_.local_engine;
     std::string engine = state_.local.engine;
-    if (engine.empty()) engine = asked.empty() ? default_local_engine : asked;
+    if (engine.empty()) engine = asked.empty() ? config::known_engines().at(0).scheme : asked;
     if (!asked.empty() && asked != engine) {
       throw usage_failure(
           fmt::format("the databases in {} are {}, not {}", folder_.path().native(), engine, asked),
           {}, "Leave out --engine, or start in another folder.");
     }
-    local_ = engines::start_local_databases(engine, folder_.path() / "databases", local_replicas);
-    const config::database_url url = local_->primary_url();
-    settings_.primary.url = url;
-    settings_.replicas = local_->replicas();
+    local_ = start_own_databases(engine, folder_.path(), settings_);
+    const config::database_url& url = settings_.primary.url;
     if (options_.has_peers && names_a_file(url)) {
       settings_.primary.node = options_.name;
       for (config::replica_settings& replica : settings_.replicas) replica.node = options_.name;

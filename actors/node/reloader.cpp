@@ -6,6 +6,7 @@
 #include "actors/controller/startup_checks.hpp"
 #include "actors/controller/unfinished_reload.hpp"
 #include "config/changes.hpp"
+#include "config/setting_failure.hpp"
 #include "engines/engine.hpp"
 
 namespace hihooi::actors {
@@ -21,15 +22,9 @@ bool is_controllers(std::string_view key) {
          (key.starts_with("failover.") && key != "failover.automatic");
 }
 
-/// The key that a refusal by the controller is about.
-std::string key_in(std::string_view message, const config::settings& settings) {
-  if (message.starts_with("commit_ack")) return "primary.commit_ack";
-  for (const config::replica_settings& replica : settings.replicas) {
-    if (message.starts_with(fmt::format("replica \"{}\"", replica.name))) {
-      return "replica." + replica.name;
-    }
-  }
-  return "replica";
+std::string key_of(const usage_failure& refusal) {
+  const auto* placed = dynamic_cast<const config::setting_failure*>(&refusal);
+  return placed != nullptr ? placed->key() : "replica";
 }
 
 void log_outcome(const reload_outcome& outcome) {
@@ -86,8 +81,7 @@ reload_outcome reloader::apply() {
   try {
     if (own.runs.controller) client_.reconfigure_controller(own.runs.controller, settings);
   } catch (const usage_failure& error) {
-    throw usage_failure(read.place_of(key_in(error.what(), read.values)) + error.what(),
-                        error.detail(), error.hint());
+    throw usage_failure(read.place_of(key_of(error)) + error.what(), error.detail(), error.hint());
   }
   finish_reload([&] {
     client_.reconfigure_node(

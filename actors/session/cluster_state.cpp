@@ -3,7 +3,7 @@
 #include <spdlog/spdlog.h>
 
 #include "actors/engine_directory.hpp"
-#include "config/libpq_defaults.hpp"
+#include "config/engine_traits.hpp"
 #include "engines/blank_catalog.hpp"
 
 namespace hihooi::actors {

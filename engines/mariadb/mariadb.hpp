@@ -1,8 +1,11 @@
 #pragma once
 
+#include "config/engine_traits.hpp"
 #include "engines/engine.hpp"
 
 namespace hihooi::engines::mariadb {
+
+extern const config::engine_traits traits;
 
 std::shared_ptr<const engine> make_engine(const config::database_url& url);
 routing::catalog blank_catalog();

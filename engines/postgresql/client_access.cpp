@@ -7,13 +7,12 @@
 #include <vector>
 
 #include "config/capture.hpp"
+#include "engines/postgresql/postgresql.hpp"
 #include "engines/postgresql/statements/announcements.hpp"
 #include "engines/wire/passwords.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
-
-constexpr std::uint16_t default_port = 5432;
 
 /// Settings that can change what a read returns or where it may run. A replica's own configuration
 /// may differ in them, so they follow a client even if it never set them.
@@ -72,7 +71,7 @@ class postgresql_access : public client_access {
 
   wire_endpoint endpoint() const override {
     return {.host = url_.host.empty() ? "/var/run/postgresql" : url_.host,
-            .port = url_.port == 0 ? default_port : url_.port,
+            .port = url_.port == 0 ? traits.usual_port : url_.port,
             .tls_options = url_.options};
   }
 

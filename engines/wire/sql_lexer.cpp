@@ -9,13 +9,8 @@
 namespace hihooi::wire {
 namespace {
 
-char to_lower(char letter) {
-  return letter >= 'A' && letter <= 'Z' ? static_cast<char>(letter - 'A' + 'a') : letter;
-}
-
-char to_upper(char letter) {
-  return letter >= 'a' && letter <= 'z' ? static_cast<char>(letter - 'a' + 'A') : letter;
-}
+using config::to_lower;
+using config::to_upper;
 
 bool is_word_part(char letter) {
   return to_lower(letter) != to_upper(letter) || (letter >= '0' && letter <= '9') ||
@@ -36,18 +31,6 @@ token main_word(sql_lexer& lexer) {
 }
 
 }  // namespace
-
-std::string lower_case(std::string_view text) {
-  std::string result{text};
-  std::ranges::transform(result, result.begin(), to_lower);
-  return result;
-}
-
-std::string upper_case(std::string_view text) {
-  std::string result{text};
-  std::ranges::transform(result, result.begin(), to_upper);
-  return result;
-}
 
 std::string quote(std::string_view text, char mark) {
   std::string result{mark};

@@ -4,10 +4,12 @@
 #include <string_view>
 #include <vector>
 
+#include "config/letter_case.hpp"
+
 namespace hihooi::wire {
 
-std::string lower_case(std::string_view text);
-std::string upper_case(std::string_view text);
+using config::lower_case;
+using config::upper_case;
 
 /// With `mark` around it and doubled inside it.
 std::string quote(std::string_view text, char mark);

@@ -5,11 +5,9 @@
 namespace hihooi::routing::sql {
 namespace {
 
-constexpr std::size_t nowhere = std::string_view::npos;
+using config::to_lower;
 
-constexpr char lower(char c) {
-  return c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
-}
+constexpr std::size_t nowhere = std::string_view::npos;
 
 constexpr bool is_digit(char c) {
   return c >= '0' && c <= '9';
@@ -24,19 +22,14 @@ constexpr bool is_space(char c) {
 }
 
 constexpr bool starts_word(char c) {
-  return (lower(c) >= 'a' && lower(c) <= 'z') || c == '_' || static_cast<unsigned char>(c) >= 0x80;
+  return (to_lower(c) >= 'a' && to_lower(c) <= 'z') || c == '_' ||
+         static_cast<unsigned char>(c) >= 0x80;
 }
 
 }  // namespace
 
 bool token::is(std::string_view keyword) const {
-  return kind == token_kind::word && std::ranges::equal(text, keyword, {}, lower);
-}
-
-std::string lower_case(std::string_view text) {
-  std::string result(text);
-  std::ranges::transform(result, result.begin(), lower);
-  return result;
+  return kind == token_kind::word && std::ranges::equal(text, keyword, {}, to_lower);
 }
 
 token lexer::next() {
@@ -61,7 +54,7 @@ token lexer::take(token_kind kind, std::size_t end) {
 }
 
 token lexer::word() {
-  const char first = lower(text_[position_]);
+  const char first = to_lower(text_[position_]);
   std::size_t end = position_ + 1;
   if (at(end) == '\'' && (first == 'e' || first == 'b' || first == 'x')) {
     return string(end, first == 'e');
@@ -75,7 +68,7 @@ token lexer::number() {
   const std::size_t whole = end_of_digits(position_);
   std::size_t end = whole;
   if (at(end) == '.' && at(end + 1) != '.') end = end_of_digits(end + 1);
-  if (lower(at(end)) == 'e') {
+  if (to_lower(at(end)) == 'e') {
     const std::size_t exponent = end + (at(end + 1) == '+' || at(end + 1) == '-' ? 2 : 1);
     if (is_digit(at(exponent))) end = end_of_digits(exponent);
   }

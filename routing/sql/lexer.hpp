@@ -4,6 +4,8 @@
 #include <string>
 #include <string_view>
 
+#include "config/letter_case.hpp"
+
 namespace hihooi::routing::sql {
 
 enum class token_kind : char {
@@ -57,7 +59,6 @@ class lexer {
   std::size_t position_ = 0;
 };
 
-/// Folds ASCII letters only, as PostgreSQL does with names.
-std::string lower_case(std::string_view text);
+using config::lower_case;
 
 }  // namespace hihooi::routing::sql

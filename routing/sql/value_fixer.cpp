@@ -70,14 +70,13 @@ std::string row_clauses(const edited_text& text, node update) {
                      text.slice(where, text.find(where, "returning")));
 }
 
-/// Whether a SelectStmt has no clause but this one.
+}  // namespace
+
 bool has_only(node query, std::string_view clause) {
   return query[clause] && std::ranges::all_of(query, [&](node part) {
            return is_one_of(part.field(), {clause, "limitOption", "op"});
          });
 }
-
-}  // namespace
 
 fixing_plan value_fixer::plan(node statement) {
   this->statement(statement);

@@ -9,6 +9,9 @@
 
 namespace hihooi::routing::sql {
 
+/// Whether a SelectStmt has no clause but this one.
+bool has_only(node query, std::string_view clause);
+
 /// Makes the plan of one statement. A value that it cannot fix stays in the plan's text.
 class value_fixer {
  public:

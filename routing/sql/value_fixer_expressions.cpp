@@ -18,11 +18,7 @@ bool evaluates_all(node item) {
   }
   if (item.is("A_Indirection")) return !item["indirection"].last().is("A_Star");
   if (item.is("SubLink")) return item["subLinkType"].text() == "EXPR_SUBLINK";
-  if (item.is("SelectStmt")) {
-    return std::ranges::all_of(item, [](node part) {
-      return is_one_of(part.field(), {"targetList", "limitOption", "op"});
-    });
-  }
+  if (item.is("SelectStmt")) return has_only(item, "targetList");
   return is_one_of(item.type(), {"", "List", "ResTarget", "FuncCall", "TypeCast", "A_ArrayExpr",
                                  "A_Indices", "RowExpr", "NamedArgExpr", "CollateClause",
                                  "MinMaxExpr", "NullTest", "BooleanTest"});

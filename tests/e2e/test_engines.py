@@ -117,15 +117,16 @@ def new_ticket(cluster: Cluster) -> int:
     return rows(cluster.url, "INSERT INTO ticket (n) VALUES (0) RETURNING id")[0][0]
 
 
-def test_no_source_outside_an_engine_s_folder_includes_it():
-    names = "|".join(kit.name for kit in all_kits())
-    includers = {
+def test_only_the_registry_includes_or_names_an_engine_outside_its_folder():
+    folders = {kit.name: kit.name for kit in all_kits()} | {"mysql": "mariadb"}
+    mention = re.compile(rf'(?:"engines/|"|\b(?=\w+::))({"|".join(folders)})(?:["/]|::)')
+    knowers = {
         str(path.relative_to(ROOT))
         for folder in ("actors", "buffer", "cmd", "config", "engines", "routing")
         for path in (ROOT / folder).rglob("*.?pp")
-        for name in re.findall(f'#include "engines/({names})/', path.read_text())
-        if not path.is_relative_to(ROOT / "engines" / name)}
-    assert includers == {"engines/registry.cpp"}
+        for name in mention.findall(path.read_text())
+        if not path.is_relative_to(ROOT / "engines" / folders[name])}
+    assert knowers == {"engines/registry.cpp"}
 
 
 @every_engine

@@ -111,7 +111,7 @@ def test_psql_runs_mariadbs_statements_and_shows_their_tags(cluster):
 def test_sql_keeps_a_procedure_whole(cluster):
     script = """
         CREATE PROCEDURE whole() BEGIN
-          DECLARE n int DEFAULT 0;
+          DECLARE n int DEFAULT 0; # it's no END; nor a quote
           WHILE n < 2 DO BEGIN SET n = n + 1; END; END WHILE;
           SELECT n;
         END;

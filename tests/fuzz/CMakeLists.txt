@@ -1,7 +1,7 @@
 # The parsers are compiled again, with sanitizers, and with no more of hihooi than they need.
 set(parsers
   buffer/bytes.cpp buffer/encoding.cpp buffer/logged_statement.cpp buffer/written_rows.cpp
-  config/failure.cpp config/redaction.cpp
+  config/engine_traits.cpp config/failure.cpp config/redaction.cpp
   engines/mariadb/binlog_statement.cpp engines/mariadb/binlog_table.cpp
   engines/mariadb/binlog_values.cpp
   engines/postgresql/connection.cpp engines/postgresql/ddl_log.cpp engines/postgresql/ddl_text.cpp

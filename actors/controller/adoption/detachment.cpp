@@ -5,6 +5,7 @@
 #include "actors/controller/adoption/footprints.hpp"
 #include "actors/controller/adoption/stored_record.hpp"
 #include "actors/controller/data_folder.hpp"
+#include "actors/controller/own_databases.hpp"
 #include "actors/controller/saved_state.hpp"
 #include "actors/controller/waiting.hpp"
 #include "actors/mixed.hpp"
@@ -23,9 +24,6 @@ using kind = footprint::kind;
 /// As long as a server may take to notice that a hihooi was killed.
 constexpr auto crash_grace = 5s;
 constexpr auto look_patience = 20s;
-
-/// As many as a start makes.
-constexpr std::size_t local_replicas = 2;
 
 footprint look_at(const config::database_url& url) {
   const time_limit limit{look_patience, {}};
@@ -221,9 +219,7 @@ detach_outcome detach(const config::configuration& configuration, const detach_r
   if (configuration.local_databases) {
     const std::string engine = load_state(folder.path()).local.engine;
     if (engine.empty()) return {};
-    local = engines::start_local_databases(engine, folder.path() / "databases", local_replicas);
-    settings.primary.url = local->primary_url();
-    settings.replicas = local->replicas();
+    local = start_own_databases(engine, folder.path(), settings);
   }
   return detach_databases(settings, request, folder);
 }

@@ -7,6 +7,8 @@
 #include <deque>
 #include <mutex>
 
+#include "actors/controller/wall_clock.hpp"
+
 namespace hihooi::actors {
 namespace {
 
@@ -46,7 +48,7 @@ void note_event(event_level level, std::string message) {
     message = message.substr(0, longest_message_bytes) + "…";
   }
   const std::scoped_lock lock{ring().mutex};
-  ring().events.push_back({wall_time_ms(), level, std::move(message)});
+  ring().events.push_back({wall_clock_ms(), level, std::move(message)});
   if (ring().events.size() > most_events) ring().events.pop_front();
 }
 
@@ -63,10 +65,6 @@ void note_state(event_level level, std::string message) {
 std::vector<event> recent_events() {
   const std::scoped_lock lock{ring().mutex};
   return {ring().events.begin(), ring().events.end()};
-}
-
-std::int64_t wall_time_ms() {
-  return std::chrono::system_clock::now().time_since_epoch() / std::chrono::milliseconds{1};
 }
 
 }  // namespace hihooi::actors

@@ -30,7 +30,4 @@ void note_state(event_level level, std::string message);
 /// The oldest first.
 std::vector<event> recent_events();
 
-/// Since 1970.
-std::int64_t wall_time_ms();
-
 }  // namespace hihooi::actors

@@ -5,6 +5,7 @@
 #include "actors/controller/monitoring/activity.hpp"
 #include "actors/controller/monitoring/metrics.hpp"
 #include "actors/controller/waiting.hpp"
+#include "actors/controller/wall_clock.hpp"
 #include "routing/lag_clock.hpp"
 
 namespace hihooi::actors {
@@ -90,7 +91,7 @@ class monitor::sampler {
     state_watch states;
     do {
       const milliseconds time = elapsed();
-      const std::int64_t time_ms = wall_time_ms();
+      const std::int64_t time_ms = wall_clock_ms();
       const reading now = read();
       // Every role seems to have ended once the client is stopped.
       if (client_.stop().stop_requested()) return;

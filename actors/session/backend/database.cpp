@@ -8,7 +8,7 @@
 
 #include "actors/session/connection_ended.hpp"
 #include "actors/session/error_response.hpp"
-#include "config/libpq_defaults.hpp"
+#include "config/engine_traits.hpp"
 #include "engines/engine.hpp"
 
 namespace hihooi::actors {
@@ -78,15 +78,8 @@ class password_prover {
 };
 
 /// It is read for each connection, as libpq reads it, so that a password can change.
-std::optional<wire::known_password> password_on_file(const engines::client_access& server,
-                                                     const std::string& user) {
-  const engines::wire_endpoint endpoint = server.endpoint();
-  std::string password = config::present_password({.scheme = "postgresql",
-                                                   .user = user,
-                                                   .host = endpoint.host,
-                                                   .port = endpoint.port,
-                                                   .database = server.database_name(),
-                                                   .options = endpoint.tls_options});
+std::optional<wire::known_password> password_on_file(const config::database_url& url) {
+  std::string password = config::present_password(url);
   if (password.empty()) return std::nullopt;
   return wire::known_password{std::move(password)};
 }
@@ -109,7 +102,7 @@ database::database(event_loop& loop, role_services& services, const config::repl
       name_(place.name),
       access_(engine->clients()),
       pool_(std::make_shared<pool>(loop, pool_size)),
-      own_user_(place.url.user) {
+      own_url_(place.url) {
   if (!is_replica_) logins_ = std::make_unique<login_source>(services, std::move(engine));
   if (!place.url.password.empty()) own_password_.emplace(place.url.password);
   for (std::size_t kind = 0; kind < commit_markers_.size(); ++kind) {
@@ -134,7 +127,8 @@ void database::withdraw() {
 bool database::keeps_own_verifier(const credentials& login) const {
   if (login.is_hihoois) return true;
   if (login.password) return false;  // Each database judges it.
-  return (is_replica_ || login.proven_to != generation_) && login.startup.at("user") == own_user_;
+  return (is_replica_ || login.proven_to != generation_) &&
+         login.startup.at("user") == own_url_.user;
 }
 
 task<std::string> database::open(fiber& client, backend& target, const credentials& login) {
@@ -143,7 +137,7 @@ task<std::string> database::open(fiber& client, backend& target, const credentia
   const bool is_own_login = keeps_own_verifier(login);
   if (is_own_login && !login.is_superuser) {
     throw connection_ended{out_of_reach(fmt::format(
-        "Role \"{}\" is a superuser there, and not where the client logged in.", own_user_))};
+        "Role \"{}\" is a superuser there, and not where the client logged in.", own_url_.user))};
   }
   try {
     co_await connect(client, target, deadline);
@@ -161,8 +155,7 @@ task<std::string> database::open(fiber& client, backend& target, const credentia
   wire::write_startup(socket.output(), startup);
 
   std::optional<wire::known_password> on_file;
-  if (is_own_login && !own_password_ && target.address)
-    on_file = password_on_file(*access_, own_user_);
+  if (is_own_login && !own_password_ && target.address) on_file = password_on_file(own_url_);
   std::optional<wire::known_password>& password = own_password_ ? own_password_ : on_file;
   password_prover prover{login, is_own_login && password ? &*password : nullptr};
   std::string greeting;

@@ -47,7 +47,7 @@ class database {
   primary_generation generation() const { return generation_; }
 
   /// The login in its URL, which is a superuser's.
-  const std::string& own_user() const { return own_user_; }
+  const std::string& own_user() const { return own_url_.user; }
 
   /// Only on the primary, until it is withdrawn.
   login_source& logins() { return *logins_; }
@@ -89,7 +89,7 @@ class database {
   std::shared_ptr<pool> pool_;
   std::unique_ptr<login_source> logins_;
   std::shared_ptr<const database_tls> tls_;
-  std::string own_user_;
+  config::database_url own_url_;
   std::optional<wire::known_password> own_password_;
 };
 

@@ -41,8 +41,8 @@ void use_identity(SSL_CTX* context, const std::string& certificate, const std::s
   }
   if (SSL_CTX_use_PrivateKey_file(context, key.c_str(), SSL_FILETYPE_PEM) != 1 ||
       SSL_CTX_check_private_key(context) != 1) {
-    throw usage_failure(fmt::format("cannot load the TLS key {}", key), library_error(),
-                        "Name the certificate's own key, in PEM format, with no passphrase.");
+    throw unusable_key(fmt::format("cannot load the TLS key {}", key), library_error(),
+                       "Name the certificate's own key, in PEM format, with no passphrase.");
   }
 }
 

@@ -6,13 +6,21 @@
 #include <string>
 
 struct ssl_st;
+#include "config/failure.hpp"
+
 struct ssl_ctx_st;
 
 namespace hihooi::actors {
 
 using tls_context = std::shared_ptr<ssl_ctx_st>;
 
-/// Throws usage_failure if the files cannot be read or do not belong together.
+class unusable_key : public usage_failure {
+ public:
+  using usage_failure::usage_failure;
+};
+
+/// Throws unusable_key if the key cannot be read or is not the certificate's, and usage_failure if
+/// the certificate cannot be read.
 tls_context make_listener_tls(const std::filesystem::path& certificate,
                               const std::filesystem::path& key);
 

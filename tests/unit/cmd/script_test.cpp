@@ -78,6 +78,15 @@ TEST_CASE("a script may choose another terminator") {
   CHECK(statements_of("a; set term ^; b; '$$^'; c^ d^ set term ;^ e") == expected);
 }
 
+TEST_CASE("a hash inside a statement is a comment only where the engine says so") {
+  const std::string_view text = "a # it's; b\nc; d";
+  script commented{text, true};
+  for (const std::string_view expected : {"a # it's; b\nc", "d"}) {
+    CHECK(commented.next().value_or(script_statement{}).text == expected);
+  }
+  CHECK(statements_of("a # 1; b") == text_list{"a # 1", "b"});
+}
+
 TEST_CASE("backslashes escape when strings are not standard") {
   CHECK(statements_of(R"(a '\';'; b)", false) == text_list{R"(a '\';')", "b"});
 }

@@ -105,7 +105,7 @@ function promotion(api, name, {primary, replicas}) {
     isDangerous: true,
     run: () => promote(api, name, false).catch((error) => {
       const refusal = Failure.from(error);
-      if (!refusal.hint.includes('--accept-loss')) throw refusal;
+      if (refusal.needs !== 'accept_loss') throw refusal;
       return lossAcceptance(api, name, refusal);
     }),
   };

@@ -5,13 +5,14 @@ const READ_PATIENCE_MS = 30_000;
 export class Failure extends Error {
   /**
    * @param {number} status HTTP's, or 0 if no answer came.
-   * @param {{message: string, detail?: string, hint?: string}} parts
+   * @param {{message: string, detail?: string, hint?: string, needs?: string}} parts
    */
-  constructor(status, {message, detail = '', hint = ''}) {
+  constructor(status, {message, detail = '', hint = '', needs = ''}) {
     super(message);
     this.status = status;
     this.detail = detail;
     this.hint = hint;
+    this.needs = needs;
   }
 
   /** @param {unknown} error */

@@ -1,9 +1,9 @@
-#include "config/libpq_defaults.hpp"
+#include "engines/postgresql/libpq_defaults.hpp"
 
 #include <catch2/catch.hpp>
 #include <random>
 
-namespace hihooi::config {
+namespace hihooi::engines::postgresql {
 
 TEST_CASE("the first matching line of a password file counts") {
   const std::string text =
@@ -14,7 +14,9 @@ TEST_CASE("the first matching line of a password file counts") {
       "localhost:5432:ann:ann:socket\r\n"
       "db:5432:app\n"
       "*:*:*:ann:any";
-  const auto password = [&](const char* url) { return password_in(text, parse_database_url(url)); };
+  const auto password = [&](const char* url) {
+    return password_in(text, config::parse_database_url(url));
+  };
   CHECK(password("postgres://ann@db/app") == "any");
   CHECK(password("postgres://ann@db:5433/app") == "other port");
   CHECK(password("postgres://bob@[::1]/app") == "bare");
@@ -26,7 +28,7 @@ TEST_CASE("the first matching line of a password file counts") {
 TEST_CASE("any escaped field of a password file reads back") {
   std::mt19937 dice{11};
   for (int round = 0; round < 500; ++round) {
-    database_url url{.port = 1};
+    config::database_url url{.port = 1};
     std::string password;
     std::string line;
     for (std::string* field : {&url.host, &url.database, &url.user, &password}) {
@@ -40,4 +42,4 @@ TEST_CASE("any escaped field of a password file reads back") {
   }
 }
 
-}  // namespace hihooi::config
+}  // namespace hihooi::engines::postgresql

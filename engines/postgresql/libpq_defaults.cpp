@@ -1,4 +1,4 @@
-#include "config/libpq_defaults.hpp"
+#include "engines/postgresql/libpq_defaults.hpp"
 
 #include <pwd.h>
 #include <sys/stat.h>
@@ -10,9 +10,12 @@
 #include <sstream>
 
 #include "config/values.hpp"
+#include "engines/postgresql/postgresql.hpp"
 
-namespace hihooi::config {
+namespace hihooi::engines::postgresql {
 namespace {
+
+using config::database_url;
 
 void take_variable(const char* name, std::string& field) {
   const char* value = std::getenv(name);
@@ -21,7 +24,7 @@ void take_variable(const char* name, std::string& field) {
 
 /// A service's file outranks the variables, and only libpq reads it.
 bool is_completed_here(const database_url& url) {
-  return url.scheme == "postgresql" && !url.options.contains("service");
+  return !url.options.contains("service");
 }
 
 struct system_user {
@@ -82,7 +85,7 @@ std::optional<std::string> password_in(std::string_view text, const database_url
     whole.erase(whole.find_last_not_of('\r') + 1);
     std::string_view line = whole;
     if (line.starts_with('#') || !take_field(line, is_usual_socket ? "localhost" : url.host) ||
-        !take_field(line, std::to_string(url.port == 0 ? 5432 : url.port)) ||
+        !take_field(line, std::to_string(url.port == 0 ? traits.usual_port : url.port)) ||
         !take_field(line, url.database.empty() ? url.user : url.database) ||
         !take_field(line, url.user)) {
       continue;
@@ -98,7 +101,7 @@ void complete_like_libpq(database_url& url) {
   if (!is_completed_here(url)) return;
   std::string port;
   take_variable("PGPORT", port);
-  if (url.port == 0) url.port = parse_port(port).value_or(0);
+  if (url.port == 0) url.port = config::parse_port(port).value_or(0);
   take_variable("PGHOST", url.host);
   take_variable("PGUSER", url.user);
   take_variable("PGDATABASE", url.database);
@@ -106,9 +109,9 @@ void complete_like_libpq(database_url& url) {
   if (url.user.empty()) url.user = own_user().name;
 }
 
-std::string present_password(const database_url& url) {
-  if (!url.password.empty() || !is_completed_here(url)) return url.password;
+std::string password_on_file(const database_url& url) {
+  if (!is_completed_here(url)) return {};
   return password_in(read_password_file(url), url).value_or("");
 }
 
-}  // namespace hihooi::config
+}  // namespace hihooi::engines::postgresql
