@@ -5,6 +5,7 @@
 #include <tuple>
 
 #include "config/capture.hpp"
+#include "config/diversity.hpp"
 #include "config/scaling_settings.hpp"
 
 namespace hihooi::config {
@@ -85,6 +86,15 @@ key fixed_in_url(std::string name, Part part) {
           }};
 }
 
+bool has_other_diversity(const settings& one, const settings& other) {
+  const auto twin_of = [](const settings& all) {
+    const bool has_twin = !all.replicas.empty() && is_twin(all.primary.url, all.replicas.back().name);
+    return has_twin ? all.replicas.back() : replica_settings{};
+  };
+  return diversity_of(one.primary.url) != diversity_of(other.primary.url) ||
+         twin_of(one) != twin_of(other);
+}
+
 key whole(key section, std::vector<std::string> parts) {
   section.parts = std::move(parts);
   return section;
@@ -113,6 +123,12 @@ std::vector<key> all_keys() {
       fixed_in_url("primary.capture", captures_statements),
       whole(fixed_in_url("function", declared_functions), {"name", "reads", "writes"}),
       fixed_in_url("primary.unrepeatable", unrepeatable_choice),
+      whole({"diversity",
+             [](const configuration& one, const configuration& other) {
+               return has_other_diversity(one.values, other.values);
+             }},
+            {"url", "regime", "unchecked", "when_down", "timeout", "trust_after", "sample_every",
+             "check_interval"}),
       fixed("primary.name", all, primary, &primary_settings::name),
       fixed("primary.node", all, primary, &primary_settings::node),
       live("primary.commit_ack", all, primary, &primary_settings::ack),
@@ -187,7 +203,7 @@ std::vector<std::string> held_back(const settings& running, const settings& read
                                    const std::string& present_primary) {
   std::vector<std::string> names;
   if (read.pool.size < running.listen.threads) names.emplace_back("pool.size");
-  if (has_other_primary(running, read, present_primary)) {
+  if (has_other_primary(running, read, present_primary) || has_other_diversity(running, read)) {
     names.emplace_back("replica");
     if (read.primary.ack.replicas > running.primary.ack.replicas) {
       names.emplace_back("primary.commit_ack");

@@ -34,6 +34,9 @@ struct engine_traits {
   std::string (*password_on_file)(const database_url& url) = nullptr;
 
   bool can_capture_statements = false;
+  bool can_have_twin = false;
+  /// How it falls short of snapshot isolation with first-updater-wins. Empty if it does not.
+  std::string_view twin_obstacle;
   bool hash_begins_comment = false;
   std::span<const value_lead_in> value_lead_ins;
 };

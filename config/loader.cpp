@@ -7,6 +7,7 @@
 #include "config/capture.hpp"
 #include "config/capture_sections.hpp"
 #include "config/cluster_sections.hpp"
+#include "config/diversity_section.hpp"
 #include "config/section.hpp"
 #include "config/table_choice.hpp"
 #include "config/text_file.hpp"
@@ -171,12 +172,26 @@ void read_replica(const section& from, database_urls urls, settings& all) {
   all.replicas.push_back(std::move(replica));
 }
 
+void read_twin(const section& from, database_urls urls, settings& all) {
+  if (all.replicas.size() == most_replicas) {
+    throw from.mistake("url", fmt::format("with the twin, there are more than {} replicas", most_replicas));
+  }
+  replica_settings twin = read_diversity(from, urls == database_urls::needed, all);
+  if (!twin.url.scheme.empty()) check_replica_url(from, twin, all);
+  all.replicas.push_back(std::move(twin));
+}
+
 void read_databases(const section& root, database_urls urls, settings& all) {
   const auto primary = root.child("primary", {"url", "capture", "unrepeatable", "commit_ack",
                                               "commit_ack_timeout", "name", "node"});
   const std::vector<section> replicas =
       root.children("replica", {"name", "url", "node", "apply", "tables"});
+  const std::optional<section> diversity = diversity_section(root);
   if (!primary) {
+    if (diversity) {
+      throw diversity->mistake("url", "there is a twin but no primary", {},
+                               "Add a section [primary] with its url.");
+    }
     if (root.has("function")) {
       throw root.mistake("function", "there are declared functions but no primary", {},
                          "Add a section [primary] with its url.");
@@ -206,6 +221,7 @@ void read_databases(const section& root, database_urls urls, settings& all) {
         fmt::format("The file names {} of the primary's engine with all tables.", alike),
         "Add replicas, or lower the number.");
   }
+  if (diversity) read_twin(*diversity, urls, all);
 }
 
 void read_tuning(const section& root, settings& all) {
@@ -286,7 +302,9 @@ std::map<std::string, std::size_t> lines_of(const toml::table& document, const s
     }
   }
   for (std::size_t i = 0; i < all.replicas.size(); ++i) {
-    lines["replica." + all.replicas[i].name] = document["replica"][i].node()->source().begin.line;
+    const toml::node* entry = document["replica"][i].node();
+    lines["replica." + all.replicas[i].name] =
+        entry != nullptr ? entry->source().begin.line : lines["diversity"];
   }
   return lines;
 }
@@ -307,7 +325,7 @@ configuration parse_configuration(std::string_view text, const std::filesystem::
       file,
       "",
       {"data_dir", "listen", "host_rule", "user", "primary", "replica", "pool", "limits", "routing",
-       "apply", "buffer", "archive", "cluster", "failover", "scaling", "function", "log"}};
+       "apply", "buffer", "archive", "cluster", "failover", "scaling", "function", "diversity", "log"}};
   settings all;
   all.data_dir = (std::filesystem::absolute(file).parent_path() / all.data_dir).lexically_normal();
   all.cluster.certificates = all.data_dir.parent_path() / "hihooi-certificates";

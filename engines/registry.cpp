@@ -10,6 +10,7 @@
 #include "engines/firebird/firebird.hpp"
 #include "engines/firebird/portable_ends.hpp"
 #include "engines/firebird/presenter.hpp"
+#include "engines/firebird/twin/twin.hpp"
 #include "engines/mariadb/adoption/adoption.hpp"
 #include "engines/mariadb/mariadb.hpp"
 #include "engines/mariadb/portable_ends.hpp"
@@ -20,6 +21,7 @@
 #include "engines/postgresql/portable_ends.hpp"
 #include "engines/postgresql/postgresql.hpp"
 #include "engines/postgresql/presenter.hpp"
+#include "engines/postgresql/twin/twin.hpp"
 #include "engines/sqlite/adoption/adoption.hpp"
 #include "engines/sqlite/portable_ends.hpp"
 #include "engines/sqlite/presenter.hpp"
@@ -39,6 +41,9 @@ struct registration {
   decltype(&portable::open_store) open_store;
   const portable::presenter& (*presenter)();
   decltype(&engines::make_adoption) make_adoption;
+  // These are null where its traits say so.
+  decltype(&twin::connect) connect_twin;
+  const twin::checked_primary& (*checked_primary)();
 };
 
 constexpr std::array registry{
@@ -49,7 +54,7 @@ constexpr std::array registry{
     registration{&postgresql::traits, postgresql::make_engine, postgresql::blank_catalog,
                  postgresql::start_local_databases, postgresql::create_local_database,
                  postgresql::open_local_database, postgresql::make_source, postgresql::open_store,
-                 postgresql::own_presenter, postgresql::make_adoption},
+                 postgresql::own_presenter, postgresql::make_adoption, postgresql::connect_twin, postgresql::checked_primary},
     registration{&mariadb::traits, mariadb::make_engine, mariadb::blank_catalog,
                  mariadb::start_local_databases, mariadb::create_local_database,
                  mariadb::open_local_database, mariadb::make_source, mariadb::open_store,
@@ -57,7 +62,7 @@ constexpr std::array registry{
     registration{&firebird::traits, firebird::make_engine, firebird::blank_catalog,
                  firebird::start_local_databases, firebird::create_local_database,
                  firebird::open_local_database, firebird::make_source, firebird::open_store,
-                 firebird::own_presenter, firebird::make_adoption},
+                 firebird::own_presenter, firebird::make_adoption, firebird::connect_twin},
 };
 
 const registration& find(std::string_view scheme) {
@@ -107,6 +112,16 @@ const portable::presenter& portable::presenter_of(std::string_view primary_schem
 std::unique_ptr<portable::store> portable::open_store(const config::database_url& replica,
                                                       std::stop_token stop) {
   return find(replica.scheme).open_store(replica, std::move(stop));
+}
+
+std::unique_ptr<twin::connection> twin::connect(const config::database_url& url,
+                                                std::string_view primary_scheme,
+                                                std::stop_token stop) {
+  return find(url.scheme).connect_twin(url, primary_scheme, std::move(stop));
+}
+
+const twin::checked_primary& twin::checked_primary_of(std::string_view scheme) {
+  return find(scheme).checked_primary();
 }
 
 routing::catalog blank_catalog(std::string_view scheme) {

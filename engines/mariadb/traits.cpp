@@ -26,7 +26,8 @@ constexpr config::engine_traits traits{.scheme = "mysql",
                                        .name = "mariadb",
                                        .usual_port = 3306,
                                        .path_options = path_options,
-                                       .hash_begins_comment = true,
+                                       .twin_obstacle = "Its writes read the latest rows, not the snapshot, and a second updater does not fail.",
+.hash_begins_comment = true,
                                        .value_lead_ins = value_lead_ins};
 
 }  // namespace hihooi::engines::mariadb

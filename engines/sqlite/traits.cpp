@@ -11,6 +11,8 @@ constexpr auto value_lead_ins =
 }  // namespace
 
 constexpr config::engine_traits traits{
-    .scheme = "sqlite", .name = "sqlite", .has_files = true, .value_lead_ins = value_lead_ins};
+    .scheme = "sqlite", .name = "sqlite", .has_files = true,
+.twin_obstacle = "One writer locks the whole database, so transactions on different rows conflict.",
+ .value_lead_ins = value_lead_ins};
 
 }  // namespace hihooi::engines::sqlite

@@ -45,16 +45,6 @@ bool equates(node reference, node value, std::string_view column) {
          is_constant(value);
 }
 
-/// Whether the condition holds only where the column equals a constant.
-bool pins(node condition, std::string_view column) {
-  if (condition["boolop"].text() == "AND_EXPR") {
-    return std::ranges::any_of(condition["args"], [&](node part) { return pins(part, column); });
-  }
-  return condition["kind"].text() == "AEXPR_OP" && condition["name"].last().text() == "=" &&
-         (equates(condition["lexpr"], condition["rexpr"], column) ||
-          equates(condition["rexpr"], condition["lexpr"], column));
-}
-
 /// The FROM and WHERE of a query for the rows of an UpdateStmt. SET and UPDATE can be names too.
 std::string row_clauses(const edited_text& text, node update) {
   const auto last_before = [&](node item, std::string_view keyword) {
@@ -71,6 +61,15 @@ std::string row_clauses(const edited_text& text, node update) {
 }
 
 }  // namespace
+
+bool pins(node condition, std::string_view column) {
+  if (condition["boolop"].text() == "AND_EXPR") {
+    return std::ranges::any_of(condition["args"], [&](node part) { return pins(part, column); });
+  }
+  return condition["kind"].text() == "AEXPR_OP" && condition["name"].last().text() == "=" &&
+         (equates(condition["lexpr"], condition["rexpr"], column) ||
+          equates(condition["rexpr"], condition["lexpr"], column));
+}
 
 bool has_only(node query, std::string_view clause) {
   return query[clause] && std::ranges::all_of(query, [&](node part) {

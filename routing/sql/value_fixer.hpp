@@ -12,6 +12,9 @@ namespace hihooi::routing::sql {
 /// Whether a SelectStmt has no clause but this one.
 bool has_only(node query, std::string_view clause);
 
+/// Whether the condition holds only where the column equals a constant.
+bool pins(node condition, std::string_view column);
+
 /// Makes the plan of one statement. A value that it cannot fix stays in the plan's text.
 class value_fixer {
  public:

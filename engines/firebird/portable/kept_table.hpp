@@ -9,6 +9,8 @@
 // Another engine's table, as Firebird keeps it.
 namespace hihooi::engines::firebird {
 
+inline constexpr const char* notes_table = "HIHOOI$NOTES";
+
 /// A plain name in lower case is given in upper case, so that it needs no quotes.
 std::string kept_name(std::string_view name);
 

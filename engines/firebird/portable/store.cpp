@@ -9,8 +9,6 @@
 namespace hihooi::engines::firebird {
 namespace {
 
-constexpr const char* notes_table = "HIHOOI$NOTES";
-
 bool has_notes(transaction& within) {
   return within.integer("SELECT 1 FROM RDB$RELATIONS WHERE RDB$RELATION_NAME = ?",
                         {text_value(notes_table)}) != 0;

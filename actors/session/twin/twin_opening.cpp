@@ -1,0 +1,132 @@
+// The half of twin_side that takes the two snapshots.
+#include <bit>
+
+#include "actors/session/twin/twin_side.hpp"
+
+namespace hihooi::actors {
+namespace {
+
+using routing::unchecked;
+using ending = twin_job::ending;
+
+constexpr std::chrono::milliseconds retry_interval{5};
+
+/// A pooled connection may have been ended while it was idle.
+constexpr int most_failed_connections = 3;
+
+}  // namespace
+
+std::shared_ptr<replica_target> twin_side::serving_twin() const {
+  const cluster_state& cluster = around_.user.host.cluster;
+  const auto slot = static_cast<routing::replica_slot>(std::countr_zero(cluster.twin()));
+  return slot < cluster.replicas().size() ? cluster.replicas()[slot] : nullptr;
+}
+
+routing::read_request twin_side::all_commits() const {
+  const cluster_state& cluster = around_.user.host.cluster;
+  return {.reads = routing::everything(),
+          .analysed_under = cluster.version(),
+          .level = routing::consistency::rsi_pc,
+          .candidates = cluster.twin()};
+}
+
+/// It holds up no commit, however far behind the twin is.
+task<bool> twin_side::has_caught_up() {
+  if (!serving_twin()) co_return false;
+  const routing::read_request all = all_commits();
+  const auto wait = around_.pair.may_probe() ? tm_link::read_wait::rsi_pc : tm_link::read_wait::none;
+  const routing::route route = co_await around_.user.route(all, wait);
+  co_return route.why == routing::verdict::fresh;
+}
+
+task<std::optional<unchecked>> twin_side::open(
+    std::shared_ptr<const engines::twin::client_settings> settings) {
+  client& user = around_.user;
+  twin_pair& pair = around_.pair;
+  if (pair.is_away()) {
+    const bool is_back = co_await has_caught_up();
+    if (!is_back) co_return unchecked::twin_down;
+  }
+  const steady_time deadline = time_after(pair.settings.timeout);
+  const auto is_given_up = [&] { return user.cancel_requested || user.socket.is_broken(); };
+  for (;;) {
+    attempt made = co_await connect(settings, deadline);
+    if (made == attempt::paired) made = co_await take_snapshots(deadline);
+    if (made == attempt::paired) break;
+    if (is_given_up()) co_return unchecked::failed;
+    if (made == attempt::hopeless || std::chrono::steady_clock::now() >= deadline) {
+      if (absence_ == unchecked::twin_down) pair.on_missed(trouble_);
+      co_return absence_;
+    }
+    co_await user.runner.until(is_given_up, time_after(retry_interval));
+  }
+  pair.on_paired(schema_);
+  around_.judged.on_paired();
+  co_return std::nullopt;
+}
+
+task<twin_side::attempt> twin_side::connect(
+    std::shared_ptr<const engines::twin::client_settings> settings, steady_time deadline) {
+  if (lease_) co_return attempt::paired;
+  const session_host& host = around_.user.host;
+  target_ = serving_twin();
+  if (!target_) {
+    trouble_ = "it is not serving";
+    const bool is_early =
+        !host.cluster.catalog_is_current() || around_.pair.may_be_coming(host.cluster.version());
+    co_return is_early ? attempt::again : attempt::hopeless;
+  }
+  // Some workers may still be rolling back.
+  const std::size_t most = 2 * host.settings.pool.size * host.settings.listen.threads;
+  lease_ = around_.pair.workers.take(target_->expected, most, around_.wakes.rope());
+  trouble_ = "no connection to it has answered in time";
+  if (!lease_) co_return attempt::again;
+  const std::shared_ptr<twin_job> job =
+      send([settings](engines::twin::connection& twin, twin_job&) { twin.prepare(*settings); });
+  co_await await(*job, deadline);
+  if (job->is_over && job->ended == ending::done && lease_) co_return attempt::paired;
+  lease_.reset();
+  if (!job->is_over || job->ended == ending::done) co_return attempt::again;
+  trouble_ = job->trouble;
+  if (job->ended != ending::lost) absence_ = unchecked::session_state;
+  const bool may_pass = job->ended == ending::lost && ++failed_connections_ < most_failed_connections;
+  co_return may_pass ? attempt::again : attempt::hopeless;
+}
+
+task<twin_side::attempt> twin_side::take_snapshots(steady_time deadline) {
+  client& user = around_.user;
+  const engines::twin::checked_primary& words = around_.pair.primary;
+  trouble_ = "it has not applied all commits in time";
+  turnstile::turn turn{around_.pair.turns, turnstile::party::begin, around_.wakes.rope()};
+  co_await user.runner.until([&] { return turn.has_come() || user.cancel_requested; }, deadline);
+  const routing::read_request all = all_commits();
+  const routing::route route = co_await user.route(all, tm_link::read_wait::rsi_pc);
+  if (route.why != routing::verdict::fresh || route.view != user.host.cluster.view_number() ||
+      !lease_ || !turn.start_snapshots()) {
+    co_return attempt::again;
+  }
+  shared_ = route.needed;
+  schema_ = all.analysed_under;
+
+  const std::shared_ptr<twin_job> job =
+      send([](engines::twin::connection& twin, twin_job&) { twin.begin(); });
+  const routing::isolation level = user.transaction.in_block()
+                                       ? user.transaction.current_modes().isolation
+                                       : user.settings.default_isolation();
+  if (level == routing::isolation::read_committed) {
+    around_.primary->run("hihooi:isolate", words.isolation(), sender::hidden);
+  }
+  user.transaction.on_snapshot_taken();
+  const std::string snapshot{words.snapshot()};
+  const std::optional<std::string> time = co_await ask_about_pair(around_.primary, snapshot);
+  const steady_time patience = time_after(around_.pair.settings.timeout);
+  co_await await(*job, patience);
+  is_undisturbed_ = turn.is_undisturbed();
+  time_ = time.value_or("");
+  if (time && job->is_over && job->ended == ending::done) co_return attempt::paired;
+  trouble_ = job->is_over ? job->trouble : "it has not taken a snapshot in time";
+  if (!time) absence_ = unchecked::failed;
+  co_return attempt::hopeless;
+}
+
+}  // namespace hihooi::actors
