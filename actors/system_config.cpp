@@ -3,6 +3,7 @@
 #include <caf/io/middleman.hpp>
 
 #include "actors/activity_messages.hpp"
+#include "actors/lock_messages.hpp"
 #include "actors/network/mesh.hpp"
 #include "actors/network/network.hpp"
 
@@ -11,6 +12,7 @@ namespace hihooi::actors {
 system_config::system_config(bool has_peers) {
   add_message_types<caf::id_block::hihooi>();
   add_message_types<caf::id_block::hihooi_activity>();
+  add_message_types<caf::id_block::hihooi_locks>();
   add_node_messages(*this);
   add_seed_messages(*this);
   add_agent_messages(*this);

@@ -189,8 +189,8 @@ void freshness_locks::note_locked() {
 tsid freshness_locks::allow(replica_slot slot, tsid limit) {
   replica& told = replicas_[slot];
   raise(bit_of(slot), limit);
-  return std::min(limit, (locked_ & bit_of(slot)) != 0 ? std::min(told.locked_at, told.due)
-                                                        : told.due);
+  return std::min(limit,
+                  (locked_ & bit_of(slot)) != 0 ? std::min(told.locked_at, told.due) : told.due);
 }
 
 bool freshness_locks::awaits_replicas() const {

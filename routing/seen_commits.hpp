@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <chrono>
 #include <optional>
 #include <utility>
@@ -33,6 +34,12 @@ class seen_commits {
     replica_at_ = now;
   }
 
+  /// It reads replicas under a freshness lock, which does tell their TSID.
+  void on_locked(tsid id) { locked_at_ = std::max(locked_at_, id); }
+
+  /// A read under a bound must see every commit up to here, whatever `under` says.
+  tsid least() const { return locked_at_; }
+
   incarnation last_replica() const { return replica_; }
 
   staleness_bound under(std::chrono::microseconds bound, time_point now) const {
@@ -50,6 +57,7 @@ class seen_commits {
 
   bool is_on_primary_ = false;
   std::optional<time_point> seen_at_;
+  tsid locked_at_{};
   incarnation replica_{};
   std::optional<time_point> replica_at_;
 };

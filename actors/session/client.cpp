@@ -79,6 +79,9 @@ void client::end_with_engine() {
 void client::record(route_note note) {
   ++host.counters.by_reason.at(number(note.reason));
   if (note.reason == route_reason::fresh_replica) ++host.counters.by_replica[note.replica];
+  for (const std::string& other : note.parts) {
+    if (other != note.replica) ++host.counters.by_replica[other];
+  }
   has_read =
       has_read || (note.reason != route_reason::write && note.reason != route_reason::utility);
   has_run_write = has_run_write || note.reason == route_reason::write;

@@ -165,14 +165,17 @@ void conversation::pump() {
   if (passes_through_) return;
   relay* replica = replica_path_.link() != nullptr ? replica_path_.link()->replies() : nullptr;
   if (replica != nullptr) replica->pump();
-  // A notification from the primary must not land within a replica's answer.
-  if (primary_.is_attached() && !replica_path_.is_answering()) primary_->pump();
+  // A notification from another database must not land within a replica's answer.
+  if (!replica_path_.is_answering()) {
+    replica_path_.group().for_each_relay([](relay& member) { member.pump(); });
+    if (primary_.is_attached()) primary_->pump();
+  }
   primary_.follow_handover();
 }
 
 bool conversation::flush() {
-  const bool to_replica =
-      replica_path_.link() != nullptr && flush_to(replica_path_.link()->replies());
+  bool to_replica = replica_path_.link() != nullptr && flush_to(replica_path_.link()->replies());
+  replica_path_.group().for_each_relay([&](relay& member) { to_replica |= flush_to(&member); });
   return flush_to(primary_.is_attached() ? &*primary_ : nullptr) || to_replica;
 }
 

@@ -3,6 +3,7 @@
 #include "actors/session/replica/lookup_plan.hpp"
 #include "actors/session/replica/partial_reads.hpp"
 #include "actors/session/replica/read_plan.hpp"
+#include "actors/session/replica/split_plan.hpp"
 #include "routing/sql/row_bounds.hpp"
 
 namespace hihooi::actors {
@@ -31,6 +32,14 @@ route_note note_on(cluster_state& cluster, const explain_request& request,
   return note;
 }
 
+route_note note_on(cluster_state& cluster, const split_plan& split) {
+  route_note note{route_reason::fresh_replica};
+  for (const routing::replica_mask part : split.parts) {
+    note.parts.push_back(cluster.replicas().at(cluster.balancer().pick(part))->server.name());
+  }
+  return note;
+}
+
 }  // namespace
 
 void explain_route(session_host& host, const explain_request& request,
@@ -47,18 +56,35 @@ void explain_route(session_host& host, const explain_request& request,
       .facts = query.facts};
   if (by_text.reason != route_reason::fresh_replica) return answer(worded(found, by_text));
 
-  routing::read_scope scope{.everything = false};
-  routing::add_reads(scope, query, {});
-  found.lacks = explain_lacks(cluster, scope);
-  routing::read_request read{routing::read_set(query, {}), cluster.version()};
-  read.candidates = holders_of(cluster, scope);
-  if (only_others_serve(cluster, read.candidates)) {
-    return answer(worded(found, {route_reason::not_held}));
-  }
+  const statement whole{.sql = request.sql, .analysis = query};
+  read_plan plan{.reads = routing::read_set(query, {}),
+                 .statements = {std::make_shared<statement>(whole)},
+                 .scope = {.everything = false}};
+  routing::add_reads(plan.scope, query, {});
+  coarsen(plan.reads, host.settings.routing);
+  found.lacks = explain_lacks(cluster, plan.scope);
+  const split_plan split = plan_split(cluster, plan, {}, cluster.alike_replicas());
+  routing::read_request read{plan.reads, cluster.version()};
   read.staleness.max_us = request.max_staleness_ms * 1'000;
-  coarsen(read.reads, host.settings.routing);
-  host.tm.route_then(read, [&cluster, request, found, answer](const routing::route& route) {
-    answer(worded(found, note_on(cluster, request, route)));
+  if (!split.parts.empty()) {
+    return host.tm.route_then(
+        read, [found, answer, note = note_on(cluster, split)](const routing::route& route) mutable {
+          // It would wait for commits in flight, and for its replicas.
+          const bool may_run =
+              routing::is_decided(route) || route.why == routing::verdict::committing;
+          if (!may_run) note.reason = reason_for(route.why);
+          note.needed = route.needed;
+          answer(worded(found, note));
+        });
+  }
+  read.candidates = holders_of(cluster, plan.scope);
+  const auto answer_whole = [found, answer, unsplit = split.detail()](route_note note) {
+    if (note.detail.empty()) note.detail = unsplit;
+    answer(worded(found, note));
+  };
+  if (only_others_serve(cluster, read.candidates)) return answer_whole({route_reason::not_held});
+  host.tm.route_then(read, [&cluster, request, answer_whole](const routing::route& route) {
+    answer_whole(note_on(cluster, request, route));
   });
 }
 

@@ -57,12 +57,18 @@ route_reason reason_for(const routing::statement_facts& facts) {
 }
 
 std::string route_note::place() const {
-  return reason == route_reason::fresh_replica ? replica : "primary";
+  if (reason != route_reason::fresh_replica) return "primary";
+  return parts.empty() ? replica : fmt::format("{}", fmt::join(parts, ", "));
 }
 
 std::string route_note::explanation() const {
   std::string text =
       fmt::format(fmt::runtime(wordings.at(number(reason)).explanation), number(needed));
+  if (reason == route_reason::fresh_replica && !parts.empty()) {
+    text = fmt::format("it is split into {} parts, which run at one TSID", parts.size());
+    if (!replica.empty())
+      text += fmt::format(", {}, and {} combines them", number(needed), replica);
+  }
   if (bound.count() > 0) {
     text +=
         fmt::format("; hihooi.max_staleness lets it miss commits of the last {} ms", bound.count());

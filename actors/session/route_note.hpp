@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "routing/route.hpp"
 #include "routing/sql/statement_facts.hpp"
@@ -49,8 +50,9 @@ struct route_note {
   tsid needed{};
   std::string replica;
   std::shared_ptr<const routing::statement_facts> facts;
-  std::string detail;                 ///< Of a read that met a replica of another engine.
+  std::string detail;                 ///< Of a read that met a mixed replica or a split table.
   std::chrono::milliseconds bound{};  ///< `hihooi.max_staleness`, if only that let it through.
+  std::vector<std::string> parts;     ///< Where a split read ran. `replica` combined them.
 
   /// The read goes to `slot` by this route, which was asked for under `max_staleness`.
   void mind_bound(const routing::route& route, routing::replica_slot slot,

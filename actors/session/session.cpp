@@ -5,6 +5,7 @@
 #include <caf/io/network/default_multiplexer.hpp>
 
 #include "actors/activity_messages.hpp"
+#include "actors/lock_messages.hpp"
 #include "actors/reload_messages.hpp"
 #include "actors/session/explain.hpp"
 #include "actors/session/io/io_thread.hpp"
@@ -235,6 +236,15 @@ class session : public session_broker::broker_base, private role_services, priva
                           tm_link::read_wait wait) override {
     if (routes_.empty()) send(session_broker{this}, routes_due{});
     routes_.push_back({id, read, to_message(wait)});
+  }
+
+  void send_lock(std::uint64_t id, const routing::read_request& read,
+                 const std::vector<routing::replica_mask>& choices) override {
+    send(caf::actor_cast<lock_keeper>(tm_), lock_request{handle(), id, read, choices});
+  }
+
+  void send_unlock(std::uint64_t id) override {
+    send(caf::actor_cast<lock_keeper>(tm_), unlock_request{handle(), id});
   }
 
   void send_mark(const tm_link::write_mark& mark) override {

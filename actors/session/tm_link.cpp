@@ -87,23 +87,53 @@ task<routing::route> tm_link::route(fiber& client, const routing::read_request& 
         wait == read_wait::if_worth ? known.is_worth_a_wait : wait != read_wait::none;
     if (!waits || known.why == routing::verdict::fresh) co_return known;
   }
-  std::optional<routing::route> answer;
   const std::uint64_t id = ++last_id_;
+  outbox_.send_route_request(id, read, wait);
+  const std::optional<routing::route> answer =
+      co_await await_route(client, id, deadline_of(wait, limit), give_up);
+  co_return answer.value_or(routing::route{});
+}
+
+task<tm_link::lock_answer> tm_link::lock(fiber& client, const routing::read_request& read,
+                                         const std::vector<routing::replica_mask>& choices,
+                                         patience& limit, const bool& give_up) {
+  if (!has_view_) co_return lock_answer{};
+  const std::uint64_t id = ++last_id_;
+  outbox_.send_lock(id, read, choices);
+  const bool is_rsi_pc = read.level == routing::consistency::rsi_pc;
+  const steady_time deadline =
+      deadline_of(is_rsi_pc ? read_wait::rsi_pc : read_wait::snapshot, limit);
+  const std::optional<routing::route> answer = co_await await_route(client, id, deadline, give_up);
+  if (!answer && is_linked_) outbox_.send_unlock(id);
+  co_return lock_answer{id, answer.value_or(routing::route{})};
+}
+
+task<bool> tm_link::unlock(fiber& client, std::uint64_t id, patience& limit, const bool& give_up) {
+  if (!is_linked_) co_return false;
+  outbox_.send_unlock(id);
+  const std::optional<routing::route> answer =
+      co_await await_route(client, id, limit.deadline(), give_up);
+  co_return answer.has_value() && answer->why == routing::verdict::fresh;
+}
+
+steady_time tm_link::deadline_of(read_wait wait, patience& limit) const {
+  const config::routing_settings& waits = settings_.routing;
+  if (wait == read_wait::none) return limit.deadline();
+  if (wait == read_wait::rsi_pc) return limit.deadline() + waits.rsi_pc_wait;
+  return limit.deadline() + std::max(waits.snapshot_wait, waits.refresh_wait);
+}
+
+task<std::optional<routing::route>> tm_link::await_route(fiber& client, std::uint64_t id,
+                                                         steady_time deadline,
+                                                         const bool& give_up) {
+  std::optional<routing::route> answer;
   routes_[id] = [&](const routing::route& route) {
     answer = route;
     client.wake();
   };
-  outbox_.send_route_request(id, read, wait);
-  steady_time deadline = limit.deadline();
-  const config::routing_settings& waits = settings_.routing;
-  if (wait == read_wait::rsi_pc) {
-    deadline += waits.rsi_pc_wait;
-  } else if (wait != read_wait::none) {
-    deadline += std::max(waits.snapshot_wait, waits.refresh_wait);
-  }
   co_await client.until([&] { return answer || give_up; }, deadline);
   if (!answer) routes_.erase(id);
-  co_return answer.value_or(routing::route{});
+  co_return answer;
 }
 
 void tm_link::route_then(const routing::read_request& read,

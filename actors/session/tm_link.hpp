@@ -57,6 +57,9 @@ class tm_link : private pollable {
     virtual void send_yield(std::uint64_t view) = 0;
     virtual void send_route_request(std::uint64_t id, const routing::read_request& read,
                                     read_wait wait) = 0;
+    virtual void send_lock(std::uint64_t id, const routing::read_request& read,
+                           const std::vector<routing::replica_mask>& choices) = 0;
+    virtual void send_unlock(std::uint64_t id) = 0;
     virtual void send_mark(const write_mark& mark) = 0;
     virtual void send_report(const write_report& report) = 0;
   };
@@ -104,6 +107,19 @@ class tm_link : private pollable {
   task<routing::route> route(fiber& client, const routing::read_request& read, read_wait wait,
                              patience& limit, const bool& give_up);
 
+  struct lock_answer {
+    std::uint64_t id = 0;
+    routing::route route;  ///< If it is `fresh`, `unlock` must follow.
+  };
+
+  /// Asks for a freshness lock on one replica of each of `choices`. It ends as `route` does.
+  task<lock_answer> lock(fiber& client, const routing::read_request& read,
+                         const std::vector<routing::replica_mask>& choices, patience& limit,
+                         const bool& give_up);
+
+  /// Gives whether a TM vouches that the lock has stood until now.
+  task<bool> unlock(fiber& client, std::uint64_t id, patience& limit, const bool& give_up);
+
   /// Marks a write set as committing, and then `report` or `settle` must follow, whatever happens.
   /// False if no TM marked it in time or before `is_pointless` held: the commit must not be sent.
   task<bool> mark(fiber& client, write_mark wanted, std::function<bool()> is_pointless);
@@ -129,6 +145,9 @@ class tm_link : private pollable {
 
   void poll() override;
   void drop_permits();
+  steady_time deadline_of(read_wait wait, patience& limit) const;
+  task<std::optional<routing::route>> await_route(fiber& client, std::uint64_t id,
+                                                  steady_time deadline, const bool& give_up);
   bool try_to_mark(open_mark& entry);
   bool is_noted_at_once(commit_token token) const;
 

@@ -57,10 +57,8 @@ void manager::act() {
   router_.await_sessions(now < routes_from_);
   publish_view();
   answer(commits_.take_ready(router_));
-  for (const routing::read_answer& read : reads_.take_ready(router_, now)) {
-    state_.lazy.on_read(read.route.fresh);
-    unsent_routes_[read.session].push_back({read.request_id, read.route});
-  }
+  answer_reads(reads_.take_ready(router_, now));
+  answer_reads(locks_.take_ready(router_, state_.lazy, replicas_.partial(), now));
   grant_permits();
   send_answers();
   publish_head(now);
@@ -211,8 +209,8 @@ void manager::on(const deadline_passed& passed) {
 
 // A timer is set only for a deadline before the current one's, so they cannot pile up.
 void manager::set_timer(time_point now) {
-  const time_point awaited =
-      std::min({reads_.next_deadline(), gathers_until_, state_.lazy.next_due()});
+  const time_point awaited = std::min(
+      {reads_.next_deadline(), locks_.next_deadline(), gathers_until_, state_.lazy.next_due()});
   const bool busy = !commits_.empty() || router_.ledger().size() > 0 ||
                     awaited != time_point::max() ||
                     (!router_.catalog_is_current() && capture_error_.empty());

@@ -11,6 +11,7 @@
 #include "actors/tm/tm.hpp"
 #include "actors/tm/workers.hpp"
 #include "routing/apply_pacer.hpp"
+#include "routing/freshness_locks.hpp"
 #include "routing/lag_clock.hpp"
 #include "routing/permit_book.hpp"
 #include "routing/silence_meter.hpp"
@@ -82,6 +83,10 @@ class manager {
   void on(const permit_request& request);
   void on(const primary_yielded& yielded);
 
+  // manager_locks.cpp: several replicas at one TSID.
+  void on(lock_request& request);
+  void on(const unlock_request& request);
+
   // manager_log.cpp: capture, the archive, fences and heads.
   void on(const use_archiver& offer);
   void on(const raise_epoch& raise) { leader_ = std::max(leader_, raise.least); }
@@ -132,6 +137,7 @@ class manager {
   std::optional<routing::route> route_or_wait(routing::session_id session, route_request request);
   bool answers_at_once(const commit_report& report) const;
   void answer(const std::vector<routing::commit_answer>& commits);
+  void answer_reads(const std::vector<routing::read_answer>& reads);
   cluster_view view() const;
   void publish_view();
   void grant_permits();
@@ -173,6 +179,7 @@ class manager {
   routing::session_id last_session_ = local_session;
   routing::commit_waiters commits_;
   routing::read_waiters reads_;
+  routing::freshness_locks locks_;
   routing::permit_book permits_;
   std::map<routing::session_id, std::uint64_t> permit_requests_;  ///< The latest of each session.
   std::map<routing::session_id, std::vector<route_reply>> unsent_routes_;

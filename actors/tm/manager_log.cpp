@@ -185,7 +185,7 @@ bool manager::knows_head() const {
 
 bool manager::are_replicas_awaited() const {
   return commits_.awaits_replicas() || reads_.next_deadline() != time_point::max() ||
-         !fences_.empty() || state_.stage != handover_stage::none;
+         locks_.awaits_replicas() || !fences_.empty() || state_.stage != handover_stage::none;
 }
 
 // Whoever asks for a fence, as `wait`, `verify` and `promote` do, goes on to wait for the replicas.
@@ -216,10 +216,10 @@ void manager::publish_head(time_point now) {
     state_.pacer.on_told(now);
     told |= ~router_.replicas().lazy() & ~replicas_.partial();
   }
-  told |= pace_partial_replicas(now);
+  told |= pace_partial_replicas(now) | locks_.take_freed();
   for (const auto& [slot, listener] : replicas_.take_listeners(told)) {
     log_head own = current;
-    own.released = state_.lazy.limit(slot, router_);
+    own.released = locks_.allow(slot, state_.lazy.limit(slot, router_));
     self_->send(listener, own);
   }
 }

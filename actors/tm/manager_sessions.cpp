@@ -64,6 +64,7 @@ void manager::dismiss_session(const caf::actor_addr& ended) {
   router_.session_ended(found->first, clock_now());
   if (ended.node() == self_->node()) router_.session_ended(local_session, clock_now());
   permits_.session_ended(found->first);
+  locks_.session_ended(found->first);
   ended_links_.push_back({ended, found->first, clock_now()});
   sessions_.erase(found);
 }
@@ -94,6 +95,13 @@ std::optional<routing::route> manager::route_or_wait(routing::session_id session
   const routing::time_point now = clock_now();
   return reads_.add({session, request.request_id, std::move(request.read), now + wait, now},
                     router_);
+}
+
+void manager::answer_reads(const std::vector<routing::read_answer>& reads) {
+  for (const routing::read_answer& read : reads) {
+    state_.lazy.on_read(read.route.fresh);
+    unsent_routes_[read.session].push_back({read.request_id, read.route});
+  }
 }
 
 void manager::on(const permit_request& request) {

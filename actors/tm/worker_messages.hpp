@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "actors/lock_messages.hpp"
 #include "actors/messages.hpp"
 #include "actors/reload_messages.hpp"
 #include "routing/router.hpp"
@@ -78,13 +79,12 @@ struct deadline_passed {
   routing::time_point deadline;
 };
 
-using inner_actor =
-    tm_actor::extend<caf::reacts_to<capture_started>, caf::reacts_to<commits_archived>,
-                     caf::reacts_to<capture_stopped>, caf::reacts_to<fence_taken>,
-                     caf::reacts_to<archive_sealed>, caf::reacts_to<untriggered_captured>,
-                     caf::reacts_to<primary_probed>, caf::reacts_to<probe_due>,
-                     caf::reacts_to<catalog_loaded>, caf::reacts_to<housekeeping>,
-                     caf::reacts_to<deadline_passed>, caf::reacts_to<settings_changed>>;
+using inner_actor = tm_actor::extend<
+    caf::reacts_to<capture_started>, caf::reacts_to<commits_archived>,
+    caf::reacts_to<capture_stopped>, caf::reacts_to<fence_taken>, caf::reacts_to<archive_sealed>,
+    caf::reacts_to<untriggered_captured>, caf::reacts_to<primary_probed>, caf::reacts_to<probe_due>,
+    caf::reacts_to<catalog_loaded>, caf::reacts_to<housekeeping>, caf::reacts_to<deadline_passed>,
+    caf::reacts_to<settings_changed>, caf::reacts_to<lock_request>, caf::reacts_to<unlock_request>>;
 
 }  // namespace hihooi::actors::tm_role
 

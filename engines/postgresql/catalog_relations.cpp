@@ -50,6 +50,11 @@ routing::key_form form_of(std::uint32_t type, bool is_deterministic) {
   return type == uuid ? routing::key_form::uuid : routing::key_form::none;
 }
 
+/// Sums of these cannot be split.
+bool is_float(const routing::qualified_name& type) {
+  return type.name == "float4" || type.name == "float8";
+}
+
 routing::referential_action action_of(char letter) {
   switch (letter) {
     case 'c': return routing::referential_action::cascade;
@@ -109,12 +114,13 @@ void catalog_loader::load_columns() {
         const known_type& type = types_.at(row.number(3));
         relation.column_names.resize(row.number(1));
         relation.column_names.push_back(row.text(2));
-        relation.info.columns.push_back(
-            {.name = row.text(2),
-             .form = form_of(row.number(3), row.flag(5)),
-             .type = type.is_noteworthy ? type.name : routing::qualified_name{},
-             .default_value = type.default_value,
-             .is_identity = row.flag(4)});
+        relation.info.columns.push_back({.name = row.text(2),
+                                         .form = form_of(row.number(3), row.flag(5)),
+                                         .type = type.is_noteworthy || is_float(type.name)
+                                                     ? type.name
+                                                     : routing::qualified_name{},
+                                         .default_value = type.default_value,
+                                         .is_identity = row.flag(4)});
       });
 }
 

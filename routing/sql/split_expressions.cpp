@@ -212,8 +212,8 @@ bool split_expressions::are_same(const phrase& one, const phrase& other) const {
   for (std::size_t i = 0; i < one.end - one.first; ++i) {
     const token& left = text_.at(one.first + i);
     const token& right = text_.at(other.first + i);
-    const bool is_same = left.kind == token_kind::word ? right.is(lower_case(left.text))
-                                                       : left.text == right.text;
+    const bool is_same =
+        left.kind == token_kind::word ? right.is(lower_case(left.text)) : left.text == right.text;
     if (!is_same) return false;
   }
   return true;

@@ -173,9 +173,9 @@ class splitter {
       phrase key{sort.item["node"], sort.first, sort.end};
       if (sort.item["sortby_nulls"].text() != "SORTBY_NULLS_DEFAULT") key.end -= 2;
       if (sort.item["sortby_dir"].text() != "SORTBY_DEFAULT") key.end -= 1;
-      clause += fmt::format("{}{} {}", clause.empty() ? " ORDER BY " : ", ",
-                            expressions_.rewrite(resolve(key, false)),
-                            text_.slice(key.end, sort.end));
+      clause +=
+          fmt::format("{}{} {}", clause.empty() ? " ORDER BY " : ", ",
+                      expressions_.rewrite(resolve(key, false)), text_.slice(key.end, sort.end));
     }
     return clause;
   }

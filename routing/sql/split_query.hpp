@@ -21,9 +21,9 @@ struct split_query {
   std::string obstacle;
   std::string part;  ///< It takes the original's parameters.
   std::vector<fold> columns;
-  bool is_grouped = false;  ///< By the columns that have no fold.
-  std::string outputs;      ///< The original's select list, over the folded columns.
-  std::string tail;         ///< Likewise its HAVING, ORDER BY and LIMIT.
+  bool is_grouped = false;               ///< By the columns that have no fold.
+  std::string outputs;                   ///< The original's select list, over the folded columns.
+  std::string tail;                      ///< Likewise its HAVING, ORDER BY and LIMIT.
   std::vector<std::string> table_names;  ///< The table, its partitions and its heirs.
 };
 

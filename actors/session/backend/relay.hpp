@@ -130,7 +130,10 @@ class relay {
     std::size_t deallocated = 0;
     bool deallocated_all = false;
     bool discarded_all = false;
+    std::optional<std::string> kept;  ///< After `keep_replies`, in place of `rows`.
   };
+  /// Until `take_notes`, the replies to `own` messages are kept as they come.
+  void keep_replies() { notes_.kept.emplace(); }
   const notes& noted() const { return notes_; }
   notes take_notes() { return std::exchange(notes_, {}); }
 

@@ -124,6 +124,8 @@ void relay::handle(const wire::message& reply) {
     status_ = wire::reader{reply.body()}.byte();
     substitute_error_.clear();
     if (request.from == sender::client) defers_tags_ = false;
+  } else if (notes_.kept && request.from == sender::own) {
+    *notes_.kept += reply.raw;
   } else if (type == 't') {
     handle_parameter_types(reply, request);
   } else if (type == 'T' || type == 'n') {

@@ -49,8 +49,9 @@ task<std::optional<wire::report>> keep_to_one_snapshot(client& reader, routing::
   reader.needs_fresh_snapshot = true;
   const wire::report refusal{
       "40001", "could not serialize access, because the transaction reads a stale snapshot",
-      fmt::format("It has read a replica under hihooi.max_staleness. This statement needs the "
-                  "primary, where what it reads may have changed since TSID {}.",
+      fmt::format("It has read a replica {}. This statement needs the primary, where what it reads "
+                  "may have changed since TSID {}.",
+                  twins.bound.count() > 0 ? "under hihooi.max_staleness" : "that is partial",
                   number(twins.shared)),
       "Run the transaction again on this connection, where it gets the primary's snapshot."};
   co_return refusal;

@@ -149,10 +149,30 @@ task<bool> replica_link::adopt_settings() {
 
 task<bool> replica_link::run_own(std::string sql) {
   relay_->send_query(sql, sender::own);
+  co_return co_await await_own();
+}
+
+task<bool> replica_link::await_own() {
   co_await await_replies(time_after(own_query_timeout));
   const std::string error = relay_->take_notes().error;
   if (!error.empty()) target_->complain(report_in(error).message);
   co_return is_usable() && error.empty();
+}
+
+void replica_link::begin_snapshot() {
+  relay_->send_query("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; " +
+                         server().access().snapshot_statement() + "; SAVEPOINT hihooi",
+                     sender::own);
+}
+
+void replica_link::send_bound(const own_statement& own, sender from) {
+  wire::write_parse(relay_->send('P', from), "", own.sql, own.types);
+  relay_->send('B', from) += own.bind;
+}
+
+bool replica_link::is_portable(std::vector<wire::column_description> columns) const {
+  for (wire::column_description& column : columns) column.binary = true;
+  return target_->translation()->translate(columns);
 }
 
 bool replica_link::can_answer(const read_plan& plan) const {
@@ -173,14 +193,18 @@ std::string replica_link::went_away() const {
   return retryable(fmt::format("replica \"{}\" went away during the read", server().name()));
 }
 
-task<std::string> replica_link::run(const request& next, const read_plan& plan) {
+task<std::string> replica_link::run(const request& next, const read_plan& plan,
+                                    const own_statement* stand_in) {
   limit_statements();
   auto prepared = plan.statements.begin();
   const statement* just_parsed = nullptr;
   for (const request::step& step : next.steps()) {
     const char type = step.message.type();
     if (type == 'P') just_parsed = step.parsed.get();
-    if (type == 'B') {
+    if (type == 'E' && stand_in != nullptr) send_bound(*stand_in, sender::hidden);
+    if (type == 'Q' && stand_in != nullptr) {
+      send_in_place_of(*step.parsed, *stand_in);
+    } else if (type == 'B') {
       send_bind(step.message, *prepared, prepared->get() == just_parsed);
       relay_->follow_types(step.message, *prepared++);
     } else if (type != 'H') {
@@ -202,6 +226,17 @@ task<std::string> replica_link::run(const request& next, const read_plan& plan) 
     co_return retryable(fmt::format("replica \"{}\" cannot describe this result", server().name()));
   }
   co_return std::move(notes.error);
+}
+
+/// The client sees the replies that its Query would have had.
+void replica_link::send_in_place_of(const statement& query, const own_statement& stand_in) {
+  own_statement original{query.sql};
+  wire::write_bind(original.bind, "", "");
+  send_bound(original, sender::hidden);
+  wire::writer{relay_->send('D', sender::client), 'D'}.byte('P').text("");
+  send_bound(stand_in, sender::hidden);
+  wire::writer{relay_->send('E', sender::client), 'E'}.text("").uint32(0);
+  relay_->send_sync();
 }
 
 void replica_link::send_bind(const wire::message& message, const statement_ptr& prepared,

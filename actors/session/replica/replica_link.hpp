@@ -9,6 +9,13 @@ namespace hihooi::actors {
 
 inline constexpr std::chrono::seconds own_query_timeout{10};
 
+/// A statement that hihooi has written, with its parameters.
+struct own_statement {
+  std::string sql;
+  std::vector<std::uint32_t> types;
+  std::string bind;  ///< The whole message, for the unnamed statement and portal.
+};
+
 /// A client's hold on one backend of a replica, for one read or one snapshot. It counts as load on
 /// that replica for as long as it lives.
 class replica_link {
@@ -32,11 +39,27 @@ class replica_link {
   /// Runs a query of hihooi's own. False if it failed.
   task<bool> run_own(std::string sql);
 
+  /// The same for a query that has been sent.
+  task<bool> await_own();
+
+  /// Sends what opens a snapshot. `await_own` must follow.
+  void begin_snapshot();
+
+  /// After an error within that snapshot.
+  task<bool> return_to_snapshot() { return run_own("ROLLBACK TO hihooi"); }
+
+  /// Sends a Parse and a Bind.
+  void send_bound(const own_statement& own, sender from);
+
   bool can_answer(const read_plan& plan) const;
 
+  /// Whether binary values of the columns that this replica has described mean the same on others.
+  bool is_portable(std::vector<wire::column_description> columns) const;
+
   /// Sends the request, and relays the replies. Returns the ErrorResponse that ended them, which
-  /// the client has not seen, or nothing.
-  task<std::string> run(const request& next, const read_plan& plan);
+  /// the client has not seen, or nothing. With a `stand_in`, the request's one statement is
+  /// described, and the rows are the stand-in's.
+  task<std::string> run(const request& next, const read_plan& plan, const own_statement* stand_in);
 
   // mixed_link.cpp: on a replica of another engine.
 
@@ -55,13 +78,12 @@ class replica_link {
   void give_back();
 
   bool is_usable() const { return relay_ && relay_->is_idle() && !is_lost(); }
+  bool is_lost() const { return relay_->is_lost() || server().is_withdrawn(); }
   relay* replies() { return relay_ ? &*relay_ : nullptr; }
   database& server() const { return server_; }
   incarnation expected() const { return target_->expected; }
 
  private:
-  bool is_lost() const { return relay_->is_lost() || server().is_withdrawn(); }
-
   // A replica may never answer, not even a cancel request. Once rows have gone out, it may as well
   // finish.
   auto await_replies(steady_time deadline = steady_time::max()) {
@@ -77,6 +99,7 @@ class replica_link {
   task<std::string> await_mixed_answer();
   std::string went_away() const;
   void limit_statements();
+  void send_in_place_of(const statement& query, const own_statement& stand_in);
   void send_native(const request::step& step);
   task<> outlast_withdrawal();
   task<bool> open();

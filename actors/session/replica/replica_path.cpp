@@ -15,10 +15,6 @@ constexpr std::chrono::seconds avoidance{2};
 /// How often a connection with a staleness bound may move to a less busy replica.
 constexpr std::chrono::seconds stay{5};
 
-bool may_go_on(const route_note& note) {
-  return note.reason == route_reason::fresh_replica;
-}
-
 /// A cancelled or timed-out read must not start again elsewhere.
 bool is_final(const std::string& error) {
   return report_in(error).code == cancellation().code;
@@ -51,22 +47,25 @@ task<route_note> replica_path::serve_fresh(const request& next, std::optional<ts
   const bool is_snapshot = transaction.in_block() && transaction.current_modes().isolation !=
                                                          routing::isolation::read_committed;
   lookup_.reset();
-  // A snapshot may go on to read anything.
-  scope_ = is_snapshot ? routing::read_scope{} : std::move(plan.scope);
   if (client_.host.cluster.mixed_replicas() != 0 && !named_) {
     note = plan_for_mixed(next, plan, is_snapshot);
     if (!may_go_on(note)) co_return note;
   }
-  if (!is_snapshot) {
-    note = co_await attach(std::move(plan.reads), last_write, false);
+  if (is_snapshot) {
+    note = co_await attach_in_snapshot(next, plan, last_write);
+  } else if (!client_.host.cluster.holdings().empty() && !named_) {
+    note = co_await split_or_attach(next, plan, last_write);
   } else {
-    if (!transaction.twins()) note = co_await open_snapshot(last_write);
-    if (may_go_on(note)) note = co_await check_twin(std::move(plan.reads));
+    scope_ = std::move(plan.scope);
+    note = co_await attach(std::move(plan.reads), last_write, false);
   }
   if (may_go_on(note)) note = co_await run(next, plan, std::move(note));
+  combination_.reset();
   if (!transaction.twins()) release_link();
-  if (!may_go_on(note) && client_.cancel_requested) {
-    const std::string cancelled = error_response(cancellation());
+  if (!transaction.twins() && !group_.empty()) co_await group_.close();
+  if (!may_go_on(note) && (client_.cancel_requested || !parts_error_.empty())) {
+    const std::string cancelled =
+        parts_error_.empty() ? error_response(cancellation()) : std::exchange(parts_error_, {});
     co_await fail(cancelled);
     co_return route_note{route_reason::fresh_replica};
   }
@@ -81,16 +80,31 @@ void replica_path::release_link() {
   link_.reset();
 }
 
+task<route_note> replica_path::attach_in_snapshot(const request& next, const read_plan& plan,
+                                                  std::optional<tsid> last_write) {
+  if (!client_.transaction.twins()) {
+    route_note note = co_await open_snapshot(last_write);
+    if (!may_go_on(note) && !client_.host.cluster.holdings().empty() && !named_) {
+      note = co_await open_group_snapshot(next, plan, last_write, note);
+    }
+    if (!may_go_on(note)) co_return note;
+  }
+  task<route_note> choice = group_.empty() ? check_twin(plan.reads) : choose_in_group(next, plan);
+  co_return co_await std::move(choice);
+}
+
 /// Whether the replica's snapshot agrees with the primary's on what is read, or need not.
 task<route_note> replica_path::check_twin(routing::access_set reads) {
   const transaction_state::twin_snapshots twins = *client_.transaction.twins();
-  bool agrees = link_ && link_->is_usable() && twins.version == client_.host.cluster.version();
+  bool agrees =
+      link() != nullptr && link()->is_usable() && twins.version == client_.host.cluster.version();
   if (!agrees) co_return route_note{route_reason::transaction, twins.shared};
   if (!twins.are_equal) {
     const routing::read_request read{std::move(reads), twins.version};
     const routing::route route = co_await client_.route(read);
     agrees = routing::is_unchanged_since(route, twins.shared);
   }
+  twins_differ_ = !agrees;
   route_note note{route_reason::fresh_replica, twins.shared};
   if (!agrees && twins.truth == true_snapshot::primary) {
     note.reason = route_reason::transaction;
@@ -109,6 +123,7 @@ routing::read_request replica_path::read_at_level(routing::access_set reads,
   read.least = client_.settings.min_tsid();
   if (const auto bound = client_.settings.max_staleness(); bound.count() > 0) {
     read.staleness = client_.seen.under(bound, std::chrono::steady_clock::now());
+    read.least = std::max(read.least, client_.seen.least());
   }
   return read;
 }
@@ -133,11 +148,10 @@ task<route_note> replica_path::attach(routing::access_set reads, std::optional<t
   if (!may_go_on(note)) co_return note;
   if (route.view != cluster.view_number()) co_return route_note{route_reason::not_ready};
 
-  if (avoided_ != 0 && std::chrono::steady_clock::now() >= avoided_until_) avoided_ = 0;
   // The view may have changed while the router was asked.
   routing::replica_mask candidates = route.fresh & holders_of(cluster, scope_);
   if (candidates == 0) co_return route_note{route_reason::not_held};
-  candidates &= ~avoided_;
+  candidates &= ~avoided();
   if (candidates == 0) co_return route_note{route_reason::replica_error};
   if ((candidates & cluster.mixed_replicas()) != 0) {
     route_note choice = choose_among_mixed(candidates);
@@ -167,52 +181,71 @@ routing::replica_slot replica_path::choose(routing::replica_mask candidates, boo
 }
 
 route_note replica_path::give_up(route_reason reason) {
-  link_.reset();
-  if (reason == route_reason::replica_error) {
-    avoided_ |= routing::replica_mask{1} << slot_;
-    avoided_until_ = time_after(avoidance);
-  }
+  drop_link();
+  if (reason == route_reason::replica_error) avoid(routing::replica_mask{1} << slot_);
   return {reason};
 }
 
-/// The primary takes the snapshot too, since a later statement may need it.
+void replica_path::drop_link() {
+  link_.reset();
+  group_.drop(slot_);
+}
+
+void replica_path::avoid(routing::replica_mask replicas) {
+  avoided_ |= replicas;
+  avoided_until_ = time_after(avoidance);
+}
+
+routing::replica_mask replica_path::avoided() {
+  if (avoided_ != 0 && std::chrono::steady_clock::now() >= avoided_until_) avoided_ = 0;
+  return avoided_;
+}
+
 task<route_note> replica_path::open_snapshot(std::optional<tsid> last_write) {
   const catalog_version version = client_.host.cluster.version();
+  scope_ = {};  // It may go on to read anything.
   const route_note note = co_await attach(routing::everything(), last_write, true);
   if (!may_go_on(note)) co_return note;
-  const std::string take_snapshot = link_->server().access().snapshot_statement();
   bool is_open = co_await link_->adopt_settings();
   if (is_open) {
-    is_open = co_await link_->run_own("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; " +
-                                      take_snapshot + "; SAVEPOINT hihooi");
+    link_->begin_snapshot();
+    is_open = co_await link_->await_own();
   }
   if (!is_open) co_return give_up(route_reason::replica_error);
+  const bool may_be_stale = !std::exchange(client_.needs_fresh_snapshot, false) &&
+                            client_.settings.max_staleness().count() > 0;
+  co_return co_await take_twin(note, version, may_be_stale);
+}
 
+/// The primary takes the snapshot too, since a later statement may need it. With `may_differ`, the
+/// transaction may keep to the older one.
+task<route_note> replica_path::take_twin(route_note note, catalog_version version,
+                                         bool may_differ) {
   client_.transaction.on_snapshot_taken();
   const relay::notes twin = co_await primary_.ask(primary_.server().access().snapshot_statement());
   if (!twin.error.empty()) co_return give_up(route_reason::transaction);
   const routing::read_request all{routing::everything(), version};
   const routing::route now = co_await client_.route(all);
-  const auto bound = client_.settings.max_staleness();
-  const bool may_be_stale =
-      !std::exchange(client_.needs_fresh_snapshot, false) && bound.count() > 0;
   client_.transaction.set_twins({applied_, version, routing::is_unchanged_since(now, applied_),
-                                 may_be_stale ? true_snapshot::either : true_snapshot::primary,
-                                 bound});
+                                 may_differ ? true_snapshot::either : true_snapshot::primary,
+                                 client_.settings.max_staleness()});
   co_return note;
 }
 
 task<route_note> replica_path::run(const request& next, const read_plan& plan, route_note note) {
-  if (!link_->can_answer(plan) || client_.cancel_requested)
+  replica_link& link = *this->link();
+  if (!link.can_answer(plan) || client_.cancel_requested)
     co_return route_note{route_reason::protocol};
-  const bool is_adopted = co_await link_->adopt_settings();
+  const bool is_adopted = co_await link.adopt_settings();
   if (!is_adopted) co_return give_up(route_reason::replica_error);
 
   client_output& output = client_.output;
   output.hold();
   is_answering_ = true;
-  const bool is_lookup = link_->is_mixed();
-  task<std::string> answer = is_lookup ? link_->look_up(*lookup_) : link_->run(next, plan);
+  const bool is_lookup = link.is_mixed();
+  task<std::string> answer = is_lookup
+                                 ? link.look_up(*lookup_)
+                                 : link.run(next, plan, combination_ ? &*combination_ : nullptr);
   std::string error = co_await std::move(answer);
   is_answering_ = false;
   if (covered_under_ && error.empty()) {
@@ -224,9 +257,9 @@ task<route_note> replica_path::run(const request& next, const read_plan& plan, r
     if (!is_whole) error = overtaken_by_schema_change();
   }
   if (client_.socket.is_broken()) throw connection_ended{};
-  note.replica = link_->server().name();
+  note.replica = link.server().name();
   const bool has_only_snapshot =
-      client_.transaction.reads_snapshot(true_snapshot::replica) && link_->is_usable();
+      client_.transaction.reads_snapshot(true_snapshot::replica) && link.is_usable();
   const bool may_retry =
       !error.empty() && output.is_holding() && !is_final(error) && !named_ && !has_only_snapshot;
   if (may_retry) {
@@ -234,16 +267,16 @@ task<route_note> replica_path::run(const request& next, const read_plan& plan, r
     output.is_mid_message = false;
   } else {
     output.release();
-    client_.seen.on_replica(link_->expected(), std::chrono::steady_clock::now());
-    if (client_.transaction.twins() && note.bound.count() > 0) {
+    if (group_.empty()) client_.seen.on_replica(link.expected(), std::chrono::steady_clock::now());
+    if (client_.transaction.twins() && twins_differ_) {
       client_.transaction.choose_snapshot(true_snapshot::replica);
     }
   }
   if (output.is_mid_message) throw connection_ended{};
-  if (!error.empty() && client_.transaction.twins() && link_->is_usable()) {
-    co_await link_->run_own("ROLLBACK TO hihooi");
+  if (!error.empty() && client_.transaction.twins() && link.is_usable()) {
+    co_await link.return_to_snapshot();
   }
-  if (!link_->is_usable()) link_.reset();
+  if (!link.is_usable()) drop_link();
   if (may_retry)
     co_return is_lookup ? note_refusal(error) : route_note{route_reason::replica_error};
 
@@ -272,7 +305,8 @@ task<> replica_path::fail(std::string error) {
 }
 
 task<> replica_path::end_snapshot() {
-  if (link_->is_usable()) {
+  if (!group_.empty()) co_await group_.close();
+  if (link_ && link_->is_usable()) {
     co_await link_->run_own("ROLLBACK");
     link_->give_back();
   }

@@ -3,7 +3,10 @@
 #include <optional>
 
 #include "actors/session/primary/primary_link.hpp"
+#include "actors/session/replica/partitioned_read.hpp"
+#include "actors/session/replica/replica_group.hpp"
 #include "actors/session/replica/replica_link.hpp"
+#include "actors/session/replica/split_plan.hpp"
 
 namespace hihooi::actors {
 
@@ -13,7 +16,8 @@ namespace hihooi::actors {
 /// are the primary's own, and fail the transaction as they should.
 class replica_path {
  public:
-  replica_path(client& owner, primary_link& primary) : client_(owner), primary_(primary) {}
+  replica_path(client& owner, primary_link& primary)
+      : client_(owner), primary_(primary), group_(owner) {}
 
   /// Before a request that begins a turn.
   void begin_turn() {
@@ -36,11 +40,16 @@ class replica_path {
   bool is_skipping() const { return is_skipping_; }
 
   /// Whether a replica still holds a snapshot for a transaction that has ended.
-  bool has_stale_snapshot() const { return link_ && !client_.transaction.twins(); }
+  bool has_stale_snapshot() const {
+    return (link_ || !group_.empty()) && !client_.transaction.twins();
+  }
   task<> end_snapshot();
 
   /// The backend in use, if any.
-  replica_link* link() { return link_ ? &*link_ : nullptr; }
+  replica_link* link() { return link_ ? &*link_ : group_.empty() ? nullptr : group_.find(slot_); }
+
+  /// The backends of a snapshot or a split read on partial replicas. `link` is among them.
+  replica_group& group() { return group_; }
 
   /// Whether a replica's answer is on its way to the client.
   bool is_answering() const { return is_answering_; }
@@ -52,15 +61,25 @@ class replica_path {
     std::optional<tsid> needed;  ///< Once it is known, later commits do not raise it.
   };
 
+  static bool may_go_on(const route_note& note) {
+    return note.reason == route_reason::fresh_replica;
+  }
+
   task<route_note> serve_fresh(const request& next, std::optional<tsid> last_write);
   task<route_note> attach(routing::access_set reads, std::optional<tsid> last_write,
                           bool is_snapshot);
+  task<route_note> attach_in_snapshot(const request& next, const read_plan& plan,
+                                      std::optional<tsid> last_write);
   task<route_note> open_snapshot(std::optional<tsid> last_write);
+  task<route_note> take_twin(route_note note, catalog_version version, bool may_differ);
   task<route_note> check_twin(routing::access_set reads);
   task<route_note> run(const request& next, const read_plan& plan, route_note note);
   task<> fail(std::string error);
   routing::replica_slot choose(routing::replica_mask candidates, bool is_bounded);
   route_note give_up(route_reason reason);
+  void drop_link();
+  void avoid(routing::replica_mask replicas);
+  routing::replica_mask avoided();
 
   routing::read_request read_at_level(routing::access_set reads,
                                       std::optional<tsid> last_write) const;
@@ -72,6 +91,19 @@ class replica_path {
 
   // partial_reads.cpp: where some replicas are partial.
   task<bool> was_covered_throughout();
+
+  // group_reads.cpp: where several of them answer together.
+  task<route_note> split_or_attach(const request& next, const read_plan& plan,
+                                   std::optional<tsid> last_write);
+  task<route_note> open_group(const routing::read_request& read,
+                              const std::vector<routing::replica_mask>& choices,
+                              const std::function<bool(routing::replica_mask)>& suffices);
+  task<route_note> open_group_snapshot(const request& next, const read_plan& plan,
+                                       std::optional<tsid> last_write, route_note otherwise);
+  task<route_note> choose_in_group(const request& next, const read_plan& plan);
+  task<route_note> gather(const request& next, const read_plan& plan, const split_plan& split,
+                          route_note note);
+  bool is_analysis_current(const read_plan& plan) const;
 
   // replica_by_name.cpp: where `hihooi.route` names one.
   task<route_note> serve_by_name(const request& next, std::optional<tsid> last_write);
@@ -91,16 +123,20 @@ class replica_path {
   client& client_;
   primary_link& primary_;
   std::optional<replica_link> link_;
+  replica_group group_;  ///< Empty while there is a `link_`.
   routing::replica_slot slot_ = 0;
   tsid applied_{};  ///< The replica in `slot_` had this when it was chosen.
   steady_time stays_until_;
   bool is_answering_ = false;
   bool is_skipping_ = false;
+  bool twins_differ_ = false;  ///< They may, on what the present read reads.
 
   std::optional<named_replica> named_;
   std::optional<lookup_plan> lookup_;  ///< Of the present read, if a mixed replica could serve.
   routing::read_scope scope_;          ///< Likewise, if some replica is partial.
   std::optional<catalog_version> covered_under_;  ///< If the replica in use is partial.
+  std::optional<own_statement> combination_;      ///< If the present read's parts have run.
+  std::string parts_error_;                       ///< If one was cancelled or ran out of time.
   /// A transaction may keep rights that were taken away after it began.
   catalog_version began_under_{};
   /// Under which catalog and settings the primary last said that the client may read everything.

@@ -94,6 +94,11 @@ class link_rig : private tm_link::outbox {
                           tm_link::read_wait /*wait*/) override {
     sent_.emplace_back("route");
   }
+  void send_lock(std::uint64_t /*id*/, const routing::read_request& /*read*/,
+                 const std::vector<routing::replica_mask>& /*choices*/) override {
+    sent_.emplace_back("lock");
+  }
+  void send_unlock(std::uint64_t /*id*/) override { sent_.emplace_back("unlock"); }
   void send_mark(const tm_link::write_mark& /*mark*/) override { sent_.emplace_back("mark"); }
   void send_report(const tm_link::write_report& report) override {
     sent_.emplace_back(report.wait == tm_link::ack_wait::none ? "report" : "report and wait");
