@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <utility>
+
 #include "routing/sql/shape.hpp"
 #include "routing/sql/split_expressions.hpp"
 
@@ -184,7 +186,7 @@ class splitter {
   std::string most_rows() const {
     if (!select_["limitCount"]) return {};
     std::vector<std::string> terms;
-    for (const node term : {select_["limitCount"], select_["limitOffset"]}) {
+    for (const node& term : {select_["limitCount"], select_["limitOffset"]}) {
       if (term.is("ParamRef")) {
         terms.push_back(fmt::format("${}::pg_catalog.int8", term["number"].number()));
       } else if (term.is("A_Const") && term["ival"]) {

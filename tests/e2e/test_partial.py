@@ -150,7 +150,7 @@ def test_parameters_names_and_snapshots_keep_to_the_choice(shop):
         db.execute("SET hihooi.route = 'r1'")
         assert db.execute(by_id, [100]).fetchall() == [(100,)]
         assert db.execute(by_id, [101]).fetchall() == [(101,)]
-    assert shop.cluster.replica_reads() == 2
+    assert shop.cluster.replica_reads() == 3
     assert shop.cluster.status()["reads"]["primary_by_reason"]["not_held"] >= 3
 
 

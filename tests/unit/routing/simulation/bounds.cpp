@@ -21,11 +21,12 @@ void simulation::ask_for_freshness(client& reader, read_request& read) {
     read.staleness = reader.seen.under(
         use_ == staleness::doubling_the_bound ? 2 * reader.bound : reader.bound, now_);
   }
+  if (reader.bound > 0us) read.least = reader.seen.least();
   reader.was_handed = {};
   const client& giver = clients_[random_.below(client_count)];
   if (!giver.knows_own_last_write || !random_.percent(15)) return;
   reader.was_handed = giver.own_writes;
-  if (use_ != staleness::ignoring_tsids) read.least = giver.own_last_write;
+  if (use_ != staleness::ignoring_tsids) read.least = std::max(read.least, giver.own_last_write);
   ++totals_.handed_over_tsids;
 }
 

@@ -196,6 +196,7 @@ void simulation::rejoin() {
   }
   for (std::size_t index = 0; index < client_count; ++index) {
     if (clients_[index].now == client::state::awaiting_route) take_route(clients_[index], {});
+    if (clients_[index].now == client::state::locking) clients_[index].now = client::state::idle;
     if (clients_[index].now == client::state::awaiting_ack) report(index);
   }
 }

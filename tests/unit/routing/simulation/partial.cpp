@@ -61,7 +61,8 @@ read_scope scope_of(const access_set& reads) {
 
 void simulation::choose_holdings() {
   for (replica_slot slot = 0; slot < replica_count; ++slot) {
-    if (slot == 0 || random_.percent(50)) held_.at(slot) = random_holdings(random_);
+    if (slot == 0 || locking_ != locking::unused || random_.percent(50))
+      held_.at(slot) = random_holdings(random_);
   }
 }
 

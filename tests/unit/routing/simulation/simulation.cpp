@@ -7,7 +7,7 @@ namespace hihooi::routing::model {
 using namespace std::chrono_literals;
 
 simulation::simulation(std::uint64_t seed, simulation_totals& totals, staleness use,
-                       partiality parts)
+                       partiality parts, locking locks)
     : random_(seed),
       totals_(totals),
       index_rows_(random_.percent(50) ? random_.below(4) : 100),
@@ -15,7 +15,8 @@ simulation::simulation(std::uint64_t seed, simulation_totals& totals, staleness 
       ack_at_primary_(random_.percent(30)),
       replicas_(replica_count, {primary_, archive_}),
       use_(use),
-      parts_(parts) {
+      parts_(parts),
+      locking_(locks) {
   if (parts != partiality::unused) choose_holdings();
   if (use != staleness::unused) {
     lazy_replicas_ = random_.below(1U << replica_count);
@@ -49,6 +50,11 @@ simulation::simulation(std::uint64_t seed, simulation_totals& totals, staleness 
              {&simulation::report_replica, 200},
              {&simulation::hear_replica, 300},
              {&simulation::tend_replica, 40}};
+  if (locks != locking::unused) {
+    events_.insert(events_.end(), {{&simulation::begin_group, 150, true},
+                                   {&simulation::abandon_group, sometimes(5), true},
+                                   {&simulation::advance_group, 900}});
+  }
   for (event& kind : events_) {
     kind.weight *= random_.percent(20) ? 1 : 6;
     total_weight_ += kind.weight;
@@ -63,6 +69,7 @@ void simulation::step() {
   if (draining_ && kind->is_fault) return;
   (this->*kind->happen)();
   answer_waiters();
+  if (locking_ != locking::unused) answer_locks();
   if (use_ == staleness::unused) return;
   schedule_lazy_replicas();
   tick();
@@ -79,7 +86,8 @@ void simulation::drain() {
 bool simulation::is_quiet() const {
   const router& routes = tm_->routes;
   return transactions_.empty() && archive_.position == primary_.end() &&
-         routes.ledger().size() == 0 && routes.head() == archive_.last() &&
+         routes.ledger().size() == 0 && tm_->locks.next_deadline() == time_point::max() &&
+         routes.head() == archive_.last() &&
          routes.route({everything(), routes.version()}).fresh == (1U << replica_count) - 1 &&
          std::ranges::all_of(clients_,
                              [](const client& c) { return c.now == client::state::idle; });
@@ -222,7 +230,9 @@ void simulation::fetch() {
   const router& routes = tm_->routes;
   if (routes.has_seen_end() && routes.history() == archive_.history) {
     const replica_slot slot = random_.below(replica_count);
-    replicas_[slot].fetch(tm_->lazy.limit(slot, routes), random_);
+    const tsid limit = tm_->lazy.limit(slot, routes);
+    const tsid allowed = tm_->locks.allow(slot, limit);
+    replicas_[slot].fetch(locking_ == locking::applying_past_locks ? limit : allowed, random_);
   }
 }
 

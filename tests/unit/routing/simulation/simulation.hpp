@@ -4,6 +4,7 @@
 #include <functional>
 #include <memory>
 
+#include "routing/freshness_locks.hpp"
 #include "routing/holdings.hpp"
 #include "routing/schema_probe.hpp"
 #include "routing/seen_commits.hpp"
@@ -26,6 +27,10 @@ struct simulation_totals {
   std::size_t handed_over_tsids = 0;
   std::size_t reads_on_partial_replicas = 0;
   std::size_t reads_within_filters = 0;
+  std::size_t groups_on_two_replicas = 0;
+  std::size_t groups_behind_the_head = 0;
+  std::size_t locks_that_ended_early = 0;
+  std::size_t group_reads_on_the_primary = 0;
 };
 
 void owe(contents& owed, const cells& written, std::size_t place);
@@ -40,12 +45,15 @@ enum class staleness { unused, by_the_rules, doubling_the_bound, forgetting_read
 /// Whether some replicas are partial, and which rule the clients then break.
 enum class partiality { unused, by_the_rules, ignoring_views, ignoring_schema_changes };
 
+/// Whether clients read several partial replicas at one TSID, and which rule is then broken.
+enum class locking { unused, by_the_rules, applying_past_locks, trusting_locks, trusting_twins };
+
 /// Clients, a primary, capture and replicas around the real router, waiters and apply scheduler.
 /// Each step is one event, picked at random; the seed also sets how slow each kind of event is.
 class simulation {
  public:
   simulation(std::uint64_t seed, simulation_totals& totals, staleness use = staleness::unused,
-             partiality parts = partiality::unused);
+             partiality parts = partiality::unused, locking locks = locking::unused);
 
   /// Throws `violation`.
   void step();
@@ -78,8 +86,17 @@ class simulation {
     contents seen{};
   };
 
+  /// Snapshots under one freshness lock.
+  struct group {
+    std::uint64_t lock = 0;
+    tsid at{};
+    std::map<replica_slot, incarnation> unopened;
+    std::vector<contents> snapshots;
+    std::optional<contents> twin;  ///< The primary's, once the lock is released.
+  };
+
   struct client {
-    enum class state { idle, committing, awaiting_ack, awaiting_route, reading };
+    enum class state { idle, committing, awaiting_ack, awaiting_route, reading, locking, in_group };
     state now = state::idle;
     catalog_version version{};  ///< With `schema`, the last cluster view that reached it.
     std::size_t schema = 0;
@@ -103,6 +120,7 @@ class simulation {
     bool awaits_refresh = false;
 
     catalog_version routed_under{};
+    group opened;
   };
 
   struct event {
@@ -140,6 +158,15 @@ class simulation {
   void choose_holdings();
   void keep_to_holders(client& reader, read_request& read);
   void check_cover(client& reader);
+
+  // groups.cpp
+  void begin_group();
+  void answer_locks();
+  void advance_group();
+  void abandon_group();
+  void release_group(std::size_t index);
+  void check_group(client& reader);
+  void read_twin(client& reader);
 
   // simulation.cpp
   void capture();
@@ -194,12 +221,15 @@ class simulation {
   partiality parts_;
   std::array<std::optional<holdings>, replica_count> held_;  ///< None for a full replica.
 
+  locking locking_;
+
   /// What the end of a TM loses.
   struct process {
     router routes;
     commit_waiters commits;
     read_waiters reads;
     lazy_apply lazy;
+    freshness_locks locks;
     std::size_t catalog_schema = 0;
     bool capturing = false;
     std::deque<std::function<void()>> from_capture;

@@ -13,10 +13,10 @@ std::uint64_t seed_count() {
 
 /// Gives the first violation, or nothing.
 std::string simulate(staleness use, std::uint64_t seeds, simulation_totals& totals,
-                     partiality parts = partiality::unused) {
+                     partiality parts = partiality::unused, locking locks = locking::unused) {
   for (std::uint64_t seed = 0; seed < seeds; ++seed) {
     try {
-      simulation cluster{seed, totals, use, parts};
+      simulation cluster{seed, totals, use, parts, locks};
       for (int step = 0; step < 10'000; ++step) cluster.step();
       cluster.drain();
     } catch (const violation& broken) {
@@ -56,6 +56,26 @@ TEST_CASE("the simulation finds a broken rule of partial replicas", "[simulation
       GENERATE(partiality::ignoring_views, partiality::ignoring_schema_changes);
   simulation_totals totals;
   CHECK_THAT(simulate(staleness::unused, 300, totals, broken), Catch::Contains("lacks"));
+}
+
+TEST_CASE("snapshots on several replicas never mix two states", "[simulation][locks]") {
+  const staleness use = GENERATE(staleness::unused, staleness::by_the_rules);
+  simulation_totals totals;
+  REQUIRE_THAT(
+      simulate(use, seed_count() / 2, totals, partiality::by_the_rules, locking::by_the_rules),
+      Catch::Equals(""));
+  CHECK(totals.groups_on_two_replicas > 5 * seed_count());
+  CHECK(totals.groups_behind_the_head > seed_count());
+  CHECK(totals.locks_that_ended_early > seed_count() / 10);
+  CHECK(totals.group_reads_on_the_primary > seed_count());
+}
+
+TEST_CASE("the simulation finds a broken rule of freshness locks", "[simulation][locks]") {
+  const locking broken =
+      GENERATE(locking::applying_past_locks, locking::trusting_locks, locking::trusting_twins);
+  simulation_totals totals;
+  CHECK_THAT(simulate(staleness::by_the_rules, 300, totals, partiality::by_the_rules, broken),
+             Catch::Contains("mixed state"));
 }
 
 TEST_CASE("reads are fresh and never go backwards, and replicas show a prefix", "[simulation]") {
