@@ -21,7 +21,7 @@ BANK = """CREATE TABLE checking (id integer PRIMARY KEY, n integer);
 TOTAL = 800
 CHOICES = [["checking"], ["savings"]]
 BEGIN = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
-JOIN = "SELECT sum(c.n + s.n) FROM checking c JOIN savings s ON c.id = s.id"
+JOIN = "SELECT sum(s.n) FROM checking c JOIN savings s ON c.id = s.id"
 
 
 def bank_on(rig):
@@ -131,41 +131,63 @@ def test_the_snapshot_has_every_earlier_commit_and_holds_no_replica_back(bank):
         assert total_of(db, "checking") == (expected, "r1")
 
 
+@contextlib.contextmanager
+def behind_the_primary(cluster):
+    """A connection whose transaction has read r1 from before a transfer that the primary's snapshot
+    has, and what it read."""
+    with bounded(cluster) as db:
+        with cluster.paused():
+            move(cluster)
+            checking = begin_on_replicas(db)
+        yield db, checking
+
+
 def test_a_statement_that_no_replica_covers_never_mixes_two_states(bank):
-    with connect(bank.url) as db:
-        # Nothing has changed, so the primary's snapshot is the same.
-        begin_on_replicas(db)
-        assert (db.execute(JOIN).fetchone(), place_of(db)) == ((TOTAL,), "primary")
-        db.execute("COMMIT")
-
-        # The transaction has read nothing on which the two differ, and keeps to the primary's.
-        with bank.paused(), bounded(bank) as stale:
-            move(bank)
-            stale.execute(BEGIN)
-            stale.execute("SELECT n FROM checking WHERE id = 4")
-            assert place_of(stale) == "r1"
-            assert (stale.execute(JOIN).fetchone(), place_of(stale)) == ((TOTAL,), "primary")
-            assert total_of(stale, "savings") == (
-                rows(bank.primary.url, "SELECT sum(n) FROM savings")[0][0], "primary")
-
-        begin_on_replicas(db)
-        move(bank)
-        assert total_of(db, "savings")[1] == "r2"
-        with pytest.raises(psycopg.errors.SerializationFailure):
-            db.execute(JOIN)
-        db.execute("ROLLBACK")
-        db.execute(BEGIN)
-        assert total_of(db, "savings")[1] == "primary"
-        move(bank)
-        assert db.execute(JOIN).fetchone() == (TOTAL,)
-        db.execute("COMMIT")
-
-
-def test_errors_savepoints_and_settings_leave_the_snapshots_open(bank):
+    # Nothing committed while the snapshots were taken, so the primary's is the same.
     with connect(bank.url) as db:
         checking = begin_on_replicas(db)
         move(bank)
+        assert (db.execute(JOIN).fetchone(), place_of(db)) == ((TOTAL - checking,), "primary")
         assert total_of(db, "savings") == (TOTAL - checking, "r2")
+
+    # The transaction has read nothing on which the two differ, and keeps to the primary's.
+    with bank.paused(), bounded(bank) as db:
+        move(bank)
+        savings = rows(bank.primary.url, JOIN)[0][0]
+        db.execute(BEGIN)
+        db.execute("SELECT n FROM checking WHERE id = 4")
+        assert place_of(db) == "r1"
+        assert (db.execute(JOIN).fetchone(), place_of(db)) == ((savings,), "primary")
+        assert total_of(db, "savings") == (savings, "primary")
+
+    with behind_the_primary(bank) as (db, _):
+        with pytest.raises(psycopg.errors.SerializationFailure):
+            db.execute(JOIN)
+
+
+def test_under_writes_such_a_statement_is_right_or_its_retry_is(bank):
+    def is_right(db):
+        db.execute(BEGIN)
+        try:
+            assert total_of(db, "checking")[0] + db.execute(JOIN).fetchone()[0] == TOTAL
+            return True
+        except psycopg.errors.SerializationFailure:
+            return False
+        finally:
+            db.execute("ROLLBACK")
+
+    def needs_a_retry(db):
+        if is_right(db):
+            return False
+        assert is_right(db)
+        return True
+
+    with moving_money(bank.url), connect(bank.url) as db:
+        wait_for("a refusal", lambda: sum(needs_a_retry(db) for _ in range(30)))
+
+
+def test_errors_savepoints_and_settings_leave_the_snapshots_open(bank):
+    with behind_the_primary(bank) as (db, checking):
         db.execute("SAVEPOINT here")
         with pytest.raises(psycopg.errors.DivisionByZero):
             db.execute("SELECT n / 0 FROM savings")
@@ -190,10 +212,7 @@ def test_a_stuck_replica_holds_the_other_back_only_for_a_while(bank):
 
 
 def test_a_replica_that_is_lost_fails_the_transaction_and_mixes_nothing(bank):
-    with connect(bank.url) as db:
-        begin_on_replicas(db)
-        move(bank)
-        assert total_of(db, "checking")[1] == "r1"
+    with behind_the_primary(bank) as (db, _):
         bank.replicas[1].kill()
         try:
             with pytest.raises(psycopg.errors.SerializationFailure):
@@ -256,10 +275,7 @@ def test_it_works_from_another_node_and_outlasts_the_loss_of_either(rig):
         for auditor in auditors:
             auditor.result()
 
-    with connect(front.url) as db:
-        begin_on_replicas(db)
-        move(front)
-        assert total_of(db, "checking")[1] == "r1"
+    with behind_the_primary(front) as (db, _):
         hub.front.kill()
         made.start()
         with pytest.raises(psycopg.errors.SerializationFailure):

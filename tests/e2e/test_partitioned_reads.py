@@ -104,7 +104,7 @@ def test_generated_queries_give_the_primarys_answers(shards, db, seed, protocol)
     "SELECT ARRAY[min(id), max(id)], 'x', NULL FROM hashed",
     "SELECT region FROM hashed GROUP BY region HAVING region > 0 ORDER BY max(name), 1 LIMIT ALL",
     "SELECT sum(weight::numeric), sum(CASE WHEN weight > 3 THEN 1 END) FROM hashed",
-    "SELECT avg(nullif(price, price)), sum(price + 'NaN'), max(weight) FROM hashed",
+    "SELECT avg(nullif(price, price)), sum(price + 'NaN')::text, max(weight) FROM hashed",
     "SELECT count(*) FROM hashed WHERE id IN (1, 2)",
 ])
 def test_names_and_clauses_mean_what_they_do_on_the_primary(shards, db, query):
