@@ -51,7 +51,7 @@ simulation::simulation(std::uint64_t seed, simulation_totals& totals, staleness 
              {&simulation::hear_replica, 300},
              {&simulation::tend_replica, 40}};
   if (locks != locking::unused) {
-    events_.insert(events_.end(), {{&simulation::begin_group, 150, true},
+    events_.insert(events_.end(), {{&simulation::begin_group, 400, true},
                                    {&simulation::abandon_group, sometimes(5), true},
                                    {&simulation::advance_group, 900}});
   }
