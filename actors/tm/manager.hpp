@@ -94,7 +94,7 @@ class manager {
   void on(commits_archived& archived);
   void on(const capture_stopped& stopped);
   void on(const archive_sealed& sealed);
-  void on(const fence_taken& taken) { router_.fence_taken(taken.fence, taken.position); }
+  void on(const fence_taken& taken);
   void on(const catalog_loaded& loaded);
   void on(untriggered_captured) { captures_untriggered_ = false; }
   void on(probe_due);
@@ -150,6 +150,7 @@ class manager {
   void seal();
   bool is_seal_reported(routing::time_point now) const;
   void probe();
+  void take_catalog();
   void trim();
   log_head head() const;
   bool knows_head() const;
@@ -210,6 +211,8 @@ class manager {
   tsid undated_up_to_{};  ///< These commits were made before capture had caught up.
 
   std::string catalog_error_;
+  std::optional<catalog_loaded> unconfirmed_catalog_;
+  routing::fence_number confirms_catalog_{};
   shared<routing::catalog> catalog_;
   shared<routing::object_ids> objects_;
   routing::time_point reload_at_ = routing::time_point::max();

@@ -82,6 +82,12 @@ void manager::on(commits_archived& archived) {
   if (was_catching_up) undated_up_to_ = router_.head();
   arrivals_.see(router_.head(), now);
   state_.lazy.on_logged(archived.bytes);
+  take_catalog();
+}
+
+void manager::on(const fence_taken& taken) {
+  router_.fence_taken(taken.fence, taken.position);
+  take_catalog();
 }
 
 void manager::on(const capture_stopped& stopped) {
@@ -157,6 +163,16 @@ void manager::on(const primary_probed& probed) {
 void manager::on(const catalog_loaded& loaded) {
   catalog_error_ = loaded.error;
   if (!loaded.error.empty()) return router_.catalog_load_failed();
+  unconfirmed_catalog_ = loaded;
+  if (replicas_.partial() != 0) confirms_catalog_ = router_.request_fence();
+  take_catalog();
+}
+
+// A load can see a schema change that the log has yet to bring. By that schema, a read might seem
+// to need only what a partial replica holds, and reach an empty table there.
+void manager::take_catalog() {
+  if (!unconfirmed_catalog_ || !router_.has_reached(confirms_catalog_)) return;
+  const catalog_loaded loaded = *std::exchange(unconfirmed_catalog_, std::nullopt);
   if (!router_.catalog_loaded(loaded.version)) return;
   catalog_ = loaded.catalog;
   objects_ = loaded.objects;

@@ -194,7 +194,8 @@ void simulation::run_catalog_load() {
     tm_->catalog_load = tm_->routes.begin_catalog_load(now_);
   } else if (!tm_->loaded_schema) {
     tm_->loaded_schema = primary_.shown()[schema_cell];
-  } else {
+    if (parts_ != partiality::unused) tm_->confirms_catalog = tm_->routes.request_fence();
+  } else if (tm_->routes.has_reached(tm_->confirms_catalog)) {
     const std::size_t schema = *std::exchange(tm_->loaded_schema, {});
     if (tm_->routes.catalog_loaded(*std::exchange(tm_->catalog_load, {}))) {
       tm_->catalog_schema = schema;

@@ -238,6 +238,7 @@ class simulation {
     std::optional<source_position> fence_position;
     std::optional<catalog_version> catalog_load;
     std::optional<std::size_t> loaded_schema;
+    fence_number confirms_catalog{};
   };
   std::unique_ptr<process> tm_;
 };
