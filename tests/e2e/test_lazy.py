@@ -139,7 +139,7 @@ def test_one_that_is_added_online_stays_lazy_and_can_be_promoted(rig):
 
 def test_a_failover_keeps_the_backlog_and_no_connection_goes_back(rig):
     cluster = make_tables(rig.cluster(
-        replica_keys=LAZY, extra=ONLY_ON_DEMAND + '[failover]\nautomatic = true\nafter = "1s"\n'))
+        replica_keys=LAZY, extra=ONLY_ON_DEMAND + '[failover]\nautomatic = true\nafter = "2s"\n'))
     with bounded(cluster) as db:
         db.execute("UPDATE item SET n = 1 WHERE id = 1")
         last = write(cluster, 2)

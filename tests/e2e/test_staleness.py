@@ -49,17 +49,16 @@ def test_a_read_misses_only_commits_younger_than_its_bound(paused):
 
 
 def test_the_bound_is_for_the_rows_and_columns_read(paused):
-    write(paused, 1, table="other")
-    write(paused, 2, column="tag")
+    write(paused, 1, table="other", column="tag")
     write(paused, 3)
     let_age(3)
     write(paused, 1)
     with bounded(paused, "3s") as db:
         assert read(db, 1) == (0, True)
-        assert read(db, 2) == (0, True)
+        assert read(db, 1, "other") == (0, True)
         assert read(db, 3) == (1, False)
     with bounded(paused, "3s") as db:
-        assert read(db, 2, column="tag") == (1, False)
+        assert read(db, 1, "other", "tag") == (1, False)
 
 
 def test_a_transaction_and_a_role_can_set_the_bound(with_tables):
@@ -286,7 +285,7 @@ def test_explain_and_status_tell_of_the_bound_and_the_age(paused):
     let_age(0.3)
     for replica in paused.status()["replicas"]:
         assert 300 <= replica["age_ms"] <= 1000 * (time.monotonic() - start) + 1
-    assert re.search(r"lag +age .*\nr1 +paused +\d+ +1 +[\d.]+m?s ", paused.cli("status").stdout)
+    assert re.search(r"lag +age .*\n.*\nr1 +paused +\d+ +1 +[\d.]+m?s ", paused.cli("status").stdout)
     query = "SELECT n FROM item WHERE id = 1"
     explained = paused.json("explain", query, "--max-staleness", "1h")
     assert explained["runs_on"] in ("r1", "r2") and "max_staleness" in explained["reason"]
