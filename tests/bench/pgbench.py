@@ -90,7 +90,7 @@ class Clients:
         lines = (line.split() for log in self._folder.glob("log.*")
                  for line in log.read_text().splitlines())
         return [Transaction(int(seconds) + int(us) / 1e6, int(latency_us) / 1000, int(script))
-                for _, _, latency_us, script, seconds, us in lines]
+                for _, _, latency_us, script, seconds, us, *_ in lines]
 
     def _output(self) -> str:
         return (self._folder / "output").read_text(errors="replace")

@@ -38,7 +38,7 @@ def test_version():
 @pytest.mark.parametrize("words, expected", [
     ([], "needs a command"),
     (["stauts"], 'Did you mean "status"?'),
-    (["replica"], "list, add, remove, rebuild, pause, resume"),
+    (["replica"], "list, add, remove, rebuild, set, pause, resume"),
     (["replica", "puase", "r1"], 'Did you mean "pause"?'),
     (["replica", "pause"], "needs NAME"),
     (["status", "--confg", "x"], 'Did you mean "--config"?'),
