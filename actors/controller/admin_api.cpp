@@ -174,8 +174,8 @@ admin_reply admin_api::handle(const admin_request& request) {
     return error_reply(400,
                        failure("the request's body is not what this call takes", error.what()));
   } catch (const failure& error) {
-    return error_reply(
-        503, client_.stop().stop_requested() ? failure("the controller is stopping") : error);
+    if (!client_.stop().stop_requested()) return error_reply(503, error);
+    return error_reply(503, failure("the controller is stopping"));
   } catch (const std::exception& error) {
     return error_reply(500, failure(error.what()));
   }

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from study import Chart, Findings
 from turns import Comparison
 
-PANELS = {"tps": "Transactions a second", "beside_per_second": "Queries a second",
+PANELS = {"tps": "Transactions a second", "beside_per_second": "Beside them, a second",
           "p99_ms": "p99 latency, ms", "replica_percent": "Reads on replicas, %"}
 ROLES = ("front", "primary", "replicas", "memcached", "session", "tm", "archiver", "extractor",
          "controller", "clients", "other")

@@ -118,7 +118,7 @@ def comparison_table(comparison: Comparison) -> str:
         lines.append({
             comparison.workload: front,
             "A second": with_spread(comparison.spread(front, "tps")),
-            "Queries a second": with_spread(comparison.spread(front, "beside_per_second")),
+            "Beside them": with_spread(comparison.spread(front, "beside_per_second")),
             "p99 ms": precise(p99.median),
             "On replicas": f"{share.median:.1f}%" if share else "",
         } | {f"{role} µs": number(cost) if cost else ""

@@ -8,7 +8,7 @@ from study import Chart, Lab, Study
 from turns import Front, Pace, compare
 from workloads import accounts
 
-BOUNDS_SECONDS = (0, 0.1, 1, 3, 6, 12)
+BOUNDS_SECONDS = (0, 0.5, 2, 4, 8, 12)
 REPLICAS = 2
 WRITES_A_SECOND = 300
 # Every write changes what it reads, so with no bound it needs the latest commit.

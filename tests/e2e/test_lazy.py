@@ -1,6 +1,8 @@
 """Lazy replicas, and staleness bounds on every engine."""
 
+import contextlib
 import threading
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -31,6 +33,26 @@ def lazy(shared):
 def reload_with(cluster, old, new):
     cluster.config.write_text(cluster.config.read_text().replace(old, new))
     cluster.cli("reload")
+
+
+@contextlib.contextmanager
+def transfers(cluster):
+    """Meanwhile, each commit moves 1 from `other` to `item`."""
+    done = threading.Event()
+
+    def transfer():
+        with connect(cluster.url) as db:
+            while not done.wait(0.002):
+                db.execute("UPDATE item SET n = n + 1 WHERE id = 1; "
+                           "UPDATE other SET n = n - 1 WHERE id = 1")
+
+    with ThreadPoolExecutor(1) as pool:
+        writer = pool.submit(transfer)
+        try:
+            yield
+        finally:
+            done.set()
+        writer.result()
 
 
 def refreshes_on_demand(cluster):
@@ -152,22 +174,33 @@ def test_a_failover_keeps_the_backlog_and_no_connection_goes_back(rig):
 
 def test_verify_and_a_checkpoint_work_under_writes(lazy):
     reload_with(lazy, "lazy_backlog = 50", "lazy_backlog = 1000000")
-    done = threading.Event()
+    with transfers(lazy):
+        for command in ("verify", "checkpoint", "wait"):
+            wait_for("a backlog", lambda: lazy.status()["replicas"][0]["lag"] > 0)
+            lazy.cli(command)
 
-    def count_up():
-        with connect(lazy.url) as db:
-            while not done.wait(0.002):
-                db.execute("UPDATE item SET n = n + 1 WHERE id = 1")
 
-    with ThreadPoolExecutor(1) as pool:
-        writer = pool.submit(count_up)
+def test_stale_snapshots_see_whole_transfers_and_never_go_back(lazy):
+    outcomes, seen = Counter(), [0]
+
+    def snapshot(db, second_read):
+        db.execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+        seen.append(read(db, 1)[0])
+        outcomes["stale"] += "max_staleness" in show(db, "last_route")
+        assert seen[-1] >= seen[-2]
         try:
-            for command in ("verify", "checkpoint", "wait"):
-                wait_for("a backlog", lambda: lazy.status()["replicas"][0]["lag"] > 0)
-                lazy.cli(command)
-        finally:
-            done.set()
-        writer.result()
+            assert db.execute(second_read).fetchone() == (-seen[-1],)
+        except psycopg.errors.SerializationFailure:
+            outcomes["refused"] += 1
+        db.execute("ROLLBACK")
+
+    def enough(db):
+        for condition in ["true"] * 5 + ["version() <> ''"] * 2:
+            snapshot(db, f"SELECT sum(n) FROM other WHERE {condition}")
+        return outcomes["stale"] > 50 and outcomes["refused"] > 5
+
+    with transfers(lazy), bounded(lazy, "200ms") as db:
+        wait_for("stale snapshots", lambda: enough(db))
 
 
 def test_a_replica_of_another_engine_is_refreshed_too(rig):
