@@ -7,6 +7,7 @@
 #include <charconv>
 
 #include "config/failure.hpp"
+#include "config/moment.hpp"
 #include "config/wording.hpp"
 
 namespace hihooi::config {
@@ -15,7 +16,7 @@ namespace {
 constexpr std::string_view spaces = " \t\r\n";
 constexpr std::int64_t largest_modulus = 1 << 16;
 constexpr const char* possible_filters =
-    "A filter is a range of one integer column, or a hash partition of one column.";
+    "A filter is a range of one column of integers or times, or a hash partition of one column.";
 
 char folded(char letter) {
   return letter >= 'A' && letter <= 'Z' ? static_cast<char>(letter - 'A' + 'a') : letter;
@@ -110,9 +111,32 @@ class rule_parser {
   std::int64_t integer() {
     std::int64_t value = 0;
     const auto [end, error] = std::from_chars(rest_.data(), rest_.data() + rest_.size(), value);
-    require(error == std::errc{}, "A filter's values are integers of up to 64 bits.");
+    require(error == std::errc{},
+            "A filter's values are integers of up to 64 bits, or times in single quotes.");
     skip(end - rest_.data());
     return value;
+  }
+
+  moment time() {
+    const std::size_t end = rest_.find('\'', 1);
+    require(end != std::string_view::npos, "A quote is not closed.");
+    const std::optional<moment> found = parse_moment(rest_.substr(1, end - 1));
+    require(found.has_value(),
+            "A time is written as '2024-01-31', '2024-01-31 12:30:00' or '2024-01-31 12:30+02'.");
+    skip(end + 1);
+    return *found;
+  }
+
+  /// The first one decides the filter's kind.
+  std::int64_t end_of(row_filter& filter) {
+    using kind = row_filter::kind;
+    const std::optional<moment> at = rest_.starts_with('\'') ? std::optional{time()} : std::nullopt;
+    const kind period = at && at->offset_us ? kind::zoned_period : kind::local_period;
+    const kind what = at ? period : kind::range;
+    require(filter.takes_all() || filter.what == what,
+            "A range's ends are all integers, all times with a zone, or all times without.");
+    filter.what = what;
+    return at ? at->utc_us() : integer();
   }
 
   row_filter hash() {
@@ -131,7 +155,7 @@ class rule_parser {
   }
 
   row_filter range() {
-    row_filter filter{row_filter::kind::range, name("").text};
+    row_filter filter{.column = name("").text};
     narrow(filter);
     while (take_word("and")) {
       require(name("").text == filter.column, possible_filters);
@@ -146,24 +170,24 @@ class rule_parser {
     std::int64_t low = row_filter::lowest;
     std::int64_t high = row_filter::highest;
     if (take_word("between")) {
-      low = integer();
+      low = end_of(filter);
       require(take_word("and"), "BETWEEN needs AND.");
-      high = integer();
+      high = end_of(filter);
     } else if (take(">=")) {
-      low = integer();
+      low = end_of(filter);
     } else if (take("<=")) {
-      high = integer();
+      high = end_of(filter);
     } else if (take(">")) {
-      low = integer();
+      low = end_of(filter);
       require(low < row_filter::highest, "Its range is empty.");
       ++low;
     } else if (!rest_.starts_with("<>") && take("<")) {
-      high = integer();
+      high = end_of(filter);
       require(high > row_filter::lowest, "Its range is empty.");
       --high;
     } else {
       require(take("="), possible_filters);
-      low = high = integer();
+      low = high = end_of(filter);
     }
     filter.low = std::max(filter.low, low);
     filter.high = std::min(filter.high, high);
@@ -175,16 +199,24 @@ class rule_parser {
 
 }  // namespace
 
+std::string literal_of(const row_filter& filter, std::int64_t end) {
+  if (!filter.is_period()) return std::to_string(end);
+  return fmt::format("'{}'", spell_moment(end, filter.what == row_filter::kind::zoned_period));
+}
+
 std::string to_string(const row_filter& filter) {
   if (filter.takes_all()) return {};
   const std::string column = spelled(filter.column);
   if (filter.what == row_filter::kind::hash) {
     return fmt::format("hash({}) % {} = {}", column, filter.modulus, filter.remainder);
   }
-  if (filter.low == filter.high) return fmt::format("{} = {}", column, filter.low);
-  if (filter.high == row_filter::highest) return fmt::format("{} >= {}", column, filter.low);
-  if (filter.low == row_filter::lowest) return fmt::format("{} < {}", column, filter.high + 1);
-  return fmt::format("{0} >= {1} AND {0} < {2}", column, filter.low, filter.high + 1);
+  const auto from = [&](const char* sign) {
+    return fmt::format("{} {} {}", column, sign, literal_of(filter, filter.low));
+  };
+  if (filter.low == filter.high) return from("=");
+  if (filter.high == row_filter::highest) return from(">=");
+  std::string below = fmt::format("{} < {}", column, literal_of(filter, filter.high + 1));
+  return filter.low == row_filter::lowest ? below : fmt::format("{} AND {}", from(">="), below);
 }
 
 bool name_pattern::matches(std::string_view name) const {

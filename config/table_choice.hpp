@@ -11,10 +11,11 @@
 //     orders    sales.*    events WHERE id >= 1000 AND id < 2000    log WHERE hash(host) % 4 = 1
 namespace hihooi::config {
 
-/// Which rows of a table are meant, by the value of one column. NULL counts as the lowest integer
+/// Which rows of a table are meant, by the value of one column. NULL counts as the lowest value
 /// and hashes to 0, so ranges without a gap, or all remainders of a modulus, leave out no row.
 struct row_filter {
-  enum class kind { all, range, hash };
+  /// A period is a range of times, in the unit of moment.hpp: without a zone, or in UTC.
+  enum class kind { all, range, hash, local_period, zoned_period };
   static constexpr std::int64_t lowest = std::numeric_limits<std::int64_t>::min();
   static constexpr std::int64_t highest = std::numeric_limits<std::int64_t>::max();
 
@@ -28,7 +29,12 @@ struct row_filter {
   bool operator==(const row_filter&) const = default;
 
   bool takes_all() const { return what == kind::all; }
+  bool is_period() const { return what == kind::local_period || what == kind::zoned_period; }
+  bool is_range() const { return what == kind::range || is_period(); }
 };
+
+/// One end of a range, as SQL and rules write it.
+std::string literal_of(const row_filter& filter, std::int64_t end);
 
 /// As a rule has it after WHERE. Empty for all rows.
 std::string to_string(const row_filter& filter);

@@ -7,6 +7,8 @@
 #include <charconv>
 #include <tuple>
 
+#include "config/moment.hpp"
+
 namespace hihooi::routing {
 namespace {
 
@@ -19,6 +21,17 @@ std::optional<std::int64_t> integer_in(std::string_view text) {
   return value;
 }
 
+/// What lies beyond all that a filter can name is at one end: an unsigned integer of 64 bits, an
+/// infinity, a year before Christ or after 9999.
+std::int64_t place_in(const row_filter& range, std::string_view value) {
+  if (!range.is_period()) {
+    if (const std::optional<std::int64_t> number = integer_in(value)) return *number;
+  } else if (const std::optional<config::moment> time = config::parse_moment(value)) {
+    return time->utc_us();
+  }
+  return value.starts_with('-') || value.ends_with("BC") ? row_filter::lowest : row_filter::highest;
+}
+
 std::int64_t hash_of(std::string_view value, key_form form) {
   if (form == key_form::integer) return integer_in(value).value_or(0);
   std::array<unsigned char, SHA256_DIGEST_LENGTH> digest{};
@@ -29,7 +42,7 @@ std::int64_t hash_of(std::string_view value, key_form form) {
 }
 
 bool is_within(const column_bound& bound, const held_table& held) {
-  if (held.rows.what == kind::range && bound.low >= held.rows.low && bound.high <= held.rows.high) {
+  if (held.rows.is_range() && bound.low >= held.rows.low && bound.high <= held.rows.high) {
     return true;
   }
   return !bound.values.empty() &&
@@ -76,9 +89,9 @@ table_split longest_chain(std::span<const table_part> ranges) {
 
 bool held_table::takes(std::optional<std::string_view> value) const {
   if (rows.takes_all()) return true;
-  if (rows.what == kind::range) {
-    const std::int64_t number = integer_in(value.value_or("")).value_or(row_filter::lowest);
-    return number >= rows.low && number <= rows.high;
+  if (rows.is_range()) {
+    const std::int64_t place = value ? place_in(rows, *value) : row_filter::lowest;
+    return place >= rows.low && place <= rows.high;
   }
   const std::int64_t modulus = rows.modulus;
   const std::int64_t hash = value ? hash_of(*value, form) : 0;
@@ -113,8 +126,9 @@ const table_scan* first_uncovered(const holdings& held, const read_scope& scope)
 replica_mask lacking(std::span<const holdings* const> by_slot, const read_scope& scope) {
   replica_mask found = 0;
   for (replica_slot slot = 0; slot < by_slot.size(); ++slot) {
-    if (by_slot[slot] != nullptr && !covers(*by_slot[slot], scope))
+    if (by_slot[slot] != nullptr && !covers(*by_slot[slot], scope)) {
       found |= replica_mask{1} << slot;
+    }
   }
   return found;
 }

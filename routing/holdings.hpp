@@ -24,7 +24,7 @@ struct held_table {
   table_id id{};
   qualified_name name;             ///< As capture spells it.
   row_filter rows;                 ///< Likewise its column.
-  key_form form = key_form::none;  ///< Of that column. A range's is `integer`.
+  key_form form = key_form::none;  ///< Of that column. A period's is `none`.
   bool stores_rows = true;         ///< A partitioned table does not, and every replica holds it.
 
   bool operator==(const held_table&) const = default;
@@ -50,7 +50,7 @@ struct holdings {
 /// What a column's value must be for a row to bear on a result. It is not NULL.
 struct column_bound {
   column_id column{};
-  std::int64_t low = row_filter::lowest;  ///< For an integer column. Both ends are included.
+  std::int64_t low = row_filter::lowest;  ///< For integers and times. Both ends are included.
   std::int64_t high = row_filter::highest;
   std::vector<std::string> values;  ///< Unless empty, it is one of these, as capture spells them.
 };

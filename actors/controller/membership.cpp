@@ -126,8 +126,6 @@ void check_tables(const role_client& client, const cluster_record& record,
   const replica_settings& primary = record.primary.settings;
   config::check_table_choice(replica.tables, captures_statements(primary.url));
   if (is_mixed(record, replica)) throw engines::partial::unsupported();
-  // An engine that has no partial replicas says so here.
-  client.controller().reach_replica(replica, record)->open_replica(client.stop());
   engines::partial::check_choice(*client.controller().reach(primary), replica.tables,
                                  client.stop());
 }

@@ -18,15 +18,18 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(database_url, scheme, user, password, host, p
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(commit_ack, wait_for, replicas)
 
 inline void to_json(nlohmann::json& stored, const replica_settings& replica) {
-  stored = {{"name", replica.name}, {"url", replica.url}, {"node", replica.node}};
-  if (replica.is_lazy) stored["is_lazy"] = true;
-  if (!replica.tables.empty()) stored["tables"] = replica.tables;
+  stored = {{"name", replica.name},
+            {"url", replica.url},
+            {"node", replica.node},
+            {"is_lazy", replica.is_lazy},
+            {"tables", replica.tables}};
 }
 
 inline void from_json(const nlohmann::json& stored, replica_settings& replica) {
   stored.at("name").get_to(replica.name);
   stored.at("url").get_to(replica.url);
   stored.at("node").get_to(replica.node);
+  // Before format 4 there are no others.
   replica.is_lazy = stored.value("is_lazy", false);
   replica.tables = stored.value("tables", std::vector<std::string>{});
 }
@@ -51,7 +54,7 @@ namespace {
 
 using nlohmann::json;
 
-constexpr int state_format = 3;
+constexpr int state_format = 4;
 constexpr const char* state_file = "state.json";
 
 // Keys are written in order, so the format comes first.

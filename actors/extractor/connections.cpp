@@ -48,7 +48,7 @@ keeper_result replica_connection::run(const keeper_task& task) {
     if (task.load_schema) {
       routing::object_ids objects = keeper_->load_object_ids();
       result.schema = replica_schema{std::move(objects), keeper_->ordered_tables(),
-                                     engines::partial::holdings_of(*engine_, stop_)};
+                                     engines::partial::holdings_of(*keeper_)};
       std::ranges::sort(result.schema->ordered_tables);
     }
     return result;

@@ -3,6 +3,7 @@
 #include "engines/apply_order.hpp"
 #include "engines/firebird/log/log_reader.hpp"
 #include "engines/firebird/own_objects.hpp"
+#include "engines/firebird/partial.hpp"
 #include "engines/firebird/roles.hpp"
 #include "engines/firebird/row_applier.hpp"
 #include "engines/firebird/schema/migration.hpp"
@@ -12,7 +13,7 @@ namespace {
 
 /// Firebird cannot change a table and its rows in one transaction. So a change of schema commits
 /// on its way, and until the TSID follows, the replica counts as unfinished and answers no client.
-class firebird_applier : public applier {
+class firebird_applier : public applier, public partial::divisible_applier {
  public:
   firebird_applier(database_url url, std::stop_token stop)
       : url_(std::move(url)),
@@ -58,7 +59,19 @@ class firebird_applier : public applier {
 
   void forget_schema() override { rows_.reset(); }
 
+  std::vector<partial::table_facts> tables() override {
+    return table_facts_of(read_held(within()).tables);
+  }
+
+  std::string note() override { return read_note(within()); }
+  void set_note(const std::string& note) override { write_note(within(), note); }
+
  private:
+  transaction& within() {
+    if (!open_) begin(duty::replica);
+    return *open_;
+  }
+
   /// Does the work in the open transaction, or in a new one.
   void or_roll_back(const std::function<void()>& work) {
     try {

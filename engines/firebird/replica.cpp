@@ -2,6 +2,7 @@
 
 #include "engines/engine.hpp"
 #include "engines/firebird/own_objects.hpp"
+#include "engines/firebird/partial.hpp"
 #include "engines/firebird/roles.hpp"
 #include "engines/firebird/row_applier.hpp"
 #include "engines/firebird/schema/migration.hpp"
@@ -11,7 +12,7 @@
 namespace hihooi::engines::firebird {
 namespace {
 
-class firebird_replica : public replica {
+class firebird_replica : public replica, public partial::divisible_replica {
  public:
   firebird_replica(database_url url, std::stop_token stop)
       : url_(std::move(url)), stop_(std::move(stop)) {}
@@ -49,6 +50,20 @@ class firebird_replica : public replica {
     transaction change{database()};
     write_published(change, published);
     write_held(change, held);
+    change.commit();
+  }
+
+  std::string note() override {
+    transaction reading{database(), read_snapshot};
+    return read_note(reading);
+  }
+
+  void seed_part(const seed_source& source, const seed_listener& report,
+                 const routing::holdings& /*held*/, const std::string& note) override {
+    seed(source, report);
+    make_room_for_note(database());
+    transaction change{database()};
+    write_note(change, note);
     change.commit();
   }
 
@@ -120,6 +135,7 @@ class firebird_replica : public replica {
     lock_state(change);
     raise_revision(change);
     write_state(change, unfinished);
+    write_note(change, {});
     change.execute("DELETE FROM HIHOOI$GENERATORS");
     change.commit();
     drop_user_objects(database());

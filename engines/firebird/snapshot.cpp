@@ -3,34 +3,45 @@
 #include "engines/firebird/generators.hpp"
 #include "engines/firebird/log/commit_order.hpp"
 #include "engines/firebird/own_objects.hpp"
+#include "engines/firebird/partial.hpp"
 #include "engines/firebird/roles.hpp"
 #include "engines/firebird/schema/relations.hpp"
 #include "engines/firebird/table_rows.hpp"
+#include "engines/partial/sieve.hpp"
 #include "engines/row_digest.hpp"
 #include "engines/seed_stream.hpp"
 
 namespace hihooi::engines::firebird {
 namespace {
 
-table_digest digest_of(transaction& within, const table& source) {
+const routing::held_table* part_of(const table& source, const routing::holdings& held) {
+  return held.find(table_id_of(main_schema, source.layout().name));
+}
+
+table_digest digest_of(transaction& within, const table& source,
+                       const routing::held_table& part = {}) {
   const buffer::table_layout layout = source.layout();
   table_digest digest{.table = fmt::format("{}.{}", layout.schema, layout.name)};
   for (const buffer::column_layout& item : layout.columns) {
     digest.columns +=
         fmt::format("{}{} {}", digest.columns.empty() ? "" : ", ", item.name, item.type);
   }
+  const partial::row_test is_held{part, layout};
   row_digest sum;
   table_scan scan{within, source};
-  for (row values; scan.next(values);) sum.add(values);
+  for (row values; scan.next(values);) {
+    if (is_held(values)) sum.add(values);
+  }
   digest.rows = sum.rows();
   digest.hash = sum.hash();
   return digest;
 }
 
-class firebird_snapshot : public snapshot {
+class firebird_snapshot : public snapshot, public partial::divisible_snapshot {
  public:
   firebird_snapshot(const database_url& url, bool is_primary, std::stop_token stop)
-      : database_(url, std::move(stop)),
+      : is_primary_(is_primary),
+        database_(url, std::move(stop)),
         placed_(is_primary
                     ? begin_placed(database_, true)
                     : placed_transaction{std::make_unique<transaction>(database_, read_snapshot)}) {
@@ -40,9 +51,7 @@ class firebird_snapshot : public snapshot {
 
   std::vector<table_digest> digests() override {
     std::vector<table_digest> result;
-    for (const relation& item : read_relations(within(), field_list{within()})) {
-      if (item.is_captured()) result.push_back(digest_of(within(), item.stored));
-    }
+    for (const table& item : captured_tables()) result.push_back(digest_of(within(), item));
     return result;
   }
 
@@ -52,8 +61,34 @@ class firebird_snapshot : public snapshot {
     return seed_.take();
   }
 
+  /// A seed has the schema as it was last logged.
+  std::vector<partial::table_facts> tables() override {
+    return table_facts_of(is_primary_ ? read_published(within()).tables : captured_tables());
+  }
+
+  std::string note() override { return read_note(within()); }
+
+  std::vector<table_digest> digests_of(const routing::holdings& held) override {
+    std::vector<table_digest> result;
+    for (const table& item : captured_tables()) {
+      const routing::held_table* part = part_of(item, held);
+      if (part != nullptr) result.push_back(digest_of(within(), item, *part));
+    }
+    return result;
+  }
+
+  void limit_seed(const routing::holdings& held) override { limit_ = held; }
+
  private:
   transaction& within() const { return *placed_.snapshot; }
+
+  std::vector<table> captured_tables() const {
+    std::vector<table> found;
+    for (const relation& item : read_relations(within(), field_list{within()})) {
+      if (item.is_captured()) found.push_back(item.stored);
+    }
+    return found;
+  }
 
   /// Generators are read only now, when capture has passed the snapshot, so that they are past any
   /// value that it gave to an earlier commit and will not send again.
@@ -77,11 +112,19 @@ class firebird_snapshot : public snapshot {
       return seed_.finish();
     }
     const table& source = schema_->tables[next_table_];
+    const routing::held_table whole;
+    const routing::held_table* part = limit_ ? part_of(source, *limit_) : &whole;
+    if (part == nullptr) {
+      ++next_table_;
+      return;
+    }
+    const partial::row_test is_held{*part, source.layout()};
     if (!scan_) scan_.emplace(within(), source);
     std::vector<row> rows;
     std::size_t bytes = 0;
-    for (row values; bytes < seed_item_bytes && scan_->next(values); rows.push_back(values)) {
+    for (row values; bytes < seed_item_bytes && scan_->next(values);) {
       for (const buffer::value& item : values) bytes += item.bytes.size() + 2;
+      if (is_held(values)) rows.push_back(values);
     }
     add_part(source.layout(), std::move(rows));
     if (bytes >= seed_item_bytes) return;
@@ -89,12 +132,14 @@ class firebird_snapshot : public snapshot {
     ++next_table_;
   }
 
+  bool is_primary_;
   connection database_;
   placed_transaction placed_;
   std::optional<schema> schema_;
   seed_writer seed_{seed_engine_name};
   std::size_t next_table_ = 0;
   std::optional<table_scan> scan_;
+  std::optional<routing::holdings> limit_;
 };
 
 }  // namespace

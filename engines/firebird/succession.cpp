@@ -6,6 +6,7 @@
 #include "engines/firebird/log/commit_order.hpp"
 #include "engines/firebird/log/publisher.hpp"
 #include "engines/firebird/own_objects.hpp"
+#include "engines/firebird/partial.hpp"
 #include "engines/firebird/roles.hpp"
 #include "engines/firebird/schema/migration.hpp"
 #include "engines/firebird/schema/reader.hpp"
@@ -53,6 +54,7 @@ class changing_database final : public succession {
     }
     require_seeded();
     transaction trial{*database_, {.patience = lock_patience}};
+    partial::check_is_whole(read_note(trial));
     const schema published = read_published(trial);
     std::vector<std::string> lacking =
         missing_from(read_held(trial), published.as_on(presence::replica));

@@ -5,10 +5,12 @@
 #include "engines/mariadb/changes.hpp"
 #include "engines/mariadb/definitions.hpp"
 #include "engines/mariadb/own_tables.hpp"
+#include "engines/mariadb/partial.hpp"
 #include "engines/mariadb/roles.hpp"
 #include "engines/mariadb/row_writer.hpp"
 #include "engines/mariadb/sql_text.hpp"
 #include "engines/mariadb/triggers.hpp"
+#include "engines/portable/outdated.hpp"
 
 namespace hihooi::engines::mariadb {
 namespace {
@@ -17,7 +19,7 @@ failure cannot_repeat(std::string detail) {
   return failure("the replica cannot repeat a change of the primary's", std::move(detail));
 }
 
-class mariadb_applier final : public applier {
+class mariadb_applier final : public applier, public partial::divisible_applier {
  public:
   mariadb_applier(const database_url& url, const std::stop_token& stop)
       : server_(url, stop), rows_(server_) {
@@ -68,6 +70,18 @@ class mariadb_applier final : public applier {
 
   void forget_schema() override { rows_.reset(); }
 
+  std::vector<partial::table_facts> tables() override {
+    return table_facts_of(server_, rows_.shapes(), lineage_);
+  }
+
+  std::string note() override { return read_note(server_); }
+  void set_note(const std::string& note) override { write_note(server_, note); }
+  void expect_gaps(partial::gaps missing) override { gaps_ = std::move(missing); }
+
+  bool is_preface(const buffer::table_layout& layout) const override {
+    return note_in(layout) == cascade_note;
+  }
+
  private:
   void or_roll_back(const std::function<void()>& work) {
     try {
@@ -113,11 +127,29 @@ class mariadb_applier final : public applier {
     rows_.reset();
     if (facts.object == "trigger") mute_triggers(server_);
     if (!unheld.empty()) check_still_unheld(unheld, facts);
+    if (gaps_ && facts.object == "table") follow_names(change, facts);
+  }
+
+  /// A table that only seems new could lack rows that the primary's has.
+  void follow_names(const buffer::schema_change& change, const definition_facts& facts) {
+    const auto is_new = [&](const auto& table) {
+      return table.second.is_held_table() && !lineage_.knows(table.first);
+    };
+    if (!lineage_.follow(change.text, syntax_of(change), server_.database()) ||
+        (facts.verb != "create" && std::ranges::any_of(rows_.shapes(), is_new))) {
+      throw portable::outdated("it cannot tell which rows a schema change has left in which table");
+    }
+  }
+
+  bool is_filtered(const std::string& table) const {
+    return gaps_ && std::ranges::count(gaps_->filtered, table, &routing::qualified_name::name) > 0;
   }
 
   void check_fills_nothing(const definition_facts& facts) {
     const auto table = rows_.shapes().find(facts.name);
-    if (!facts.fills_by_chance && table != rows_.shapes().end() && table->second.has_key()) return;
+    const bool has_same_order =
+        table != rows_.shapes().end() && table->second.has_key() && !is_filtered(facts.name);
+    if (!facts.fills_by_chance && has_same_order) return;
     if (server_.run(fmt::format("SELECT 1 FROM {} LIMIT 1", quote_name(facts.name))).empty())
       return;
     throw cannot_repeat(fmt::format(
@@ -146,6 +178,8 @@ class mariadb_applier final : public applier {
   own_connection server_;
   row_writer rows_;
   bool is_altering_ = false;
+  std::optional<partial::gaps> gaps_;  ///< Set on a partial replica.
+  lineage lineage_;
 };
 
 }  // namespace

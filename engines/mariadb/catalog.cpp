@@ -16,16 +16,6 @@ using wire::lower_case;
 /// By exact name.
 using relation_map = std::map<std::string, relation_info>;
 
-/// Text is a key only if no two spellings are equal: no case, accent or trailing space is ignored.
-routing::key_form form_of(const column_shape& column) {
-  if (!column.is_key) return routing::key_form::none;
-  if (column.is_integer()) return routing::key_form::integer;
-  const bool compares_bytes = column.base_type == "varchar" && is_utf8(column.charset) &&
-                              column.collation.ends_with("_nopad_bin");
-  return compares_bytes || column.base_type == "varbinary" ? routing::key_form::text
-                                                           : routing::key_form::none;
-}
-
 bool is_ascii(std::string_view text) {
   return std::ranges::all_of(text, [](unsigned char letter) { return letter < 0x80; });
 }
@@ -144,6 +134,16 @@ void add_referrers(connection& server, relation_map& relations) {
 }
 
 }  // namespace
+
+// Text is a key only if no two spellings are equal: no case, accent or trailing space is ignored.
+routing::key_form form_of(const column_shape& column) {
+  if (!column.is_key) return routing::key_form::none;
+  if (column.is_integer()) return routing::key_form::integer;
+  const bool compares_bytes = column.base_type == "varchar" && is_utf8(column.charset) &&
+                              column.collation.ends_with("_nopad_bin");
+  return compares_bytes || column.base_type == "varbinary" ? routing::key_form::text
+                                                           : routing::key_form::none;
+}
 
 routing::catalog blank_catalog() {
   return {// PostgreSQL's parser takes SELECT's options for a column, and the column for its alias.

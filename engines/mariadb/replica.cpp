@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include "engines/mariadb/own_tables.hpp"
+#include "engines/mariadb/partial.hpp"
 #include "engines/mariadb/requirements.hpp"
 #include "engines/mariadb/roles.hpp"
 #include "engines/mariadb/seeding.hpp"
@@ -18,7 +19,7 @@ constexpr const char* first_object = R"(
     UNION ALL SELECT 'event', db, name FROM mysql.event) AS objects
   WHERE home NOT IN ('hihooi', 'information_schema', 'mysql', 'performance_schema', 'sys') LIMIT 1)";
 
-class mariadb_replica final : public replica {
+class mariadb_replica final : public replica, public partial::divisible_replica {
  public:
   mariadb_replica(const database_url& url, const std::stop_token& stop) : server_(url, stop) {}
 
@@ -57,6 +58,14 @@ class mariadb_replica final : public replica {
                     "Name a server that has no tables.");
     }
     load_seed(server_, cluster_id, seed, report);
+  }
+
+  std::string note() override { return read_note(server_); }
+
+  void seed_part(const seed_source& source, const seed_listener& report,
+                 const routing::holdings& /*held*/, const std::string& note) override {
+    seed(source, report);
+    create_note(server_, note);
   }
 
   void finish_seed(const replica_position& position) override {

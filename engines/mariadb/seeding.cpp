@@ -22,6 +22,7 @@ void start_empty(own_connection& server, const std::string& cluster_id,
   write_state(server, {.cluster_id = cluster_id});
   server.run("DELETE FROM hihooi.incarnation");
   server.run("DELETE FROM hihooi.omission");
+  server.run("DROP TABLE IF EXISTS hihooi.holdings");
   server.end_clients();
   server.run("DROP DATABASE IF EXISTS " + quote_name(server.database()));
   server.run(creation);

@@ -2,10 +2,12 @@
 
 #include "engines/mariadb/accounts.hpp"
 #include "engines/mariadb/definitions.hpp"
+#include "engines/mariadb/partial.hpp"
 #include "engines/mariadb/pinned_tables.hpp"
 #include "engines/mariadb/requirements.hpp"
 #include "engines/mariadb/roles.hpp"
 #include "engines/mariadb/table_scan.hpp"
+#include "engines/partial/sieve.hpp"
 #include "engines/row_digest.hpp"
 #include "engines/seed_stream.hpp"
 
@@ -25,12 +27,10 @@ pinned_tables::schema_reader reader_into(seed_facts& facts) {
   };
 }
 
-class consistent_snapshot final : public snapshot {
+class consistent_snapshot final : public snapshot, public partial::divisible_snapshot {
  public:
   consistent_snapshot(const database_url& url, bool is_primary, const std::stop_token& stop)
-      : pinned_(url, stop, is_primary ? reader_into(facts_) : nullptr) {
-    if (is_primary) begin_seed();
-  }
+      : pinned_(url, stop, is_primary ? reader_into(facts_) : nullptr) {}
 
   /// Or else the rest of a table would be read first.
   ~consistent_snapshot() override {
@@ -42,13 +42,52 @@ class consistent_snapshot final : public snapshot {
 
   source_position position() const override { return pinned_.position(); }
 
-  std::vector<table_digest> digests() override {
+  std::vector<table_digest> digests() override { return digests_within(nullptr); }
+
+  std::string read_seed() override {
+    if (!std::exchange(has_begun_, true)) begin_seed();
+    while (!seed_.is_finished() && !seed_.is_full()) add_to_seed();
+    return seed_.take();
+  }
+
+  std::vector<partial::table_facts> tables() override {
+    lineage none;
+    return table_facts_of(server_, shapes_, none);
+  }
+
+  std::string note() override { return read_note(server_); }
+
+  std::vector<table_digest> digests_of(const routing::holdings& held) override {
+    return digests_within(&held);
+  }
+
+  void limit_seed(const routing::holdings& held) override { limit_ = held; }
+
+ private:
+  /// Null if `held` has none of its rows. With no `held`, all count.
+  const routing::held_table* part_of(const table_shape& table,
+                                     const routing::holdings* held) const {
+    static const routing::held_table whole;
+    if (table.what == table_shape::kind::view || !table.unheld.empty()) return nullptr;
+    if (held == nullptr || !table.is_held_table()) return &whole;
+    return held->find(table_id_of(server_.database(), table.name));
+  }
+
+  const routing::held_table* seeded_part_of(const table_shape& table) const {
+    return part_of(table, limit_ ? &*limit_ : nullptr);
+  }
+
+  std::vector<table_digest> digests_within(const routing::holdings* held) {
     std::vector<table_digest> result;
     for (const auto& [name, shape] : shapes_) {
-      if (!shape.is_held_table()) continue;
+      const routing::held_table* part = part_of(shape, held);
+      if (!shape.is_held_table() || part == nullptr) continue;
       table_scan scan{server_, shape};
+      const partial::row_test is_held{*part, scan.layout()};
       row_digest sum;
-      for (std::vector<buffer::value> row; scan.next(row);) sum.add(row);
+      for (std::vector<buffer::value> row; scan.next(row);) {
+        if (is_held(row)) sum.add(row);
+      }
       std::vector<std::string> columns;
       for (const buffer::column_layout& column : scan.layout()->columns)
         columns.push_back(column.name + ' ' + column.type);
@@ -58,16 +97,11 @@ class consistent_snapshot final : public snapshot {
     return result;
   }
 
-  std::string read_seed() override {
-    while (!seed_.is_finished() && !seed_.is_full()) add_to_seed();
-    return seed_.take();
-  }
-
- private:
   void begin_seed() {
     std::uint64_t bytes = 0;
     for (const auto& [name, shape] : shapes_)
-      bytes += shape.is_held_table() ? shape.estimated_bytes : 0;
+      bytes +=
+          shape.is_held_table() && seeded_part_of(shape) != nullptr ? shape.estimated_bytes : 0;
     for (const std::string& item :
          {pinned_.cluster_id(), server_.database(), facts_.defined.database})
       seed_.add(item);
@@ -81,8 +115,10 @@ class consistent_snapshot final : public snapshot {
     if (scan_) return add_rows();
     if (next_table_ != shapes_.end()) {
       const table_shape& table = next_table_++->second;
-      if (table.what != table_shape::kind::view && table.unheld.empty())
+      if (const routing::held_table* part = seeded_part_of(table)) {
         scan_.emplace(server_, table);
+        is_seeded_.emplace(*part, scan_->layout());
+      }
       return;
     }
     for (buffer::schema_change& change : facts_.defined.after_rows)
@@ -100,7 +136,7 @@ class consistent_snapshot final : public snapshot {
         break;
       }
       for (const buffer::value& item : row.after) bytes += sizeof item + item.bytes.size();
-      rows.changes.emplace_back(std::move(row));
+      if ((*is_seeded_)(row.after)) rows.changes.emplace_back(std::move(row));
     }
     add_part(std::move(rows));
   }
@@ -116,6 +152,9 @@ class consistent_snapshot final : public snapshot {
   seed_writer seed_{seed_engine_name};
   table_shapes::const_iterator next_table_ = shapes_.begin();
   std::optional<table_scan> scan_;
+  std::optional<partial::row_test> is_seeded_;  ///< For the rows of that scan.
+  std::optional<routing::holdings> limit_;
+  bool has_begun_ = false;
 };
 
 }  // namespace

@@ -3,6 +3,7 @@
 #include "engines/mariadb/adoption/removal.hpp"
 #include "engines/mariadb/binlog.hpp"
 #include "engines/mariadb/own_tables.hpp"
+#include "engines/mariadb/partial.hpp"
 #include "engines/mariadb/requirements.hpp"
 #include "engines/mariadb/roles.hpp"
 #include "engines/mariadb/schema.hpp"
@@ -23,6 +24,7 @@ class changing_server final : public succession {
       return {};
     }
     seeded_replica();
+    partial::check_is_whole(read_note(server_));
     check_server(server_, needs_of::primary);
     check_binlog(server_);
     std::vector<std::string> lacks;

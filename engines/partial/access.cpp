@@ -10,13 +10,21 @@ namespace {
 /// Its items are the note, and a run of the engine's own seed. No full replica takes it.
 constexpr std::string_view seed_name = "partial 1";
 
+note unless_damaged(const std::string& text) {
+  try {
+    return decode_note(text);
+  } catch (const buffer::newer_format&) {
+    throw;
+  } catch (const failure&) {
+    return {};
+  }
+}
+
 }  // namespace
 
 usage_failure unsupported() {
-  return usage_failure(
-      "only PostgreSQL and SQLite have partial replicas, and only of the primary's own engine",
-      "A partial replica must be able to roll back a schema change that leaves it without rows.",
-      "Let this replica hold all tables.");
+  return usage_failure("a partial replica must be of the primary's own engine", {},
+                       "Let this replica hold all tables.");
 }
 
 void check_choice(const engine& primary, const std::vector<std::string>& choice,
@@ -27,14 +35,11 @@ void check_choice(const engine& primary, const std::vector<std::string>& choice,
 }
 
 note note_in(snapshot& replica) {
-  const std::string text = as<divisible_snapshot>(replica).note();
-  try {
-    return decode_note(text);
-  } catch (const buffer::newer_format&) {
-    throw;
-  } catch (const failure&) {
-    return {};
-  }
+  return unless_damaged(as<divisible_snapshot>(replica).note());
+}
+
+note note_in(divisible_replica& replica) {
+  return unless_damaged(replica.note());
 }
 
 seed_source partial_seed(snapshot& primary, const std::vector<std::string>& choice,

@@ -10,7 +10,7 @@
 // What the controller and the extractor do for a partial replica. Each blocks, and throws failure.
 namespace hihooi::engines::partial {
 
-/// Says why an engine, or a pair of them, has no partial replicas.
+/// Says that a replica of another engine than the primary's cannot be partial.
 usage_failure unsupported();
 
 /// Throws `unsupported` if it is not one.
@@ -28,9 +28,10 @@ void check_choice(const engine& primary, const std::vector<std::string>& choice,
 /// As of that state of a replica. Empty unless it was seeded as a partial one, or if the note is
 /// damaged.
 note note_in(snapshot& replica);
+note note_in(divisible_replica& replica);
 
-/// What an engine from `make_partial_engine` holds now. Empty, at no cost, for any other.
-routing::holdings holdings_of(const engine& replica, const std::stop_token& stop);
+/// What a replica from `make_partial_engine` holds now. Empty, at no cost, for any other.
+routing::holdings holdings_of(replica& keeper);
 
 /// The seed of a partial replica, from a primary's snapshot that must outlive it. `former` is the
 /// note that the replica has had, if any.

@@ -1,5 +1,7 @@
 #include "engines/partial/applier.hpp"
 
+#include <algorithm>
+#include <iterator>
 #include <utility>
 
 #include "engines/partial/access.hpp"
@@ -25,12 +27,14 @@ struct stock {
   stock(note stored, std::vector<table_facts> present)
       : kept(std::move(stored)), tables(std::move(present)), rows(kept.held, tables) {}
 
-  std::vector<routing::qualified_name> absent() const {
-    std::vector<routing::qualified_name> names;
+  gaps missing() const {
+    gaps found;
     for (const table_facts& table : tables) {
-      if (kept.held.find(id_of(table)) == nullptr) names.push_back(table.name);
+      const routing::held_table* held = kept.held.find(id_of(table));
+      if (held == nullptr) found.absent.push_back(table.name);
+      if (held != nullptr && !held->rows.takes_all()) found.filtered.push_back(table.name);
     }
-    return names;
+    return found;
   }
 
   note kept;
@@ -71,6 +75,7 @@ class sifting_applier final : public applier {
 
   void rollback() override {
     stock_.reset();
+    prefaces_.clear();
     whole_->rollback();
   }
 
@@ -95,17 +100,31 @@ class sifting_applier final : public applier {
     };
     for (const buffer::change& change : part.content.changes) {
       if (const auto* row = std::get_if<buffer::row_change>(&change)) {
-        auto left = stock_->rows.sift(part.content.tables.at(row->table), *row);
+        const buffer::table_layout& layout = part.content.tables.at(row->table);
+        if (database_.is_preface(layout)) {
+          if (!stock_->rows.is_absent(layout)) hold_back(part, change);
+          continue;
+        }
+        auto left = stock_->rows.sift(layout, *row);
+        if (left && !prefaces_.empty()) {
+          std::ranges::move(prefaces_, std::back_inserter(sifted));
+          is_begun = false;
+        }
+        prefaces_.clear();
         if (left) keep(std::move(*left));
         continue;
       }
       keep(change);
       if (!std::holds_alternative<buffer::schema_change>(change)) continue;
-      database_.expect_gaps(stock_->absent());
+      database_.expect_gaps(stock_->missing());
       flush(sifted, alone);
       is_begun = false;
       follow_schema();
     }
+  }
+
+  void hold_back(const tstate_part& part, const buffer::change& preface) {
+    prefaces_.emplace_back(without_changes(part)).content.changes.push_back(preface);
   }
 
   void flush(std::vector<tstate_part>& sifted, bool alone) {
@@ -125,6 +144,7 @@ class sifting_applier final : public applier {
   std::unique_ptr<applier> whole_;
   divisible_applier& database_;
   std::optional<stock> stock_;
+  std::vector<tstate_part> prefaces_;  ///< They stand or fall with the next change of a row.
 };
 
 }  // namespace

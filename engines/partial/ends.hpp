@@ -6,6 +6,7 @@
 
 #include "engines/replica.hpp"
 #include "routing/holdings.hpp"
+#include "routing/sql/time_values.hpp"
 
 // What an engine adds to its snapshot, its replica and its applier to have partial replicas. All
 // else is the same for every engine, and in this folder.
@@ -13,11 +14,18 @@ namespace hihooi::engines::partial {
 
 /// A column that a filter can judge: capture gives its values, and equal ones have one spelling.
 struct column_facts {
-  std::uint32_t identity = 0;  ///< A rename keeps it.
-  std::string name;
+  std::uint64_t identity = 0;  ///< A rename keeps it.
+  std::string name;            ///< As the catalog spells it.
   routing::key_form form = routing::key_form::none;
   bool is_key = false;
-  bool is_strict = true;  ///< It holds no value of another type.
+  bool is_strict = true;                               ///< It holds no value of another type.
+  routing::time_type time = routing::time_type::none;  ///< If it has one, it has no form.
+};
+
+/// A foreign key's action whose rows capture omits, so that a replica repeats it from the parent's.
+struct cascade_facts {
+  std::uint64_t parent = 0;
+  std::vector<std::string> changed_columns;  ///< Of the child.
 };
 
 /// A replicated table, with its names as capture spells them.
@@ -28,7 +36,14 @@ struct table_facts {
   bool stores_rows = true;             ///< A partitioned table does not.
   std::vector<std::uint64_t> parents;  ///< Those that it is a partition or an heir of.
   std::vector<column_facts> columns;
-  bool has_key = false;  ///< With none, a change has the whole old row.
+  bool has_key = false;                 ///< With none, a change has the whole old row.
+  std::vector<cascade_facts> cascades;  ///< Those that reach it.
+};
+
+/// The tables of which a replica lacks rows.
+struct gaps {
+  std::vector<routing::qualified_name> absent;  ///< Empty here, whatever the primary has.
+  std::vector<routing::qualified_name> filtered;
 };
 
 /// The snapshot of a primary or a replica is this too.
@@ -53,13 +68,16 @@ class divisible_replica {
  public:
   virtual ~divisible_replica() = default;
 
+  virtual std::string note() = 0;
+
   /// As `replica::seed`, from a limited seed. The replica ends up with every definition, these rows
   /// only, whatever foreign keys say, and the note.
   virtual void seed_part(const seed_source& source, const seed_listener& report,
                          const routing::holdings& held, const std::string& note) = 0;
 };
 
-/// An `applier` is this too. Its calls are part of the open transaction, if there is one.
+/// An `applier` is this too. Its calls are part of the open transaction, if there is one. Where a
+/// schema change commits at once, a rollback after it must leave the replica `unfinished`.
 class divisible_applier {
  public:
   virtual ~divisible_applier() = default;
@@ -68,9 +86,12 @@ class divisible_applier {
   virtual std::string note() = 0;
   virtual void set_note(const std::string& note) = 0;
 
-  /// Before each schema change, which must then succeed although foreign keys find no rows.
-  /// `absent` are the tables that are empty here, whatever they hold on the primary.
-  virtual void expect_gaps(std::vector<routing::qualified_name> absent) = 0;
+  /// Before each schema change, which must then succeed although foreign keys find no rows, or
+  /// fail if its result depends on rows that are missing.
+  virtual void expect_gaps(gaps /*missing*/) {}
+
+  /// Whether a change with this layout only tells how to apply the next one.
+  virtual bool is_preface(const buffer::table_layout& /*layout*/) const { return false; }
 };
 
 /// For `succession::check_promotion`. Throws failure unless the database's note is empty.

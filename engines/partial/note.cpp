@@ -40,7 +40,7 @@ routing::held_table read_table(buffer::byte_reader& in) {
   routing::held_table table{.name = {std::string(in.text()), std::string(in.text())}};
   table.id = table_id_of(table.name.schema, table.name.name);
   table.stores_rows = in.flag();
-  table.rows.what = read_enum(in, row_filter::kind::hash);
+  table.rows.what = read_enum(in, row_filter::kind::zoned_period);
   if (table.rows.takes_all()) return table;
   table.rows.column = in.text();
   table.form = read_enum(in, routing::key_form::uuid);

@@ -8,19 +8,18 @@ namespace {
 
 class partial_replica final : public replica {
  public:
-  partial_replica(std::shared_ptr<const engine> whole, std::vector<std::string> choice,
-                  std::stop_token stop)
-      : engine_(std::move(whole)),
-        choice_(std::move(choice)),
-        stop_(std::move(stop)),
-        whole_(engine_->open_replica(stop_)),
-        database_(as<divisible_replica>(*whole_)) {}
+  partial_replica(std::unique_ptr<replica> whole, std::vector<std::string> choice)
+      : whole_(std::move(whole)),
+        database_(as<divisible_replica>(*whole_)),
+        choice_(std::move(choice)) {}
+
+  note kept() { return note_in(database_); }
 
   replica_contents inspect() override {
     using kind = replica_contents::kind;
     replica_contents contents = whole_->inspect();
     if (contents.what != kind::seeded) return contents;
-    if (!note_in(*engine_->open_replica_snapshot(stop_)).is_for(choice_)) {
+    if (!kept().is_for(choice_)) {
       return {.what = kind::unfinished, .cluster_id = contents.cluster_id};
     }
     contents.position = disguised(contents.position);
@@ -41,11 +40,9 @@ class partial_replica final : public replica {
   std::vector<table_id> ordered_tables() override { return whole_->ordered_tables(); }
 
  private:
-  std::shared_ptr<const engine> engine_;
-  std::vector<std::string> choice_;
-  std::stop_token stop_;
   std::unique_ptr<replica> whole_;
   divisible_replica& database_;
+  std::vector<std::string> choice_;
 };
 
 class partial_engine final : public engine {
@@ -65,7 +62,7 @@ class partial_engine final : public engine {
   }
 
   std::unique_ptr<replica> open_replica(std::stop_token stop) const override {
-    return std::make_unique<partial_replica>(whole_, choice_, std::move(stop));
+    return std::make_unique<partial_replica>(whole_->open_replica(std::move(stop)), choice_);
   }
 
   std::unique_ptr<applier> open_applier(std::stop_token stop) const override {
@@ -97,9 +94,9 @@ std::shared_ptr<const engine> make_partial_engine(std::shared_ptr<const engine> 
   return std::make_shared<partial_engine>(std::move(whole), std::move(choice));
 }
 
-routing::holdings holdings_of(const engine& replica, const std::stop_token& stop) {
-  if (dynamic_cast<const partial_engine*>(&replica) == nullptr) return {};
-  return note_in(*replica.open_replica_snapshot(stop)).held;
+routing::holdings holdings_of(replica& keeper) {
+  auto* part = dynamic_cast<partial_replica*>(&keeper);
+  return part == nullptr ? routing::holdings{} : part->kept().held;
 }
 
 }  // namespace hihooi::engines::partial

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "engines/portable/outdated.hpp"
+#include "engines/wire/sql_lexer.hpp"
 
 namespace hihooi::engines::partial {
 namespace {
@@ -13,6 +14,19 @@ using buffer::row_operation;
 
 bool is_unchanged(const buffer::value& value) {
   return value.kind == buffer::value_kind::unchanged;
+}
+
+/// A filter spells it as the catalog does, which is in lower case where case does not matter.
+std::optional<std::size_t> find_column(const buffer::table_layout& layout,
+                                       const std::string& name) {
+  const std::vector<buffer::column_layout>& columns = layout.columns;
+  auto found = std::ranges::find(columns, name, &buffer::column_layout::name);
+  if (found == columns.end()) {
+    found = std::ranges::find(columns, name,
+                              [](const auto& each) { return wire::lower_case(each.name); });
+  }
+  if (found == columns.end()) return std::nullopt;
+  return found - columns.begin();
 }
 
 portable::outdated cannot_judge(const routing::held_table& table) {
@@ -26,18 +40,20 @@ sieve::sieve(const routing::holdings& held, table_list tables) : held_(held) {
   for (const table_facts& table : tables) known_.insert(id_of(table));
 }
 
-sieve::treatment sieve::treatment_of(const buffer::table_layout& layout) const {
+bool sieve::is_absent(const buffer::table_layout& layout) const {
   const table_id id = table_id_of(layout.schema, layout.name);
-  const routing::held_table* table = held_.find(id);
-  if (table == nullptr) return {.is_absent = known_.contains(id)};
-  if (table->rows.takes_all()) return {};
-  const std::vector<buffer::column_layout>& columns = layout.columns;
-  const auto column = std::ranges::find(columns, table->rows.column, &buffer::column_layout::name);
-  if (column == columns.end()) throw cannot_judge(*table);
+  return held_.find(id) == nullptr && known_.contains(id);
+}
+
+sieve::treatment sieve::treatment_of(const buffer::table_layout& layout) const {
+  const routing::held_table* table = held_.find(table_id_of(layout.schema, layout.name));
+  if (table == nullptr || table->rows.takes_all()) return {.is_absent = is_absent(layout)};
+  const std::optional<std::size_t> column = find_column(layout, table->rows.column);
+  if (!column) throw cannot_judge(*table);
   return {.filtered = table,
-          .column = static_cast<std::size_t>(column - columns.begin()),
-          .tells_old_value =
-              column->is_key || std::ranges::none_of(columns, &buffer::column_layout::is_key)};
+          .column = *column,
+          .tells_old_value = layout.columns[*column].is_key ||
+                             std::ranges::none_of(layout.columns, &buffer::column_layout::is_key)};
 }
 
 std::optional<buffer::row_change> sieve::sift(const buffer::table_layout& layout,
@@ -67,6 +83,16 @@ std::optional<buffer::row_change> sieve::sift(const buffer::table_layout& layout
         "Give the table REPLICA IDENTITY FULL, and such a move needs no seeding.");
   }
   return buffer::row_change{row_operation::insert, change.table, {}, change.after};
+}
+
+row_test::row_test(routing::held_table table, const buffer::table_layout& layout)
+    : table_(std::move(table)) {
+  if (table_.rows.takes_all()) return;
+  const auto column = find_column(layout, table_.rows.column);
+  if (!column) {
+    throw failure(fmt::format("{} has no column {}", name_of(table_.name), table_.rows.column));
+  }
+  column_ = *column;
 }
 
 }  // namespace hihooi::engines::partial

@@ -21,6 +21,8 @@ class sieve {
   std::optional<buffer::row_change> sift(const buffer::table_layout& layout,
                                          const buffer::row_change& change);
 
+  bool is_absent(const buffer::table_layout& layout) const;
+
   /// Layouts are remembered by their addresses, so call this before any that it has seen is freed.
   void forget_layouts() { treatments_.clear(); }
 
@@ -44,5 +46,20 @@ inline bool takes(const routing::held_table& table, const buffer::value& value) 
   if (value.kind == buffer::value_kind::null) return table.takes(std::nullopt);
   return table.takes(value.bytes);
 }
+
+/// The same for whole rows, as a scan of one table gives them.
+class row_test {
+ public:
+  /// Throws failure if the filter's column is not among the layout's.
+  row_test(routing::held_table table, const buffer::table_layout& layout);
+
+  bool operator()(const std::vector<buffer::value>& row) const {
+    return table_.rows.takes_all() || takes(table_, row.at(column_));
+  }
+
+ private:
+  routing::held_table table_;
+  std::size_t column_ = 0;
+};
 
 }  // namespace hihooi::engines::partial

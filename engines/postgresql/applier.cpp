@@ -104,9 +104,7 @@ class batch_applier final : public applier, public partial::divisible_applier {
   std::string note() override { return read_note(database_); }
   void set_note(const std::string& note) override { write_note(database_, note); }
 
-  void expect_gaps(std::vector<routing::qualified_name> absent) override {
-    absent_ = std::move(absent);
-  }
+  void expect_gaps(partial::gaps missing) override { absent_ = std::move(missing.absent); }
 
  private:
   /// The changes of one table since the last schema change.

@@ -6,6 +6,7 @@
 
 #include "engines/postgresql/catalog_loader.hpp"
 #include "routing/internal_relations.hpp"
+#include "routing/sql/time_values.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -107,12 +108,13 @@ void catalog_loader::load_columns() {
          ORDER BY attrelid, attnum)",
       [&](known_relation& relation, const catalog_row& row) {
         const known_type& type = types_.at(row.number(3));
+        const bool is_time = routing::time_type_numbered(row.number(3)) != routing::time_type::none;
         relation.column_names.resize(row.number(1));
         relation.column_names.push_back(row.text(2));
         relation.info.columns.push_back(
             {.name = row.text(2),
              .form = form_of(row.number(3), row.flag(5)),
-             .type = type.is_noteworthy ? type.name : routing::qualified_name{},
+             .type = type.is_noteworthy || is_time ? type.name : routing::qualified_name{},
              .default_value = type.default_value,
              .is_identity = row.flag(4)});
       });

@@ -18,7 +18,7 @@ constexpr const char* tables_query = R"(
   SELECT c.oid, nspname, relname, relkind = 'r',
     array_to_string(ARRAY(SELECT inhparent FROM pg_inherits WHERE inhrelid = c.oid), ' '),
     key IS NOT NULL, attnum, attname, attnum = ANY (key),
-    atttypid IN ('text'::regtype, 'varchar'::regtype), atttypid = 'uuid'::regtype
+    atttypid IN ('text'::regtype, 'varchar'::regtype), atttypid = 'uuid'::regtype, atttypid
   FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
   LEFT JOIN LATERAL (
     SELECT (indkey::int2[])[0:indnkeyatts - 1] FROM pg_index
@@ -26,7 +26,8 @@ constexpr const char* tables_query = R"(
       AND CASE relreplident WHEN 'd' THEN indisprimary WHEN 'i' THEN indisreplident END
   ) _(key) ON true
   LEFT JOIN pg_attribute ON attrelid = c.oid AND attnum > 0 AND NOT attisdropped
-    AND attgenerated = '' AND atttypid = ANY ('{int2, int4, int8, text, varchar, uuid}'::regtype[])
+    AND attgenerated = '' AND atttypid = ANY (
+      '{int2, int4, int8, text, varchar, uuid, date, timestamp, timestamptz}'::regtype[])
     AND attcollation NOT IN (SELECT oid FROM pg_collation WHERE NOT collisdeterministic)
   WHERE relkind IN ('r', 'p') AND relpersistence = 'p' AND c.oid >= 16384
     AND nspname NOT IN ('hihooi', 'information_schema')
@@ -57,15 +58,36 @@ partial::table_facts table_in(const result& found, int row) {
   return table;
 }
 
+partial::column_facts column_in(const result& found, int row) {
+  partial::column_facts column{.identity = found.number(row, 6),
+                               .name = found.text(row, 7),
+                               .is_key = found.flag(row, 8),
+                               .time = routing::time_type_numbered(found.number(row, 11))};
+  if (found.flag(row, 9)) {
+    column.form = key_form::text;
+  } else if (column.time == routing::time_type::none) {
+    column.form = found.flag(row, 10) ? key_form::uuid : key_form::integer;
+  }
+  return column;
+}
+
+/// A date is compared with a timestamp as its midnight.
+std::string range_condition(const row_filter& rows, const std::string& column) {
+  const auto compared = [&](const char* sign, std::int64_t end) {
+    return fmt::format("{} {} {}{}", column, sign, literal_of(rows, end),
+                       rows.what == row_filter::kind::local_period ? "::timestamp" : "");
+  };
+  const std::string below = rows.high == row_filter::highest ? "true" : compared("<=", rows.high);
+  if (rows.low == row_filter::lowest) return fmt::format("{} IS NULL OR {}", column, below);
+  return fmt::format("{} AND {}", compared(">=", rows.low), below);
+}
+
 /// It must agree with held_table::takes.
 std::string condition_of(const routing::held_table& table) {
   const row_filter& rows = table.rows;
   if (rows.takes_all()) return "true";
   const std::string column = quote_name(rows.column);
-  if (rows.what == row_filter::kind::range) {
-    return fmt::format("{0} BETWEEN '{1}'::int8 AND '{2}'::int8 OR {0} IS NULL AND {3}", column,
-                       rows.low, rows.high, rows.low == row_filter::lowest);
-  }
+  if (rows.is_range()) return range_condition(rows, column);
   const std::string hash =
       table.form == key_form::integer
           ? column
@@ -86,11 +108,7 @@ std::vector<partial::table_facts> table_facts_of(connection& database) {
     if (tables.empty() || tables.back().identity != found.number(row, 0)) {
       tables.push_back(table_in(found, row));
     }
-    if (found.text(row, 6).empty()) continue;
-    const key_form other = found.flag(row, 10) ? key_form::uuid : key_form::integer;
-    tables.back().columns.push_back(
-        {static_cast<std::uint32_t>(found.number(row, 6)), found.text(row, 7),
-         found.flag(row, 9) ? key_form::text : other, found.flag(row, 8)});
+    if (!found.text(row, 6).empty()) tables.back().columns.push_back(column_in(found, row));
   }
   return tables;
 }

@@ -68,6 +68,8 @@ class replica_connection final : public replica, public partial::divisible_repli
     load(source, report, seed_extent::whole);
   }
 
+  std::string note() override { return read_note(database_); }
+
   void seed_part(const seed_source& source, const seed_listener& report,
                  const routing::holdings& /*held*/, const std::string& note) override {
     load(source, report, seed_extent::part);

@@ -116,9 +116,6 @@ class sqlite_applier : public applier, public partial::divisible_applier {
   std::string note() override { return read_note(database_); }
   void set_note(const std::string& note) override { write_note(database_, note); }
 
-  /// No schema change looks at another table's rows while foreign keys are off.
-  void expect_gaps(std::vector<routing::qualified_name> /*absent*/) override {}
-
  private:
   /// Does the work in the open transaction, or in a new one.
   void or_roll_back(const std::function<void()>& work) {

@@ -17,7 +17,7 @@ bool has_note(connection& database) {
 partial::table_facts facts_of(connection& database, const table_shape& shape) {
   partial::table_facts table{.name = {shape.layout.schema, shape.layout.name}};
   // Only key columns have a form, and none of them can be dropped.
-  std::uint32_t place_in_key = 0;
+  std::uint64_t place_in_key = 0;
   for (const column_shape& column : shape.columns) {
     if (!column.is_key) continue;
     table.has_key = true;

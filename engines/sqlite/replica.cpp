@@ -64,6 +64,8 @@ class sqlite_replica : public replica, public partial::divisible_replica {
     load(source, report, [](connection&) {});
   }
 
+  std::string note() override { return read_note(database()); }
+
   void seed_part(const seed_source& source, const seed_listener& report,
                  const routing::holdings& held, const std::string& note) override {
     load(source, report, [&](connection& staged) {

@@ -20,12 +20,10 @@ table_digest digest_of(connection& database, const table_shape& shape,
   }
   row_digest sum;
   row values;
-  const std::vector<buffer::column_layout>& columns = shape.layout.columns;
-  const auto filtered = static_cast<std::size_t>(
-      std::ranges::find(columns, part.rows.column, &buffer::column_layout::name) - columns.begin());
+  const partial::row_test is_held{part, shape.layout};
   for (statement scan{database, shape.scan()}; scan.step();) {
     scan.read(values);
-    if (part.rows.takes_all() || partial::takes(part, values.at(filtered))) sum.add(values);
+    if (is_held(values)) sum.add(values);
   }
   digest.rows = sum.rows();
   digest.hash = sum.hash();

@@ -111,8 +111,8 @@ bool append(spelling value, std::vector<std::string>& values) {
 bool append(const parameter& given, const value_source& source, key_form form,
             std::vector<std::string>& values) {
   if (!given.value) return false;
-  const bool is_stated = given.type_oid != 0 && given.type_oid != unknown_oid;
-  if (is_stated ? !has_form(given.type_oid, source.is_array, form) : source.needs_stated_type) {
+  if (has_stated_type(given) ? !has_form(given.type_oid, source.is_array, form)
+                             : source.needs_stated_type) {
     return false;
   }
   if (!source.is_array) return append(spell_key(*given.value, given.binary, form), values);
@@ -125,6 +125,10 @@ bool append(const parameter& given, const value_source& source, key_form form,
 }
 
 }  // namespace
+
+bool has_stated_type(const parameter& given) {
+  return given.type_oid != 0 && given.type_oid != unknown_oid;
+}
 
 spelling spell_key(std::string_view value, bool binary, key_form form) {
   if (form == key_form::text) return spell_text(value);

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "config/moment.hpp"
+#include "routing/sql/key_spelling.hpp"
 #include "routing/sql/set_templates.hpp"
 
 namespace hihooi::routing {
@@ -42,31 +44,51 @@ void unite(bounds& any, const bounds& more) {
   }
 }
 
-column_bound bound_of(const row_condition& comparison, std::vector<std::string> values) {
+/// For a comparison with values from `least` to `most`.
+column_bound interval_of(const row_condition& comparison, std::int64_t least, std::int64_t most) {
+  column_bound bound{comparison.column};
+  if (comparison.what == kind::above && least < row_filter::highest) ++least;
+  if (comparison.what == kind::below && most > row_filter::lowest) --most;
+  if (comparison.what != kind::below && comparison.what != kind::at_most) bound.low = least;
+  if (comparison.what != kind::above && comparison.what != kind::at_least) bound.high = most;
+  return bound;
+}
+
+bounds key_bounds(const row_condition& comparison, std::span<const std::string> literals,
+                  std::span<const parameter> parameters) {
+  std::vector<std::string> values = sql::key_values(
+      {.forms = {comparison.form}, .keys = comparison.values}, literals, parameters);
+  if (values.empty()) return {};
   column_bound bound{comparison.column};
   if (comparison.form == key_form::integer) {
-    std::int64_t least = row_filter::highest;
-    std::int64_t most = row_filter::lowest;
-    for (const std::string& value : values) {
-      least = std::min<std::int64_t>(least, std::stoll(value));
-      most = std::max<std::int64_t>(most, std::stoll(value));
-    }
-    if (comparison.what == kind::above && least < row_filter::highest) ++least;
-    if (comparison.what == kind::below && most > row_filter::lowest) --most;
-    if (comparison.what != kind::below && comparison.what != kind::at_most) bound.low = least;
-    if (comparison.what != kind::above && comparison.what != kind::at_least) bound.high = most;
+    const auto number = [](const std::string& value) { return std::stoll(value); };
+    const auto [least, most] = std::ranges::minmax_element(values, {}, number);
+    bound = interval_of(comparison, number(*least), number(*most));
   }
   if (comparison.what == kind::equal) bound.values = std::move(values);
-  return bound;
+  return {std::move(bound)};
+}
+
+bounds time_bounds(const row_condition& comparison, std::span<const std::string> literals,
+                   std::span<const parameter> parameters) {
+  const sql::value_source& source = comparison.values.front();
+  const bool is_literal = source.from == sql::value_source::origin::literal;
+  if (source.index >= (is_literal ? literals.size() : parameters.size())) return {};
+  const parameter given = is_literal ? parameter{literals[source.index]} : parameters[source.index];
+  if (source.needs_stated_type && !sql::has_stated_type(given)) return {};
+  const std::optional<std::int64_t> time = compared_time(comparison.time, comparison.cast, given);
+  if (!time) return {};
+  column_bound bound = interval_of(comparison, *time, *time);
+  if (comparison.time == time_type::date && bound.low != row_filter::lowest) {
+    bound.low = config::midnight_from(bound.low);
+  }
+  return {std::move(bound)};
 }
 
 bounds bounds_of(const row_condition& condition, std::span<const std::string> literals,
                  std::span<const parameter> parameters) {
-  if (condition.operands.empty()) {
-    std::vector<std::string> values = sql::key_values(
-        {.forms = {condition.form}, .keys = condition.values}, literals, parameters);
-    return values.empty() ? bounds{} : bounds{bound_of(condition, std::move(values))};
-  }
+  if (condition.time != time_type::none) return time_bounds(condition, literals, parameters);
+  if (condition.operands.empty()) return key_bounds(condition, literals, parameters);
   bounds found = bounds_of(condition.operands.front(), literals, parameters);
   for (const row_condition& operand : std::span{condition.operands}.subspan(1)) {
     bounds more = bounds_of(operand, literals, parameters);

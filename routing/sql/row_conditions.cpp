@@ -59,6 +59,11 @@ class condition_reader {
     return name.empty() ? nullptr : find_column(relation_, name);
   }
 
+  time_type time_of(const column_info& column) const {
+    const bool is_own_type = column.type.schema != context_.index.content().system_schema;
+    return is_own_type ? time_type::none : time_type_named(column.type.name);
+  }
+
   bool is_builtin(std::string_view name) const {
     return std::ranges::none_of(context_.index.operators(name), &operator_info::takes_builtin_type);
   }
@@ -75,7 +80,8 @@ class condition_reader {
     if (name.name == "=") {
       return is_builtin("=") ? compare(kind::equal, *column, how, value) : std::nullopt;
     }
-    if (column->form != key_form::integer) return std::nullopt;
+    if (column->form != key_form::integer && time_of(*column) == time_type::none)
+      return std::nullopt;
     if (how == "AEXPR_BETWEEN" && is_builtin(">=") && is_builtin("<=")) {
       row_condition both;
       add_operand(both, compare(kind::at_least, *column, "AEXPR_OP", value.at(0)));
@@ -89,9 +95,35 @@ class condition_reader {
 
   maybe_condition compare(kind what, const column_info& column, std::string_view how,
                           node value) const {
+    if (time_of(column) != time_type::none) return compare_times(what, column, how, value);
     std::vector<value_source> values = compared_values(context_, how, value, column.form);
     if (values.empty()) return std::nullopt;
     return row_condition{what, column_id_of(column.name), column.form, std::move(values)};
+  }
+
+  maybe_condition compare_times(kind what, const column_info& column, std::string_view how,
+                                node value) const {
+    if (how == "AEXPR_OP") return compare_time(what, column, value);
+    if (how != "AEXPR_IN" || value.size() > max_rows_per_table) return std::nullopt;
+    row_condition any{kind::any_of};
+    for (const node& element : value) {
+      maybe_condition one = compare_time(what, column, element);
+      if (!one) return std::nullopt;
+      add_operand(any, std::move(one));
+    }
+    return unless_empty(std::move(any));
+  }
+
+  maybe_condition compare_time(kind what, const column_info& column, node value) const {
+    row_condition found{.what = what, .column = column_id_of(column.name), .time = time_of(column)};
+    if (value.is("TypeCast")) {
+      found.cast = time_type_named(plain_builtin_type(context_, value["typeName"]));
+      if (found.cast == time_type::none) return std::nullopt;
+      value = value["arg"];
+    }
+    found.values = {context_.client->source_of(value, key_form::text)};
+    if (found.values.front().from == value_source::origin::none) return std::nullopt;
+    return found;
   }
 
   const walk_context& context_;

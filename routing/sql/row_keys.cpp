@@ -18,17 +18,10 @@ bool is_free(const value_source& source) {
 
 /// The form whose values a cast to this type leaves as they are, or else refuses.
 key_form form_kept_by(const walk_context& context, node type) {
-  const name_reference name = name_of(type["names"]);
-  const auto is_builtin = [&](const type_info* match) {
-    return match->schema == context.index.content().system_schema;
-  };
-  if (type["typmods"] || !context.index.relations(name, context.scope).empty() ||
-      !std::ranges::all_of(context.index.types(name, context.scope), is_builtin)) {
-    return key_form::none;
-  }
-  if (is_one_of(name.name, {"int2", "int4", "int8"})) return key_form::integer;
-  if (is_one_of(name.name, {"text", "varchar"})) return key_form::text;
-  return name.name == "uuid" ? key_form::uuid : key_form::none;
+  const std::string_view name = plain_builtin_type(context, type);
+  if (is_one_of(name, {"int2", "int4", "int8"})) return key_form::integer;
+  if (is_one_of(name, {"text", "varchar"})) return key_form::text;
+  return name == "uuid" ? key_form::uuid : key_form::none;
 }
 
 node without_harmless_cast(const walk_context& context, node value, key_form form) {
@@ -135,6 +128,16 @@ std::size_t position_of(std::string_view column, const relation_info& relation, 
 }
 
 }  // namespace
+
+std::string_view plain_builtin_type(const walk_context& context, node type) {
+  const name_reference name = name_of(type["names"]);
+  const auto is_builtin = [&](const type_info* match) {
+    return match->schema == context.index.content().system_schema;
+  };
+  const bool is_plain = !type["typmods"] && context.index.relations(name, context.scope).empty() &&
+                        std::ranges::all_of(context.index.types(name, context.scope), is_builtin);
+  return is_plain ? name.name : std::string_view{};
+}
 
 std::string_view own_column(node reference, column_spelling spelling) {
   const node fields = reference["fields"];

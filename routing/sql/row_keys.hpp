@@ -14,6 +14,9 @@ struct column_spelling {
   bool bare_names = true;  ///< False where USING or NATURAL gives a bare name another meaning.
 };
 
+/// The name in a TypeName that can only be of a built-in type, with no modifier. Otherwise empty.
+std::string_view plain_builtin_type(const walk_context& context, node type);
+
 /// The name in a reference that can only be to that table's column, if it has one. Otherwise empty.
 std::string_view own_column(node reference, column_spelling spelling);
 

@@ -10,6 +10,7 @@
 #include "routing/catalog.hpp"
 #include "routing/sql/analyzer.hpp"
 #include "routing/sql/repeatability.hpp"
+#include "routing/sql/time_values.hpp"
 
 namespace hihooi::routing {
 namespace sql {
@@ -42,6 +43,8 @@ struct row_condition {
   key_form form = key_form::none;
   std::vector<value_source> values;  ///< For `equal` it may be any of them. Otherwise there is one.
   std::vector<row_condition> operands;
+  time_type time = time_type::none;  ///< The column's. Then there is one value, and no form.
+  time_type cast = time_type::none;  ///< What the statement casts that value to.
 };
 
 /// One read of a table. No row that fails the condition bears on the result.

@@ -1,6 +1,5 @@
 """Replicas that hold only some tables, or some rows of a table."""
 
-import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -9,8 +8,8 @@ import psycopg
 import pytest
 
 import nodes
-from firebird_rig import new_file
 from kits.sqlite import SQLite
+from parts import place_of, read, seedings, tables_key
 from readers import replicas_of
 from rig import Cluster, Server, connect, rows, wait_for
 
@@ -58,7 +57,7 @@ class Shop:
         self.cluster.settle()
 
     def seedings(self) -> int:
-        return self.cluster.front.log().count('replica "r1" is seeded')
+        return seedings(self.cluster)
 
     def assert_exact(self, **more: str) -> None:
         self.cluster.settle()
@@ -69,22 +68,7 @@ class Shop:
         assert self.cluster.json("verify")["ok"]
 
     def place_of(self, query: str, *parameters: object) -> str:
-        """The answer must be the primary's."""
-        with connect(self.cluster.primary.url) as db:
-            expected = db.execute(query, parameters or None).fetchall()
-        answer, place = read(self.cluster, query, *parameters)
-        assert answer == expected
-        return place
-
-
-def read(cluster, query, *parameters):
-    with connect(cluster.url) as db:
-        answer = db.execute(query, parameters or None).fetchall()
-        return answer, db.execute("SHOW hihooi.last_route").fetchone()[0].split(":")[0]
-
-
-def tables_key(choice):
-    return f"tables = {json.dumps(choice)}"
+        return place_of(self.cluster, query, *parameters)
 
 
 def primary_with(rig, schema):
@@ -296,7 +280,7 @@ def test_a_bad_choice_is_refused_with_the_reason(shop, rig):
                            ("totals", "matches no table"),
                            ("orders WHERE customer < 5", "customer is not in its key"),
                            ("orders WHERE hash(nobody) % 2 = 0", "no column nobody"),
-                           ("tag WHERE label < 5", "a range needs integers"),
+                           ("tag WHERE label < 5", "this range needs integers"),
                            ("orders WHERE id < now()", "values are integers"),
                            ("orders WHERE id < 5,ord* WHERE id > 9", "two filters"),
                            ("", "name is missing")]:
@@ -379,7 +363,7 @@ def test_it_is_never_promoted_and_keeps_no_commit_safe(rig):
     cluster.cli("replica", "pause", "r2")
     with connect(cluster.url) as db:
         warnings = []
-        db.add_notice_handler(lambda notice: warnings.append(notice.message_primary))
+        db.add_notice_handler(lambda notice: warnings.append(notice.message_detail))
         db.execute("UPDATE b SET n = 1")
         assert "too few replicas" in warnings[0]
     cluster.resume()
@@ -390,13 +374,13 @@ def test_it_is_never_promoted_and_keeps_no_commit_safe(rig):
     assert cluster.status()["primary"]["name"] == "r2"
     wait_for("a write", lambda: rows(cluster.url, "UPDATE b SET n = 2 RETURNING n"))
     wait_for("a read on r1", lambda: read(cluster, "SELECT sum(n) FROM b") == ([(4,)], "r1"))
-    assert cluster.front.log().count('replica "r1" is seeded') == 1
+    assert seedings(cluster) == 1
 
 
 def test_sqlite_files_are_partial_through_another_node(rig):
     kit = SQLite(rig)
     primary, replica = kit.database(), kit.database()
-    for statement in TWO_TABLES.split(";"):
+    for statement in [*TWO_TABLES.split(";"), "CREATE TABLE new_e (n)"]:
         kit.direct(primary, statement)
     made = nodes.configure(rig, {"front": "session,controller", "hub": "tm,archiver,extractor"},
                            primary=primary, replicas=[], primary_keys='node = "hub"').start()
@@ -417,14 +401,8 @@ def test_sqlite_files_are_partial_through_another_node(rig):
     assert read(cluster, "SELECT count(*) FROM c WHERE k > 1") == ([(1,)], "r1")
     assert read(cluster, "SELECT count(*) FROM c WHERE k > 0") == ([(2,)], "primary")
     assert read(cluster, "SELECT count(*) FROM new_d") == ([(3,)], "r1")
-    assert cluster.front.log().count('replica "r1" is seeded') == 1
+    assert seedings(cluster) == 1
     rows(cluster.url, "ALTER TABLE a RENAME TO new_a")
     cluster.settle()
     assert read(cluster, "SELECT count(*) FROM new_a") == ([(3,)], "r1")
     assert cluster.json("verify")["ok"]
-
-
-def test_an_engine_without_partial_replicas_says_so(rig):
-    cluster = rig.configure(new_file(rig, "CREATE TABLE t (id INTEGER PRIMARY KEY)"), []).start()
-    done = cluster.cli("replica", "add", "r1", new_file(rig).url, "--tables", "t", check=False)
-    assert done.returncode == 2 and "only PostgreSQL and SQLite have partial" in done.stderr

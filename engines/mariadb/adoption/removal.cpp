@@ -44,7 +44,7 @@ std::vector<std::string> drop_own_objects(connection& server) {
         fmt::format("the procedure hihooi.{}, and the right to call it", procedure[0]));
   }
   if (has_table(server, "state", "cluster_id")) {
-    for (const char* table : {"token", "incarnation", "omission", "state"}) {
+    for (const char* table : {"token", "incarnation", "omission", "holdings", "state"}) {
       server.run(fmt::format("DROP TABLE IF EXISTS hihooi.{}", table));
     }
     removed.emplace_back("the tables in the database hihooi");

@@ -33,6 +33,10 @@ catalog with_indirection() {
   schema.relations.push_back(table("parent", {"id"}, {"id"}));
   schema.relations.back().children = {{"public", "child"}};
   schema.relations.push_back(table("child", {"id"}, {"id"}));
+  schema.relations.push_back(table("log", {"day", "at"}, {}, key_form::none));
+  schema.relations.back().columns[0].type = {"pg_catalog", "date"};
+  schema.relations.back().columns[1].type = {"pg_catalog", "timestamptz"};
+  schema.types.push_back({"pg_catalog", "timestamptz"});
   schema.functions.push_back({.schema = "public",
                               .name = "total",
                               .behavior = function_behavior::sql,
@@ -102,6 +106,35 @@ TEST_CASE("a range covers a read whose own conditions stay inside it") {
   CHECK_FALSE(is_covered(part, between, {{"10"}, {"21"}}));
   CHECK_FALSE(is_covered(part, between, {{"10"}, {"20", false, 1700}}));
   CHECK_FALSE(is_covered(part, between));
+}
+
+TEST_CASE("a period covers only times that no setting of the session can move") {
+  const std::vector<std::string> days{"log WHERE day >= '2024-01-01'"};
+  CHECK(is_covered(days, "SELECT 1 FROM log WHERE day > '2023-12-31'"));
+  CHECK(is_covered(days, "SELECT 1 FROM log WHERE day = $1", {{"2024-01-01 +14"}}));
+  CHECK_FALSE(is_covered(days, "SELECT 1 FROM log WHERE day >= '2023-12-31 10:00'"));
+  CHECK_FALSE(is_covered(days, "SELECT 1 FROM log WHERE day = '02.01.2024'"));
+  CHECK_FALSE(is_covered(days, "SELECT 1 FROM log WHERE day = '2024-01-05'::timestamptz"));
+
+  const std::vector<std::string> instants{"log WHERE at >= '2024-01-01 00:00Z'"};
+  const parameter zoned{"2024-01-01 01:00+01"};
+  CHECK(is_covered(instants, "SELECT 1 FROM log WHERE at >= $1", {zoned}));
+  CHECK_FALSE(is_covered(instants, "SELECT 1 FROM log WHERE at >= '2024-01-01 00:59+01'"));
+  CHECK_FALSE(is_covered(instants, "SELECT 1 FROM log WHERE at >= '2024-01-01 12:00'"));
+  CHECK_FALSE(is_covered(instants, "SELECT 1 FROM log WHERE at >= $1::date", {zoned}));
+  CHECK_FALSE(is_covered(instants, "SELECT $1::date FROM log WHERE at >= $1", {zoned}));
+}
+
+TEST_CASE("a value beyond what a range can name lies at one of its ends") {
+  const auto takes = [](const char* filter, const char* value) {
+    return holding({std::string("t WHERE ") + filter}).tables.at(0).takes(value);
+  };
+  CHECK(takes("id >= 0", "18446744073709551615"));
+  CHECK_FALSE(takes("id < 0", "18446744073709551615"));
+  for (const char* early : {"-infinity", "2024-06-01 00:00:00+00 BC"}) {
+    CHECK(takes("at < '0002-01-01 00:00Z'", early));
+  }
+  for (const char* late : {"infinity", "10000-01-01"}) CHECK(takes("at > '9999-12-31'", late));
 }
 
 TEST_CASE("a hash partition covers the values that it takes") {

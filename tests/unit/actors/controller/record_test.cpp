@@ -183,6 +183,25 @@ TEST_CASE("a record of format 2 keeps what must be emptied, and a migration unde
   CHECK(record_from(text_of(record), "etcd") == record);
 }
 
+TEST_CASE("a record of format 3 has eager replicas of all tables, and format 4 keeps others") {
+  cluster_record record = merged_record({}, file_with("db0", {"r1", "r2"}));
+  nlohmann::json stored = nlohmann::json::parse(text_of(record));
+  CHECK(stored["format"] == 4);
+  stored["format"] = 3;
+  const auto strip = [](nlohmann::json& database) {
+    CHECK(database["settings"].erase("tables") + database["settings"].erase("is_lazy") == 2);
+  };
+  strip(stored["record"]["primary"]);
+  for (nlohmann::json& replica : stored["record"]["replicas"]) strip(replica);
+  CHECK(record_from(stored.dump(), "etcd") == record);
+
+  record.find("r1")->settings.tables = {"a", "b WHERE id < 5"};
+  record.find("r2")->settings.is_lazy = true;
+  CHECK(record_from(text_of(record), "etcd") == record);
+  stored["format"] = 5;
+  CHECK_THROWS_WITH(record_from(stored.dump(), "etcd"), Catch::Contains("newer hihooi"));
+}
+
 TEST_CASE("only the database of a migration that was called off may be emptied unmarked") {
   config::settings file = file_with("db0", {"r1"});
   cluster_record record = merged_record({}, file);

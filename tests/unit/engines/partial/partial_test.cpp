@@ -48,6 +48,22 @@ TEST_CASE("a held table stays held under any name, and no other comes without it
   }
 }
 
+TEST_CASE("a table whose cascades the log omits is held only with all that sets them off") {
+  schema tables{table(1, "a"), table(2, "b"), table(3, "c")};
+  tables[1].cascades = {{1}};
+  tables[2].cascades = {{2, {"id"}}};
+  const auto held_for = [&](const std::vector<std::string>& choice) {
+    return summary(choose(config::parse_table_rules(choice), tables));
+  };
+  CHECK(held_for({"*"}) == "a: b: c: ");
+  CHECK(held_for({"b", "c"}).empty());
+  CHECK(held_for({"*", "a WHERE id < 5"}) == "a:id < 5 ");
+  CHECK(held_for({"*", "b WHERE id < 5"}) == "a: b:id < 5 ");
+  CHECK(held_for({"*", "c WHERE id < 5"}) == "a: b: ");
+  CHECK_THROWS_WITH(check_rules(config::parse_table_rules({"b"}), tables),
+                    Catch::Contains("rows of public.a"));
+}
+
 TEST_CASE("a note reads back, and a damaged or newer one is refused") {
   const std::vector<std::string> choice{"a WHERE id < -5", "b WHERE hash(id) % 3 = 2",
                                         "c WHERE n = 1"};
