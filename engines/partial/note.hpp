@@ -7,7 +7,7 @@
 
 namespace hihooi::engines::partial {
 
-/// What a partial replica keeps beside its rows, and changes in the same transaction.
+/// What a partial replica keeps beside its rows, and changes no later than its position.
 struct note {
   std::vector<std::string> choice;  ///< That it was seeded for.
   routing::holdings held;

@@ -363,9 +363,9 @@ def test_it_is_never_promoted_and_keeps_no_commit_safe(rig):
     cluster.cli("replica", "pause", "r2")
     with connect(cluster.url) as db:
         warnings = []
-        db.add_notice_handler(lambda notice: warnings.append(notice.message_detail))
+        db.add_notice_handler(lambda notice: warnings.append(notice.message_primary))
         db.execute("UPDATE b SET n = 1")
-        assert "too few replicas" in warnings[0]
+        assert "may not be replicated yet" in warnings[0]
     cluster.resume()
     cluster.settle()
 
