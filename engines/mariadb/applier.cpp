@@ -65,7 +65,7 @@ class mariadb_applier final : public applier, public partial::divisible_applier 
   void rollback() override {
     rows_.reset();
     is_altering_ = false;
-    server_.run("ROLLBACK; SET foreign_key_checks = 0");
+    server_.run("ROLLBACK; SET foreign_key_checks = 0, autocommit = 0");
   }
 
   void forget_schema() override { rows_.reset(); }
@@ -110,6 +110,10 @@ class mariadb_applier final : public applier, public partial::divisible_applier 
   /// It commits before its TSID can. The mark tells whoever finds the replica in between.
   void define(const buffer::schema_change& change) {
     const definition_facts facts = facts_of_definition(change.text, syntax_of(change));
+    if (facts.fills_by_order && is_filtered(facts.name)) {
+      throw portable::outdated(
+          fmt::format("an ALTER TABLE depends on rows of {} that it lacks", facts.name));
+    }
     if (facts.fills_by_chance || facts.fills_by_order) check_fills_nothing(facts);
     const bool may_convert =
         facts.object == "table" && facts.verb != "create" && facts.verb != "truncate";
@@ -123,7 +127,10 @@ class mariadb_applier final : public applier, public partial::divisible_applier 
       server_.run("COMMIT");
       is_altering_ = true;
     }
+    // Without it, the server waits for itself while it checks the rows of a new partition.
+    server_.run("SET autocommit = 1");
     run_definition(server_, change);
+    server_.run("SET autocommit = 0");
     rows_.reset();
     if (facts.object == "trigger") mute_triggers(server_);
     if (!unheld.empty()) check_still_unheld(unheld, facts);
@@ -142,14 +149,13 @@ class mariadb_applier final : public applier, public partial::divisible_applier 
   }
 
   bool is_filtered(const std::string& table) const {
-    return gaps_ && std::ranges::count(gaps_->filtered, table, &routing::qualified_name::name) > 0;
+    const auto folded = [](const auto& each) { return wire::lower_case(each.name); };
+    return gaps_ && std::ranges::count(gaps_->filtered, wire::lower_case(table), folded) > 0;
   }
 
   void check_fills_nothing(const definition_facts& facts) {
     const auto table = rows_.shapes().find(facts.name);
-    const bool has_same_order =
-        table != rows_.shapes().end() && table->second.has_key() && !is_filtered(facts.name);
-    if (!facts.fills_by_chance && has_same_order) return;
+    if (!facts.fills_by_chance && table != rows_.shapes().end() && table->second.has_key()) return;
     if (server_.run(fmt::format("SELECT 1 FROM {} LIMIT 1", quote_name(facts.name))).empty())
       return;
     throw cannot_repeat(fmt::format(

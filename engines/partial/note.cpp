@@ -93,7 +93,7 @@ void check_is_whole(const std::string& note) {
   if (note.empty()) return;
   throw failure("the replica holds only some tables",
                 "It was seeded as a partial replica, and has not been seeded whole since.",
-                "Promote a replica that holds all tables.");
+                "Use a replica that holds all tables.");
 }
 
 }  // namespace hihooi::engines::partial

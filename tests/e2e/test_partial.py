@@ -131,10 +131,15 @@ def test_parameters_names_and_snapshots_keep_to_the_choice(shop):
         assert db.execute(by_id, [100]).fetchall() == [(100,)]
         assert db.execute(by_id, [101]).fetchall() == [(101,)]
         db.execute("COMMIT")
+        with db.transaction():
+            assert db.execute(by_id, [100]).fetchall() == [(100,)]
+            assert db.execute(by_id, [101]).fetchall() == [(101,)]
+        both = db.execute("SELECT FROM orders WHERE id = 1; SELECT id FROM orders WHERE id = 101")
+        assert both.nextset() and both.fetchall() == [(101,)]
         db.execute("SET hihooi.route = 'r1'")
         assert db.execute(by_id, [100]).fetchall() == [(100,)]
         assert db.execute(by_id, [101]).fetchall() == [(101,)]
-    assert shop.cluster.replica_reads() == 2
+    assert shop.cluster.replica_reads() == 3
     assert shop.cluster.status()["reads"]["primary_by_reason"]["not_held"] >= 3
 
 
@@ -198,6 +203,35 @@ def test_a_held_table_is_followed_through_renames_and_another_is_fetched(shop):
     shop.run("ALTER TABLE sale RENAME number TO id; ALTER TABLE sale RENAME TO orders")
     shop.assert_exact(rep_staged="true")
     assert shop.seedings() == before + 1
+
+
+@pytest.mark.parametrize("change, needs_seeding", [
+    ("ALTER SCHEMA annex RENAME TO wing", False),
+    ("ALTER TABLE annex.event DETACH PARTITION annex.part", False),
+    ("ALTER TABLE annex.event ALTER n TYPE bigint USING n + 1", False),
+    ("ALTER TABLE annex.plain SET UNLOGGED; ALTER TABLE annex.plain RENAME TO rep_plain;"
+     "ALTER TABLE annex.rep_plain SET LOGGED", False),
+    ("ALTER TABLE annex.event ATTACH PARTITION annex.plain FOR VALUES IN (2)", True),
+    ("ALTER TABLE annex.event DROP id", True),
+    ("ALTER TABLE annex.event ALTER n TYPE bigint", True),
+    ("ALTER TABLE annex.event ADD FOREIGN KEY (n) REFERENCES customer", True),
+    ("ALTER TABLE annex.part ADD FOREIGN KEY (n) REFERENCES customer", False),
+])
+def test_it_is_exact_after_any_schema_change(shop, change, needs_seeding):
+    shop.run("CREATE SCHEMA annex;"
+             "CREATE TABLE annex.event (id int, day int, n int) PARTITION BY LIST (day);"
+             "CREATE TABLE annex.part PARTITION OF annex.event FOR VALUES IN (1);"
+             "CREATE TABLE annex.plain AS SELECT generate_series(1, 6) id, 2 AS day, 1 AS n;"
+             "INSERT INTO annex.event SELECT id, 1, n FROM annex.plain")
+    try:
+        before = shop.seedings()
+        shop.run(change)
+        shop.assert_exact()
+        assert shop.seedings() - before == needs_seeding
+        holds = replicas_of(shop.cluster)["r1"]["holds"]
+        assert ("DROP id" in change) != any(table.endswith(".part") for table in holds)
+    finally:
+        shop.run("DROP SCHEMA IF EXISTS annex, wing CASCADE")
 
 
 def test_a_table_whose_changes_stop_telling_the_filter_is_given_up(shop):

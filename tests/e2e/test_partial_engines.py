@@ -1,7 +1,10 @@
-"""Partial replicas on the engines whose schema changes commit at once."""
+"""Partial replicas on the engines whose schema changes commit at once, and on all alike."""
+
+import json
 
 import pytest
 
+from kits import all_kits
 from kits.firebird import Firebird
 from kits.mariadb import MariaDB
 from parts import place_of, seedings, tables_key
@@ -25,10 +28,13 @@ class Site:
         self.cluster = kit.rig.configure(primary, [self.replica],
                                          replica_keys=tables_key(CHOICE)).start()
 
-    def run(self, *statements, reseeds=False):
+    def run(self, *statements, reseeds=False, directly=False):
         before = seedings(self.cluster)
         for statement in statements:
-            rows(self.cluster.url, statement)
+            if directly:
+                self.kit.direct(self.cluster.primary, statement)
+            else:
+                rows(self.cluster.url, statement)
         self.cluster.settle()
         assert self.cluster.json("verify")["ok"]
         assert (seedings(self.cluster) > before) == reseeds
@@ -120,14 +126,17 @@ def test_mariadb_tells_tables_and_columns_apart_through_renames(mariadb):
 def test_mariadb_gives_up_at_changes_that_need_other_rows(mariadb):
     mariadb.run("DROP TABLE h", "CREATE TABLE h (id bigint unsigned PRIMARY KEY, n integer)",
                 "INSERT INTO h VALUES (0, 0), (1, 0), (2, 1), (3, 2)",
-                "CREATE TABLE rep_p (id integer PRIMARY KEY) PARTITION BY HASH (id) PARTITIONS 1",
+                "CREATE TABLE rep_p (id integer PRIMARY KEY) "
+                "PARTITION BY RANGE (id) (PARTITION p0 VALUES LESS THAN (9))",
                 "CREATE TABLE loose (id integer PRIMARY KEY) SELECT 4 AS id")
     mariadb.run("ALTER IGNORE TABLE h ADD UNIQUE (n)", reseeds=True)
     assert mariadb.held("h") == [3]
-    mariadb.run("ALTER TABLE rep_p EXCHANGE PARTITION p0 WITH TABLE loose", reseeds=True)
+    mariadb.run("ALTER TABLE rep_p EXCHANGE PARTITION p0 WITH TABLE loose",
+                reseeds=True, directly=True)
+    assert "which rows a schema change has left" in mariadb.cluster.front.log()
     assert mariadb.held("rep_p") == [4]
-    mariadb.run("ALTER TABLE h DROP id, ADD id bigint unsigned DEFAULT (n + 1) PRIMARY KEY",
-                reseeds=True)
+    mariadb.run("ALTER TABLE h DROP PRIMARY KEY, DROP id, "
+                "ADD id bigint unsigned DEFAULT (n + 1) PRIMARY KEY", reseeds=True)
     assert mariadb.held("h") == [1, 3]
 
 
@@ -138,8 +147,7 @@ def test_mariadb_holds_a_table_with_a_cascade_only_with_its_parent(mariadb):
                 child.format("rep_unfed", "a"), "INSERT INTO rep_top VALUES (1), (2)",
                 "INSERT INTO rep_fed VALUES (1, 1), (2, 2)", "INSERT INTO rep_unfed VALUES (1, 2)",
                 "DELETE FROM rep_top WHERE id = 1", "DELETE FROM a WHERE id = 2")
-    mariadb.kit.direct(mariadb.cluster.primary, "SET foreign_key_checks = 0; DELETE FROM rep_top")
-    mariadb.run()
+    mariadb.run("SET foreign_key_checks = 0; DELETE FROM rep_top", directly=True)
     assert mariadb.held("rep_fed") == [2] and mariadb.place_of("rep_fed") == "r1"
     assert "action" in replicas_of(mariadb.cluster)["r1"]["not_held"]["app.rep_unfed"]
     assert mariadb.place_of("rep_unfed") == "primary"
@@ -156,3 +164,28 @@ def test_it_is_whole_and_can_be_promoted_once_the_choice_is_gone(site):
     site.cluster.settle()
     assert 1 in site.held("a") and site.place_of("a") == "r1"
     site.cluster.cli("promote", "r1")
+
+
+@pytest.mark.parametrize("kit_type", all_kits(), ids=lambda kit: kit.name)
+def test_it_follows_a_switchover_and_is_never_released(rig, kit_type):
+    kit = kit_type(rig)
+    cluster = kit.cluster(1)
+    for statement in SCHEMA:
+        rows(cluster.url, statement)
+    part = kit.database()
+    cluster.cli("replica", "add", "part", part.url, "--tables", "b WHERE id >= 10")
+    cluster.settle()
+    cluster.cli("promote", "r1")
+    rows(cluster.url, "UPDATE b SET id = 13 WHERE id = 1")
+    cluster.settle()
+    assert cluster.json("verify")["ok"]
+    assert cluster.front.log().count('replica "part" is seeded') == 1
+
+    assert "is partial" in cluster.cli("detach", "--release", "part", check=False).stderr
+    # Between the loss of its choice and its seeding, only its database tells.
+    cluster.front.stop()
+    state = json.loads((cluster.data_dir / "state.json").read_text())
+    for replica in state["record"]["replicas"]:
+        replica["settings"]["tables"] = []
+    (cluster.data_dir / "state.json").write_text(json.dumps(state))
+    assert "only some tables" in cluster.cli("detach", "--release", "part", check=False).stderr

@@ -8,9 +8,10 @@
 #include "actors/controller/own_databases.hpp"
 #include "actors/controller/saved_state.hpp"
 #include "actors/controller/waiting.hpp"
-#include "actors/mixed.hpp"
+#include "actors/partial.hpp"
 #include "config/wording.hpp"
 #include "engines/added_databases.hpp"
+#include "engines/partial/ends.hpp"
 #include "engines/portable/registry.hpp"
 
 namespace hihooi::actors {
@@ -40,7 +41,13 @@ void check_request(const cluster_record& record, const detach_request& request) 
   names.reserve(record.replicas.size());
   for (const member& replica : record.replicas) names.push_back(replica.settings.name);
   for (const std::string& name : request.release) {
-    if (record.find(name) != nullptr || record.removed.contains(name)) continue;
+    const member* database = record.find(name);
+    if (database != nullptr && is_partial(database->settings)) {
+      throw failure(fmt::format("replica \"{}\" is partial", name),
+                    "Once released, nothing would tell that it lacks tables or rows.",
+                    "Release one that holds all, or first let this one hold all.");
+    }
+    if (database != nullptr || record.removed.contains(name)) continue;
     throw usage_failure(
         fmt::format("there is no replica or former primary named {}", config::quote(name)), {},
         config::suggest(name, names));
@@ -115,14 +122,20 @@ void check_is_ours(const member& database, const footprint& found, const detach_
                 "Correct its url. If data_dir was deleted after a detach, add --force.");
 }
 
+/// The record may have lost its choice before it was seeded whole.
+void refuse_if_partial(engines::replica& replica) {
+  auto* divisible = dynamic_cast<engines::partial::divisible_replica*>(&replica);
+  if (divisible != nullptr) engines::partial::check_is_whole(divisible->note());
+}
+
 void release(const member& database, const cluster_record& record, const detach_request& request) {
   const config::database_url& url = database.settings.url;
   const footprint found = is_missing_file(url) ? footprint{} : look_at(url);
   check_is_ours(database, found, request);
   if (found.what == kind::replica) {
-    engines::make_replica_engine(url, record.primary.settings.url.scheme)
-        ->open_succession({})
-        ->make_standalone();
+    const auto engine = engines::make_replica_engine(url, record.primary.settings.url.scheme);
+    refuse_if_partial(*engine->open_replica({}));
+    engine->open_succession({})->make_standalone();
   } else if (!is_missing_file(url)) {
     engines::make_adoption(url, {})->detach(request.patience, request.report);
   }
@@ -130,8 +143,11 @@ void release(const member& database, const cluster_record& record, const detach_
 
 std::optional<detach_outcome::leftover> leftover_on(const config::replica_settings& database) {
   if (is_missing_file(database.url)) return std::nullopt;
-  const std::string how_to_keep = fmt::format(
-      "To keep it as an ordinary database, run hihooi detach --release {}.", database.name);
+  const std::string how_to_keep =
+      is_partial(database)
+          ? "It holds only some tables or rows."
+          : fmt::format("To keep it as an ordinary database, run hihooi detach --release {}.",
+                        database.name);
   std::string what;
   try {
     switch (look_at(database.url).what) {

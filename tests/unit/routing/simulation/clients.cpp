@@ -70,6 +70,10 @@ void simulation::take_route(client& reader, const route& given) {
 void simulation::finish_read() {
   client& reader = clients_[random_.below(client_count)];
   if (reader.now != client::state::reading) return;
+  // A partial replica is slow with the view, so that schema changes overtake such reads.
+  const bool is_slow =
+      reader.replica && held_.at(*reader.replica) && with_views(reader.query, 0) != reader.query;
+  if (is_slow && random_.percent(95)) return;
   reader.now = client::state::idle;
   if (reader.replica && replicas_[*reader.replica].progress().current != reader.expected) {
     reader.replica.reset();

@@ -47,15 +47,15 @@ TEST_CASE("no read touches a row that its partial replica lacks", "[simulation][
   simulation_totals totals;
   REQUIRE_THAT(simulate(use, seed_count() / 2, totals, partiality::by_the_rules),
                Catch::Equals(""));
-  CHECK(totals.reads_on_partial_replicas > 20 * seed_count());
-  CHECK(totals.reads_within_filters > 2 * seed_count());
+  CHECK(totals.reads_on_partial_replicas > 10 * seed_count());
+  CHECK(totals.reads_within_filters > seed_count());
 }
 
 TEST_CASE("the simulation finds a broken rule of partial replicas", "[simulation][partial]") {
   const partiality broken =
       GENERATE(partiality::ignoring_views, partiality::ignoring_schema_changes);
   simulation_totals totals;
-  CHECK_THAT(simulate(staleness::unused, 300, totals, broken), Catch::Contains("lacks"));
+  CHECK_THAT(simulate(staleness::unused, 2'000, totals, broken), Catch::Contains("lacks"));
 }
 
 TEST_CASE("reads are fresh and never go backwards, and replicas show a prefix", "[simulation]") {
