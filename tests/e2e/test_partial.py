@@ -1,5 +1,6 @@
 """Replicas that hold only some tables, or some rows of a table."""
 
+import random
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -121,6 +122,29 @@ def test_a_read_goes_there_only_if_it_holds_every_row(shop, query, lack):
     assert f"r1: {cover['reason']}" in shop.cluster.cli("explain", query).stdout
 
 
+def test_generated_reads_get_the_primarys_answer(shop):
+    dice = random.Random(8)
+
+    def condition(depth):
+        if depth and dice.random() < 0.6:
+            return dice.choice(["({} AND {})"] * 4 + ["({} OR {})", "({} AND NOT {})"]).format(
+                condition(depth - 1), condition(depth - 1))
+        column = dice.choice(["o.id", "o.id", "o.id", "o.customer", "v.region", "v.region"])
+        return dice.choice(["{0} = {1}", "{0} < {1}", "{1} <= {0}", "{0} > {1}", "{0} IS NULL",
+                            "{0} BETWEEN {1} AND {2}", "{0} IN ({1}, {2})"]).format(
+            column, *sorted(dice.choices([0, 1, 1, 4, 5, 7, 100, 101], k=2)))
+
+    shop.cluster.settle()
+    before = shop.cluster.status()["replicas"][0]["reads"]
+    with connect(shop.cluster.url) as db, connect(shop.cluster.primary.url) as primary:
+        for _ in range(1500):
+            query = (f"SELECT count(*), count(o.id), count(v.page) FROM orders o "
+                     f"{dice.choice(['INNER', 'LEFT', 'RIGHT'])} JOIN visit v "
+                     f"ON {condition(2)} WHERE {condition(3)}")
+            assert db.execute(query).fetchall() == primary.execute(query).fetchall(), query
+    wait_for("the count", lambda: shop.cluster.status()["replicas"][0]["reads"] > before + 50)
+
+
 def test_parameters_names_and_snapshots_keep_to_the_choice(shop):
     shop.cluster.settle()
     shop.cluster.forget_reads()
@@ -215,6 +239,7 @@ def test_a_held_table_is_followed_through_renames_and_another_is_fetched(shop):
     ("ALTER TABLE annex.event DROP id", True),
     ("ALTER TABLE annex.event ALTER n TYPE bigint", True),
     ("ALTER TABLE annex.event ADD FOREIGN KEY (n) REFERENCES customer", True),
+    ("ALTER TABLE annex.event ADD m int DEFAULT 1 REFERENCES customer", True),
     ("ALTER TABLE annex.part ADD FOREIGN KEY (n) REFERENCES customer", False),
 ])
 def test_it_is_exact_after_any_schema_change(shop, change, needs_seeding):

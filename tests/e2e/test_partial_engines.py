@@ -157,6 +157,14 @@ def test_mariadb_holds_a_table_with_a_cascade_only_with_its_parent(mariadb):
     assert mariadb.place_of("rep_new") == "primary"
 
 
+def test_mariadb_cannot_repeat_a_cascade_that_checks_an_absent_row(mariadb):
+    mariadb.run("CREATE TABLE rep_mid (id integer PRIMARY KEY, a integer REFERENCES a (id))",
+                "CREATE TABLE rep_low (id integer REFERENCES rep_mid (id) ON UPDATE CASCADE)",
+                "INSERT INTO rep_mid VALUES (1, 1)", "INSERT INTO rep_low VALUES (1)")
+    mariadb.run("UPDATE rep_mid SET id = 2", reseeds=True)
+    assert mariadb.held("rep_low") == [2]
+
+
 def test_it_is_whole_and_can_be_promoted_once_the_choice_is_gone(site):
     config = site.cluster.config
     config.write_text(config.read_text().replace(tables_key(CHOICE), ""))

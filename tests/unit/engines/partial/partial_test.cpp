@@ -1,6 +1,7 @@
 #include <catch2/catch.hpp>
 
 #include "buffer/bytes.hpp"
+#include "engines/partial/applier.hpp"
 #include "engines/partial/note.hpp"
 #include "engines/partial/sieve.hpp"
 #include "engines/portable/outdated.hpp"
@@ -106,6 +107,58 @@ TEST_CASE("a row that crosses a filter comes or goes") {
   CHECK_FALSE(rows.sift(absent, in_place));
   CHECK(rows.sift(own, in_place) == in_place);
   CHECK_THROWS_AS(rows.sift(rekeyed, in_place), portable::outdated);
+}
+
+/// Holds table a, and lists the tables of the changes that reach it.
+class listing_applier final : public applier, public divisible_applier {
+ public:
+  explicit listing_applier(std::string& list) : list_(list) {}
+
+  void apply(std::span<const buffer::tstate_part> parts, bool /*alone*/) override {
+    for (const buffer::tstate_part& part : parts) {
+      for (const buffer::change& change : part.content.changes) {
+        const buffer::table_layout& layout =
+            part.content.tables[std::get<row_change>(change).table];
+        list_ += (is_preface(layout) ? "~" : "") + layout.name;
+      }
+    }
+  }
+
+  std::size_t max_parallel() const override { return 1; }
+  void commit(tsid /*previous*/, const replica_position& /*position*/) override {}
+  void rollback() override {}
+  void forget_schema() override {}
+  std::vector<table_facts> tables() override { return {table(1, "a"), table(2, "b")}; }
+  std::string note() override {
+    return encode({{"a"}, choose(config::parse_table_rules({"a"}), tables())});
+  }
+  void set_note(const std::string& /*note*/) override {}
+  bool is_preface(const buffer::table_layout& layout) const override {
+    return layout.columns.empty();
+  }
+
+ private:
+  std::string& list_;
+};
+
+TEST_CASE("a preface reaches the database only with the change that it announces") {
+  std::string list;
+  const std::unique_ptr<applier> sifting = make_applier(std::make_unique<listing_applier>(list));
+  enum : std::uint32_t { a, b, before_a, before_b };
+  const auto apply = [&](std::initializer_list<std::uint32_t> tables) {
+    buffer::tstate_part part{.content = {.tables = {{"public", "a", {{"id"}}},
+                                                    {"public", "b", {{"id"}}},
+                                                    {"public", "a"},
+                                                    {"public", "b"}}}};
+    for (const std::uint32_t each : tables) {
+      part.content.changes.emplace_back(row_change{row_operation::erase, each});
+    }
+    sifting->apply({&part, 1}, true);
+    return std::exchange(list, {});
+  };
+  CHECK(apply({a, before_a, before_b, a, a}) == "a~aaa");
+  CHECK(apply({before_a, b, a, before_a}) == "a");
+  CHECK(apply({a}) == "~aa");
 }
 
 }  // namespace
