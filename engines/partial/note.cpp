@@ -40,7 +40,7 @@ routing::held_table read_table(buffer::byte_reader& in) {
   routing::held_table table{.name = {std::string(in.text()), std::string(in.text())}};
   table.id = table_id_of(table.name.schema, table.name.name);
   table.stores_rows = in.flag();
-  table.rows.what = read_enum(in, row_filter::kind::hash);
+  table.rows.what = read_enum(in, row_filter::kind::zoned_period);
   if (table.rows.takes_all()) return table;
   table.rows.column = in.text();
   table.form = read_enum(in, routing::key_form::uuid);
@@ -93,7 +93,7 @@ void check_is_whole(const std::string& note) {
   if (note.empty()) return;
   throw failure("the replica holds only some tables",
                 "It was seeded as a partial replica, and has not been seeded whole since.",
-                "Promote a replica that holds all tables.");
+                "Use a replica that holds all tables.");
 }
 
 }  // namespace hihooi::engines::partial
