@@ -11,6 +11,7 @@
 #include "actors/tm/tm.hpp"
 #include "actors/tm/workers.hpp"
 #include "routing/apply_pacer.hpp"
+#include "routing/freshness_locks.hpp"
 #include "routing/lag_clock.hpp"
 #include "routing/permit_book.hpp"
 #include "routing/silence_meter.hpp"
@@ -82,6 +83,10 @@ class manager {
   void on(const permit_request& request);
   void on(const primary_yielded& yielded);
 
+  // manager_locks.cpp: several replicas at one TSID.
+  void on(lock_request& request);
+  void on(const unlock_request& request);
+
   // manager_log.cpp: capture, the archive, fences and heads.
   void on(const use_archiver& offer);
   void on(const raise_epoch& raise) { leader_ = std::max(leader_, raise.least); }
@@ -89,7 +94,7 @@ class manager {
   void on(commits_archived& archived);
   void on(const capture_stopped& stopped);
   void on(const archive_sealed& sealed);
-  void on(const fence_taken& taken) { router_.fence_taken(taken.fence, taken.position); }
+  void on(const fence_taken& taken);
   void on(const catalog_loaded& loaded);
   void on(untriggered_captured) { captures_untriggered_ = false; }
   void on(probe_due);
@@ -132,6 +137,7 @@ class manager {
   std::optional<routing::route> route_or_wait(routing::session_id session, route_request request);
   bool answers_at_once(const commit_report& report) const;
   void answer(const std::vector<routing::commit_answer>& commits);
+  void answer_reads(const std::vector<routing::read_answer>& reads);
   cluster_view view() const;
   void publish_view();
   void grant_permits();
@@ -144,6 +150,7 @@ class manager {
   void seal();
   bool is_seal_reported(routing::time_point now) const;
   void probe();
+  void take_catalog();
   void trim();
   log_head head() const;
   bool knows_head() const;
@@ -173,6 +180,7 @@ class manager {
   routing::session_id last_session_ = local_session;
   routing::commit_waiters commits_;
   routing::read_waiters reads_;
+  routing::freshness_locks locks_;
   routing::permit_book permits_;
   std::map<routing::session_id, std::uint64_t> permit_requests_;  ///< The latest of each session.
   std::map<routing::session_id, std::vector<route_reply>> unsent_routes_;
@@ -203,6 +211,8 @@ class manager {
   tsid undated_up_to_{};  ///< These commits were made before capture had caught up.
 
   std::string catalog_error_;
+  std::optional<catalog_loaded> unconfirmed_catalog_;
+  routing::fence_number confirms_catalog_{};
   shared<routing::catalog> catalog_;
   shared<routing::object_ids> objects_;
   routing::time_point reload_at_ = routing::time_point::max();

@@ -82,6 +82,12 @@ void manager::on(commits_archived& archived) {
   if (was_catching_up) undated_up_to_ = router_.head();
   arrivals_.see(router_.head(), now);
   state_.lazy.on_logged(archived.bytes);
+  take_catalog();
+}
+
+void manager::on(const fence_taken& taken) {
+  router_.fence_taken(taken.fence, taken.position);
+  take_catalog();
 }
 
 void manager::on(const capture_stopped& stopped) {
@@ -157,6 +163,16 @@ void manager::on(const primary_probed& probed) {
 void manager::on(const catalog_loaded& loaded) {
   catalog_error_ = loaded.error;
   if (!loaded.error.empty()) return router_.catalog_load_failed();
+  unconfirmed_catalog_ = loaded;
+  if (replicas_.partial() != 0) confirms_catalog_ = router_.request_fence();
+  take_catalog();
+}
+
+// A load can see a schema change that the log has yet to bring. By that schema, a read might seem
+// to need only what a partial replica holds, and reach an empty table there.
+void manager::take_catalog() {
+  if (!unconfirmed_catalog_ || !router_.has_reached(confirms_catalog_)) return;
+  const catalog_loaded loaded = *std::exchange(unconfirmed_catalog_, std::nullopt);
   if (!router_.catalog_loaded(loaded.version)) return;
   catalog_ = loaded.catalog;
   objects_ = loaded.objects;
@@ -185,7 +201,7 @@ bool manager::knows_head() const {
 
 bool manager::are_replicas_awaited() const {
   return commits_.awaits_replicas() || reads_.next_deadline() != time_point::max() ||
-         !fences_.empty() || state_.stage != handover_stage::none;
+         locks_.awaits_replicas() || !fences_.empty() || state_.stage != handover_stage::none;
 }
 
 // Whoever asks for a fence, as `wait`, `verify` and `promote` do, goes on to wait for the replicas.
@@ -216,10 +232,10 @@ void manager::publish_head(time_point now) {
     state_.pacer.on_told(now);
     told |= ~router_.replicas().lazy() & ~replicas_.partial();
   }
-  told |= pace_partial_replicas(now);
+  told |= pace_partial_replicas(now) | locks_.take_freed();
   for (const auto& [slot, listener] : replicas_.take_listeners(told)) {
     log_head own = current;
-    own.released = state_.lazy.limit(slot, router_);
+    own.released = locks_.allow(slot, state_.lazy.limit(slot, router_));
     self_->send(listener, own);
   }
 }

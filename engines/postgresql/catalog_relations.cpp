@@ -6,6 +6,7 @@
 
 #include "engines/postgresql/catalog_loader.hpp"
 #include "routing/internal_relations.hpp"
+#include "routing/sql/time_values.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -48,6 +49,11 @@ routing::key_form form_of(std::uint32_t type, bool is_deterministic) {
   if (type == int2 || type == int4 || type == int8) return routing::key_form::integer;
   if (is_deterministic && (type == text || type == varchar)) return routing::key_form::text;
   return type == uuid ? routing::key_form::uuid : routing::key_form::none;
+}
+
+/// Sums of these cannot be split.
+bool is_float(const routing::qualified_name& type) {
+  return type.name == "float4" || type.name == "float8";
 }
 
 routing::referential_action action_of(char letter) {
@@ -107,14 +113,15 @@ void catalog_loader::load_columns() {
          ORDER BY attrelid, attnum)",
       [&](known_relation& relation, const catalog_row& row) {
         const known_type& type = types_.at(row.number(3));
+        const bool is_time = routing::time_type_numbered(row.number(3)) != routing::time_type::none;
+        const bool is_named = type.is_noteworthy || is_time || is_float(type.name);
         relation.column_names.resize(row.number(1));
         relation.column_names.push_back(row.text(2));
-        relation.info.columns.push_back(
-            {.name = row.text(2),
-             .form = form_of(row.number(3), row.flag(5)),
-             .type = type.is_noteworthy ? type.name : routing::qualified_name{},
-             .default_value = type.default_value,
-             .is_identity = row.flag(4)});
+        relation.info.columns.push_back({.name = row.text(2),
+                                         .form = form_of(row.number(3), row.flag(5)),
+                                         .type = is_named ? type.name : routing::qualified_name{},
+                                         .default_value = type.default_value,
+                                         .is_identity = row.flag(4)});
       });
 }
 

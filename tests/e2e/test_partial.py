@@ -1,6 +1,6 @@
 """Replicas that hold only some tables, or some rows of a table."""
 
-import json
+import random
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -9,8 +9,8 @@ import psycopg
 import pytest
 
 import nodes
-from firebird_rig import new_file
 from kits.sqlite import SQLite
+from parts import place_of, read, seedings, tables_key
 from readers import replicas_of
 from rig import Cluster, Server, connect, rows, wait_for
 
@@ -58,7 +58,7 @@ class Shop:
         self.cluster.settle()
 
     def seedings(self) -> int:
-        return self.cluster.front.log().count('replica "r1" is seeded')
+        return seedings(self.cluster)
 
     def assert_exact(self, **more: str) -> None:
         self.cluster.settle()
@@ -69,22 +69,7 @@ class Shop:
         assert self.cluster.json("verify")["ok"]
 
     def place_of(self, query: str, *parameters: object) -> str:
-        """The answer must be the primary's."""
-        with connect(self.cluster.primary.url) as db:
-            expected = db.execute(query, parameters or None).fetchall()
-        answer, place = read(self.cluster, query, *parameters)
-        assert answer == expected
-        return place
-
-
-def read(cluster, query, *parameters):
-    with connect(cluster.url) as db:
-        answer = db.execute(query, parameters or None).fetchall()
-        return answer, db.execute("SHOW hihooi.last_route").fetchone()[0].split(":")[0]
-
-
-def tables_key(choice):
-    return f"tables = {json.dumps(choice)}"
+        return place_of(self.cluster, query, *parameters)
 
 
 def primary_with(rig, schema):
@@ -137,6 +122,29 @@ def test_a_read_goes_there_only_if_it_holds_every_row(shop, query, lack):
     assert f"r1: {cover['reason']}" in shop.cluster.cli("explain", query).stdout
 
 
+def test_generated_reads_get_the_primarys_answer(shop):
+    dice = random.Random(8)
+
+    def condition(depth):
+        if depth and dice.random() < 0.6:
+            return dice.choice(["({} AND {})"] * 4 + ["({} OR {})", "({} AND NOT {})"]).format(
+                condition(depth - 1), condition(depth - 1))
+        column = dice.choice(["o.id", "o.id", "o.id", "o.customer", "v.region", "v.region"])
+        return dice.choice(["{0} = {1}", "{0} < {1}", "{1} <= {0}", "{0} > {1}", "{0} IS NULL",
+                            "{0} BETWEEN {1} AND {2}", "{0} IN ({1}, {2})"]).format(
+            column, *sorted(dice.choices([0, 1, 1, 4, 5, 7, 100, 101], k=2)))
+
+    shop.cluster.settle()
+    before = shop.cluster.status()["replicas"][0]["reads"]
+    with connect(shop.cluster.url) as db, connect(shop.cluster.primary.url) as primary:
+        for _ in range(1500):
+            query = (f"SELECT count(*), count(o.id), count(v.page) FROM orders o "
+                     f"{dice.choice(['INNER', 'LEFT', 'RIGHT'])} JOIN visit v "
+                     f"ON {condition(2)} WHERE {condition(3)}")
+            assert db.execute(query).fetchall() == primary.execute(query).fetchall(), query
+    wait_for("the count", lambda: shop.cluster.status()["replicas"][0]["reads"] > before + 50)
+
+
 def test_parameters_names_and_snapshots_keep_to_the_choice(shop):
     shop.cluster.settle()
     shop.cluster.forget_reads()
@@ -147,10 +155,15 @@ def test_parameters_names_and_snapshots_keep_to_the_choice(shop):
         assert db.execute(by_id, [100]).fetchall() == [(100,)]
         assert db.execute(by_id, [101]).fetchall() == [(101,)]
         db.execute("COMMIT")
+        with db.transaction():
+            assert db.execute(by_id, [100]).fetchall() == [(100,)]
+            assert db.execute(by_id, [101]).fetchall() == [(101,)]
+        both = db.execute("SELECT FROM orders WHERE id = 1; SELECT id FROM orders WHERE id = 101")
+        assert both.nextset() and both.fetchall() == [(101,)]
         db.execute("SET hihooi.route = 'r1'")
         assert db.execute(by_id, [100]).fetchall() == [(100,)]
         assert db.execute(by_id, [101]).fetchall() == [(101,)]
-    assert shop.cluster.replica_reads() == 2
+    assert shop.cluster.replica_reads() == 3
     assert shop.cluster.status()["reads"]["primary_by_reason"]["not_held"] >= 3
 
 
@@ -214,6 +227,36 @@ def test_a_held_table_is_followed_through_renames_and_another_is_fetched(shop):
     shop.run("ALTER TABLE sale RENAME number TO id; ALTER TABLE sale RENAME TO orders")
     shop.assert_exact(rep_staged="true")
     assert shop.seedings() == before + 1
+
+
+@pytest.mark.parametrize("change, needs_seeding", [
+    ("ALTER SCHEMA annex RENAME TO wing", False),
+    ("ALTER TABLE annex.event DETACH PARTITION annex.part", False),
+    ("ALTER TABLE annex.event ALTER n TYPE bigint USING n + 1", False),
+    ("ALTER TABLE annex.plain SET UNLOGGED; ALTER TABLE annex.plain RENAME TO rep_plain;"
+     "ALTER TABLE annex.rep_plain SET LOGGED", False),
+    ("ALTER TABLE annex.event ATTACH PARTITION annex.plain FOR VALUES IN (2)", True),
+    ("ALTER TABLE annex.event DROP id", True),
+    ("ALTER TABLE annex.event ALTER n TYPE bigint", True),
+    ("ALTER TABLE annex.event ADD FOREIGN KEY (n) REFERENCES customer", True),
+    ("ALTER TABLE annex.event ADD m int DEFAULT 1 REFERENCES customer", True),
+    ("ALTER TABLE annex.part ADD FOREIGN KEY (n) REFERENCES customer", False),
+])
+def test_it_is_exact_after_any_schema_change(shop, change, needs_seeding):
+    shop.run("CREATE SCHEMA annex;"
+             "CREATE TABLE annex.event (id int, day int, n int) PARTITION BY LIST (day);"
+             "CREATE TABLE annex.part PARTITION OF annex.event FOR VALUES IN (1);"
+             "CREATE TABLE annex.plain AS SELECT generate_series(1, 6) id, 2 AS day, 1 AS n;"
+             "INSERT INTO annex.event SELECT id, 1, n FROM annex.plain")
+    try:
+        before = shop.seedings()
+        shop.run(change)
+        shop.assert_exact()
+        assert shop.seedings() - before == needs_seeding
+        holds = replicas_of(shop.cluster)["r1"]["holds"]
+        assert ("DROP id" in change) != any(table.endswith(".part") for table in holds)
+    finally:
+        shop.run("DROP SCHEMA IF EXISTS annex, wing CASCADE")
 
 
 def test_a_table_whose_changes_stop_telling_the_filter_is_given_up(shop):
@@ -296,7 +339,7 @@ def test_a_bad_choice_is_refused_with_the_reason(shop, rig):
                            ("totals", "matches no table"),
                            ("orders WHERE customer < 5", "customer is not in its key"),
                            ("orders WHERE hash(nobody) % 2 = 0", "no column nobody"),
-                           ("tag WHERE label < 5", "a range needs integers"),
+                           ("tag WHERE label < 5", "this range needs integers"),
                            ("orders WHERE id < now()", "values are integers"),
                            ("orders WHERE id < 5,ord* WHERE id > 9", "two filters"),
                            ("", "name is missing")]:
@@ -381,7 +424,7 @@ def test_it_is_never_promoted_and_keeps_no_commit_safe(rig):
         warnings = []
         db.add_notice_handler(lambda notice: warnings.append(notice.message_primary))
         db.execute("UPDATE b SET n = 1")
-        assert "too few replicas" in warnings[0]
+        assert "may not be replicated yet" in warnings[0]
     cluster.resume()
     cluster.settle()
 
@@ -390,13 +433,13 @@ def test_it_is_never_promoted_and_keeps_no_commit_safe(rig):
     assert cluster.status()["primary"]["name"] == "r2"
     wait_for("a write", lambda: rows(cluster.url, "UPDATE b SET n = 2 RETURNING n"))
     wait_for("a read on r1", lambda: read(cluster, "SELECT sum(n) FROM b") == ([(4,)], "r1"))
-    assert cluster.front.log().count('replica "r1" is seeded') == 1
+    assert seedings(cluster) == 1
 
 
 def test_sqlite_files_are_partial_through_another_node(rig):
     kit = SQLite(rig)
     primary, replica = kit.database(), kit.database()
-    for statement in TWO_TABLES.split(";"):
+    for statement in [*TWO_TABLES.split(";"), "CREATE TABLE new_e (n)"]:
         kit.direct(primary, statement)
     made = nodes.configure(rig, {"front": "session,controller", "hub": "tm,archiver,extractor"},
                            primary=primary, replicas=[], primary_keys='node = "hub"').start()
@@ -417,14 +460,8 @@ def test_sqlite_files_are_partial_through_another_node(rig):
     assert read(cluster, "SELECT count(*) FROM c WHERE k > 1") == ([(1,)], "r1")
     assert read(cluster, "SELECT count(*) FROM c WHERE k > 0") == ([(2,)], "primary")
     assert read(cluster, "SELECT count(*) FROM new_d") == ([(3,)], "r1")
-    assert cluster.front.log().count('replica "r1" is seeded') == 1
+    assert seedings(cluster) == 1
     rows(cluster.url, "ALTER TABLE a RENAME TO new_a")
     cluster.settle()
     assert read(cluster, "SELECT count(*) FROM new_a") == ([(3,)], "r1")
     assert cluster.json("verify")["ok"]
-
-
-def test_an_engine_without_partial_replicas_says_so(rig):
-    cluster = rig.configure(new_file(rig, "CREATE TABLE t (id INTEGER PRIMARY KEY)"), []).start()
-    done = cluster.cli("replica", "add", "r1", new_file(rig).url, "--tables", "t", check=False)
-    assert done.returncode == 2 and "only PostgreSQL and SQLite have partial" in done.stderr

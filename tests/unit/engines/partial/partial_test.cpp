@@ -1,6 +1,7 @@
 #include <catch2/catch.hpp>
 
 #include "buffer/bytes.hpp"
+#include "engines/partial/applier.hpp"
 #include "engines/partial/note.hpp"
 #include "engines/partial/sieve.hpp"
 #include "engines/portable/outdated.hpp"
@@ -48,6 +49,22 @@ TEST_CASE("a held table stays held under any name, and no other comes without it
   }
 }
 
+TEST_CASE("a table whose cascades the log omits is held only with all that sets them off") {
+  schema tables{table(1, "a"), table(2, "b"), table(3, "c")};
+  tables[1].cascades = {{1}};
+  tables[2].cascades = {{2, {"id"}}};
+  const auto held_for = [&](const std::vector<std::string>& choice) {
+    return summary(choose(config::parse_table_rules(choice), tables));
+  };
+  CHECK(held_for({"*"}) == "a: b: c: ");
+  CHECK(held_for({"b", "c"}).empty());
+  CHECK(held_for({"*", "a WHERE id < 5"}) == "a:id < 5 ");
+  CHECK(held_for({"*", "b WHERE id < 5"}) == "a: b:id < 5 ");
+  CHECK(held_for({"*", "c WHERE id < 5"}) == "a: b: ");
+  CHECK_THROWS_WITH(check_rules(config::parse_table_rules({"b"}), tables),
+                    Catch::Contains("rows of public.a"));
+}
+
 TEST_CASE("a note reads back, and a damaged or newer one is refused") {
   const std::vector<std::string> choice{"a WHERE id < -5", "b WHERE hash(id) % 3 = 2",
                                         "c WHERE n = 1"};
@@ -90,6 +107,58 @@ TEST_CASE("a row that crosses a filter comes or goes") {
   CHECK_FALSE(rows.sift(absent, in_place));
   CHECK(rows.sift(own, in_place) == in_place);
   CHECK_THROWS_AS(rows.sift(rekeyed, in_place), portable::outdated);
+}
+
+/// Holds table a, and lists the tables of the changes that reach it.
+class listing_applier final : public applier, public divisible_applier {
+ public:
+  explicit listing_applier(std::string& list) : list_(list) {}
+
+  void apply(std::span<const buffer::tstate_part> parts, bool /*alone*/) override {
+    for (const buffer::tstate_part& part : parts) {
+      for (const buffer::change& change : part.content.changes) {
+        const buffer::table_layout& layout =
+            part.content.tables[std::get<row_change>(change).table];
+        list_ += (is_preface(layout) ? "~" : "") + layout.name;
+      }
+    }
+  }
+
+  std::size_t max_parallel() const override { return 1; }
+  void commit(tsid /*previous*/, const replica_position& /*position*/) override {}
+  void rollback() override {}
+  void forget_schema() override {}
+  std::vector<table_facts> tables() override { return {table(1, "a"), table(2, "b")}; }
+  std::string note() override {
+    return encode({{"a"}, choose(config::parse_table_rules({"a"}), tables())});
+  }
+  void set_note(const std::string& /*note*/) override {}
+  bool is_preface(const buffer::table_layout& layout) const override {
+    return layout.columns.empty();
+  }
+
+ private:
+  std::string& list_;
+};
+
+TEST_CASE("a preface reaches the database only with the change that it announces") {
+  std::string list;
+  const std::unique_ptr<applier> sifting = make_applier(std::make_unique<listing_applier>(list));
+  enum : std::uint32_t { a, b, before_a, before_b };
+  const auto apply = [&](std::initializer_list<std::uint32_t> tables) {
+    buffer::tstate_part part{.content = {.tables = {{"public", "a", {{"id"}}},
+                                                    {"public", "b", {{"id"}}},
+                                                    {"public", "a"},
+                                                    {"public", "b"}}}};
+    for (const std::uint32_t each : tables) {
+      part.content.changes.emplace_back(row_change{row_operation::erase, each});
+    }
+    sifting->apply({&part, 1}, true);
+    return std::exchange(list, {});
+  };
+  CHECK(apply({a, before_a, before_b, a, a}) == "a~aaa");
+  CHECK(apply({before_a, b, a, before_a}) == "a");
+  CHECK(apply({a}) == "~aa");
 }
 
 }  // namespace
