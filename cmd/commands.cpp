@@ -1,4 +1,5 @@
 #include "cmd/command.hpp"
+#include "cmd/diversity.hpp"
 
 namespace hihooi::cmd {
 
@@ -18,6 +19,8 @@ std::vector<command> all_commands() {
           replica_set_command(),
           replica_pause_command(),
           replica_resume_command(),
+          diversity_mismatches_command(),
+          diversity_repair_command(),
           reload_command(),
           promote_command(),
           checkpoint_command(),

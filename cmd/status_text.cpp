@@ -50,6 +50,19 @@ void print_holdings(const json& replica) {
   print_pairs({"held on " + name, "rows"}, held);
 }
 
+void print_pair(const json& diversity) {
+  if (diversity.is_null()) return;
+  const json& twin = diversity.at("twin");
+  const std::string reason = text_of(twin.at("reason"));
+  fmt::print("Twin      {}, {}{}{}\n", text_of(twin.at("url")), text_of(twin.at("state")),
+             reason.empty() ? "" : ": ", reason);
+  fmt::print("Checks    {} by default: {} agreed, {} unchecked, {} not compared, {} mismatches\n",
+             text_of(diversity.at("regime")), text_of(diversity.at("agreed")),
+             text_of(diversity.at("unchecked")), text_of(diversity.at("not_compared")),
+             text_of(diversity.at("mismatches")));
+  for (const json& alarm : diversity.at("alarms")) fmt::print("ALARM     {}\n", text_of(alarm));
+}
+
 /// Cuts between characters.
 std::string shortened(const std::string& text) {
   if (text.size() <= shown_statement_bytes) return text;
@@ -88,6 +101,7 @@ void print_summary(const json& status) {
   if (const json& seed = status.at("seed"); seed.contains("tsid") && !seed["tsid"].is_null()) {
     fmt::print("Seed      {}, at TSID {}\n", size_text(seed.at("bytes")), text_of(seed.at("tsid")));
   }
+  print_pair(status.value("diversity", json{}));
   const std::uint64_t on_replicas = status.at("reads").at("on_replicas");
   const std::uint64_t reads =
       on_replicas + status.at("reads").at("on_primary").get<std::uint64_t>();
@@ -129,6 +143,11 @@ void print_details(const json& status) {
   print_pairs({"why a read ran on the primary", "reads"},
               status.at("reads").at("primary_by_reason"));
   print_pairs({"only on the primary", "why"}, status.at("primary_only"));
+  if (const json diversity = status.value("diversity", json{}); !diversity.is_null()) {
+    print_pairs({"why a statement went unchecked", "statements"},
+                diversity.at("unchecked_by_reason"));
+    print_pairs({"not held on the twin", "why"}, diversity.at("twin").at("not_held"));
+  }
   for (const json& replica : status.at("replicas")) {
     print_holdings(replica);
     print_pairs({"not held on " + text_of(replica.at("name")), "why"},

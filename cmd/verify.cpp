@@ -16,6 +16,8 @@ void print_verdict(const json& replica) {
   const std::string name = replica.at("name");
   if (replica.at("result") == "matches") {
     fmt::print("{} matches.\n", name);
+  } else if (replica.at("result") == "differs" && replica.value("twin", false)) {
+    fmt::print("{} differs. Say which side is right with: hihooi diversity repair\n", name);
   } else if (replica.at("result") == "differs") {
     fmt::print("{} differs. It serves no reads until it has been seeded again.\n", name);
   } else {

@@ -88,7 +88,8 @@ key fixed_in_url(std::string name, Part part) {
 
 bool has_other_diversity(const settings& one, const settings& other) {
   const auto twin_of = [](const settings& all) {
-    const bool has_twin = !all.replicas.empty() && is_twin(all.primary.url, all.replicas.back().name);
+    const bool has_twin =
+        !all.replicas.empty() && is_twin(all.primary.url, all.replicas.back().name);
     return has_twin ? all.replicas.back() : replica_settings{};
   };
   return diversity_of(one.primary.url) != diversity_of(other.primary.url) ||

@@ -25,10 +25,10 @@ std::optional<regime> regime_named(std::string_view name) {
 }
 
 void use_diversity(database_url& primary, const diversity_settings& settings) {
-  primary.options[diversity_option] = fmt::format(
-      "{} {:d} {:d} {} {} {} {}", name_of(settings.default_regime), settings.refuses_unchecked,
-      settings.refuses_when_down, settings.timeout.count(), settings.trust_after,
-      settings.sample_every, settings.check_interval.count());
+  primary.options[diversity_option] =
+      fmt::format("{} {:d} {:d} {} {} {} {}", name_of(settings.default_regime),
+                  settings.refuses_unchecked, settings.refuses_when_down, settings.timeout.count(),
+                  settings.trust_after, settings.sample_every, settings.check_interval.count());
 }
 
 std::optional<diversity_settings> diversity_of(const database_url& primary) {

@@ -174,7 +174,8 @@ void read_replica(const section& from, database_urls urls, settings& all) {
 
 void read_twin(const section& from, database_urls urls, settings& all) {
   if (all.replicas.size() == most_replicas) {
-    throw from.mistake("url", fmt::format("with the twin, there are more than {} replicas", most_replicas));
+    throw from.mistake(
+        "url", fmt::format("with the twin, there are more than {} replicas", most_replicas));
   }
   replica_settings twin = read_diversity(from, urls == database_urls::needed, all);
   if (!twin.url.scheme.empty()) check_replica_url(from, twin, all);
@@ -320,12 +321,12 @@ std::string configuration::place_of(const std::string& key) const {
 configuration parse_configuration(std::string_view text, const std::filesystem::path& file,
                                   database_urls urls) {
   const toml::table document = parse_toml(text, file);
-  const section root{
-      document,
-      file,
-      "",
-      {"data_dir", "listen", "host_rule", "user", "primary", "replica", "pool", "limits", "routing",
-       "apply", "buffer", "archive", "cluster", "failover", "scaling", "function", "diversity", "log"}};
+  const section root{document,
+                     file,
+                     "",
+                     {"data_dir", "listen", "host_rule", "user", "primary", "replica", "pool",
+                      "limits", "routing", "apply", "buffer", "archive", "cluster", "failover",
+                      "scaling", "function", "diversity", "log"}};
   settings all;
   all.data_dir = (std::filesystem::absolute(file).parent_path() / all.data_dir).lexically_normal();
   all.cluster.certificates = all.data_dir.parent_path() / "hihooi-certificates";

@@ -154,7 +154,8 @@ admin_api::admin_api(const role_client& client, const config::settings& settings
       checkpoints_(client, settings.archive),
       primary_(client, settings),
       monitor_(client),
-      scaler_(client, settings, added, [this] { return checkpoints_.time_to_serve(); }) {}
+      scaler_(client, settings, added, [this] { return checkpoints_.time_to_serve(); }),
+      twin_(client, verifying_) {}
 
 void admin_api::reconfigure(const std::shared_ptr<const config::settings>& settings) {
   checkpoints_.reconfigure(settings->archive);
@@ -164,7 +165,9 @@ void admin_api::reconfigure(const std::shared_ptr<const config::settings>& setti
 
 admin_reply admin_api::handle(const admin_request& request) {
   try {
-    if (request.method == "GET" && request.path == "/metrics") return {.body = monitor_.metrics()};
+    if (request.method == "GET" && request.path == "/metrics") {
+      return {.body = monitor_.metrics() + twin_.metrics()};
+    }
     return {.body = text_of(dispatch(request))};
   } catch (const http_failure& error) {
     return error_reply(error.status(), error);
@@ -194,9 +197,13 @@ json admin_api::dispatch(const admin_request& request) {
       {"/api/v1/replica/set", &admin_api::set},
       {"/api/v1/promote", &admin_api::promote},
       {"/api/v1/checkpoint", &admin_api::checkpoint},
+      {"/api/v1/diversity/repair", &admin_api::repair_pair},
       {"/api/v1/node/forget", &admin_api::forget_node}};
   if (request.method == "GET" && request.path == "/api/v1/status") return status();
   if (request.method == "GET" && request.path == "/api/v1/activity") return monitor_.activity();
+  if (request.method == "GET" && request.path == "/api/v1/diversity/mismatches") {
+    return twin_.mismatches();
+  }
   if (request.method != "POST" || !long_calls.contains(request.path)) {
     throw http_failure(404, fmt::format("there is no call {} {}", request.method, request.path));
   }
@@ -225,6 +232,7 @@ json admin_api::status() const {
     if (is_partial(report.replicas[i].record.entry.settings)) continue;
     document["replicas"][i]["not_held"] = unheld_by(client_, running.record, report.replicas[i]);
   }
+  twin_.add_status(document);
   document["seed"] = checkpoints_.status();
   document["scaling"] = scaler_.status();
   return document;
@@ -341,6 +349,10 @@ json admin_api::promote(const json& body) {
 
 json admin_api::checkpoint(const json& /*body*/) {
   return checkpoints_.take();
+}
+
+json admin_api::repair_pair(const json& body) {
+  return twin_.repair(body.at("right_side").get<std::string>());
 }
 
 json admin_api::forget_node(const json& body) {

@@ -9,6 +9,7 @@
 #include "actors/controller/failover.hpp"
 #include "actors/controller/monitoring/monitor.hpp"
 #include "actors/controller/scaler.hpp"
+#include "actors/controller/twin_keeper.hpp"
 
 namespace hihooi::actors {
 
@@ -41,6 +42,7 @@ class admin_api {
   nlohmann::json promote(const nlohmann::json& body);
   nlohmann::json checkpoint(const nlohmann::json& body);
   nlohmann::json forget_node(const nlohmann::json& body);
+  nlohmann::json repair_pair(const nlohmann::json& body);
 
   role_client client_;
   config::address listener_;
@@ -51,6 +53,7 @@ class admin_api {
   std::atomic<std::size_t> long_calls_ = 0;
   std::mutex verifying_;
   std::mutex pausing_;  ///< So that the record and the extractor get choices in one order.
+  twin_keeper twin_;
 };
 
 }  // namespace hihooi::actors

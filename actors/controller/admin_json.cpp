@@ -91,7 +91,8 @@ json verdict_json(const replica_verdict& verdict) {
           {"reason", text_or_null(verdict.reason)},
           {"differences", differences},
           {"tsid", number(verdict.at)},
-          {"not_held", verdict.unheld}};
+          {"not_held", verdict.unheld},
+          {"twin", verdict.is_twin}};
 }
 
 }  // namespace

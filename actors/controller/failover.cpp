@@ -8,6 +8,7 @@
 #include "actors/controller/replica_report.hpp"
 #include "actors/controller/waiting.hpp"
 #include "actors/partial.hpp"
+#include "config/diversity.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -70,7 +71,8 @@ std::vector<std::string> candidates(const role_client& client) {
       report_replicas(client, running, client.status_of(running.tm));
   std::erase_if(replicas, [&](const replica_report& replica) {
     return (replica.status.state != routing::replica_state::serving && !replica.starting) ||
-           !is_full_copy(running.record, replica.record.entry.settings);
+           !is_full_copy(running.record, replica.record.entry.settings) ||
+           config::is_twin(running.record.primary.settings.url, replica.record.name());
   });
   std::ranges::stable_sort(replicas, std::greater{}, [](const replica_report& replica) {
     return std::pair{replica.record.entry.origin != member_origin::policy, replica.status.applied};
@@ -108,10 +110,16 @@ bool primary_keeper::is_alive() {
 promotion primary_keeper::promote(const std::string& name, bool accepts_loss) {
   const std::scoped_lock turn{promoting_};
   const cluster_record record = client_.current_roles().record;
-  if (const member* named = record.find(name);
-      named != nullptr && is_mixed(record, named->settings)) {
-    check_engine_change(client_, *settings_.load(), named->settings);
+  const member* named = record.find(name);
+  const bool changes_engine = named != nullptr && is_mixed(record, named->settings);
+  if (const config::database_url& primary = record.primary.settings.url;
+      config::is_twin(primary, name) || (changes_engine && config::diversity_of(primary))) {
+    throw usage_failure(
+        fmt::format("\"{}\" cannot be promoted under [diversity]", name),
+        "The pair would lose its twin, or its primary's engine.",
+        "Put a [[replica]] with the twin's name and url in place of that section, and restart.");
   }
+  if (changes_engine) check_engine_change(client_, *settings_.load(), named->settings);
   const bool is_sealed = record.handover.stage == handover_stage::sealed;
   // The first attempt may only have found that a kept connection is gone.
   const bool is_switchover = !is_sealed && (is_alive() || probe_.answers(500ms));

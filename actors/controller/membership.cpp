@@ -12,6 +12,7 @@
 #include "actors/controller/waiting.hpp"
 #include "actors/partial.hpp"
 #include "config/capture.hpp"
+#include "config/diversity.hpp"
 #include "config/setting_failure.hpp"
 #include "config/table_choice.hpp"
 #include "config/values.hpp"
@@ -174,6 +175,10 @@ std::size_t count_acknowledging(const cluster_record& record, std::string_view l
 }
 
 void check_enough_remain(const cluster_record& record, const std::string& leaving) {
+  if (config::is_twin(record.primary.settings.url, leaving)) {
+    throw usage_failure("the twin cannot be removed while hihooi runs", {},
+                        "Remove [diversity] from the configuration, and restart.");
+  }
   if (!is_full_copy(record, record.find(leaving)->settings)) return;
   const std::size_t remaining = count_acknowledging(record, leaving);
   if (remaining >= record.ack.replicas) return;

@@ -6,6 +6,7 @@
 
 #include "actors/partial.hpp"
 #include "config/capture.hpp"
+#include "config/diversity.hpp"
 #include "config/failure.hpp"
 #include "config/table_choice.hpp"
 #include "engines/wire/passwords.hpp"
@@ -124,6 +125,8 @@ cluster_record merged_record(cluster_record record, const config::settings& sett
   std::vector<replica_settings> databases = settings.replicas;
   databases.push_back(primary);
   merge_primary(record, databases);
+  // An ordinary replica that had this name may have been removed.
+  if (config::diversity_of(settings.primary.url)) record.removed.erase(config::twin_name);
   merge_replicas(record, databases);
   merge_capture(record, captured);
   record.ack = settings.primary.ack;

@@ -9,6 +9,7 @@
 #include "actors/controller/placed_snapshot.hpp"
 #include "actors/controller/replica_report.hpp"
 #include "actors/controller/waiting.hpp"
+#include "actors/diversity/twin_pair.hpp"
 #include "actors/partial.hpp"
 #include "engines/partial/access.hpp"
 
@@ -29,7 +30,11 @@ class replica_check {
  public:
   replica_check(const role_client& client, const cluster_record& record,
                 const replica_record& replica)
-      : client_(client), record_(record), replica_(replica), verdict_{.name = replica.name()} {
+      : client_(client),
+        record_(record),
+        replica_(replica),
+        verdict_{.name = replica.name(),
+                 .is_twin = config::is_twin(record.primary.settings.url, replica.name())} {
     attempt([&] {
       if (const auto idle = status_without_extractor(replica_)) require_readable(*idle);
       require_readable(client_.status_of(replica_.extractor));
@@ -72,7 +77,8 @@ class replica_check {
     });
     verdict_.found = verdict_.differences.empty() ? replica_verdict::result::matches
                                                   : replica_verdict::result::differs;
-    if (!verdict_.differences.empty()) take_out_of_service();
+    if (!verdict_.differences.empty())
+      verdict_.is_twin ? record_mismatches() : take_out_of_service();
     return verdict_;
   }
 
@@ -113,6 +119,15 @@ class replica_check {
     throw failure(fmt::format("it is {} at TSID {}",
                               status.state == replica_state::paused ? "paused" : "stopped",
                               number(status.applied)));
+  }
+
+  void record_mismatches() const {
+    for (const table_difference& found : verdict_.differences) {
+      twin_pair::running()->on_mismatch(
+          {.kind = "state",
+           .detail = fmt::format("the twin's table {} differs at TSID {}: {}", found.table,
+                                 number(verdict_.at), found.detail)});
+    }
   }
 
   void take_out_of_service() const {
@@ -208,6 +223,15 @@ std::vector<table_difference> compare_digests(const digest_list& primary,
     found.push_back({table, "extra", "the primary does not have it"});
   }
   return found;
+}
+
+verification verify_twin(const role_client& client) {
+  const roles running = client.current_roles();
+  const auto twin = std::ranges::find(running.replicas, config::twin_name, &replica_record::name);
+  if (twin == running.replicas.end()) throw failure("the cluster has no twin");
+  const bool is_portable = is_mixed(running.record, twin->entry.settings);
+  return verify_some(client, running, {&*twin},
+                     is_portable ? snapshot_form::portable : snapshot_form::native);
 }
 
 verification verify_replicas(const role_client& client) {

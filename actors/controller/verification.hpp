@@ -26,6 +26,7 @@ struct replica_verdict {
   std::vector<table_difference> differences;
   tsid at{};
   std::map<std::string, std::string> unheld;  ///< Tables that a mixed replica lacks, and why.
+  bool is_twin = false;  ///< A difference is then a mismatch, and nothing is repaired.
 };
 
 struct verification {
@@ -39,5 +40,8 @@ struct verification {
 /// more when this returns, and is seeded again. It blocks; run one at a time. Throws failure if the
 /// primary cannot be read.
 verification verify_replicas(const role_client& client);
+
+/// The same for the twin alone.
+verification verify_twin(const role_client& client);
 
 }  // namespace hihooi::actors

@@ -38,7 +38,7 @@ json json_of(const engines::twin::answer& given) {
 }
 
 json json_of(const mismatch& found) {
-  json record{{"time_ms", wall_time_ms()},
+  json record{{"time_ms", wall_clock_ms()},
               {"kind", found.kind},
               {"detail", found.detail},
               {"user", found.user},
@@ -64,7 +64,8 @@ json json_of(const mismatch& found) {
 json read_file(const std::filesystem::path& file) {
   std::error_code unknown;
   if (!std::filesystem::exists(file, unknown)) {
-    return {{"format", format_version}, {"mismatches", json::array()}, {"resolved", 0}, {"total", 0}};
+    return {
+        {"format", format_version}, {"mismatches", json::array()}, {"resolved", 0}, {"total", 0}};
   }
   json read = json::parse(std::ifstream{file}, nullptr, false);
   const auto is_count = [&](const char* name) { return read[name].is_number_unsigned(); };
@@ -109,7 +110,8 @@ class evidence::log {
       const json copy = content_;
       lock.unlock();
       try {
-        config::write_private_file(file_, copy.dump(-1, ' ', false, json::error_handler_t::replace));
+        config::write_private_file(file_,
+                                   copy.dump(-1, ' ', false, json::error_handler_t::replace));
       } catch (const failure& error) {
         spdlog::error("a mismatch is not stored: {}", error.one_line());
       }

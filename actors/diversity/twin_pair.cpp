@@ -59,8 +59,9 @@ std::size_t twin_pair::trusted_shapes() const {
 
 std::uint64_t twin_pair::on_mismatch(const mismatch& found) {
   const std::uint64_t id = mismatches.add(found);
-  spdlog::error("mismatch {} between the primary and its twin: {}. See: hihooi diversity mismatches",
-                id, found.detail);
+  spdlog::error(
+      "mismatch {} between the primary and its twin: {}. See: hihooi diversity mismatches", id,
+      found.detail);
   const std::scoped_lock lock{mutex_};
   trust_.forget();
   return id;

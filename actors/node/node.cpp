@@ -1,4 +1,5 @@
 #include "actors/node/node.hpp"
+#include "actors/diversity/twin_pair.hpp"
 
 #include <fmt/format.h>
 #include <spdlog/spdlog.h>
@@ -205,6 +206,11 @@ void check_options(const node_options& options) {
     throw usage_failure("--engine is for databases that hihooi makes itself",
                         "The configuration names a primary.", "Leave out --engine.");
   }
+  if (options.has_peers && config::diversity_of(settings.primary.url)) {
+    throw usage_failure("[diversity] needs all roles in one process",
+                        "Only there can every commit be ordered with the twin's snapshots.",
+                        "Start without --name, --role and --join, or remove that section.");
+  }
   if (uses_etcd && !options.has_peers) {
     throw usage_failure("this configuration is a cluster's, since it names etcd", {},
                         "Say which node this is, with --name.");
@@ -229,6 +235,7 @@ void check_options(const node_options& options) {
 
 void run_node(const node_options& options, const std::stop_source& stop) {
   check_options(options);
+  const std::shared_ptr<twin_pair> pair = twin_pair::start(options.configuration.values);
   node running{options, stop};
   try {
     running.run();

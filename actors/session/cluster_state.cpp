@@ -3,6 +3,7 @@
 #include <spdlog/spdlog.h>
 
 #include "actors/engine_directory.hpp"
+#include "config/diversity.hpp"
 #include "config/engine_traits.hpp"
 #include "engines/blank_catalog.hpp"
 
@@ -88,10 +89,14 @@ bool cluster_state::apply(update next) {
     }
   }
   members_.clear();
+  twin_ = 0;
   for (routing::replica_slot slot = 0; slot < view_.replicas.size(); ++slot) {
     const config::replica_settings& replica = view_.replicas[slot].settings;
-    if (replica.name.empty()) continue;
-    members_[replica.name] = {slot, replica.url.scheme != primary_url().scheme};
+    if (config::is_twin(primary_url(), replica.name)) {
+      twin_ = routing::replica_mask{1} << slot;
+    } else if (!replica.name.empty()) {
+      members_[replica.name] = {slot, replica.url.scheme != primary_url().scheme};
+    }
   }
   return follow_replicas() || replaced_primary;
 }
@@ -157,6 +162,7 @@ bool cluster_state::follow_replicas() {
     const replica_update& replica = view_.replicas[slot];
     if (!target) target = make_target(replica);
     target->set_objects(view_.objects, replica.objects);
+    if ((twin_ >> slot & 1U) != 0) continue;
     (is_mixed ? mixed_replicas_ : alike_replicas_) |= routing::replica_mask{1} << slot;
     if (replica.settings.is_lazy) lazy_replicas_ |= routing::replica_mask{1} << slot;
   }

@@ -123,6 +123,9 @@ class cluster_state {
   routing::replica_mask alike_replicas() const { return alike_replicas_; }
   routing::replica_mask lazy_replicas() const { return lazy_replicas_; }
 
+  /// The twin, in any state. It is in none of those, and is no member: it serves only the pair.
+  routing::replica_mask twin() const { return twin_; }
+
   /// By slot, what each partial replica holds, and null for any other. Empty if none is partial.
   /// Valid until the next view.
   const std::vector<const routing::holdings*>& holdings() const { return holdings_; }
@@ -166,6 +169,7 @@ class cluster_state {
   routing::replica_mask mixed_replicas_ = 0;
   routing::replica_mask alike_replicas_ = 0;
   routing::replica_mask lazy_replicas_ = 0;
+  routing::replica_mask twin_ = 0;
   std::vector<const routing::holdings*> holdings_;
   std::map<std::string, member> members_;
   routing::balancer balancer_;

@@ -5,6 +5,7 @@
 #include "actors/session/connection_ended.hpp"
 #include "actors/session/login/startup_settings.hpp"
 #include "actors/session/pass_through.hpp"
+#include "actors/session/twin/twin_check.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -116,7 +117,9 @@ task<> conversation::answer() {
     co_await primary_path_.run_leading_begin(request_);
     request_.skip_leading_begin();
   }
-  if (!primary_path_.is_mid_turn()) {
+  if (primary_path_.twin() != nullptr && primary_path_.twin()->takes_reads()) {
+    note.reason = route_reason::diversity;
+  } else if (!primary_path_.is_mid_turn()) {
     note = co_await replica_path_.serve(request_, primary_path_.last_write());
   }
   if (note.reason != route_reason::fresh_replica) {
@@ -171,6 +174,7 @@ void conversation::pump() {
     if (primary_.is_attached()) primary_->pump();
   }
   primary_.follow_handover();
+  if (primary_path_.twin() != nullptr) primary_path_.twin()->pump();
 }
 
 bool conversation::flush() {

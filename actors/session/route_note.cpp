@@ -30,6 +30,7 @@ constexpr std::array<wording, route_reason_count> wordings{{
     {"other_engine", "a replica of another engine may answer it differently"},
     {"first_run", "the role must run it on the primary before another engine may answer it"},
     {"not_held", "no replica that serves is sure to hold every row that it could read"},
+    {"diversity", "hihooi.diversity keeps it to the primary and its twin"},
 }};
 
 }  // namespace

@@ -33,8 +33,9 @@ enum class route_reason : std::uint8_t {
   other_engine,
   first_run,
   not_held,
+  diversity,
 };
-inline constexpr std::size_t route_reason_count = 19;
+inline constexpr std::size_t route_reason_count = 20;
 
 /// The key under which `status` counts it.
 std::string_view name_of(route_reason reason);

@@ -21,13 +21,15 @@ constexpr auto value_lead_ins = std::to_array<config::value_lead_in>({
 
 }  // namespace
 
-constexpr config::engine_traits traits{.scheme = "mysql",
-                                       .other_scheme = "mariadb",
-                                       .name = "mariadb",
-                                       .usual_port = 3306,
-                                       .path_options = path_options,
-                                       .twin_obstacle = "Its writes read the latest rows, not the snapshot, and a second updater does not fail.",
-.hash_begins_comment = true,
-                                       .value_lead_ins = value_lead_ins};
+constexpr config::engine_traits traits{
+    .scheme = "mysql",
+    .other_scheme = "mariadb",
+    .name = "mariadb",
+    .usual_port = 3306,
+    .path_options = path_options,
+    .twin_obstacle =
+        "Its writes read the latest rows, not the snapshot, and a second updater does not fail.",
+    .hash_begins_comment = true,
+    .value_lead_ins = value_lead_ins};
 
 }  // namespace hihooi::engines::mariadb

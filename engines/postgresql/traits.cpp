@@ -35,7 +35,7 @@ constexpr config::engine_traits traits{.scheme = "postgresql",
                                        .complete = complete_like_libpq,
                                        .password_on_file = password_on_file,
                                        .can_capture_statements = true,
-.can_have_twin = true,
+                                       .can_have_twin = true,
                                        .value_lead_ins = value_lead_ins};
 
 }  // namespace hihooi::engines::postgresql

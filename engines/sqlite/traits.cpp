@@ -11,8 +11,11 @@ constexpr auto value_lead_ins =
 }  // namespace
 
 constexpr config::engine_traits traits{
-    .scheme = "sqlite", .name = "sqlite", .has_files = true,
-.twin_obstacle = "One writer locks the whole database, so transactions on different rows conflict.",
- .value_lead_ins = value_lead_ins};
+    .scheme = "sqlite",
+    .name = "sqlite",
+    .has_files = true,
+    .twin_obstacle =
+        "One writer locks the whole database, so transactions on different rows conflict.",
+    .value_lead_ins = value_lead_ins};
 
 }  // namespace hihooi::engines::sqlite

@@ -29,7 +29,8 @@ class checked_primary {
 
   // Questions that give `t` or `f`.
   virtual std::string may_read(const routing::qualified_name& table) const = 0;
-  virtual std::string adds_exactly(table_list tables, std::span<const std::string> columns) const = 0;
+  virtual std::string adds_exactly(table_list tables,
+                                   std::span<const std::string> columns) const = 0;
   /// Whether replicas have every trigger that fires here.
   virtual std::string_view shares_triggers() const = 0;
   /// Whether no table has been emptied or rewritten in a way that the snapshot does not hide.

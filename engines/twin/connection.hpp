@@ -35,9 +35,9 @@ struct client_settings {
 struct statement {
   std::string sql;
   std::vector<parameter> parameters;
-  std::map<std::string, std::string> schemas;   ///< Of the tables that it names without one.
-  std::map<std::string, std::string> defaults;  ///< Of the table that it writes, by column.
-  std::string time;                             ///< The transaction's, in the client's zone.
+  std::map<std::string, std::string> schemas;       ///< Of the tables that it names without one.
+  std::map<std::string, std::string> defaults;      ///< Of the table that it writes, by column.
+  std::string time;                                 ///< The transaction's, in the client's zone.
   std::shared_ptr<const client_settings> settings;  ///< Null for hihooi's own.
 };
 

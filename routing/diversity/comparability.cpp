@@ -176,8 +176,8 @@ class inspector {
     target_ = table(item["relation"]);
     const auto is_rule = [](const trigger_info& each) { return each.function.name.empty(); };
     // To ask such a table for its written rows would change what the statement does.
-    if (target_ == nullptr || target_->kind != relation_kind::table ||
-        !target_->policies.empty() || std::ranges::any_of(target_->triggers, is_rule)) {
+    if (target_ == nullptr || target_->kind != relation_kind::table || !target_->policies.empty() ||
+        std::ranges::any_of(target_->triggers, is_rule)) {
       return note(unchecked::unsupported);
     }
     if (item["fromClause"] || (item["onConflictClause"] && item["selectStmt"]["fromClause"])) {
@@ -223,7 +223,8 @@ class inspector {
 
 bool is_data_statement(std::string_view sql, const statement_facts& facts) {
   if (facts.statement_count != 1 || facts.commits != commit_style::with_transaction) return false;
-  return is_one_of(first_word(sql), {"select", "insert", "update", "delete", "with", "values", "table"});
+  return is_one_of(first_word(sql),
+                   {"select", "insert", "update", "delete", "with", "values", "table"});
 }
 
 bool is_about_data(std::string_view sql, const analyzed_statement& analysis) {
@@ -246,8 +247,8 @@ std::string without_row_locks(std::string_view sql) {
       !strength.is("key")) {
     return std::string{sql};
   }
-  const std::size_t end = std::min(
-      {text.find(first, "limit"), text.find(first, "offset"), text.find(first, "fetch")});
+  const std::size_t end =
+      std::min({text.find(first, "limit"), text.find(first, "offset"), text.find(first, "fetch")});
   // These stay, since they decide which rows come.
   if (text.find(first, "skip") < end) return std::string{sql};
   text.replace(first, end, " ");

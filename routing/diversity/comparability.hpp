@@ -45,7 +45,8 @@ struct comparability {
 /// Whether it is one SELECT, INSERT, UPDATE or DELETE, by its first word. It needs no catalog.
 bool is_data_statement(std::string_view sql, const statement_facts& facts);
 
-/// Whether it reads or writes rows in any way. DDL, maintenance and settings have no answer to check.
+/// Whether it reads or writes rows in any way. DDL, maintenance and settings have no answer to
+/// check.
 bool is_about_data(std::string_view sql, const analyzed_statement& analysis);
 
 /// A query without its FOR UPDATE or the like.

@@ -59,6 +59,7 @@
  * @property {?{bytes: number, alarm: ?string}} archive
  * @property {?{error: ?string}} seed
  * @property {?{trouble: ?string}} scaling
+ * @property {?{alarms: string[]}} diversity
  * @property {?{successor: string, stage: string}} handover
  * @property {ClusterNode[]} nodes
  * @property {Replica[]} replicas

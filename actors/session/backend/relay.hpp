@@ -77,6 +77,7 @@ class relay {
 
   /// Holds back the last CommandComplete of the next Query until a `closing` COMMIT succeeds.
   void defer_last_tag() { defers_tags_ = true; }
+  const std::string& deferred_tag() const { return deferred_tag_; }
 
   /// Says what the message just sent is answered with if its transaction commits, short of the
   /// ReadyForQuery. The text must outlive the relay.

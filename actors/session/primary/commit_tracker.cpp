@@ -6,6 +6,7 @@
 
 #include "actors/session/connection_ended.hpp"
 #include "actors/session/primary/statement_announcer.hpp"
+#include "actors/session/twin/commit_turns.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -55,9 +56,11 @@ task<> commit_tracker::before_commit(bool awaits_rows) {
   const routing::access_set& writes = transaction.predicted().writes;
   // A wide mark keeps many reads from the replicas. It must not stand while the statement runs, nor
   // for opaque code that has written nothing. A mark of a few rows is not worth a round trip,
-  // unless a slow client could hold up the commit's answer, and with it every replica.
+  // unless a slow client could hold up the commit's answer, and with it every replica, or the
+  // pair's snapshots wait for every mark.
   const bool asks_first =
-      writes.everything || (!primary_->is_idle() && (awaits_rows || !names_only_rows(writes)));
+      writes.everything ||
+      (!primary_->is_idle() && (awaits_rows || turns_ != nullptr || !names_only_rows(writes)));
   const commit_token token = new_token();
   const std::string token_text = std::to_string(number(token));
   const std::array<std::string_view, 1> parameters{token_text};
@@ -90,6 +93,8 @@ task<bool> commit_tracker::mark(commit_token token, routing::predicted_writes pr
 }
 
 task<> commit_tracker::require_mark(commit_token token, routing::predicted_writes predicted) {
+  std::unique_ptr<turnstile::turn> turn;
+  if (turns_ != nullptr) turn = co_await turns_->wait();
   const bool is_marked = co_await mark(token, std::move(predicted));
   if (is_marked) co_return;
   primary_.check_alive();
@@ -129,6 +134,19 @@ task<> commit_tracker::await_capture() {
   co_await settle(token, commit_outcome::without_token, false);
 }
 
+// The TM never answers a mark of everything before its fence.
+task<bool> commit_tracker::await_log() {
+  const commit_token token = new_token();
+  const routing::predicted_writes all{routing::everything(), client_.host.cluster.version()};
+  const bool is_marked = co_await mark(token, all);
+  if (!is_marked) co_return false;
+  const tm_link::write_report report =
+      report_of(token, commit_outcome::without_token, ack_wait::configured);
+  const std::optional<settled_commit> logged =
+      co_await client_.host.tm.settle(client_.runner, report);
+  co_return logged && logged->id;
+}
+
 // The TM settles a commit that has no token by a fence, which logs the sequences first.
 task<> commit_tracker::await_sequences() {
   const commit_token token = new_token();
@@ -158,6 +176,9 @@ task<> commit_tracker::settle(commit_token token, commit_outcome outcome, bool i
   const tm_link::write_report report = report_of(token, outcome, wait_for(is_late));
   const std::optional<settled_commit> commit = co_await tm.settle(client_.runner, report);
   if (!commit) end_unconfirmed();
+  if (turns_ != nullptr && commit->id && outcome == commit_outcome::committed) {
+    turns_->on_committed(*commit->id);
+  }
   if (commit->fate == commit_fate::committed) co_return accept(*commit);
   if (commit->fate == commit_fate::unknown || outcome == commit_outcome::without_token) {
     end_in_doubt("The primary has committed it, and a failover may have lost it.");

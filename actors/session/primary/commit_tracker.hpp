@@ -7,6 +7,8 @@
 
 namespace hihooi::actors {
 
+class commit_turns;
+
 /// Keeps one client's commits known to the TM: each is marked before the primary can make it
 /// visible, and acknowledged only when the TM says so.
 class commit_tracker {
@@ -15,6 +17,9 @@ class commit_tracker {
 
   /// A commit whose answer never came is reported as in doubt.
   ~commit_tracker();
+
+  /// From now on each commit waits for its turn. `turns` must outlive every commit.
+  void take_turns(commit_turns& turns) { turns_ = &turns; }
 
   /// Sends the marker and marks the transaction's writes. The caller sends the commit next,
   /// unless this throws because no TM has marked it.
@@ -40,6 +45,9 @@ class commit_tracker {
   /// Waits until the TM has captured what the server has done outside any mark.
   task<> await_capture();
 
+  /// Waits until the TM knows of all that the primary has committed. False if it cannot tell.
+  task<bool> await_log();
+
   /// Waits until the log has the present values of sequences, as it would for a commit.
   task<> await_sequences();
 
@@ -57,6 +65,7 @@ class commit_tracker {
 
   client& client_;
   primary_link& primary_;
+  commit_turns* turns_ = nullptr;
   std::optional<commit_token> marked_;
   std::vector<commit_token> unguarded_;
   std::optional<settled_commit> undone_;  ///< The primary made it, and a failover lost it.

@@ -1,5 +1,6 @@
 #include "actors/session/primary/freshness_checks.hpp"
 #include "actors/session/primary/primary_path.hpp"
+#include "actors/session/twin/twin_check.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -23,8 +24,11 @@ task<> primary_path::extended(const request::step& step, bool sync_follows) {
   if (type == 'H') {
     primary_->request_replies();
   } else if (type == 'P') {
+    std::optional<wire::report> error;
+    if (twin_) error = co_await twin_->prepare_for(*step.parsed);
     if (!step.parsed->facts().is_utility) client_.transaction.on_snapshot_taken();
-    if (const std::optional<wire::report> error = prepared_.parse(step.parsed)) raise(*error);
+    if (!error) error = prepared_.parse(step.parsed);
+    if (error) raise(*error);
   } else if (const wire::target_message target = wire::read_target(message.body()); type == 'D') {
     describe(message, target);
   } else if (target.is_statement) {
@@ -50,6 +54,13 @@ void primary_path::describe(const wire::message& message, const wire::target_mes
 
 task<> primary_path::bind(const wire::message& message) {
   const wire::bind_message bind = wire::read_bind(message.body());
+  if (twin_) {
+    const auto held = client_.statements.find(std::string{bind.statement});
+    const statement_ptr known = held != client_.statements.end() ? held->second : nullptr;
+    std::optional<wire::report> error;
+    if (known) error = co_await twin_->prepare_for(*known);
+    if (error) co_return raise(*error);
+  }
   statement_ptr query = prepared_.provide(bind.statement);
   if (!query) query = client_.make_statement({}, unknown_statement);
   if (announcer_.needs_catalog(*query)) co_await announcer_.await_catalog();
@@ -73,7 +84,7 @@ task<> primary_path::bind(const wire::message& message) {
   if (error) co_return raise(*error);
   if (!next.facts->is_utility) client_.transaction.on_snapshot_taken();
   if (bind.portal.empty()) client_.transaction.set_unfinished_portal(true);
-  if (next.replay && next.replay->plan) next.bind_body = message.body();
+  if (twin_ || (next.replay && next.replay->plan)) next.bind_body = message.body();
   portals_.insert_or_assign(std::string{bind.portal}, std::move(next));
   primary_->forward(message);
   primary_->follow_types(message, query);
@@ -89,8 +100,12 @@ task<> primary_path::execute(const wire::message& message, bool sync_follows) {
   const routing::statement_facts& facts = *next.facts;
   // Whatever has run since the Bind may have closed the portal, changed what its text would mean
   // now, or been the portal itself, which writes only once.
-  const statement_announcer::outlook* replay =
-      next.bound_after == statements_run_ ? next.replay.get() : nullptr;
+  const bool is_just_bound = next.bound_after == statements_run_;
+  const statement_announcer::outlook* replay = is_just_bound ? next.replay.get() : nullptr;
+  const twin_check::step checked{*next.query, next.bind_body, execute.max_rows, is_just_bound};
+  std::optional<wire::report> error;
+  if (twin_) error = co_await twin_->before(checked);
+  if (error) co_return raise_in_place_of(next, *error);
   co_await announce(next);
   if (replay != nullptr && execute.max_rows != 0 && !replay->runs_whole) replay = nullptr;
   if (replay != nullptr && replay->plan) {
@@ -98,7 +113,13 @@ task<> primary_path::execute(const wire::message& message, bool sync_follows) {
   } else {
     announcer_.before(facts, replay);
   }
-  forward(message, next);
+  if (twin_ && twin_->is_paired()) {
+    twin_->send(checked);
+  } else {
+    forward(message, next);
+  }
+  if (twin_) error = co_await twin_->follow();
+  if (error) co_return raise(*error);
 
   awaits_rows_ = awaits_rows_ || next.query->may_return_rows();
 

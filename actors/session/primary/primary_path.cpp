@@ -2,6 +2,7 @@
 
 #include "actors/session/connection_ended.hpp"
 #include "actors/session/primary/freshness_checks.hpp"
+#include "actors/session/twin/twin_check.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -13,7 +14,21 @@ constexpr std::string_view unknown_call = "SELECT hihooi.function_call()";
 
 }  // namespace
 
+primary_path::primary_path(client& owner, primary_link& primary)
+    : client_(owner),
+      primary_(primary),
+      prepared_(owner, primary),
+      commits_(owner, primary),
+      announcer_(owner, primary) {
+  if (std::shared_ptr<twin_pair> pair = twin_pair::running()) {
+    twin_ = std::make_unique<twin_check>(owner, primary, commits_, std::move(pair));
+  }
+}
+
+primary_path::~primary_path() = default;
+
 task<> primary_path::run(const request& next, route_note why) {
+  if (twin_) twin_->on_request(next, mid_turn_);
   if (!is_refusing_) {
     const std::optional<wire::report> error = co_await primary_.attach();
     if (error) wire::write_report(client_.output.buffer(), *error);
@@ -69,21 +84,26 @@ task<> primary_path::query(const request::step& step) {
   portals_.erase("");
 
   if (announcer_.needs_catalog(*query)) co_await announcer_.await_catalog();
+  std::optional<wire::report> error;
+  if (twin_) error = co_await twin_->prepare_for(*query);
   const bound_statement next = understand(query, {});
-  std::optional<wire::report> error = objection(*query);
+  if (!error) error = objection(*query);
   if (!error && next.replay) error = next.replay->refusal;
   if (!error && needs_freshness_check(client_, *next.facts)) {
     const std::span<const routing::parameter> none;
     error = co_await check_freshness(client_, *query, none);
   }
+  const twin_check::step checked{*query};
+  if (!error && twin_) error = co_await twin_->before(checked);
   if (error) {
-    raise(*error);
+    raise_in_place_of(next, *error);
     primary_->send_sync();
     co_return co_await end_turn(false);
   }
   const bool was_in_block = client_.transaction.in_block();
   co_await announce(next);
-  const bool opens_block = !was_in_block && may_open_block(next);
+  const bool is_paired = twin_ && twin_->is_paired();
+  const bool opens_block = !was_in_block && (is_paired || may_open_block(next));
   if (opens_block) open_block();
   const statement_announcer::outlook* replay =
       was_in_block || opens_block ? next.replay.get() : nullptr;
@@ -93,23 +113,33 @@ task<> primary_path::query(const request::step& step) {
   } else {
     announcer_.before(*next.facts, replay);
   }
-  if (fixed) {
+  if (is_paired) {
+    twin_->send(checked);
+  } else if (fixed) {
     primary_->send_query(*fixed, sender::client);
   } else {
     forward(step.message, next);
   }
+  if (twin_) error = co_await twin_->follow();
+  if (!error) co_return co_await end_query(*query, opens_block);
+  raise(*error);
+  primary_->send_sync();
+  co_await end_turn(opens_block);
+}
+
+task<> primary_path::end_query(const statement& query, bool opened_block) {
   co_await drain();
-  prepared_.after(*query, primary_->noted());
+  prepared_.after(query, primary_->noted());
   if (primary_->is_skipping()) {
     // One of our own messages failed, and the primary skipped the client's.
     primary_->send_sync();
-  } else if (opens_block && primary_->status() == 'T') {
+  } else if (opened_block && primary_->status() == 'T') {
     client_.transaction.on_catalog(client_.host.cluster.version());
-    co_await commits_.before_commit(false);
+    if (client_.transaction.needs_marker()) co_await commits_.before_commit(false);
     primary_->run("hihooi:commit", "COMMIT", sender::closing);
     primary_->send_sync();
   }
-  co_await end_turn(opens_block);
+  co_await end_turn(opened_block);
 }
 
 /// An implicit transaction would commit before we could add the marker, so we make it a block.
@@ -140,6 +170,7 @@ void primary_path::open_block() {
 
 task<> primary_path::end_turn(bool opened_block) {
   if (!primary_->is_idle()) co_await drain();
+  const bool is_answered = twin_ && twin_->end_turn();
   const bool must_roll_back = opened_block || marker_failed_ || primary_->marker().has_failed;
   const bool is_over = primary_->status() == 'I';
   if (commits_.is_open() || client_.output.is_holding()) {
@@ -156,13 +187,14 @@ task<> primary_path::end_turn(bool opened_block) {
   const bool has_committed_all = primary_->take_notes().error.empty() && is_over && !has_control_;
   if (sets_sequences_ && !has_committed_all) co_await commits_.await_sequences();
   client_.transaction.on_ready(primary_->status());
-  client_.send_ready();
+  if (!is_answered) client_.send_ready();
   clear_turn();
   if (primary_->take_changed_parameter()) client_.settings.expect_unexplained_change();
   if (client_.transaction.in_block()) co_return;
 
   portals_.clear();
   announcer_.on_transaction_ended();
+  if (twin_) twin_->on_transaction_ended();
   client_.settings.expect_rollback();
   if (client_.settings.in_doubt() != session_settings::doubt::none)
     co_await primary_.refresh_settings();

@@ -9,17 +9,15 @@
 
 namespace hihooi::actors {
 
+class twin_check;
+
 /// Runs requests on the primary, and adds what lets the TM see each commit coming.
 ///
 /// A turn is the requests from one ReadyForQuery to the next.
 class primary_path {
  public:
-  primary_path(client& owner, primary_link& primary)
-      : client_(owner),
-        primary_(primary),
-        prepared_(owner, primary),
-        commits_(owner, primary),
-        announcer_(owner, primary) {}
+  primary_path(client& owner, primary_link& primary);
+  ~primary_path();
 
   /// `why` is the reason that reads among it did not go to a replica.
   task<> run(const request& next, route_note why);
@@ -38,6 +36,9 @@ class primary_path {
   /// Takes back a turn that has had no effect.
   void abandon_turn();
 
+  /// Null without `[diversity]`.
+  twin_check* twin() const { return twin_.get(); }
+
   bool is_mid_turn() const { return mid_turn_; }
   std::optional<tsid> last_write() const { return commits_.last_write(); }
 
@@ -50,13 +51,14 @@ class primary_path {
     catalog_version analysed_under{};
     bool was_blind = false;
     std::shared_ptr<const statement_announcer::outlook> replay;
-    std::string bind_body;          ///< Only if its values are to be fixed.
+    std::string bind_body;          ///< Only if it may have to be bound again.
     std::uint64_t bound_after = 0;  ///< So many of the client's statements had run.
   };
 
   // primary_path.cpp: the turn and the simple protocol.
   void refuse(const request& next);
   task<> query(const request::step& step);
+  task<> end_query(const statement& query, bool opened_block);
   task<> end_turn(bool opened_block);
   void clear_turn();
   task<> drain();
@@ -74,6 +76,7 @@ class primary_path {
                              std::span<const routing::parameter> parameters);
   std::optional<wire::report> objection(const statement& query) const;
   void raise(const wire::report& error);
+  void raise_in_place_of(const bound_statement& next, const wire::report& error);
   bool may_open_block(const bound_statement& next) const;
   void open_block();
   void catch_up_before(const bound_statement& next);
@@ -89,6 +92,7 @@ class primary_path {
   prepared_statements prepared_;
   commit_tracker commits_;
   statement_announcer announcer_;
+  std::unique_ptr<twin_check> twin_;
   absl::flat_hash_map<std::string, bound_statement> portals_;
   const request* request_ = nullptr;
   std::size_t step_ = 0;  ///< The one of the present request that is being run.

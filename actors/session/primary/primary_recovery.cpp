@@ -1,5 +1,6 @@
 #include "actors/session/connection_ended.hpp"
 #include "actors/session/primary/primary_path.hpp"
+#include "actors/session/twin/twin_check.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -57,6 +58,7 @@ void primary_path::forget_turn() {
   client_.transaction.on_ready('I');
   portals_.clear();
   announcer_.on_transaction_ended();
+  if (twin_) twin_->on_transaction_ended();
   clear_turn();
   primary_.end_visit();
 }

@@ -46,6 +46,12 @@ void primary_path::raise(const wire::report& error) {
   primary_->run("hihooi:fail", primary_.server().access().failing_statement(), sender::hidden);
 }
 
+/// A COMMIT that fails must end its transaction.
+void primary_path::raise_in_place_of(const bound_statement& next, const wire::report& error) {
+  marker_failed_ = marker_failed_ || next.facts->control == transaction_control::commit;
+  raise(error);
+}
+
 /// Does on the primary what earlier statements have left undone, where this one could tell.
 void primary_path::catch_up_before(const bound_statement& next) {
   const routing::statement_facts& facts = *next.facts;

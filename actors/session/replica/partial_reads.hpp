@@ -7,11 +7,11 @@
 
 namespace hihooi::actors {
 
-/// The replicas, in any state, that hold every row of the scope.
+/// The replicas, in any state, that hold every row of the scope. The twin is never one.
 inline routing::replica_mask holders_of(const cluster_state& cluster,
                                         const routing::read_scope& scope) {
-  return cluster.holdings().empty() ? ~routing::replica_mask{}
-                                    : ~routing::lacking(cluster.holdings(), scope);
+  return ~(cluster.twin() |
+           (cluster.holdings().empty() ? 0 : routing::lacking(cluster.holdings(), scope)));
 }
 
 /// Whether some replicas serve, and none of these.

@@ -8,6 +8,7 @@
 #include "actors/session/cluster_state.hpp"
 #include "actors/session/hash.hpp"
 #include "actors/session/state/freshness_settings.hpp"
+#include "actors/session/twin/diversity_setting.hpp"
 #include "engines/wire/passwords.hpp"
 
 namespace hihooi::actors {
@@ -78,6 +79,7 @@ std::optional<wire::report> check_own_setting(std::string_view name,
     return wire::report{"55P02", fmt::format("parameter \"{}\" cannot be changed", name)};
   }
   if (is_freshness_setting(name)) return check_freshness_setting(name, value.value_or("0"));
+  if (name == diversity_setting) return check_diversity_setting(value);
   const own_setting* setting = find_own(name);
   if (setting == nullptr) {
     return wire::report{"42704", fmt::format("unrecognized configuration parameter \"{}\"", name)};
@@ -96,6 +98,7 @@ std::optional<wire::report> check_own_setting(std::string_view name,
 
 std::optional<std::string_view> own_default(std::string_view name) {
   if (is_freshness_setting(name)) return "0";
+  if (name == diversity_setting) return default_diversity();
   const own_setting* setting = find_own(name);
   if (setting == nullptr) return std::nullopt;
   return setting->values.front();
@@ -111,6 +114,7 @@ session_settings::session_settings() {
   for (const own_setting* setting : own_settings) names_.emplace(setting->name);
   names_.emplace(max_staleness_setting);
   names_.emplace(min_tsid_setting);
+  names_.emplace(diversity_setting);
 }
 
 void session_settings::add_name(std::string name) {
@@ -128,7 +132,7 @@ bool session_settings::foresee(const routing::statement_facts& facts) {
   if (!facts.is_utility || facts.statement_count != 1 || facts.assignments.size() != 1)
     return false;
   const auto& [name, value] = facts.assignments.front();
-  if (!value || !is_freshness_setting(name)) return false;
+  if (!value || (!is_freshness_setting(name) && name != diversity_setting)) return false;
   values_[name] = wire::to_hex(*value);
   set_in_transaction_.insert(name);
   undoable_ = std::max(undoable_, doubt::named);

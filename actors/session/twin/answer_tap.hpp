@@ -36,8 +36,8 @@ class answer_tap {
   std::string description;  ///< The RowDescription, as the primary sent it.
   std::vector<engines::twin::result_column> columns;
   engines::twin::answer answer;
-  bool is_full = false;      ///< Its rows are too many, and are no longer kept.
-  bool is_readable = true;   ///< Else a value is in a binary form that we do not know.
+  bool is_full = false;     ///< Its rows are too many, and are no longer kept.
+  bool is_readable = true;  ///< Else a value is in a binary form that we do not know.
 
  private:
   void see(const wire::message& reply);

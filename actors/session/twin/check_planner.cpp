@@ -33,7 +33,8 @@ std::shared_ptr<const engines::twin::client_settings> check_planner::settings() 
   if (std::exchange(settings_id_, own.id()) != own.id()) {
     auto taken = pair_.primary.settings_for_twin(own.values());
     if (taken) taken->id = own.id();
-    settings_ = taken ? std::make_shared<engines::twin::client_settings>(std::move(*taken)) : nullptr;
+    settings_ =
+        taken ? std::make_shared<engines::twin::client_settings>(std::move(*taken)) : nullptr;
   }
   return settings_;
 }
@@ -53,7 +54,8 @@ check_plan check_planner::draft(const statement& query, const wire::bind_message
   plan.writes = routing::write_set(query.analysis, parameters);
   plan.touched = routing::read_set(query.analysis, parameters);
   for (const routing::table_access& write : plan.writes.tables) {
-    routing::add(plan.touched, {write.table, true, {}, write.all_rows, write.rows});
+    routing::add(plan.touched,
+                 routing::table_access{write.table, true, {}, write.all_rows, write.rows});
   }
   plan.for_twin->time = time;
   plan.for_twin->settings = settings();
@@ -92,7 +94,8 @@ void check_planner::judge(const statement& query, check_plan& plan) {
   const routing::statement_facts& facts = query.facts();
   std::string text = query.sql;
   if (facts.sets && facts.sets->replay.danger && !facts.may_change_schema) {
-    plan.draws = routing::judge_write(text, cluster.analyzer(), cluster.catalog_index(), scope).plan;
+    plan.draws =
+        routing::judge_write(text, cluster.analyzer(), cluster.catalog_index(), scope).plan;
     if (plan.draws) text = plan.draws->sample_text();
     if (plan.draws && plan.draws->draws.empty()) plan.draws.reset();
   }
@@ -102,12 +105,15 @@ void check_planner::judge(const statement& query, check_plan& plan) {
       cluster.catalog_index(), scope);
   const routing::comparability& traits = plan.traits;
   plan.obstacle = traits.obstacle;
-  if (!plan.obstacle && traits.reaches_code && !pair_.is_alike) plan.obstacle = unchecked::unsupported;
+  if (!plan.obstacle && traits.reaches_code && !pair_.is_alike)
+    plan.obstacle = unchecked::unsupported;
   if (plan.obstacle) return;
 
   const engines::twin::checked_primary& words = pair_.primary;
-  if (plan.has_written_rows()) require(words.may_read(traits.written->name), unchecked::rights, plan);
-  if (traits.fires_triggers) require(std::string{words.shares_triggers()}, unchecked::unsupported, plan);
+  if (plan.has_written_rows())
+    require(words.may_read(traits.written->name), unchecked::rights, plan);
+  if (traits.fires_triggers)
+    require(std::string{words.shares_triggers()}, unchecked::unsupported, plan);
   if (!traits.summed.empty()) {
     require(words.adds_exactly(traits.tables, traits.summed), unchecked::rounding, plan);
   }
@@ -119,7 +125,8 @@ void check_planner::judge(const statement& query, check_plan& plan) {
   }
   write_texts(plan, text);
   // It finds the transaction's time, and the defaults that use it, by itself.
-  plan.primary_sql = plan.has_written_rows() ? words.with_written_rows(query.sql, *traits.written) : "";
+  plan.primary_sql =
+      plan.has_written_rows() ? words.with_written_rows(query.sql, *traits.written) : "";
 }
 
 void check_planner::write_texts(check_plan& plan, const std::string& fixed_sql) const {
@@ -145,7 +152,8 @@ void check_planner::require(std::string question, unchecked otherwise, check_pla
 task<> check_planner::complete(check_plan& plan, const statement* query) {
   for (std::size_t i = 0; i < plan.questions.size(); ++i) {
     const std::uint64_t key = key_of(plan.questions[i].first);
-    const std::optional<std::string> answer = co_await ask_about_pair(primary_, plan.questions[i].first);
+    const std::optional<std::string> answer =
+        co_await ask_about_pair(primary_, plan.questions[i].first);
     if (answers_.size() == max_answers) answers_.clear();
     if (answer) answers_[key] = answer == "t";
     if (answer == "t") continue;

@@ -50,7 +50,8 @@ class check_planner {
 
  private:
   void judge(const statement& query, check_plan& plan);
-  void take_parameters(const statement& query, const wire::bind_message& bind, check_plan& plan) const;
+  void take_parameters(const statement& query, const wire::bind_message& bind,
+                       check_plan& plan) const;
   void require(std::string question, routing::unchecked otherwise, check_plan& plan) const;
   void write_texts(check_plan& plan, const std::string& fixed_sql) const;
   std::uint64_t key_of(const std::string& question) const;

@@ -14,7 +14,8 @@ class commit_turns {
   /// Waits a second at most. Hold the result until the commit is marked.
   task<std::unique_ptr<turnstile::turn>> wait() {
     using namespace std::chrono_literals;
-    auto turn = std::make_unique<turnstile::turn>(turnstile_, turnstile::party::commit, bell_.rope());
+    auto turn =
+        std::make_unique<turnstile::turn>(turnstile_, turnstile::party::commit, bell_.rope());
     // The twin may be waiting for this very transaction, by way of another's locks.
     const auto has_come = [&] { return turn->has_come(); };
     co_await runner_.until(has_come, time_after(250ms));

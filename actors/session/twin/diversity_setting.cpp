@@ -21,7 +21,9 @@ std::optional<wire::report> check_diversity_setting(const std::optional<std::str
     return wire::report{"22023", message, "The primary has no twin.",
                         "Name one under [diversity] in hihooi's configuration."};
   }
-  return wire::report{"22023", message, {},
+  return wire::report{"22023",
+                      message,
+                      {},
                       fmt::format("Available values: {}.", fmt::join(config::regime_names, ", "))};
 }
 

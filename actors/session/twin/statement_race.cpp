@@ -55,12 +55,16 @@ void statement_race::execute(const statement& query, std::string_view bind_body,
     }
   }
   wire::writer{primary.send('D', sender::client), 'D'}.byte('P').text(bind.portal);
-  wire::writer{primary.send('E', sender::client), 'E'}.text(bind.portal).uint32(hides_rows ? 0 : max_rows);
+  wire::writer{primary.send('E', sender::client), 'E'}
+      .text(bind.portal)
+      .uint32(hides_rows ? 0 : max_rows);
 }
 
 task<std::optional<wire::report>> statement_race::run() {
   verdicts& judged = with_.around.judged;
-  const std::function<bool()> has_twin_ended = [this] { return with_.side.is_over(*statement_.job); };
+  const std::function<bool()> has_twin_ended = [this] {
+    return with_.side.is_over(*statement_.job);
+  };
   const std::function<bool()> never = [] { return false; };
   const bool is_primary_first = co_await await_primary(has_twin_ended, for_ever);
   if (!is_primary_first) {
@@ -72,8 +76,9 @@ task<std::optional<wire::report>> statement_race::run() {
   }
   const bool has_failed = tap_.ended == answer_tap::ending::failed;
   has_failed ? note_failure() : hand_over();
-  // What comes meanwhile, such as a warning, goes ahead of the answer.
-  if (!has_failed) co_await with_.side.judge(!is_in_block_);
+  // An answer that would be refused must not reach the client first.
+  const bool waits = !is_in_block_ || with_.around.pair.settings.refuses_unchecked;
+  if (!has_failed) co_await with_.side.judge(waits);
 
   std::optional<wire::report> error;
   if (!is_answered_ && !has_failed && judged.is_doomed()) error = judged.tell_doom();
@@ -92,8 +97,12 @@ task<bool> statement_race::await_primary(std::function<bool()> or_else, steady_t
   primary->request_replies();
   for (;;) {
     const std::size_t enough = client_.output.held_bytes() + take_every_bytes;
-    const auto is_over = [&] { return primary->is_idle() || primary->is_lost() || client_.socket.is_broken(); };
-    const auto has_news = [&] { return is_over() || client_.output.held_bytes() > enough || or_else(); };
+    const auto is_over = [&] {
+      return primary->is_idle() || primary->is_lost() || client_.socket.is_broken();
+    };
+    const auto has_news = [&] {
+      return is_over() || client_.output.held_bytes() > enough || or_else();
+    };
     const bool is_in_time = co_await client_.runner.until(has_news, deadline);
     if (!is_passing_) take_replies();
     if (primary->is_idle()) co_return true;
@@ -120,7 +129,8 @@ task<> statement_race::follow_twin() {
   const twin_job& job = *statement_.job;
   primary_link& primary = with_.around.primary;
   with_.side.judge_finished();
-  if ((job.is_over && job.ended == twin_job::ending::conflict) || with_.around.judged.has_conflict()) {
+  if ((job.is_over && job.ended == twin_job::ending::conflict) ||
+      with_.around.judged.has_conflict()) {
     const std::function<bool()> never = [] { return false; };
     const bool has_ended = co_await await_primary(never, time_after(conflict_grace));
     if (has_ended) co_return;
@@ -169,7 +179,8 @@ task<bool> statement_race::answer_ahead(const plain_turn& turn) {
     query = held->second;
     client_.analyse(*query);
   }
-  if (!query || query->analysed_for == 0 || !routing::is_data_statement(query->sql, query->facts())) {
+  if (!query || query->analysed_for == 0 ||
+      !routing::is_data_statement(query->sql, query->facts())) {
     co_return false;
   }
   paired_statement read{.plan = with_.planner.draft(*query, turn.bind ? &*turn.bind : nullptr,
@@ -205,8 +216,9 @@ void statement_race::note_failure() {
   const bool is_ours = is_cancelled_ && error.code == cancellation().code;
   if (is_ours || error.code == "40001" || error.code == "40P01") {
     judged.on_conflict();
-    if (!is_answered_ && (is_ours || error.code != "40001")) tap_.body = error_response(judged.tell_doom());
-    if (!is_answered_) judged.tell_doom();
+    if (is_answered_) return;
+    const wire::report ours = judged.tell_doom();
+    if (error.code != ours.code) tap_.body = error_response(ours);
     return;
   }
   if (plan().is_compared) judged.on_unchecked(statement_.number, unchecked::failed);
@@ -215,8 +227,13 @@ void statement_race::note_failure() {
 }
 
 void statement_race::hand_over() {
-  if (is_cancelled_) with_.around.judged.on_conflict();
+  verdicts& judged = with_.around.judged;
+  if (is_cancelled_) judged.on_conflict();
   if (tap_.is_full) {
+    // Its rows may have been dropped for the refusal, so that must not depend on the twin.
+    if (std::exchange(statement_.plan.is_compared, false)) {
+      judged.doom(judged.on_unchecked(statement_.number, unchecked::too_large));
+    }
     statement_.plan.obstacle = unchecked::too_large;
   } else if (tap_.ended != answer_tap::ending::complete) {
     statement_.plan.obstacle = unchecked::protocol;

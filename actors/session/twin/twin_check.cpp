@@ -17,8 +17,9 @@ bool ends_transaction(const routing::statement_facts& facts) {
          facts.control == transaction_control::unknown;
 }
 
-bool asks_for_last_route(const routing::statement_facts& facts) {
-  return std::ranges::count(facts.setting_names, last_route_setting) > 0;
+bool asks_for_last_route(const statement& query) {
+  return std::ranges::count(query.facts().setting_names, last_route_setting) > 0 &&
+         !routing::is_about_data(query.sql, query.analysis);
 }
 
 /// Whether its transaction ends before any statement could run.
@@ -123,7 +124,7 @@ task<std::optional<wire::report>> twin_check::before(const step& next) {
   const std::shared_ptr<const routing::statement_facts> facts = next.query.analysis.facts;
   if (primary_->is_skipping()) co_return std::nullopt;
   if (ends_transaction(*facts)) co_return co_await before_end(next);
-  if (asks_for_last_route(*facts)) {
+  if (asks_for_last_route(next.query)) {
     if (side_ && !client_.transaction.is_failed()) co_await side_->judge(true);
     judged_.show();
     co_return doom_for(*facts);
@@ -137,7 +138,8 @@ task<std::optional<wire::report>> twin_check::before(const step& next) {
                 facts->control == transaction_control::rollback_to)) {
     const routing::sql::parse_tree tree{next.query.sql};
     const routing::sql::node command = tree.statements().at(0)["stmt"];
-    savepoint_ = {std::string{command["kind"].text()}, std::string{command["savepoint_name"].text()}};
+    savepoint_ = {std::string{command["kind"].text()},
+                  std::string{command["savepoint_name"].text()}};
   }
   co_return co_await before_data(next);
 }
@@ -156,11 +158,8 @@ task<std::optional<wire::report>> twin_check::before_end(const step& next) {
     on_transaction_ended();
     co_return error;
   }
-  // Nobody knows which transaction is open after it, and it may be the doomed one.
-  if (!error && judged_.is_doomed() && !starts_with_word(next.query.sql, "rollback")) {
-    error = judged_.tell_doom();
-  }
-  if (error) co_return error;
+  // Several statements could go back to a savepoint, and commit.
+  if (judged_.is_doomed()) co_return judged_.tell_doom();
   side_.reset();
   absence_ = unchecked::transaction;
   if (present_regime() != regime::off) error = go_alone(next, unchecked::protocol);
@@ -172,7 +171,7 @@ task<std::optional<wire::report>> twin_check::before_data(const step& next) {
   if (!routing::is_data_statement(query.sql, query.facts()) || !next.is_just_bound) {
     co_return go_alone(next, unchecked::protocol);
   }
-  if (!side_) co_return go_alone(next, absence_);
+  if (!side_ || client_.transaction.is_failed()) co_return go_alone(next, absence_);
   if (query.analysed_for == 0) {
     const bool has_own_objects = client_.settings.may_shadow_names();
     co_return go_alone(next, has_own_objects ? unchecked::session_state : unchecked::transaction);
@@ -184,10 +183,12 @@ task<std::optional<wire::report>> twin_check::before_data(const step& next) {
   std::optional<unchecked> obstacle = side_->obstacle_to({});
   if (obstacle && obstacle != unchecked::unchecked_write) co_return go_alone(next, *obstacle);
 
-  paired_statement both{.plan = planner_.draft(query, bind ? &*bind : nullptr, *regime_, side_->time())};
+  paired_statement both{
+      .plan = planner_.draft(query, bind ? &*bind : nullptr, *regime_, side_->time())};
   check_plan& plan = both.plan;
   obstacle = plan.obstacle ? plan.obstacle : side_->obstacle_to(plan.touched);
-  if (!obstacle && next.max_rows != 0 && plan.traits.written && plan.traits.written->has_returning) {
+  if (!obstacle && next.max_rows != 0 && plan.traits.written &&
+      plan.traits.written->has_returning) {
     obstacle = unchecked::protocol;
   }
   if (!obstacle && plan.needs_primary_first()) {

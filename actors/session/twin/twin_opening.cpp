@@ -34,7 +34,8 @@ routing::read_request twin_side::all_commits() const {
 task<bool> twin_side::has_caught_up() {
   if (!serving_twin()) co_return false;
   const routing::read_request all = all_commits();
-  const auto wait = around_.pair.may_probe() ? tm_link::read_wait::rsi_pc : tm_link::read_wait::none;
+  const auto wait =
+      around_.pair.may_probe() ? tm_link::read_wait::rsi_pc : tm_link::read_wait::none;
   const routing::route route = co_await around_.user.route(all, wait);
   co_return route.why == routing::verdict::fresh;
 }
@@ -89,7 +90,8 @@ task<twin_side::attempt> twin_side::connect(
   if (!job->is_over || job->ended == ending::done) co_return attempt::again;
   trouble_ = job->trouble;
   if (job->ended != ending::lost) absence_ = unchecked::session_state;
-  const bool may_pass = job->ended == ending::lost && ++failed_connections_ < most_failed_connections;
+  const bool may_pass =
+      job->ended == ending::lost && ++failed_connections_ < most_failed_connections;
   co_return may_pass ? attempt::again : attempt::hopeless;
 }
 

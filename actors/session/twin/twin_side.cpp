@@ -29,7 +29,8 @@ mismatch worded(engines::twin::comparison done, bool is_write) {
   mismatch found{.primary = std::move(done.primary), .twin = std::move(done.twin)};
   if (done.found == finding::other_count) {
     found.kind = "count";
-    found.detail = is_write ? "they write different numbers of rows" : "they give different numbers of rows";
+    found.detail =
+        is_write ? "they write different numbers of rows" : "they give different numbers of rows";
   } else if (done.found == finding::other_rows) {
     found.kind = "rows";
     found.detail = is_write ? "they write different rows" : "they give different rows";
@@ -156,7 +157,8 @@ void twin_side::leave_unchecked(const paired_statement& next, unchecked reason,
 
 void twin_side::compare(paired_statement& next) {
   const engines::twin::outcome& outcome = next.job->outcome;
-  const routing::row_order order = outcome.keeps_order ? next.plan.traits.order : routing::row_order{};
+  const routing::row_order order =
+      outcome.keeps_order ? next.plan.traits.order : routing::row_order{};
   engines::twin::comparison done = engines::twin::compare(
       std::move(next.primary), {std::move(next.job->rows), outcome.count}, next.columns, order);
   if (done.found == finding::tie) {
@@ -184,7 +186,7 @@ void twin_side::suspect(const paired_statement& next, mismatch found) {
 task<> twin_side::judge(bool waits) {
   const auto is_awaited = [&] {
     const auto is_compared = [](const paired_statement& each) { return each.plan.is_compared; };
-    return (waits || pending_.size() > max_pending) && std::ranges::any_of(pending_, is_compared);
+    return pending_.size() > max_pending || (waits && std::ranges::any_of(pending_, is_compared));
   };
   judge_finished();
   while (!suspicion_ && !around_.judged.is_doomed() && is_awaited()) {
@@ -219,7 +221,8 @@ task<bool> twin_side::had_equal_snapshots() {
     if (is_kept != "t") co_return false;
   }
   const bool has_all = co_await around_.commits.await_log();
-  if (!has_all || user.host.cluster.version() != schema_ || user.host.tm.knows_later_catalog(schema_)) {
+  if (!has_all || user.host.cluster.version() != schema_ ||
+      user.host.tm.knows_later_catalog(schema_)) {
     co_return false;
   }
   // A key is looked for among the latest rows, whatever the snapshot.

@@ -46,9 +46,9 @@ std::optional<wire::report> verdicts::on_unchecked(std::uint64_t statement, unch
       reason == unchecked::order_of_ties) {
     return std::nullopt;
   }
-  return wire::report{"0A000", "the twin cannot check this statement",
-                      fmt::format("The cause is that {}.", why),
-                      "Write it otherwise, or SET hihooi.diversity = 'off' before its transaction."};
+  return wire::report{
+      "0A000", "the twin cannot check this statement", fmt::format("The cause is that {}.", why),
+      "Write it otherwise, or SET hihooi.diversity = 'off' before its transaction."};
 }
 
 std::optional<wire::report> verdicts::on_twin_down() {
@@ -58,9 +58,9 @@ std::optional<wire::report> verdicts::on_twin_down() {
                         "Under [diversity], when_down refuses what it cannot check.", hint};
   }
   if (!std::exchange(has_warned_, true) && !client_.output.is_mid_message) {
-    wire::write_report(client_.output.buffer(),
-                       {"01000", "the twin is down or behind, so statements go unchecked", {}, hint,
-                        "WARNING"});
+    wire::write_report(
+        client_.output.buffer(),
+        {"01000", "the twin is down or behind, so statements go unchecked", {}, hint, "WARNING"});
   }
   return std::nullopt;
 }
@@ -84,9 +84,10 @@ void verdicts::on_conflict() {
 void verdicts::on_doubt() {
   if (doom_) return;
   ++pair_.counts.conflicts;
-  doom_ = {"40001", "could not compare the twin's answer due to a concurrent change",
-           "A write or a schema change that hihooi could not order may have reached one side first.",
-           "Run the transaction again."};
+  doom_ = {
+      "40001", "could not compare the twin's answer due to a concurrent change",
+      "A write or a schema change that hihooi could not order may have reached one side first.",
+      "Run the transaction again."};
 }
 
 void verdicts::doom(std::optional<wire::report> error) {

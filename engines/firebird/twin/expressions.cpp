@@ -85,8 +85,9 @@ term translator::constant(node item) const {
   if (!item["ival"]) refuse_to_run("a string of bits");
   const int number = item["ival"]["ival"].number();
   const int location = item["location"].number();
-  return {.what = kind::integer,
-          .value = number > 0 || location < 0 ? std::to_string(number) : integer_at(text_, location)};
+  return {
+      .what = kind::integer,
+      .value = number > 0 || location < 0 ? std::to_string(number) : integer_at(text_, location)};
 }
 
 term translator::parameter(node item) {
@@ -132,7 +133,8 @@ term translator::operation(node item) {
   if (form == "AEXPR_LIKE") return like(item);
   if (form == "AEXPR_OP") {
     if (!item["lexpr"] && name != "-") refuse_to_run(fmt::format("the operator {}", name));
-    term left = item["lexpr"] ? expression(item["lexpr"]) : term{.what = kind::integer, .value = "0"};
+    term left =
+        item["lexpr"] ? expression(item["lexpr"]) : term{.what = kind::integer, .value = "0"};
     return binary(name, std::move(left), expression(item["rexpr"]));
   }
   const term left = expression(item["lexpr"]);
@@ -140,7 +142,8 @@ term translator::operation(node item) {
   if (form == "AEXPR_BETWEEN" || form == "AEXPR_NOT_BETWEEN") {
     const term low = comparison(">=", left, expression(list.at(0)));
     const term high = comparison("<=", left, expression(list.at(1)));
-    return truth(fmt::format("{}({} AND {})", form == "AEXPR_BETWEEN" ? "" : "NOT ", low.sql, high.sql));
+    return truth(
+        fmt::format("{}({} AND {})", form == "AEXPR_BETWEEN" ? "" : "NOT ", low.sql, high.sql));
   }
   if (form != "AEXPR_IN" || list.size() > longest_list) {
     refuse_to_run("an operation that is not translated");
@@ -177,7 +180,8 @@ term translator::comparison(std::string_view name, term left, term right) {
   if (left.is(kind::text) && name != "=" && name != "<>") {
     refuse_to_run("an order of texts", unchecked::collation);
   }
-  if (!left.is(kind::text) || left.is_padded) return truth(fmt::format("{} {} {}", one, name, other));
+  if (!left.is(kind::text) || left.is_padded)
+    return truth(fmt::format("{} {} {}", one, name, other));
   // Firebird ignores spaces at the end.
   return truth(fmt::format("{2}({0} = {1} AND CHAR_LENGTH({0}) = CHAR_LENGTH({1}))", one, other,
                            name == "=" ? "" : "NOT "));
@@ -195,7 +199,9 @@ term translator::arithmetic(std::string_view name, term left, term right) {
   const std::string other = terms_.sql_of(right);
   term result = computed(name == "%" ? fmt::format("MOD({}, {})", one, other)
                                      : fmt::format("({} {} {})", one, name, other),
-                         is_real ? kind::real64 : is_whole ? kind::integer : kind::decimal);
+                         is_real    ? kind::real64
+                         : is_whole ? kind::integer
+                                    : kind::decimal);
   result.is_verbatim = left.is_verbatim && right.is_verbatim;
   return result;
 }

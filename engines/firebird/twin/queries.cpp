@@ -126,7 +126,10 @@ translator::range translator::table_range(node item, std::string alias) {
     kept = tables_.kept_forms.emplace(table, kept_table{*table, tables_.page_bytes}.form).first;
   }
   range made{item["alias"] ? std::string{item["alias"]["aliasname"].text()} : name,
-             std::move(alias), quote_name(kept_name(portable::qualified(table->name))), {}, table};
+             std::move(alias),
+             quote_name(kept_name(portable::qualified(table->name))),
+             {},
+             table};
   for (std::size_t i = 0; i < table->columns.size(); ++i) {
     const portable::column& own = table->columns[i];
     const std::string sql =
@@ -180,8 +183,8 @@ std::string translator::distinctions(const term& item) {
 std::string translator::group_by(node item, const std::vector<output>& columns) {
   std::vector<std::string> keys;
   for (const node& key : item["groupClause"]) {
-    const term value = key.is("A_Const") ? columns.at(whole_number(constant(key), 1) - 1).value
-                                         : expression(key);
+    const term value =
+        key.is("A_Const") ? columns.at(whole_number(constant(key), 1) - 1).value : expression(key);
     keys.push_back(terms_.sql_of(value) + distinctions(value));
   }
   return keys.empty() ? "" : fmt::format(" GROUP BY {}", fmt::join(keys, ", "));
@@ -196,7 +199,8 @@ std::string translator::order_by(node item, const std::vector<output>& columns) 
     std::size_t place = columns.size();
     if (key.is("A_Const")) place = whole_number(constant(key), 1) - 1;
     if (key["fields"].size() == 1) {
-      place = std::ranges::find(columns, key["fields"].at(0).text(), &output::name) - columns.begin();
+      place =
+          std::ranges::find(columns, key["fields"].at(0).text(), &output::name) - columns.begin();
     }
     const term value = place < columns.size() ? columns[place].value : expression(key);
     if (each["useOp"]) refuse_to_run("ORDER BY with USING");
@@ -223,7 +227,8 @@ std::string translator::limits(node item) {
     sql += fmt::format(" OFFSET {} ROWS", whole_number(expression(item["limitOffset"]), 0));
   }
   if (item["limitCount"] && !item["limitCount"]["isnull"].flag()) {
-    sql += fmt::format(" FETCH FIRST {} ROWS ONLY", whole_number(expression(item["limitCount"]), 0));
+    sql +=
+        fmt::format(" FETCH FIRST {} ROWS ONLY", whole_number(expression(item["limitCount"]), 0));
   }
   return sql;
 }

@@ -171,7 +171,8 @@ std::string term_writer::moment_as(const term& item, kind what) const {
 
 term term_writer::constant_as(term item, kind what) const {
   const std::optional<kind> from = item.what;
-  term made{.what = what, .value = item.value, .is_spelled = has_seconds(what) || what == kind::uuid};
+  term made{
+      .what = what, .value = item.value, .is_spelled = has_seconds(what) || what == kind::uuid};
   made.is_padded = item.is_padded && what == kind::text;
   made.is_opaque = what == kind::json || what == kind::bytes;
   if (!item.value) return made;
@@ -182,10 +183,10 @@ term term_writer::constant_as(term item, kind what) const {
   } else if (from == kind::real32 && what == kind::real64) {
     made.value = fmt::format("{}", number_in<float>(spelling_of(*from, *item.value)));
   } else if (from && from != what) {
-    const bool is_wider = (from == kind::integer && what == kind::decimal) ||
-                          (is_number(from) && is_real(what));
-    const bool is_printed = what == kind::text && (from == kind::integer || from == kind::decimal ||
-                                                   from == kind::uuid);
+    const bool is_wider =
+        (from == kind::integer && what == kind::decimal) || (is_number(from) && is_real(what));
+    const bool is_printed = what == kind::text &&
+                            (from == kind::integer || from == kind::decimal || from == kind::uuid);
     if (!is_wider && !is_printed) refuse_to_run("a conversion that is not translated");
     made.value = spelling_of(*from, *item.value);
   }
@@ -203,7 +204,8 @@ term term_writer::as_text(term item) {
     return text;
   }
   if (item.is(kind::integer)) {
-    return computed(fmt::format("CAST({} AS VARCHAR(20) CHARACTER SET UTF8)", item.sql), kind::text);
+    return computed(fmt::format("CAST({} AS VARCHAR(20) CHARACTER SET UTF8)", item.sql),
+                    kind::text);
   }
   if (!item.is(kind::text) || item.is_opaque) refuse_to_run("a conversion to text");
   if (std::exchange(item.is_padded, false)) {
@@ -236,8 +238,9 @@ void term_writer::unify(term& one, term& other) {
   if (model.is_opaque || follower.is_opaque) refuse_to_run("a type that Firebird cannot work on");
   if (model.is_exact_number() && follower.is_exact_number()) return;
   if (model.is(kind::real64) && follower.is(kind::integer)) return;
-  const bool is_widened = (model.is(kind::real64) && is_number(follower.what)) ||
-                          (is_moment(follower.what) && is_moment(model.what) && !model.is(kind::date));
+  const bool is_widened =
+      (model.is(kind::real64) && is_number(follower.what)) ||
+      (is_moment(follower.what) && is_moment(model.what) && !model.is(kind::date));
   if (follower.is_constant() && (!follower.what || follower.what == model.what || is_widened)) {
     const bool is_padded = follower.what ? follower.is_padded : model.is_padded;
     follower = constant_as(std::move(follower), *model.what);

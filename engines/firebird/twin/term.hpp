@@ -17,11 +17,11 @@ struct term {
   std::string sql;  ///< Empty for a constant, whose SQL depends on what it meets.
   std::optional<portable::kind> what;  ///< None for a constant that takes the type of its place.
   twin::cell value;                    ///< Of a constant.
-  bool is_spelled = false;  ///< It is kept as the text of its spelling.
-  bool is_padded = false;   ///< Spaces at its end mean nothing.
-  bool is_long = false;     ///< It is a BLOB.
-  bool is_opaque = false;   ///< We do not know how it compares.
-  bool is_verbatim = true;  ///< It has as many digits as on the primary.
+  bool is_spelled = false;             ///< It is kept as the text of its spelling.
+  bool is_padded = false;              ///< Spaces at its end mean nothing.
+  bool is_long = false;                ///< It is a BLOB.
+  bool is_opaque = false;              ///< We do not know how it compares.
+  bool is_verbatim = true;             ///< It has as many digits as on the primary.
 
   bool is_constant() const { return sql.empty(); }
   bool is(portable::kind wanted) const { return what == wanted; }

@@ -12,7 +12,8 @@ using portable::kind;
 using routing::sql::node;
 
 std::size_t place_of_target(const portable::table& table, node target) {
-  const auto found = std::ranges::find(table.columns, target["name"].text(), &portable::column::name);
+  const auto found =
+      std::ranges::find(table.columns, target["name"].text(), &portable::column::name);
   if (found == table.columns.end() || target["indirection"]) refuse_to_run("an unknown column");
   return found - table.columns.begin();
 }
@@ -31,7 +32,8 @@ void translator::promise(std::vector<output> columns) {
 }
 
 term translator::default_of(const portable::table& table, const portable::column& column) {
-  if (const auto given = statement_.defaults.find(column.name); given != statement_.defaults.end()) {
+  if (const auto given = statement_.defaults.find(column.name);
+      given != statement_.defaults.end()) {
     const std::string sql = "SELECT " + given->second;
     const routing::sql::parse_tree tree{sql};
     const std::string_view own = std::exchange(text_, sql);
@@ -72,7 +74,8 @@ void translator::insert(node item) {
   for (std::size_t index = 0; index < std::max<std::size_t>(rows.size(), 1); ++index) {
     std::vector<node> given(table.columns.size());
     for (std::size_t i = 0; i < std::min(rows.at(index).size(), given.size()); ++i) {
-      given.at(item["cols"] ? place_of_target(table, item["cols"].at(i)) : i) = rows.at(index).at(i);
+      given.at(item["cols"] ? place_of_target(table, item["cols"].at(i)) : i) =
+          rows.at(index).at(i);
     }
     std::vector<term> values;
     std::vector<std::string> cells;
@@ -137,7 +140,8 @@ void translator::change(node item) {
   const std::string list = list_of(result);
   const std::string place = target.alias + ".RDB$DB_KEY";
   done_.pieces.push_back(terms_.finish(write + " RETURNING " + list));
-  done_.before = terms_.finish(fmt::format("SELECT {} FROM {}{}", is_update ? place : list, table, rows));
+  done_.before =
+      terms_.finish(fmt::format("SELECT {} FROM {}{}", is_update ? place : list, table, rows));
   done_.after = terms_.finish(fmt::format(
       "SELECT {} FROM {} WHERE {} = CAST(? AS CHAR(8) CHARACTER SET OCTETS)", list, table, place));
   promise(std::move(result));

@@ -59,7 +59,8 @@ class postgresql_primary final : public twin::checked_primary {
 
   std::string_view shares_triggers() const override {
     static const std::string sql = question(
-        "NOT EXISTS (SELECT FROM pg_catalog.pg_trigger WHERE tgenabled = 'A' AND NOT tgisinternal)");
+        "NOT EXISTS (SELECT FROM pg_catalog.pg_trigger WHERE tgenabled = 'A' AND NOT "
+        "tgisinternal)");
     return sql;
   }
 
@@ -113,7 +114,8 @@ class postgresql_primary final : public twin::checked_primary {
       const std::optional<std::string> type = take_time(item, tokens, end);
       if (!type) continue;
       text.append(copied_to, item.text.begin());
-      text += fmt::format("({}::pg_catalog.timestamptz::pg_catalog.{})", quote_literal(time), *type);
+      text +=
+          fmt::format("({}::pg_catalog.timestamptz::pg_catalog.{})", quote_literal(time), *type);
       copied_to = end;
     }
     return text.append(copied_to, sql.end());

@@ -41,6 +41,9 @@ export function alarmsOf(status) {
     if (state === 'failed') raise('error', `Replica ${name} has failed`, reason);
     if (state === 'repairing') raise('warning', `Replica ${name} is being repaired`, reason);
   }
+  for (const alarm of status.diversity?.alarms ?? []) {
+    raise('error', 'The primary and its twin need attention', alarm);
+  }
   if (status.seed?.error) raise('warning', 'The last checkpoint failed', status.seed.error);
   if (status.scaling?.trouble) raise('warning', 'Auto-scaling has trouble', status.scaling.trouble);
   if (status.handover) {
