@@ -188,7 +188,7 @@ void freshness_locks::note_locked() {
 
 tsid freshness_locks::allow(replica_slot slot, tsid limit) {
   replica& told = replicas_[slot];
-  raise(bit_of(slot), limit);
+  if ((paused_ & bit_of(slot)) == 0) told.due = std::max(told.due, limit);
   return std::min(limit,
                   (locked_ & bit_of(slot)) != 0 ? std::min(told.locked_at, told.due) : told.due);
 }

@@ -9,7 +9,7 @@ import psycopg
 import pytest
 
 import nodes
-from kits.sqlite import SQLite
+from kits import all_kits
 from rig import connect, rows, wait_for
 from shards import PATIENT, calls, choose_tables, last_route, place_of
 from staleness import LAZY, ONLY_ON_DEMAND, applied, bounded, show
@@ -51,7 +51,7 @@ def move(cluster):
 
 
 @contextlib.contextmanager
-def moving_money(target):
+def moving_money(target, accounts=(2, 3)):
     done = threading.Event()
 
     def keep_moving(account):
@@ -64,7 +64,7 @@ def moving_money(target):
                     db.execute("UPDATE savings SET n = n + %s WHERE id = %s", [amount, account])
 
     with ThreadPoolExecutor() as pool:
-        movers = [pool.submit(keep_moving, account) for account in (2, 3)]
+        movers = [pool.submit(keep_moving, account) for account in accounts]
         try:
             yield
         finally:
@@ -284,12 +284,15 @@ def test_it_works_from_another_node_and_outlasts_the_loss_of_either(rig):
         wait_for("both replicas to serve", lambda: audit(db))
 
 
-def test_sqlite_has_such_snapshots_and_runs_a_split_table_whole(rig):
-    kit = SQLite(rig)
+@pytest.mark.parametrize("kit_type", [kit for kit in all_kits() if kit.name != "postgresql"],
+                         ids=lambda kit: kit.name)
+def test_other_engines_have_such_snapshots_and_run_a_split_table_whole(rig, kit_type):
+    kit = kit_type(rig)
     primary = kit.database()
-    for statement in [*BANK.split(";"), "CREATE TABLE fee (id INTEGER PRIMARY KEY)",
-                      "INSERT INTO fee VALUES (1), (2), (3)"]:
-        kit.direct(primary, statement)
+    for table in ("checking", "savings", "fee"):
+        kit.direct(primary, f"CREATE TABLE {table} (id INTEGER PRIMARY KEY, n INTEGER)")
+        for key in (1, 2):
+            kit.direct(primary, f"INSERT INTO {table} VALUES ({key}, {TOTAL // 4})")
     cluster = rig.configure(primary, [kit.database(), kit.database()], extra=PATIENT)
     choose_tables([cluster], [["checking", "fee WHERE id < 2"], ["savings", "fee WHERE id >= 2"]])
     with connect(cluster.start().url) as db:
@@ -298,5 +301,7 @@ def test_sqlite_has_such_snapshots_and_runs_a_split_table_whole(rig):
         cluster.settle()
         assert total_of(db, "savings") == (TOTAL - checking, "r2")
         db.execute("COMMIT")
-        assert db.execute("SELECT count(*) FROM fee").fetchone() == (3,)
+        with moving_money(cluster.url, [2]):
+            assert sum(audit(db) for _ in range(20)) > 10
+        assert db.execute("SELECT count(*) FROM fee").fetchone() == (2,)
         assert place_of(db) == "primary" and "cannot combine parts" in last_route(db)

@@ -106,6 +106,9 @@ def test_generated_queries_give_the_primarys_answers(shards, db, seed, protocol)
     "SELECT sum(weight::numeric), sum(CASE WHEN weight > 3 THEN 1 END) FROM hashed",
     "SELECT avg(nullif(price, price)), sum(price + 'NaN')::text, max(weight) FROM hashed",
     "SELECT count(*) FROM hashed WHERE id IN (1, 2)",
+    "SELECT COUNT ( * ), pg_catalog.sum(id), E'a\\'b', $$x,y$$, min(name) < 'B' FROM low",
+    "SELECT (id % 2), ((count(*))) FROM hashed GROUP BY (id % 2) ORDER BY (1)",
+    "SELECT h.*, id IS DISTINCT FROM 4 FROM hashed h ORDER BY id OFFSET 2 FETCH FIRST ROW ONLY",
 ])
 def test_names_and_clauses_mean_what_they_do_on_the_primary(shards, db, query):
     assert db.execute(query).fetchall() == rows(shards.primary.url, query)

@@ -102,7 +102,7 @@ counsel counsel_for(route_reason reason) {
     case route_reason::not_held:
       return {"no partial replica was sure to hold all that it reads of {0}",
               "Give one replica all of those tables, or name a filter's column in the condition. "
-              "A read-only snapshot needs a full replica. hihooi explain says what each lacks."};
+              "hihooi explain says what each lacks."};
     case route_reason::first_run:
       return {"each role runs it once on the primary before another engine may answer it",
               "Nothing is needed, unless the schema changes often."};
