@@ -14,9 +14,9 @@ using wire::lower_case;
 
 /// Outside a strict mode, a change of type may cut values short. So it makes another column.
 std::uint64_t identity_of(const table_shape& table, const column_shape& column, lineage& known) {
-  return std::hash<std::string>{}(fmt::format("{} {} {}",
-                                              known.of_column(table.name, lower_case(column.name)),
-                                              column.type, column.is_auto_increment));
+  return std::hash<std::string>{}(
+      fmt::format("{} {} {} {}", known.of_column(table.name, lower_case(column.name)), column.type,
+                  column.collation, column.is_auto_increment));
 }
 
 partial::table_facts facts_of(const std::string& database, const table_shape& shape,

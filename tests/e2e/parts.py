@@ -2,11 +2,17 @@
 
 import json
 
-from rig import connect
+from rig import connect, rows
 
 
 def tables_key(choice):
     return f"tables = {json.dumps(list(choice))}"
+
+
+def primary_with(rig, schema):
+    primary = rig.postgres()
+    rows(primary.url, schema)
+    return primary
 
 
 def seedings(cluster):
