@@ -285,7 +285,8 @@ def test_explain_and_status_tell_of_the_bound_and_the_age(paused):
     let_age(0.3)
     for replica in paused.status()["replicas"]:
         assert 300 <= replica["age_ms"] <= 1000 * (time.monotonic() - start) + 1
-    assert re.search(r"lag +age .*\n.*\nr1 +paused +\d+ +1 +[\d.]+m?s ", paused.cli("status").stdout)
+    table = paused.cli("status").stdout
+    assert re.search(r"lag +age .*\n.*\nr1 +paused +\d+ +1 +[\d.]+m?s ", table)
     query = "SELECT n FROM item WHERE id = 1"
     explained = paused.json("explain", query, "--max-staleness", "1h")
     assert explained["runs_on"] in ("r1", "r2") and "max_staleness" in explained["reason"]
