@@ -1,0 +1,90 @@
+"""A PostgreSQL primary with a twin of either engine, and what the tests of such a pair share."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import psycopg
+
+from kits import Kit
+from kits.firebird import Firebird
+from kits.postgresql import PostgreSQL
+from rig import Cluster, Rig, Server, connect, rows
+
+ENGINES = {"firebird": Firebird, "postgresql": PostgreSQL}
+SIDES = ("primary", "twin")
+
+
+@dataclass
+class Pair:
+    cluster: Cluster
+    kit: Kit  # Of the twin's engine.
+    twin: Server
+
+    def connect(self, regime: str | None = None, **options: object) -> psycopg.Connection:
+        chosen = {"options": f"-c hihooi.diversity={regime}"} if regime else {}
+        return connect(self.cluster.url, **(chosen | options))
+
+    def run(self, *statements: str) -> None:
+        """Sets a test up: unchecked, and with the twin caught up afterwards."""
+        with self.connect("off") as db:
+            for statement in statements:
+                db.execute(statement)
+        self.cluster.settle()
+
+    def status(self) -> dict:
+        return self.cluster.status()["diversity"]
+
+    @contextlib.contextmanager
+    def counting(self) -> Iterator[dict[str, int]]:
+        """After the block, the result has each count that grew in it, and by how much. Unchecked
+        statements are under their reasons."""
+        def counts() -> dict[str, int]:
+            status = self.status()
+            return status["unchecked_by_reason"] | {
+                name: value for name, value in status.items() if isinstance(value, int)
+                and name not in ("unchecked", "unresolved", "trusted_shapes")}
+
+        before, growth = counts(), {}
+        yield growth
+        growth.update({name: value - before.get(name, 0) for name, value in counts().items()
+                       if value != before.get(name, 0)})
+
+    def mismatches(self) -> list[dict]:
+        return self.cluster.json("diversity", "mismatches", check=False)["mismatches"]
+
+    def direct(self, side: str, statement: str) -> list[tuple[str, ...]]:
+        """Runs it past hihooi, which captures what this writes on the primary."""
+        if side == "twin":
+            return self.kit.direct(self.twin, statement)
+        return [tuple(map(str, row)) for row in rows(self.cluster.primary.url, statement)]
+
+    def assert_equal(self) -> None:
+        """The twin and every replica have the primary's rows."""
+        self.cluster.settle()
+        verdicts = self.cluster.json("verify", check=False)["replicas"]
+        assert "twin" in [each["name"] for each in verdicts]
+        assert [each for each in verdicts if each["result"] != "matches"] == []
+
+
+def configure_pair(rig: Rig, engine: str, keys: str = "", *, replicas: int = 0,
+                   primary: Server | None = None, extra: str = "", **toml: str) -> Pair:
+    """hihooi is not started. `keys` are for [diversity], and the rest as for `Rig.configure`."""
+    kit = ENGINES[engine](rig)
+    twin = kit.database()
+    cluster = rig.configure(primary or rig.postgres(), [rig.postgres() for _ in range(replicas)],
+                            extra=f'{extra}\n[diversity]\nurl = "{twin.url}"\n{keys}\n', **toml)
+    return Pair(cluster, kit, twin)
+
+
+def start_pair(rig: Rig, engine: str, keys: str = "", **options: object) -> Pair:
+    pair = configure_pair(rig, engine, keys, **options)
+    pair.cluster.start()
+    return pair
+
+
+def last_route(db: psycopg.Connection) -> str:
+    """It waits for the last statement's comparison."""
+    return db.execute("SHOW hihooi.last_route").fetchone()[0]
