@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "engines/divergence.hpp"
 #include "engines/portable/spelling.hpp"
 
 namespace hihooi::engines::portable {
@@ -102,9 +103,8 @@ void check_key(const table& of, const row& values) {
 
 void check_found(const table& in, std::uint64_t found, std::uint64_t wanted) {
   if (found == wanted) return;
-  throw failure("the replica differs from the primary",
-                fmt::format("A change to table {} found {} rows, and not {}.", qualified(in.name),
-                            found, wanted));
+  throw divergence(fmt::format("A change to table {} found {} rows, and not {}.",
+                               qualified(in.name), found, wanted));
 }
 
 }  // namespace hihooi::engines::portable

@@ -56,12 +56,6 @@ bool prepare_primary(connection& database) {
   return true;
 }
 
-void run_all(connection& database, const char* statements_query) {
-  for (const std::string& statement : database.run(statements_query).first_column()) {
-    database.run(statement);
-  }
-}
-
 /// No capture runs or starts until the caller gives up the lead.
 void end_capture(connection& primary) {
   evict_leader(primary, [] { return true; });
@@ -73,7 +67,7 @@ void end_capture(connection& primary) {
 
 void stop_writes(connection& primary) {
   if (!prepare_primary(primary)) {
-    throw failure(fmt::format("{} is not a primary", config::redacted(primary.url())));
+    throw failure(fmt::format("{} is not a primary", primary.name()));
   }
   // No successor has them.
   check_no_strays(primary);
@@ -96,7 +90,7 @@ void retire(connection& primary) {
   if (!prepare_primary(primary)) return;
   primary.run("UPDATE hihooi.cluster SET standing = 'retired'; SELECT hihooi.close_database()");
   end_connections(primary, whose::clients);
-  run_all(primary, disable_subscriptions);
+  primary.run_listed(disable_subscriptions);
   end_capture(primary);
   give_up_lead(primary);
 }
@@ -105,7 +99,7 @@ void demote(connection& primary, const replica_position& position) {
   if (!prepare_primary(primary)) return;
   if (standing_of(primary) != standing::retired &&
       primary.run("SELECT as_replica IS NULL FROM hihooi.cluster").flag()) {
-    throw failure(fmt::format("the primary {} is not retired", config::redacted(primary.url())),
+    throw failure(fmt::format("the primary {} is not retired", primary.name()),
                   "It may take writes that no other database has.", "Promote a replica first.");
   }
   retire(primary);
@@ -116,7 +110,7 @@ void demote(connection& primary, const replica_position& position) {
                                    ? "NULL, NULL, NULL"
                                    : fmt::format("{}, {}, {}", number(position.history),
                                                  number(position.leader), number(position.applied));
-  run_all(primary, drop_what_replicas_lack);
+  primary.run_listed(drop_what_replicas_lack);
   primary.run(std::string(sql::drop_event_triggers));
   replace_schema(primary, installed_as::replica,
                  fmt::format(become_replica, former_schema, facts, progress));

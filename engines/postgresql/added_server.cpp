@@ -56,7 +56,7 @@ void create_local_database(const config::database_url& primary, const fs::path& 
   const server_recipe recipe{
       .login = names.text(0, 0),
       .password = primary.password.empty() ? random_password() : primary.password,
-      .major_version = major_version_of(source),
+      .major_version = source.major_version(),
       .settings = source.run(settings_query).text()};
   create_data_folder(folder, recipe, stop);
   if (version_in(folder) != recipe.major_version) {

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "buffer/logged_statement.hpp"
+#include "engines/divergence.hpp"
 #include "engines/postgresql/ddl_log.hpp"
 #include "engines/postgresql/partial.hpp"
 #include "engines/postgresql/promotion.hpp"
@@ -63,8 +64,7 @@ class batch_applier final : public applier, public partial::divisible_applier {
   void commit(tsid previous, const replica_position& position) override {
     or_roll_back([&] {
       if (!missing_.empty()) {
-        throw failure("the replica differs from the primary",
-                      fmt::format("It has no table {}.", *missing_.begin()));
+        throw divergence(fmt::format("It has no table {}.", *missing_.begin()));
       }
       begin(alone_);
       pipeline_.send("SELECT hihooi.advance($1, $2, $3, $4, $5)",
@@ -119,7 +119,7 @@ class batch_applier final : public applier, public partial::divisible_applier {
       work();
     } catch (const sql_error& error) {
       rollback();
-      if (error.is_lock_timeout() || error.is_deadlock()) throw apply_blocked(error.what());
+      if (error.is_lock_conflict()) throw apply_blocked(error.what());
       throw;
     } catch (...) {
       rollback();
@@ -238,7 +238,7 @@ class batch_applier final : public applier, public partial::divisible_applier {
     try {
       work();
     } catch (const sql_error& error) {
-      if (error.is_lock_timeout() || error.is_deadlock()) throw;
+      if (error.is_lock_conflict()) throw;
       throw failure(fmt::format("the replica cannot reproduce {}", what), error.what());
     }
   }

@@ -34,7 +34,7 @@ void end_backends(connection& database, const std::string& condition) {
       fmt::format("FROM pg_stat_activity WHERE pid <> pg_backend_pid() AND {}", condition);
   if (wait_for(database, "SELECT count(pg_terminate_backend(pid)) = 0 " + backends)) return;
   throw failure(
-      fmt::format("a connection to {} does not end", config::redacted(database.url())),
+      fmt::format("a connection to {} does not end", database.name()),
       fmt::format("Its process is {}.", database.run("SELECT min(pid) " + backends).text()),
       "See what it waits for in pg_stat_activity.");
 }
@@ -83,7 +83,7 @@ void end_connections(connection& database, whose connections) {
 
 void take_lead(connection& primary) {
   if (!wait_for(primary, fmt::format("SELECT pg_try_advisory_lock({})", leader_lock))) {
-    throw failure(fmt::format("another hihooi leads the primary {}", redacted(primary.url())),
+    throw failure(fmt::format("another hihooi leads the primary {}", primary.name()),
                   "It shows in pg_stat_activity as \"hihooi capture\".", "Stop that one first.");
   }
   const std::string slot = slot_name(primary);

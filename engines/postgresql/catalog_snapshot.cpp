@@ -3,23 +3,19 @@
 #include <charconv>
 
 #include "engines/engine.hpp"
+#include "engines/postgresql/error_words.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
 
-std::string field_of(const PGresult* result, int code) {
-  const char* value = PQresultErrorField(result, code);
-  return value == nullptr ? "" : value;
-}
-
 [[noreturn]] void fail(PGconn* connection, const PGresult* result) {
   const std::string message = "cannot read the database's catalog";
-  const std::string state = field_of(result, PG_DIAG_SQLSTATE);
+  const std::string state = error_field(result, PG_DIAG_SQLSTATE);
   if (PQstatus(connection) != CONNECTION_OK || state.empty() || state.starts_with("57")) {
     const std::string detail = PQerrorMessage(connection);
     throw unreachable(message, detail.substr(0, detail.find('\n')));
   }
-  const std::string detail = field_of(result, PG_DIAG_MESSAGE_PRIMARY);
+  const std::string detail = error_field(result, PG_DIAG_MESSAGE_PRIMARY);
   // A lock timeout, a deadlock, or an object that was dropped while the server described it.
   for (const std::string_view transient : {"55P03", "40P01", "XX000", "42P01", "42704"}) {
     if (state == transient) throw catalog_in_flux(message, detail);

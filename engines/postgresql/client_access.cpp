@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "config/capture.hpp"
+#include "engines/postgresql/libpq_defaults.hpp"
 #include "engines/postgresql/postgresql.hpp"
 #include "engines/postgresql/statements/announcements.hpp"
 #include "engines/wire/passwords.hpp"
@@ -70,14 +71,12 @@ class postgresql_access : public client_access {
   }
 
   wire_endpoint endpoint() const override {
-    return {.host = url_.host.empty() ? "/var/run/postgresql" : url_.host,
+    return {.host = url_.host.empty() ? usual_socket_folder : url_.host,
             .port = url_.port == 0 ? traits.usual_port : url_.port,
             .tls_options = url_.options};
   }
 
-  std::string database_name() const override {
-    return url_.database.empty() ? url_.user : url_.database;
-  }
+  std::string database_name() const override { return database_of(url_); }
 
   std::string commit_marker(commit_kind kind) const override {
     // Opaque code may have changed the schema, which the TM must know before the client does.

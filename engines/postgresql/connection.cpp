@@ -15,10 +15,9 @@
 #include <mutex>
 #include <thread>
 
+#include "config/capture.hpp"
 #include "engines/engine.hpp"
 #include "engines/postgresql/error_words.hpp"
-
-#include "config/capture.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -192,6 +191,10 @@ result connection::run(const std::string& sql, const std::vector<std::string>& p
                               values.data(), nullptr, nullptr, 0));
 }
 
+void connection::run_listed(const std::string& query) {
+  for (const std::string& statement : run(query).first_column()) run(statement);
+}
+
 void connection::roll_back() noexcept {
   const PGTransactionStatusType status = PQtransactionStatus(native_);
   if (status == PQTRANS_INTRANS || status == PQTRANS_INERROR) PQclear(PQexec(native_, "ROLLBACK"));
@@ -211,7 +214,7 @@ result connection::checked(PGresult* owned) const {
 
 void connection::throw_lost() const {
   const std::string cause = stop_.stop_requested() ? "Told to stop." : PQerrorMessage(native_);
-  throw unreachable(fmt::format("lost the connection to {}", config::redacted(url_)),
+  throw unreachable(fmt::format("lost the connection to {}", name()),
                     cause.substr(0, cause.find('\n')));
 }
 

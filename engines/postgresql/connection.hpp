@@ -35,7 +35,8 @@ class sql_error : public failure {
   }
 
   bool is_lock_timeout() const { return sqlstate_ == "55P03"; }
-  bool is_deadlock() const { return sqlstate_ == "40P01"; }
+  /// A lock timeout or a deadlock: another's locks were in the way, and may not be next time.
+  bool is_lock_conflict() const { return is_lock_timeout() || sqlstate_ == "40P01"; }
 
  private:
   std::string sqlstate_;
@@ -77,12 +78,18 @@ class connection {
   PGconn* native() const { return native_; }
   const config::database_url& url() const { return url_; }
   const std::stop_token& stop_token() const { return stop_; }
+  /// For messages.
+  std::string name() const { return config::redacted(url_); }
+  int major_version() const { return PQserverVersion(native_) / 10000; }
 
   /// Any number of statements. Returns the last one's answer.
   result run(const std::string& sql);
 
   /// One statement. Not for the replication protocol.
   result run(const std::string& sql, const std::vector<std::string>& parameters);
+
+  /// Runs, one by one, the statements that a query gives.
+  void run_listed(const std::string& query);
 
   /// Ends the open transaction, if there is one and the connection works.
   void roll_back() noexcept;

@@ -14,10 +14,6 @@ namespace {
 
 constexpr int oldest_version = 15;
 
-std::string where(const connection& database) {
-  return config::redacted(database.url());
-}
-
 /// What hihooi does there that this login may not. No grant allows the first two.
 std::string lacking_rights(connection& database, std::string_view part) {
   if (part != "primary") {
@@ -59,7 +55,7 @@ installed_as find_installation(connection& database) {
   if (!found.flag(0, 1)) return installed_as::foreign;
   const std::uint64_t version = format_of(database);
   if (version > sql::format_version) {
-    throw failure(fmt::format("a newer hihooi has set up {}", where(database)),
+    throw failure(fmt::format("a newer hihooi has set up {}", database.name()),
                   fmt::format("Its schema hihooi has format {}, and this program knows format {}.",
                               version, sql::format_version),
                   "Upgrade hihooi.");
@@ -69,6 +65,10 @@ installed_as find_installation(connection& database) {
 
 std::uint64_t format_of(connection& database) {
   return database.run("SELECT max(version) FROM hihooi.format").number();
+}
+
+std::string cluster_id_of(connection& primary) {
+  return primary.run("SELECT id FROM hihooi.cluster").text();
 }
 
 standing standing_of(connection& primary) {
@@ -82,12 +82,12 @@ standing standing_of(connection& primary) {
 void check_standing(connection& primary) {
   const standing found = standing_of(primary);
   if (found == standing::retired) {
-    throw failure(fmt::format("{} is a retired primary", where(primary)),
+    throw failure(fmt::format("{} is a retired primary", primary.name()),
                   "Another database has taken its place, and may have later commits.",
                   "Use that one as the primary. This one rejoins by: hihooi replica rebuild NAME");
   }
   if (found == standing::promoting) {
-    throw failure(fmt::format("the promotion of {} is unfinished", where(primary)), {},
+    throw failure(fmt::format("the promotion of {} is unfinished", primary.name()), {},
                   "Run hihooi promote again.");
   }
 }
@@ -99,9 +99,9 @@ std::string restart_hint(std::string_view setting, std::string_view value) {
 
 void check_server(connection& database, std::string_view part) {
   std::vector<failure> faults;
-  const int version = PQserverVersion(database.native()) / 10000;
+  const int version = database.major_version();
   if (version < oldest_version) {
-    faults.emplace_back(fmt::format("the {} {} is too old", part, where(database)),
+    faults.emplace_back(fmt::format("the {} {} is too old", part, database.name()),
                         fmt::format("It runs PostgreSQL {}.", version),
                         fmt::format("Upgrade it to PostgreSQL {} or later.", oldest_version));
   }
@@ -109,12 +109,12 @@ void check_server(connection& database, std::string_view part) {
       "SELECT pg_is_in_recovery(), current_setting('is_superuser') = 'on', "
       "quote_ident(session_user)");
   if (state.flag(0, 0)) {
-    faults.emplace_back(fmt::format("the {} {} is a standby", part, where(database)),
+    faults.emplace_back(fmt::format("the {} {} is a standby", part, database.name()),
                         "hihooi must write to it.", "Use a server that is not in recovery.");
   }
   if (!state.flag(0, 1)) {
     faults.emplace_back(
-        fmt::format("the login of the {} {} is not a superuser", part, where(database)),
+        fmt::format("the login of the {} {} is not a superuser", part, database.name()),
         lacking_rights(database, part),
         with_statements("Use another login, or as a superuser run:",
                         {fmt::format("ALTER ROLE {} SUPERUSER", state.text(0, 2))}));
@@ -131,7 +131,7 @@ void check_primary(connection& database) {
   const installed_as installed = find_installation(database);
   if (installed == installed_as::primary) check_standing(database);
   if (installed == installed_as::replica) {
-    throw failure(fmt::format("the primary {} is a replica of hihooi's", where(database)), {},
+    throw failure(fmt::format("the primary {} is a replica of hihooi's", database.name()), {},
                   "Check that the URLs of the primary and the replicas are not swapped.");
   }
   if (installed == installed_as::foreign) {

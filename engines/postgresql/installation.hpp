@@ -16,6 +16,8 @@ installed_as find_installation(connection& database);
 /// The version of schema `hihooi`, which must be ours.
 std::uint64_t format_of(connection& database);
 
+std::string cluster_id_of(connection& primary);
+
 /// Where a primary is in its life.
 enum class standing { promoting, leading, retired };
 standing standing_of(connection& primary);

@@ -79,15 +79,14 @@ bool take_field(std::string_view& line, std::string_view wanted) {
 }  // namespace
 
 std::optional<std::string> password_in(std::string_view text, const database_url& url) {
-  const bool is_usual_socket = url.host.empty() || url.host == "/var/run/postgresql";
+  const bool is_usual_socket = url.host.empty() || url.host == usual_socket_folder;
   std::istringstream lines{std::string{text}};
   for (std::string whole; std::getline(lines, whole);) {
     whole.erase(whole.find_last_not_of('\r') + 1);
     std::string_view line = whole;
     if (line.starts_with('#') || !take_field(line, is_usual_socket ? "localhost" : url.host) ||
         !take_field(line, std::to_string(url.port == 0 ? traits.usual_port : url.port)) ||
-        !take_field(line, url.database.empty() ? url.user : url.database) ||
-        !take_field(line, url.user)) {
+        !take_field(line, database_of(url)) || !take_field(line, url.user)) {
       continue;
     }
     std::string password;

@@ -8,6 +8,13 @@
 
 namespace hihooi::engines::postgresql {
 
+inline constexpr const char* usual_socket_folder = "/var/run/postgresql";
+
+/// The one that the server opens, which is the user's namesake if the URL names none.
+inline std::string database_of(const config::database_url& url) {
+  return url.database.empty() ? url.user : url.database;
+}
+
 /// Fills in what a URL leaves out, from the PG* variables and the system user's name.
 void complete_like_libpq(config::database_url& url);
 

@@ -38,7 +38,7 @@ std::string ready_slot(connection& database) {
         name));
   } catch (const sql_error& error) {
     if (!error.is_lock_timeout()) throw;
-    throw failure(fmt::format("capture cannot start on {}", config::redacted(database.url())),
+    throw failure(fmt::format("capture cannot start on {}", database.name()),
                   "A transaction in its server has been open for more than 10 s.",
                   "End it. pg_stat_activity or pg_prepared_xacts shows it.");
   }
@@ -53,10 +53,9 @@ class by_logical_decoding final : public capture_mode {
     std::vector<failure> faults;
     const std::string wal_level = database.run("SHOW wal_level").text();
     if (wal_level != "logical") {
-      faults.emplace_back(
-          fmt::format("{} does not have wal_level = logical", subject),
-          fmt::format("{} has wal_level = {}.", config::redacted(database.url()), wal_level),
-          restart_hint("wal_level", "logical"));
+      faults.emplace_back(fmt::format("{} does not have wal_level = logical", subject),
+                          fmt::format("{} has wal_level = {}.", database.name(), wal_level),
+                          restart_hint("wal_level", "logical"));
     }
     check_room(database, subject, "max_replication_slots",
                fmt::format("SELECT count(*) FROM pg_replication_slots "

@@ -7,6 +7,8 @@
 #include <exception>
 #include <utility>
 
+#include "engines/divergence.hpp"
+
 namespace hihooi::engines::postgresql {
 namespace {
 
@@ -16,8 +18,8 @@ constexpr std::size_t max_prepared = 2'000;
 
 void check_rows(std::uint64_t rows, const pipeline::expectation& expected) {
   if (rows == expected.rows) return;
-  throw failure("the replica differs from the primary",
-                fmt::format("{} found {} of its {} rows.", expected.action, rows, expected.rows));
+  throw divergence(
+      fmt::format("{} found {} of its {} rows.", expected.action, rows, expected.rows));
 }
 
 }  // namespace

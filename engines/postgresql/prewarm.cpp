@@ -28,7 +28,7 @@ void prewarm(connection& replica) {
     replica.run(read_relations);
   } catch (const sql_error& error) {
     replica.roll_back();
-    spdlog::info("{} starts with a cold cache: {}", config::redacted(replica.url()), error.what());
+    spdlog::info("{} starts with a cold cache: {}", replica.name(), error.what());
   }
 }
 

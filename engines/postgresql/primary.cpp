@@ -35,7 +35,7 @@ class primary_connection final : public primary {
 
   std::string cluster_id() override {
     if (find_installation(database_) != installed_as::primary) return {};
-    return database_.run("SELECT id FROM hihooi.cluster").text();
+    return cluster_id_of(database_);
   }
 
   bool is_stopped() override {

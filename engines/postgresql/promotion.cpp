@@ -57,17 +57,13 @@ constexpr const char* inherit_from_replica = R"(
   SELECT to_regclass(i.key), i.value FROM {0}.survey s, jsonb_each_text(
     CASE name WHEN 'identities' THEN s.value END) i WHERE to_regclass(i.key) IS NOT NULL;)";
 
-std::string where(const connection& database) {
-  return config::redacted(database.url());
-}
-
 /// Throws failure unless it is a seeded replica.
 history_id history_of(connection& replica) {
   if (find_installation(replica) == installed_as::replica) {
     const result progress = replica.run("SELECT history FROM hihooi.progress");
     if (!progress.text().empty()) return history_id{progress.number()};
   }
-  throw failure(fmt::format("{} is not a seeded replica", where(replica)), {},
+  throw failure(fmt::format("{} is not a seeded replica", replica.name()), {},
                 "Wait until it serves, or choose another.");
 }
 
@@ -78,9 +74,9 @@ void run_what_works(connection& database, const std::vector<std::string>& statem
       database.run("SAVEPOINT waking; SET LOCAL statement_timeout = '10s'");
       database.run(statement + "; RESET statement_timeout; RELEASE waking");
     } catch (const sql_error& error) {
-      if (error.is_lock_timeout() || error.is_deadlock()) throw;
+      if (error.is_lock_conflict()) throw;
       database.run("ROLLBACK TO waking; RELEASE waking");
-      spdlog::error("{} differs from the old primary until this succeeds: {}: {}", where(database),
+      spdlog::error("{} differs from the old primary until this succeeds: {}: {}", database.name(),
                     statement, error.what());
     }
   }
@@ -128,7 +124,7 @@ void promote(connection& replica, const resume_point& archived) {
   const bool has_history = archived.history != history_id{};
   if (find_installation(replica) != installed_as::primary) {
     if (history_of(replica) != archived.history && has_history) {
-      throw failure(fmt::format("the replica {} is not of the archive's history", where(replica)),
+      throw failure(fmt::format("the replica {} is not of the archive's history", replica.name()),
                     {}, "Wait until it is seeded again, or choose another.");
     }
     check_capacity(replica, "the replica");

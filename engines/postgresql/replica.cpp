@@ -49,7 +49,7 @@ class replica_connection final : public replica, public partial::divisible_repli
     const installed_as installed = find_installation(database_);
     if (installed == installed_as::primary ||
         (installed == installed_as::nothing && database_.run(primary_connections).rows() > 0)) {
-      throw failure(fmt::format("the replica {} is a primary", where()),
+      throw failure(fmt::format("the replica {} is a primary", database_.name()),
                     "hihooi uses it as one, or did.",
                     "Give each replica an empty database of its own.");
     }
@@ -93,7 +93,7 @@ class replica_connection final : public replica, public partial::divisible_repli
                     "SELECT history, epoch, applied FROM hihooi.progress",
                     claim_));
     if (progress.text().empty())
-      throw failure(fmt::format("the replica {} is not seeded", where()));
+      throw failure(fmt::format("the replica {} is not seeded", database_.name()));
     return position_in(progress);
   }
 
@@ -105,7 +105,7 @@ class replica_connection final : public replica, public partial::divisible_repli
         {durable_ ? std::to_string(number(*durable_)) : ""});
     if (claim_.empty() || state.text(0, 1) != claim_) {
       throw unreachable(
-          fmt::format("the replica {} has restarted, or has another extractor", where()));
+          fmt::format("the replica {} has restarted, or has another extractor", database_.name()));
     }
     durable_ = tsid{state.number()};
     return *durable_;
@@ -131,19 +131,18 @@ class replica_connection final : public replica, public partial::divisible_repli
   void load(const seed_source& source, const seed_listener& report, seed_extent extent) {
     const replica_contents contents = inspect();
     if (contents.what == replica_contents::kind::foreign) {
-      throw failure(fmt::format("the replica {} holds data that hihooi did not put there", where()),
-                    fmt::format("It has the {}.", contents.example), "Use an empty database.");
+      throw failure(
+          fmt::format("the replica {} holds data that hihooi did not put there", database_.name()),
+          fmt::format("It has the {}.", contents.example), "Use an empty database.");
     }
     seed_reader seed(source, seed_engine_name);
     const seed_facts facts = seed_facts::read(seed);
     if (contents.what != replica_contents::kind::empty && contents.cluster_id != facts.cluster_id) {
-      throw failure(fmt::format("the replica {} belongs to another primary", where()), {},
+      throw failure(fmt::format("the replica {} belongs to another primary", database_.name()), {},
                     "Use an empty database.");
     }
     load_seed(facts, seed, database_.url(), database_.stop_token(), report, extent);
   }
-
-  std::string where() const { return config::redacted(database_.url()); }
 
   connection database_;
   std::string claim_;

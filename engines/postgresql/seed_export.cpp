@@ -13,7 +13,7 @@ seed_export::seed_export(connection& primary, const std::function<void()>& freez
                          std::optional<row_conditions> limits)
     : primary_(primary), limits_(std::move(limits)) {
   // pg_dump goes first: behind our locks it could wait for a client that waits for us.
-  const schema_dump schema(major_version_of(primary), primary.stop_token());
+  const schema_dump schema(primary.major_version(), primary.stop_token());
   definitions_.open(schema.take(primary.url(), primary.run("SELECT pg_export_snapshot()").text()),
                     std::ios::binary);
   if (!definitions_) throw failure("cannot read what pg_dump wrote");

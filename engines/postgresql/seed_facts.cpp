@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include "engines/postgresql/installation.hpp"
+
 namespace hihooi::engines::postgresql {
 namespace {
 
@@ -53,10 +55,6 @@ std::string locale_of(connection& database) {
   return database.run(locale_query).text();
 }
 
-int major_version_of(const connection& database) {
-  return PQserverVersion(database.native()) / 10000;
-}
-
 std::string server_of(connection& database) {
   return database.run(server_query).text();
 }
@@ -70,8 +68,8 @@ std::string seed_facts::table::with_columns() const {
 }
 
 seed_facts seed_facts::ask(connection& primary) {
-  seed_facts facts{.cluster_id = primary.run("SELECT id FROM hihooi.cluster").text(),
-                   .major_version = major_version_of(primary),
+  seed_facts facts{.cluster_id = cluster_id_of(primary),
+                   .major_version = primary.major_version(),
                    .locale = locale_of(primary),
                    .server = server_of(primary),
                    .database = primary.run("SELECT current_database()").text(),

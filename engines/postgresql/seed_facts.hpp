@@ -14,7 +14,6 @@ inline constexpr std::string_view seed_engine_name = "PostgreSQL";
 
 /// What a database's text sorts by, in the words of CREATE DATABASE.
 std::string locale_of(connection& database);
-int major_version_of(const connection& database);
 
 /// Equal for two connections to one server, unless it has restarted in between.
 std::string server_of(connection& database);

@@ -34,7 +34,7 @@ bool shares_roles(const seed_facts& facts, connection& target) {
     url.database = name;
     connection neighbour(url, "seeding", target.stop_token());
     if (find_installation(neighbour) == installed_as::primary &&
-        neighbour.run("SELECT id FROM hihooi.cluster").text() == facts.cluster_id) {
+        cluster_id_of(neighbour) == facts.cluster_id) {
       return true;
     }
   }
@@ -147,11 +147,11 @@ class table_loader {
 
 void check_alike(int major_version, const std::string& locale, connection& target) {
   std::vector<failure> faults;
-  const std::string replica = config::redacted(target.url());
-  if (major_version_of(target) != major_version) {
+  const std::string replica = target.name();
+  if (target.major_version() != major_version) {
     faults.emplace_back(
         fmt::format("the replica {} runs another version than the primary", replica),
-        fmt::format("It runs PostgreSQL {}.", major_version_of(target)),
+        fmt::format("It runs PostgreSQL {}.", target.major_version()),
         fmt::format("Use a server with PostgreSQL {}.", major_version));
   }
   if (const std::string found = locale_of(target); found != locale) {

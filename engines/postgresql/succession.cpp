@@ -48,7 +48,7 @@ class changing_database final : public succession {
         return work(database_);
       } catch (const sql_error& error) {
         database_.roll_back();
-        if (attempt == attempts || !(error.is_lock_timeout() || error.is_deadlock())) throw;
+        if (attempt == attempts || !error.is_lock_conflict()) throw;
       }
     }
   }

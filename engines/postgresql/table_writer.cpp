@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "engines/divergence.hpp"
+
 namespace hihooi::engines::postgresql {
 namespace {
 
@@ -104,7 +106,7 @@ void table_writer::write(const buffer::table_layout& layout,
                          row_order order) const {
   if (!std::ranges::equal(layout.columns, columns_, {}, &buffer::column_layout::name,
                           &column::name)) {
-    throw failure("the replica differs from the primary", name_ + " has other columns.");
+    throw divergence(name_ + " has other columns.");
   }
   merged_rows merged = merge_rows(layout, changes, ordered_);
   for (row_step& step : merged.steps) {
@@ -167,7 +169,7 @@ std::string table_writer::same_key(const buffer::table_layout& layout, arguments
     if (!layout.columns[i].is_key) continue;
     const column& key = columns_[i];
     if (key.equals.empty()) {
-      throw failure("the replica differs from the primary", name_ + " has another key.");
+      throw divergence(name_ + " has another key.");
     }
     conditions.push_back(fmt::format("t.{}{} {} v.{}{}", key.quoted_name, key.to_type, key.equals,
                                      rows.before(i), key.casts));

@@ -47,8 +47,7 @@ void upgrade(connection& database, const char* take_locks, const std::function<v
     database.roll_back();
     throw;
   }
-  spdlog::info("schema hihooi in {} now has format {}", config::redacted(database.url()),
-               sql::format_version);
+  spdlog::info("schema hihooi in {} now has format {}", database.name(), sql::format_version);
 }
 
 }  // namespace

@@ -63,7 +63,7 @@ void run_past_readers(connection& target, const std::function<void()>& work) {
       break;
     } catch (const sql_error& error) {
       target.roll_back();
-      if (attempt == attempts || !(error.is_lock_timeout() || error.is_deadlock())) throw;
+      if (attempt == attempts || !error.is_lock_conflict()) throw;
     }
     target.run(R"(SELECT pg_terminate_backend(pid) FROM pg_stat_activity
                   WHERE datname = current_database() AND backend_type = 'client backend'
@@ -82,9 +82,8 @@ void wipe(connection& target, const std::string& cluster_id, bool shares_roles) 
   end_appliers(target);
   run_past_readers(target, [&] {
     install_on_replica(target, cluster_id, shares_roles);
-    for (const char* query : {drop_statements, reset_default_privileges}) {
-      for (const std::string& statement : target.run(query).first_column()) target.run(statement);
-    }
+    target.run_listed(drop_statements);
+    target.run_listed(reset_default_privileges);
   });
 }
 

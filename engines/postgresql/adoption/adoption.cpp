@@ -7,6 +7,7 @@
 #include "engines/postgresql/adoption/review.hpp"
 #include "engines/postgresql/backends.hpp"
 #include "engines/postgresql/installation.hpp"
+#include "engines/postgresql/libpq_defaults.hpp"
 #include "engines/postgresql/portable/description.hpp"
 #include "engines/postgresql/replica.hpp"
 #include "engines/postgresql/seed_facts.hpp"
@@ -67,7 +68,7 @@ class postgresql_adoption final : public adoption {
     }
     if (installed != installed_as::primary) return {.is_led = is_led(here)};
     return {standing_of(here) == standing::retired ? kind::former_primary : kind::primary,
-            here.run("SELECT id FROM hihooi.cluster").text(), is_led(here)};
+            cluster_id_of(here), is_led(here)};
   }
 
   void check_detach() override { check_removal(database()); }
@@ -84,7 +85,7 @@ class postgresql_adoption final : public adoption {
   }
 
  private:
-  std::string name() const { return url_.database.empty() ? url_.user : url_.database; }
+  std::string name() const { return database_of(url_); }
 
   std::unique_ptr<connection> connect(const config::database_url& url) const {
     return std::make_unique<connection>(url, "adoption", stop_, protocol::sql,

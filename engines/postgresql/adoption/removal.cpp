@@ -153,7 +153,7 @@ class removal {
         return;
       } catch (const sql_error& error) {
         primary_.roll_back();
-        if (!error.is_lock_timeout() && !error.is_deadlock()) throw;
+        if (!error.is_lock_conflict()) throw;
       }
       std::this_thread::sleep_for(pause_between_tries);
       waited_ += steady_clock::now() - began;

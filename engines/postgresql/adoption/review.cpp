@@ -140,7 +140,7 @@ void review_extensions(connection& primary, connection& replica, findings& found
 
 void review_collations(connection& primary, connection& replica, findings& found) {
   // An older server, which is an error anyway, cannot answer.
-  if (std::min(major_version_of(primary), major_version_of(replica)) < 15) return;
+  if (std::min(primary.major_version(), replica.major_version()) < 15) return;
   const versions offered = versions_from(replica, fmt::format(collations, "true"));
   constexpr const char* is_used =
       "oid IN (SELECT refobjid FROM pg_depend WHERE refclassid = 'pg_collation'::regclass)";
@@ -168,7 +168,7 @@ void review_collations(connection& primary, connection& replica, findings& found
 void review_primary(connection& primary, findings& found) {
   found.attempt([&] { check_capacity(primary, "the primary"); });
   for (const char* program : {"pg_dump", "pg_restore"}) {
-    found.attempt([&] { find_program(program, major_version_of(primary)); });
+    found.attempt([&] { find_program(program, primary.major_version()); });
   }
   for (const failure& doubt : doubts_about_schema(primary)) found.add(severity::warning, doubt);
   review_keys(primary, found);
@@ -177,7 +177,7 @@ void review_primary(connection& primary, findings& found) {
 }
 
 void review_replica(connection& primary, connection& replica, findings& found) {
-  found.attempt([&] { check_alike(major_version_of(primary), locale_of(primary), replica); });
+  found.attempt([&] { check_alike(primary.major_version(), locale_of(primary), replica); });
   review_extensions(primary, replica, found);
   const capture_mode& mode = capture_mode_of(primary.url());
   note_if_unpromotable([&] { mode.check_capacity(replica, "the replica"); }, found);

@@ -5,6 +5,7 @@
 #include <array>
 
 #include "engines/postgresql/ddl_log.hpp"
+#include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/portable/description.hpp"
 #include "engines/postgresql/portable/rows.hpp"
 #include "engines/postgresql/portable/schema_changes.hpp"
@@ -19,7 +20,7 @@ class portable_snapshot final : public portable::source_snapshot {
   portable_snapshot(const config::database_url& url, const std::stop_token& stop)
       : snapshot_(url, database_snapshot::of::primary, stop),
         reader_(snapshot_.frozen()),
-        cluster_id_(reader_.run("SELECT id FROM hihooi.cluster").text()) {}
+        cluster_id_(cluster_id_of(reader_)) {}
 
   source_position position() const override { return snapshot_.position(); }
   std::string cluster_id() const override { return cluster_id_; }

@@ -40,7 +40,7 @@ std::uint64_t installed_format(connection& database) {
       database.run("SELECT max(version) FROM hihooi.journal_format").number();
   if (version <= sql::format_version) return version;
   throw failure(
-      fmt::format("a newer hihooi has set up {}", config::redacted(database.url())),
+      fmt::format("a newer hihooi has set up {}", database.name()),
       fmt::format("Its statement capture has format {}, and this program knows format {}.", version,
                   sql::format_version),
       "Upgrade hihooi.");

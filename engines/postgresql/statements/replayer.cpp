@@ -38,7 +38,7 @@ void replayer::flush() {
                  {role_, query, std::exchange(fires_triggers_, false) ? "t" : "f", salt_,
                   std::to_string(std::exchange(digest_, 0))});
   } catch (const sql_error& error) {
-    if (error.is_lock_timeout() || error.is_deadlock()) throw;
+    if (error.is_lock_conflict()) throw;
     throw failure("the replica cannot replay a statement", error.what());
   }
 }
