@@ -1,11 +1,11 @@
 #include <fmt/format.h>
 
 #include "engines/findings.hpp"
-#include "engines/postgresql/capture.hpp"
 #include "engines/postgresql/capture_mode.hpp"
 #include "engines/postgresql/client_access.hpp"
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/log_positions.hpp"
+#include "engines/postgresql/logical_stream.hpp"
 #include "engines/postgresql/survey.hpp"
 
 namespace hihooi::engines::postgresql {
@@ -76,7 +76,7 @@ class by_logical_decoding final : public capture_mode {
                                              const resume_point& archived,
                                              const capture_memory& memory,
                                              std::stop_token stop) const override {
-    return open_capture(url, archived, memory.seen, std::move(stop));
+    return open_logical_stream(url, archived, memory.seen, std::move(stop));
   }
 
   source_position fence(connection& primary) const override {

@@ -24,7 +24,7 @@ class by_journal final : public capture_mode {
                                              const resume_point& archived,
                                              const capture_memory& memory,
                                              std::stop_token stop) const override {
-    return statements::open_capture(url, archived, memory.numbers, std::move(stop));
+    return statements::open_journal_stream(url, archived, memory.numbers, std::move(stop));
   }
 
   source_position fence(connection& primary) const override { return statements::fence(primary); }

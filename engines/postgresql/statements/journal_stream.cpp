@@ -4,15 +4,15 @@
 #include <spdlog/spdlog.h>
 
 #include <algorithm>
-#include <random>
 
 #include "config/capture.hpp"
-#include "engines/postgresql/capture.hpp"
+#include "engines/postgresql/capture_start.hpp"
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/statements/doorbell.hpp"
 #include "engines/postgresql/statements/journal_decoder.hpp"
 #include "engines/postgresql/statements/journal_setup.hpp"
 #include "engines/postgresql/survey.hpp"
+#include "engines/standing.hpp"
 
 namespace hihooi::engines::postgresql::statements {
 namespace {
@@ -48,11 +48,6 @@ journal_entry entry_in(const result& page, int row) {
           .old_row = page.text(row, 13),
           .new_row = page.text(row, 14),
           .digest = page.number(row, 16) - page.number(row, 15)};
-}
-
-std::int64_t new_salt() {
-  std::random_device random;
-  return std::uniform_int_distribution<std::int64_t>(0, INT64_MAX)(random);
 }
 
 /// It holds the leader's lock on the connection that reads, so that neither outlives the other.
@@ -175,7 +170,7 @@ class journal_stream final : public change_stream {
   source_position start_{};
   source_position trimmed_{};
   epoch leader_{};
-  std::int64_t salt_ = new_salt();
+  std::int64_t salt_ = static_cast<std::int64_t>(random_id());
   std::uint64_t next_commit_ = 0;
   lsn next_place_{};
   bool has_backlog_ = true;
@@ -187,10 +182,10 @@ class journal_stream final : public change_stream {
 
 }  // namespace
 
-std::unique_ptr<change_stream> open_capture(const config::database_url& url,
-                                            const resume_point& archived,
-                                            std::shared_ptr<recent_numbers> recent,
-                                            std::stop_token stop) {
+std::unique_ptr<change_stream> open_journal_stream(const config::database_url& url,
+                                                   const resume_point& archived,
+                                                   std::shared_ptr<recent_numbers> recent,
+                                                   std::stop_token stop) {
   return std::make_unique<journal_stream>(url, archived, std::move(recent), std::move(stop));
 }
 

@@ -8,10 +8,10 @@
 namespace hihooi::engines::postgresql::statements {
 
 /// See engine::open_capture.
-std::unique_ptr<change_stream> open_capture(const config::database_url& url,
-                                            const resume_point& archived,
-                                            std::shared_ptr<recent_numbers> recent,
-                                            std::stop_token stop);
+std::unique_ptr<change_stream> open_journal_stream(const config::database_url& url,
+                                                   const resume_point& archived,
+                                                   std::shared_ptr<recent_numbers> recent,
+                                                   std::stop_token stop);
 
 /// See primary::fence.
 source_position fence(connection& primary);

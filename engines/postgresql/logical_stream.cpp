@@ -1,4 +1,4 @@
-#include "engines/postgresql/capture.hpp"
+#include "engines/postgresql/logical_stream.hpp"
 
 #include <poll.h>
 
@@ -6,10 +6,9 @@
 #include <spdlog/spdlog.h>
 
 #include <algorithm>
-#include <random>
 #include <utility>
 
-#include "engines/postgresql/backends.hpp"
+#include "engines/postgresql/capture_start.hpp"
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/statements/journal_setup.hpp"
 #include "engines/postgresql/stream_decoder.hpp"
@@ -191,34 +190,11 @@ class logical_stream final : public change_stream {
 
 }  // namespace
 
-std::unique_ptr<change_stream> open_capture(const config::database_url& url,
-                                            const resume_point& archived,
-                                            std::shared_ptr<schema_commits> seen,
-                                            std::stop_token stop) {
+std::unique_ptr<change_stream> open_logical_stream(const config::database_url& url,
+                                                   const resume_point& archived,
+                                                   std::shared_ptr<schema_commits> seen,
+                                                   std::stop_token stop) {
   return std::make_unique<logical_stream>(url, archived, std::move(seen), std::move(stop));
-}
-
-void lead_and_install(connection& primary) {
-  check_primary(primary);
-  take_lead(primary);
-  // It may have been retired while we waited.
-  if (find_installation(primary) == installed_as::primary) check_standing(primary);
-  install_on_primary(primary);
-}
-
-history_id begin_history(connection& primary) {
-  std::random_device random;
-  const history_id history{std::uniform_int_distribution<std::uint64_t>(1, INT64_MAX)(random)};
-  primary.run(fmt::format("UPDATE hihooi.cluster SET history = {}", number(history)));
-  return history;
-}
-
-epoch begin_epoch(connection& primary, epoch archived) {
-  const result begun = primary.run(
-      fmt::format("UPDATE hihooi.cluster SET epoch = greatest(epoch, {}) + 1, as_replica = NULL, "
-                  "recovered_to = pg_last_wal_replay_lsn() RETURNING epoch",
-                  number(archived)));
-  return epoch{begun.number()};
 }
 
 }  // namespace hihooi::engines::postgresql
