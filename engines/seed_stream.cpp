@@ -3,10 +3,10 @@
 #include <fmt/format.h>
 #include <xxhash.h>
 
-#include <charconv>
 #include <utility>
 
 #include "buffer/bytes.hpp"
+#include "engines/wire/text.hpp"
 
 namespace hihooi::engines {
 namespace {
@@ -99,12 +99,9 @@ std::string seed_reader::item() {
 }
 
 std::uint64_t seed_reader::number() {
-  const std::string digits = item();
-  const char* end = digits.data() + digits.size();
-  std::uint64_t value = 0;
-  const std::from_chars_result parsed = std::from_chars(digits.data(), end, value);
-  require(parsed.ec == std::errc{} && parsed.ptr == end, "It lacks a number.");
-  return value;
+  const std::optional<std::uint64_t> value = wire::parse_number<std::uint64_t>(item());
+  require(value.has_value(), "It lacks a number.");
+  return value.value();
 }
 
 std::vector<std::string> seed_reader::list() {

@@ -1,5 +1,6 @@
 #include "engines/portable/default_clause.hpp"
 
+#include "config/letter_case.hpp"
 #include "engines/portable/spelling.hpp"
 #include "engines/wire/sql_lexer.hpp"
 
@@ -30,7 +31,7 @@ std::optional<std::string> constant_of(const type& of, std::string_view expressi
                      (of.what == kind::text && !is_plain_number))) {
     return std::nullopt;
   }
-  std::string printed = is_quoted ? first.text() : wire::lower_case(expression);
+  std::string printed = is_quoted ? first.text() : config::lower_case(expression);
   if ((of.what == kind::boolean || !is_quoted) && (printed == "true" || printed == "false")) {
     printed = std::to_string(static_cast<int>(printed == "true"));
   }
@@ -46,7 +47,7 @@ std::optional<std::string> constant_of(const type& of, std::string_view expressi
 }  // namespace
 
 bool take_default(column& target, std::string_view expression) {
-  const std::string lower = wire::lower_case(expression);
+  const std::string lower = config::lower_case(expression);
   if (lower.empty() || lower == "null") return true;
   if (is_now(target.type.what, lower)) {
     target.filled_by = default_kind::now;

@@ -4,7 +4,7 @@
 
 #include "buffer/bytes.hpp"
 #include "engines/standing.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 
 namespace hihooi::engines::portable {
 namespace {

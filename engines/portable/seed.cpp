@@ -6,7 +6,7 @@
 #include <map>
 
 #include "buffer/bytes.hpp"
-#include "engines/wire/sql_lexer.hpp"
+#include "config/letter_case.hpp"
 
 namespace hihooi::engines::portable {
 namespace {
@@ -92,7 +92,7 @@ std::vector<row> decode_rows(std::string_view bytes, std::size_t columns) {
 void refuse_namesakes(schema& described) {
   std::map<std::string, table*> seen;
   for (table& each : described.tables) {
-    const auto [first, is_new] = seen.try_emplace(wire::lower_case(qualified(each.name)), &each);
+    const auto [first, is_new] = seen.try_emplace(config::lower_case(qualified(each.name)), &each);
     if (is_new) continue;
     each.obstacle = first->second->obstacle =
         "another table has the same name, but for its case or where its schema's ends";

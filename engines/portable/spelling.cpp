@@ -3,29 +3,20 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <array>
-#include <bit>
-#include <charconv>
 
+#include "config/letter_case.hpp"
 #include "engines/wire/calendar.hpp"
 #include "engines/wire/query_connection.hpp"
-#include "engines/wire/sql_lexer.hpp"
+#include "engines/wire/text.hpp"
 
 namespace hihooi::engines::portable {
 namespace {
 
 constexpr std::size_t fraction_digits = 6;
 
-template <class Number>
-std::optional<Number> read_number(std::string_view text) {
-  Number number{};
-  const auto [end, error] = std::from_chars(text.begin(), text.end(), number);
-  return error == std::errc{} && end == text.end() ? std::optional{number} : std::nullopt;
-}
-
 template <class Real>
 std::optional<std::string> read_real(std::string_view text) {
-  const std::optional<Real> number = read_number<Real>(text);
+  const std::optional<Real> number = wire::parse_number<Real>(text);
   return number ? std::optional{spell(*number)} : std::nullopt;
 }
 
@@ -60,12 +51,12 @@ std::optional<std::string> read_timestamp(wire::zoned_text text) {
 
 std::optional<std::string> read_uuid(std::string_view text) {
   const bool is_uuid = std::ranges::equal(
-      wire::lower_case(text), std::string_view{"xxxxxxxx-xxxx-xxxx-xxxx-xxxxxxxxxxxx"},
+      config::lower_case(text), std::string_view{"xxxxxxxx-xxxx-xxxx-xxxx-xxxxxxxxxxxx"},
       [](char found, char wanted) {
         if (wanted == '-') return found == '-';
         return (found >= '0' && found <= '9') || (found >= 'a' && found <= 'f');
       });
-  return is_uuid ? std::optional{wire::lower_case(text)} : std::nullopt;
+  return is_uuid ? std::optional{config::lower_case(text)} : std::nullopt;
 }
 
 std::string_view misfit_of(kind what) {
@@ -87,7 +78,7 @@ std::string_view misfit_of(kind what) {
 bool fits(const type& limits, std::string_view spelling) {
   switch (limits.what) {
     case kind::integer: {
-      const std::optional<std::int64_t> number = read_number<std::int64_t>(spelling);
+      const std::optional<std::int64_t> number = wire::parse_number<std::int64_t>(spelling);
       if (!number || limits.size == 0 || limits.size >= 64) return number.has_value();
       const std::int64_t bound = std::int64_t{1} << (limits.size - 1);
       return *number >= -bound && *number < bound;
@@ -117,27 +108,6 @@ not_held refusal(const column& of, std::string_view what) {
   return not_held(fmt::format("column {} has {}", of.name, what));
 }
 
-std::optional<std::size_t> count_characters(std::string_view text) {
-  constexpr std::array<std::uint32_t, 4> least{0, 0x80, 0x800, 0x10000};
-  std::size_t count = 0;
-  for (std::size_t at = 0; at < text.size(); ++count) {
-    const auto lead = static_cast<unsigned char>(text[at++]);
-    if (lead < 0x80) continue;
-    const auto followers = static_cast<std::size_t>(std::countl_one(lead)) - 1;
-    if (followers == 0 || followers > 3 || followers > text.size() - at) return std::nullopt;
-    std::uint32_t code = lead & (0x3FU >> followers);
-    for (const char letter : text.substr(at, followers)) {
-      const auto follower = static_cast<unsigned char>(letter);
-      if ((follower & 0xC0) != 0x80) return std::nullopt;
-      code = code << 6 | (follower & 0x3FU);
-    }
-    const bool is_surrogate = code >= 0xD800 && code <= 0xDFFF;
-    if (code < least.at(followers) || code > 0x10FFFF || is_surrogate) return std::nullopt;
-    at += followers;
-  }
-  return count;
-}
-
 std::optional<decimal_digits> digits_of(std::string_view decimal) {
   if (decimal.starts_with('-')) decimal.remove_prefix(1);
   const std::string_view whole = decimal.substr(0, decimal.find('.'));
@@ -156,7 +126,8 @@ std::optional<std::string> read_as(kind what, std::string_view printed) {
       if (printed == "f" || printed == "0") return "f";
       break;
     case kind::integer:
-      if (const auto number = read_number<std::int64_t>(printed)) return std::to_string(*number);
+      if (const auto number = wire::parse_number<std::int64_t>(printed))
+        return std::to_string(*number);
       break;
     case kind::decimal: return read_decimal(printed);
     case kind::real32: return read_real<float>(printed);

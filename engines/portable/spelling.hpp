@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "engines/portable/model.hpp"
+#include "engines/wire/text.hpp"
 
 // From the ways in which engines print values to their one portable spelling.
 namespace hihooi::engines::portable {
@@ -12,8 +13,7 @@ namespace hihooi::engines::portable {
 /// "column C has WHAT", where `what` is such as "a NUL in its text".
 not_held refusal(const column& of, std::string_view what);
 
-/// None unless it is valid UTF-8.
-std::optional<std::size_t> count_characters(std::string_view text);
+using wire::count_characters;
 
 struct decimal_digits {
   std::size_t whole = 0;  ///< Without leading zeros.

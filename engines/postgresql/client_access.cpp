@@ -10,7 +10,7 @@
 #include "engines/postgresql/libpq_defaults.hpp"
 #include "engines/postgresql/postgresql.hpp"
 #include "engines/postgresql/statements/announcements.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {

@@ -2,15 +2,10 @@
 
 #include <algorithm>
 
+#include "engines/wire/text.hpp"
+
 namespace hihooi::engines::postgresql {
 namespace {
-
-/// Removes the text up to a separator, and the separator.
-std::string_view take_until(std::string_view& text, char separator) {
-  const std::string_view front = text.substr(0, text.find(separator));
-  text.remove_prefix(std::min(text.size(), front.size() + 1));
-  return front;
-}
 
 /// `COPY TO` writes no octal or hexadecimal escapes.
 buffer::value value_of(std::string_view field) {
@@ -39,13 +34,13 @@ std::vector<buffer::row_change> read_copy_text(std::string_view rows, std::size_
   if (!rows.empty() && !rows.ends_with('\n')) throw failure("a copied row is cut short");
   std::vector<buffer::row_change> inserts;
   while (!rows.empty()) {
-    std::string_view line = take_until(rows, '\n');
+    std::string_view line = wire::take_until(rows, '\n');
     const auto tabs = static_cast<std::size_t>(std::ranges::count(line, '\t'));
     if (columns == 0 ? !line.empty() : tabs + 1 != columns) {
       throw failure("a copied row has other columns than its table");
     }
     std::vector<buffer::value>& values = inserts.emplace_back().after;
-    while (values.size() < columns) values.push_back(value_of(take_until(line, '\t')));
+    while (values.size() < columns) values.push_back(value_of(wire::take_until(line, '\t')));
   }
   return inserts;
 }

@@ -10,7 +10,7 @@
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/statements/declared_sets.hpp"
 #include "engines/postgresql/survey.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {

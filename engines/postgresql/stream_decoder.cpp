@@ -1,10 +1,10 @@
 #include "engines/postgresql/stream_decoder.hpp"
 
 #include <algorithm>
-#include <charconv>
 #include <utility>
 
 #include "config/failure.hpp"
+#include "engines/wire/text.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -120,12 +120,10 @@ void stream_decoder::on(const pgoutput::truncation& truncation) {
 void stream_decoder::on(const pgoutput::note& note) {
   if (!note.transactional || note.prefix != own_name) return;
   transaction();
-  std::uint64_t token = 0;
-  const char* end = note.content.data() + note.content.size();
-  const auto [parsed_to, error] = std::from_chars(note.content.data(), end, token);
-  if (error != std::errc{} || parsed_to != end) return;
+  const std::optional<std::uint64_t> token = wire::parse_number<std::uint64_t>(note.content);
+  if (!token) return;
   if (tokens_.size() == max_tokens) tokens_.pop_back();
-  tokens_.push_back(commit_token{token});
+  tokens_.push_back(commit_token{*token});
 }
 
 void stream_decoder::on_log_entry(const log_entry& entry) {

@@ -9,6 +9,7 @@
 #include <charconv>
 
 #include "engines/wire/codec.hpp"
+#include "engines/wire/text.hpp"
 
 namespace hihooi::wire {
 namespace {
@@ -63,16 +64,8 @@ std::string from_base64(std::string_view text) {
   return bytes;
 }
 
-/// Removes and returns what comes before the separator, or all that is left.
-std::string_view take(std::string_view& rest, char separator) {
-  const std::size_t end = std::min(rest.find(separator), rest.size());
-  const std::string_view field = rest.substr(0, end);
-  rest.remove_prefix(std::min(end + 1, rest.size()));
-  return field;
-}
-
 std::string_view take_attribute(std::string_view& rest, std::string_view prefix) {
-  const std::string_view field = take(rest, ',');
+  const std::string_view field = take_until(rest, ',');
   if (!field.starts_with(prefix)) throw malformed();
   return field.substr(prefix.size());
 }
@@ -87,20 +80,6 @@ std::string random_bytes(std::size_t count) {
   std::string bytes(count, '\0');
   if (RAND_bytes(out(bytes), static_cast<int>(count)) != 1) {
     throw std::runtime_error("the system gives no random numbers");
-  }
-  return bytes;
-}
-
-std::string to_hex(std::string_view bytes) {
-  return fmt::format("{:02x}", fmt::join(in(bytes), in(bytes) + bytes.size(), ""));
-}
-
-std::string from_hex(std::string_view hex) {
-  std::string bytes;
-  for (; hex.size() >= 2; hex.remove_prefix(2)) {
-    unsigned byte = 0;
-    std::from_chars(hex.begin(), hex.begin() + 2, byte, 16);
-    bytes += static_cast<char>(byte);
   }
   return bytes;
 }
@@ -122,10 +101,10 @@ std::string decoy_verifier(std::string_view user) {
 
 scram_server::scram_server(std::string_view verifier, std::string channel_binding)
     : channel_binding_(std::move(channel_binding)) {
-  take(verifier, '$');
-  iterations_ = take(verifier, ':');
-  salt_ = take(verifier, '$');
-  stored_key_ = from_base64(take(verifier, ':'));
+  take_until(verifier, '$');
+  iterations_ = take_until(verifier, ':');
+  salt_ = take_until(verifier, '$');
+  stored_key_ = from_base64(take_until(verifier, ':'));
   keys_.server_key = from_base64(verifier);
 }
 
@@ -135,12 +114,12 @@ std::string scram_server::answer_first(std::string_view mechanism, std::string_v
     throw protocol_error("client selected an invalid SASL authentication mechanism");
   }
   std::string_view rest = client_first;
-  const std::string_view flag = take(rest, ',');
+  const std::string_view flag = take_until(rest, ',');
   // "y" says that the client saw no offer to bind: if we made one, someone removed it.
   const bool flag_fits = binds ? flag == "p=tls-server-end-point"
                                : flag == "n" || (flag == "y" && channel_binding_.empty());
   if (!flag_fits) throw protocol_error("SCRAM channel binding negotiation error");
-  if (!take(rest, ',').empty()) throw malformed();
+  if (!take_until(rest, ',').empty()) throw malformed();
   expected_binding_ = to_base64(fmt::format("{},,{}", flag, binds ? channel_binding_ : ""));
 
   const std::string_view bare = rest;

@@ -4,14 +4,14 @@
 #include <string>
 #include <string_view>
 
+#include "engines/wire/hex.hpp"
+
 // SCRAM-SHA-256 (RFC 5802 and 7677) and md5, as PostgreSQL uses them, without knowing a
 // client's password. Malformed messages throw protocol_error.
 namespace hihooi::wire {
 
 std::string random_bytes(std::size_t count);
 std::string sha256(std::string_view bytes);
-std::string to_hex(std::string_view bytes);
-std::string from_hex(std::string_view hex);
 bool equal_in_constant_time(std::string_view left, std::string_view right);
 
 /// What a client answers to an md5 challenge, given the stored `md5…` verifier.

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 #include "engines/wire/query_connection.hpp"
 #include "engines/wire/sql_lexer.hpp"
 

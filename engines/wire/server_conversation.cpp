@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "engines/wire/extensions.hpp"
+#include "engines/wire/hex.hpp"
 #include "engines/wire/passwords.hpp"
 #include "engines/wire/server_values.hpp"
 #include "engines/wire/sql_lexer.hpp"

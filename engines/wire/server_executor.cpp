@@ -3,12 +3,13 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <charconv>
 
 #include "engines/client_access.hpp"
+#include "engines/wire/hex.hpp"
 #include "engines/wire/passwords.hpp"
 #include "engines/wire/server_values.hpp"
 #include "engines/wire/sql_lexer.hpp"
+#include "engines/wire/text.hpp"
 
 namespace hihooi::wire {
 namespace {
@@ -298,12 +299,10 @@ server_result server_executor::show(const command& order) const {
 }
 
 server_result server_executor::mark(const buffer::value& token) {
-  const std::string_view digits = token.bytes;
-  std::uint64_t parsed = 0;
-  const auto [end, error] = std::from_chars(digits.begin(), digits.end(), parsed);
-  if (error != std::errc{} || end != digits.end()) throw sql_error("22P02", "invalid commit token");
+  const std::optional<std::uint64_t> parsed = parse_number<std::uint64_t>(token.bytes);
+  if (!parsed) throw sql_error("22P02", "invalid commit token");
   std::vector<row> rows;
-  if (connection_.mark_commit(commit_token{parsed})) rows.push_back({text("on")});
+  if (connection_.mark_commit(commit_token{*parsed})) rows.push_back({text("on")});
   return server_result{"SELECT", {"value"}, rows};
 }
 

@@ -5,9 +5,10 @@
 #include <cmath>
 
 #include "engines/wire/calendar.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 #include "engines/wire/server_values.hpp"
 #include "engines/wire/sql_lexer.hpp"
+#include "engines/wire/text.hpp"
 
 namespace hihooi::wire {
 namespace {
@@ -63,16 +64,9 @@ std::string_view trimmed_number(std::string_view text) {
   return text;
 }
 
-std::optional<std::int64_t> as_integer(std::string_view text) {
-  std::int64_t number = 0;
-  const auto [end, error] = std::from_chars(text.begin(), text.end(), number);
-  if (error != std::errc{} || end != text.end()) return std::nullopt;
-  return number;
-}
-
 /// As the engine would read the same digits in a statement.
 value number_value(std::string_view text) {
-  const std::optional<std::int64_t> whole = as_integer(text);
+  const std::optional<std::int64_t> whole = parse_number<std::int64_t>(text);
   return whole ? integer_value(*whole) : real_value(read_real(text));
 }
 
@@ -123,7 +117,8 @@ value from_text(std::string_view text, std::uint32_t type) {
     case int4:
     case int8:
     case oid:
-      if (const auto number = as_integer(trimmed_number(text))) return integer_value(*number);
+      if (const auto number = parse_number<std::int64_t>(trimmed_number(text)))
+        return integer_value(*number);
       throw sql_error("22P02", fmt::format("invalid input syntax for type bigint: \"{}\"", text));
     case float4:
     case float8: return real_value(read_real(trimmed_number(text)));
@@ -204,14 +199,15 @@ value from_binary(std::string_view bytes, std::uint32_t type) {
 /// Moves the point in place of an exponent.
 value exact_number(std::string_view text) {
   constexpr std::int64_t max_exponent = 1000;
-  if (const std::optional<std::int64_t> whole = as_integer(text)) return integer_value(*whole);
+  if (const std::optional<std::int64_t> whole = parse_number<std::int64_t>(text))
+    return integer_value(*whole);
   const bool is_negative = text.starts_with('-');
   const std::size_t mark = std::min(text.find_first_of("eE"), text.size());
   std::string digits{text.substr(0, mark).substr(is_negative ? 1 : 0)};
   const std::size_t point = std::min(digits.find('.'), digits.size());
   digits.erase(point, 1);
   const auto exponent =
-      as_integer(mark == text.size() ? "0" : trimmed_number(text.substr(mark + 1)));
+      parse_number<std::int64_t>(mark == text.size() ? "0" : trimmed_number(text.substr(mark + 1)));
   if (digits.empty() || digits.find_first_not_of("0123456789") != std::string::npos || !exponent ||
       *exponent < -max_exponent || *exponent > max_exponent) {
     throw sql_error("22003", fmt::format("this database cannot hold the number \"{}\"", text));

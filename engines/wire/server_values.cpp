@@ -4,11 +4,11 @@
 
 #include <array>
 #include <bit>
-#include <charconv>
 #include <cmath>
 
 #include "engines/wire/calendar.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
+#include "engines/wire/text.hpp"
 
 namespace hihooi::wire {
 namespace {
@@ -48,27 +48,7 @@ unsigned bit(sql_type type) {
 
 /// Whether it is UTF-8 without NUL, as PostgreSQL's text must be.
 bool is_plain_text(std::string_view text) {
-  constexpr std::array<std::uint32_t, 5> least{0, 0, 0x80, 0x800, 0x10000};
-  for (std::size_t i = 0; i < text.size();) {
-    const auto lead = static_cast<unsigned char>(text[i++]);
-    const auto size = static_cast<std::size_t>(std::countl_one(lead));
-    if (lead == 0 || size == 1 || size > 4) return false;
-    if (size == 0) continue;
-    std::uint32_t point = lead & (0x7FU >> size);
-    for (const std::size_t end = i + size - 1; i < end; ++i) {
-      if (i == text.size() || (text[i] & 0xC0) != 0x80) return false;
-      point = point << 6 | (text[i] & 0x3FU);
-    }
-    if (point < least[size] || point > 0x10FFFF || (point >> 11) == 0x1B) return false;
-  }
-  return true;
-}
-
-template <class Number>
-bool parses_as(std::string_view text) {
-  Number number{};
-  const auto [end, error] = std::from_chars(text.begin(), text.end(), number);
-  return error == std::errc{} && end == text.end();
+  return text.find('\0') == std::string_view::npos && count_characters(text);
 }
 
 std::string uuid_digits(std::string text) {
@@ -81,7 +61,7 @@ unsigned types_holding(const buffer::value& item) {
   const unsigned number = bit(sql_type::numeric) | bit(sql_type::text);
   switch (item.kind) {
     case value_kind::integer:
-      return number | (parses_as<std::int64_t>(item.bytes) ? bit(sql_type::integer) : 0) |
+      return number | (parse_number<std::int64_t>(item.bytes) ? bit(sql_type::integer) : 0) |
              (item.bytes == "0" || item.bytes == "1" ? bit(sql_type::boolean) : 0);
     case value_kind::real: return number | bit(sql_type::real);
     case value_kind::text: return bit(is_plain_text(item.bytes) ? sql_type::text : sql_type::blob);
@@ -94,9 +74,9 @@ bool holds(sql_type type, const buffer::value& item) {
   const bool is_integer = item.kind == value_kind::integer;
   const bool is_text = item.kind == value_kind::text;
   switch (type) {
-    case sql_type::int2: return is_integer && parses_as<std::int16_t>(item.bytes);
-    case sql_type::int4: return is_integer && parses_as<std::int32_t>(item.bytes);
-    case sql_type::float4: return item.kind == value_kind::real && parses_as<float>(item.bytes);
+    case sql_type::int2: return is_integer && parse_number<std::int16_t>(item.bytes);
+    case sql_type::int4: return is_integer && parse_number<std::int32_t>(item.bytes);
+    case sql_type::float4: return item.kind == value_kind::real && parse_number<float>(item.bytes);
     case sql_type::varchar:
     case sql_type::character:
     case sql_type::json: return is_text && is_plain_text(item.bytes);
@@ -184,12 +164,8 @@ std::string spell_real(double number) {
 }
 
 double read_real(std::string_view spelling) {
-  double number = 0;
-  const auto [end, error] = std::from_chars(spelling.begin(), spelling.end(), number);
-  if (error != std::errc{} || end != spelling.end()) {
-    throw sql_error("22P02", fmt::format("invalid input syntax for a number: \"{}\"", spelling));
-  }
-  return number;
+  if (const std::optional<double> number = parse_number<double>(spelling)) return *number;
+  throw sql_error("22P02", fmt::format("invalid input syntax for a number: \"{}\"", spelling));
 }
 
 void type_finder::show(const buffer::value& item) {

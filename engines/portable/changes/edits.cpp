@@ -2,14 +2,14 @@
 
 #include <algorithm>
 
-#include "engines/wire/sql_lexer.hpp"
+#include "config/letter_case.hpp"
 
 namespace hihooi::engines::portable {
 
 doubt doubt_about(std::vector<std::string> names) {
-  for (std::string& name : names) name = wire::lower_case(name);
+  for (std::string& name : names) name = config::lower_case(name);
   return {[names = std::move(names)](const table_name& table) {
-    return std::ranges::count(names, wire::lower_case(table.name)) > 0;
+    return std::ranges::count(names, config::lower_case(table.name)) > 0;
   }};
 }
 

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "config/letter_case.hpp"
 #include "engines/portable/sql_definitions.hpp"
-#include "engines/wire/sql_lexer.hpp"
 
 namespace hihooi::engines::portable {
 namespace {
@@ -18,7 +18,7 @@ bool alter(table_trace& trace, const alteration& edit) {
     column_trace& kept = columns.emplace_back(old);
     for (const auto& [name, typing] : edit.retyped) {
       if (name != old.name) continue;
-      kept.typings.insert(wire::lower_case(typing));
+      kept.typings.insert(config::lower_case(typing));
       ++matched;
     }
     for (const auto& [name, new_name] : edit.renamed) {
@@ -29,10 +29,10 @@ bool alter(table_trace& trace, const alteration& edit) {
   }
   for (const new_column& added : edit.added) {
     columns.push_back(
-        {added.name, trace.next_serial++, {wire::lower_case(added.typing)}, added.fill});
+        {added.name, trace.next_serial++, {config::lower_case(added.typing)}, added.fill});
   }
   std::set<std::string> names;
-  for (const column_trace& each : columns) names.insert(wire::lower_case(each.name));
+  for (const column_trace& each : columns) names.insert(config::lower_case(each.name));
   trace.columns = std::move(columns);
   trace.may_have_other_key = trace.may_have_other_key || edit.may_change_key;
   trace.may_have_other_foreign_keys =
@@ -60,7 +60,7 @@ bool has_key_of(const table_trace& trace, const buffer::table_layout& layout) {
 doubt doubt_about_namesakes(const table_name& name) {
   return {[name](const table_name& other) {
     return other.schema == name.schema &&
-           wire::lower_case(other.name) == wire::lower_case(name.name);
+           config::lower_case(other.name) == config::lower_case(name.name);
   }};
 }
 

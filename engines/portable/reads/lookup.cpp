@@ -4,9 +4,9 @@
 
 #include <algorithm>
 
+#include "config/letter_case.hpp"
 #include "engines/portable/spelling.hpp"
 #include "engines/wire/query_connection.hpp"
-#include "engines/wire/sql_lexer.hpp"
 
 namespace hihooi::engines::portable {
 namespace {
@@ -38,7 +38,7 @@ lookup::lookup(const lookup_order& wanted, const table& held, const presenter& p
 
 std::size_t lookup::place_of(const std::string& name) const {
   const auto is_meant = [&](const column& candidate) {
-    return (wanted_.ignores_case ? wire::lower_case(candidate.name) : candidate.name) == name;
+    return (wanted_.ignores_case ? config::lower_case(candidate.name) : candidate.name) == name;
   };
   if (std::ranges::count_if(held_.columns, is_meant) != 1) {
     throw sql_error(declined_for_fields, fmt::format("column {} is not held", name));

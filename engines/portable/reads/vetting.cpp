@@ -4,6 +4,7 @@
 
 #include <set>
 
+#include "config/letter_case.hpp"
 #include "engines/wire/query_connection.hpp"
 #include "engines/wire/sql_lexer.hpp"
 #include "routing/sql/lexer.hpp"
@@ -34,7 +35,7 @@ sql_error denial(std::string_view reason) {
 bool may_hide_a_statement(std::string_view sql) {
   const bool has_inner_semicolon = sql.find(';') < sql.find_last_not_of("; \t\r\n");
   return has_inner_semicolon && (sql.find_first_of("[`") != std::string_view::npos ||
-                                 wire::lower_case(sql).find("q'") != std::string::npos);
+                                 config::lower_case(sql).find("q'") != std::string::npos);
 }
 
 std::shared_ptr<const routing::catalog> for_guests(routing::catalog catalog) {
@@ -68,15 +69,15 @@ void check_query(std::string_view sql, const schema& defined) {
   std::set<std::string> words;
   for (token item = lexer.next(); item.what != token::kind::end; item = lexer.next()) {
     if (item.is(";") && !lexer.at_end()) throw not_a_query();
-    if (item.what != token::kind::string) words.insert(wire::lower_case(item.text()));
+    if (item.what != token::kind::string) words.insert(config::lower_case(item.text()));
   }
   for (const table& candidate : defined.tables) {
     if (candidate.obstacle.empty()) continue;
     const std::string name = qualified(candidate.name);
     const bool has_schema =
-        candidate.name.schema.empty() || words.contains(wire::lower_case(candidate.name.schema));
-    if (words.contains(wire::lower_case(name)) ||
-        (has_schema && words.contains(wire::lower_case(candidate.name.name)))) {
+        candidate.name.schema.empty() || words.contains(config::lower_case(candidate.name.schema));
+    if (words.contains(config::lower_case(name)) ||
+        (has_schema && words.contains(config::lower_case(candidate.name.name)))) {
       throw sql_error("42P01", fmt::format("the replica does not hold the table {}: {}", name,
                                            candidate.obstacle));
     }
@@ -118,11 +119,11 @@ void server_guard::check_names(std::string_view sql) const {
     // A system table, behind a WITH query whose name differs from it only in case.
     const bool may_be_systems = ignores_case && is_quoted && spelled.find('$') != std::string::npos;
     const bool is_other_database = ignores_case && item.is('.') && spelled_before != database &&
-                                   wire::lower_case(spelled_before) == database;
+                                   config::lower_case(spelled_before) == database;
     // `value.name` calls a function, where the value has no such column.
     const bool may_be_call =
         !ignores_case && before.is('.') &&
-        unsafe_functions_.contains(is_quoted ? spelled : wire::lower_case(spelled));
+        unsafe_functions_.contains(is_quoted ? spelled : config::lower_case(spelled));
     const bool has_escapes = is_quoted && before.is('&');
     if (may_be_systems || is_other_database || may_be_call || has_escapes) {
       throw denial(fmt::format("the name {} may mean something else than a table or a column",

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "engines/portable/spelling.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {

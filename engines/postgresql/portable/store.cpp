@@ -6,7 +6,7 @@
 #include "engines/postgresql/portable/rows.hpp"
 #include "engines/postgresql/portable_ends.hpp"
 #include "engines/postgresql/wipe.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {

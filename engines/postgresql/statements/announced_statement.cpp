@@ -4,7 +4,7 @@
 #include <cstdlib>
 
 #include "engines/postgresql/ddl_log.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 
 namespace hihooi::engines::postgresql::statements {
 namespace {

@@ -6,7 +6,7 @@
 #include "engines/postgresql/connection.hpp"
 #include "engines/postgresql/statements/announcements.hpp"
 #include "engines/postgresql/statements/scripts.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 
 namespace hihooi::engines::postgresql::statements {
 

@@ -3,7 +3,7 @@
 #include "engines/portable/reads/lookup.hpp"
 #include "engines/portable/reads/vetting.hpp"
 #include "engines/postgresql/number_output.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 #include "engines/wire/query_connection.hpp"
 
 namespace hihooi::engines::portable {

@@ -6,7 +6,7 @@
 #include <deque>
 #include <random>
 
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 #include "engines/wire/spool.hpp"
 #include "engines/wire/sql_lexer.hpp"
 
