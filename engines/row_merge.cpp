@@ -123,8 +123,9 @@ class merger {
   }
 
   void erase(const row_values& before) {
-    if (withdraw(pending_of(before)).operation != row_operation::insert)
+    if (withdraw(pending_of(before)).operation != row_operation::insert) {
       erased_.push_back({&before});
+    }
   }
 
   void add_by_key(const row_change& change) {

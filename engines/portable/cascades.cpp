@@ -108,8 +108,7 @@ void cascades::lose_track(const table& parent, const std::string& reason,
   if (!seen.insert(parent.name).second) return;
   for (table& child : tables_) {
     for (const foreign_key& key : child.foreign_keys) {
-      const bool acts = key.on_delete != reaction::refuse || key.on_update != reaction::refuse;
-      if (key.parent != parent.name || !acts) continue;
+      if (key.parent != parent.name || !key.acts()) continue;
       give_up_(child, reason);
       lose_track(child, reason, seen);
     }

@@ -85,6 +85,8 @@ struct foreign_key {
   reaction on_update = reaction::refuse;
   reaction on_delete = reaction::refuse;
 
+  /// Whether a change of a parent's row can change the child's rows.
+  bool acts() const { return on_update != reaction::refuse || on_delete != reaction::refuse; }
   bool operator==(const foreign_key&) const = default;
 };
 

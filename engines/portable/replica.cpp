@@ -36,17 +36,10 @@ class mixed_replica final : public replica {
 
   void seed(const seed_source& source, const seed_listener& report) override {
     seed_reader seed{source, seed_engine_name};
-    const std::string cluster_id = seed.item();
-    if (cluster_id == redefining_step) return reshaping_.emplace(database_).redefine(seed, report);
-    if (cluster_id == filling_step) return reshaping_.value().fill(seed, report);
-    const replica_contents contents = inspect();
-    if (contents.what != contents_kind::empty && contents.cluster_id != cluster_id) {
-      throw failure(fmt::format("the replica {} holds other data", database_.name()),
-                    contents.example.empty() ? "It belongs to another cluster."
-                                             : fmt::format("It has {}.", contents.example),
-                    "Use an empty database.");
-    }
-    edition_ = load_seed(database_, cluster_id, seed, report);
+    const std::string opening = seed.item();
+    if (opening == redefining_step) return reshaping_.emplace(database_).redefine(seed, report);
+    if (opening == filling_step) return reshaping_.value().fill(seed, report);
+    replace_contents(opening, seed, report);
   }
 
   void finish_seed(const replica_position& position) override {
@@ -84,6 +77,18 @@ class mixed_replica final : public replica {
   std::vector<table_id> ordered_tables() override { return {}; }
 
  private:
+  void replace_contents(const std::string& cluster_id, seed_reader& seed,
+                        const seed_listener& report) {
+    const replica_contents contents = inspect();
+    if (contents.what != contents_kind::empty && contents.cluster_id != cluster_id) {
+      throw failure(fmt::format("the replica {} holds other data", database_.name()),
+                    contents.example.empty() ? "It belongs to another cluster."
+                                             : fmt::format("It has {}.", contents.example),
+                    "Use an empty database.");
+    }
+    edition_ = load_seed(database_, cluster_id, seed, report);
+  }
+
   replica_store database_;
   std::uint64_t edition_ = 0;  ///< That of the seed which this connection has loaded.
   std::optional<incarnation> claim_;

@@ -126,8 +126,9 @@ std::optional<std::string> read_as(kind what, std::string_view printed) {
       if (printed == "f" || printed == "0") return "f";
       break;
     case kind::integer:
-      if (const auto number = wire::parse_number<std::int64_t>(printed))
+      if (const auto number = wire::parse_number<std::int64_t>(printed)) {
         return std::to_string(*number);
+      }
       break;
     case kind::decimal: return read_decimal(printed);
     case kind::real32: return read_real<float>(printed);

@@ -27,7 +27,7 @@ routing::function_info signature_in(const catalog_row& row) {
 }
 
 /// A body in the standard's syntax, as plain statements.
-std::string statements_in(std::string_view body) {
+std::string as_plain_statements(std::string_view body) {
   constexpr std::string_view returns = "RETURN ";
   constexpr std::string_view begin = "BEGIN ATOMIC";
   constexpr std::string_view end = "END";
@@ -69,23 +69,21 @@ void catalog_loader::load_type_parts() {
 }
 
 void catalog_loader::load_functions() {
-  snapshot_.for_each(fmt::format(R"(SELECT {}, 'internal'::regtype = ANY (p.proargtypes)
-                     FROM pg_proc p JOIN pg_namespace n ON n.oid = p.pronamespace)",
-                                 signature_columns),
-                     [&](const catalog_row& row) {
-                       functions_[row.number(0)] = {row.text(1), row.text(2)};
-                       if (row.number(0) >= first_user_oid) return;
-                       routing::function_info function = signature_in(row);
-                       // In FROM, the parser turns `unnest(a, b)` into a call for each array.
-                       if (function.name == "unnest")
-                         function.max_arguments = max_function_arguments;
-                       // SQL cannot call one that takes `internal`; it serves aggregates and
-                       // indexes.
-                       function.behavior = row.flag(6)
-                                               ? function_behavior::safe
-                                               : behavior_of_builtin(function.name, row.letter(5));
-                       catalog_.functions.push_back(std::move(function));
-                     });
+  const std::string sql = fmt::format(
+      R"(SELECT {}, 'internal'::regtype = ANY (p.proargtypes)
+         FROM pg_proc p JOIN pg_namespace n ON n.oid = p.pronamespace)",
+      signature_columns);
+  snapshot_.for_each(sql, [&](const catalog_row& row) {
+    functions_[row.number(0)] = {row.text(1), row.text(2)};
+    if (row.number(0) >= first_user_oid) return;
+    routing::function_info function = signature_in(row);
+    // In FROM, the parser turns `unnest(a, b)` into a call for each array.
+    if (function.name == "unnest") function.max_arguments = max_function_arguments;
+    // SQL cannot call one that takes `internal`; it serves aggregates and indexes.
+    function.behavior =
+        row.flag(6) ? function_behavior::safe : behavior_of_builtin(function.name, row.letter(5));
+    catalog_.functions.push_back(std::move(function));
+  });
 }
 
 void catalog_loader::load_user_functions() {
@@ -112,7 +110,7 @@ void catalog_loader::load_user_functions() {
       function.behavior = behavior_in_library(row.view(9), row.letter(5));
     } else if (language == "sql" || language == "plpgsql") {
       function.behavior = language == "sql" ? function_behavior::sql : function_behavior::plpgsql;
-      function.body = row.flag(8) ? statements_in(definition_in(row, 7)) : row.text(7);
+      function.body = row.flag(8) ? as_plain_statements(definition_in(row, 7)) : row.text(7);
     } else {
       function.body = row.text(7);
     }

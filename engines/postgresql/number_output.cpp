@@ -107,8 +107,9 @@ std::string send_numeric(std::string_view text) {
   if (text == "NaN") return big_endian({0, 0, 0xC000, 0});
   const bool is_negative = text.starts_with('-');
   if (is_negative) text.remove_prefix(1);
-  if (text == "Infinity")
+  if (text == "Infinity") {
     return big_endian({0, 0, is_negative ? 0xF000 : 0xD000, scale_of_infinity});
+  }
 
   std::string digits{text};
   const std::size_t whole = std::min(digits.find('.'), digits.size());

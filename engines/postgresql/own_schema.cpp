@@ -166,8 +166,9 @@ void check_droppable(connection& database) {
 void drop_own_schema(connection& database, std::string_view schema) {
   std::string drops;
   for (const object& each : contents_of(database, schema)) {
-    if (each.is_ours)
+    if (each.is_ours) {
       drops += fmt::format("DROP {} IF EXISTS {} CASCADE; ", each.kind, each.identity);
+    }
   }
   database.run(fmt::format("{} DROP SCHEMA {}", drops, schema));
 }

@@ -10,8 +10,8 @@
 // rolls back.
 namespace hihooi::engines::postgresql {
 
-/// It leaves a temporary slot on the connection, which spares `promote` from waiting for other
-/// databases' transactions.
+/// Under row capture it leaves a temporary slot on the connection, which spares `promote` from
+/// waiting for other databases' transactions.
 std::vector<std::string> check_promotion(connection& replica);
 
 void promote(connection& replica, const resume_point& archived);

@@ -92,8 +92,9 @@ class replica_connection final : public replica, public partial::divisible_repli
                     "DELETE FROM hihooi.claim; INSERT INTO hihooi.claim VALUES ('{}'); "
                     "SELECT history, epoch, applied FROM hihooi.progress",
                     claim_));
-    if (progress.text().empty())
+    if (progress.text().empty()) {
       throw failure(fmt::format("the replica {} is not seeded", database_.name()));
+    }
     return position_in(progress);
   }
 

@@ -116,8 +116,9 @@ void database_snapshot::freeze_tables() {
 }
 
 void database_snapshot::check_definitions() {
-  if (reader_.run(changed_definition).rows() > 0)
+  if (reader_.run(changed_definition).rows() > 0) {
     throw overtaken("An object was altered or dropped.");
+  }
 }
 
 }  // namespace hihooi::engines::postgresql

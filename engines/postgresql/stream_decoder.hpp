@@ -70,8 +70,8 @@ class stream_decoder {
   known_table statements_{buffer::statement_table()};
   known_table copied_;          ///< The table whose contents the log is giving.
   std::optional<ddl_log> ddl_;  ///< Present inside a transaction.
-  std::optional<std::uint32_t>
-      unreported_xid_;  ///< The open transaction's, until it changes the schema.
+  /// The open transaction's, until it changes the schema.
+  std::optional<std::uint32_t> unreported_xid_;
   std::vector<std::uint32_t> schema_xids_;
   captured part_;
   std::uint64_t part_serial_ = 1;

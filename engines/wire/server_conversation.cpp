@@ -60,7 +60,7 @@ server_conversation::server_conversation(server_socket& socket, const query_conn
       reported_(executor.settings()) {}
 
 void server_conversation::run(std::uint32_t backend_id) {
-  writer{out_, 'R'}.uint32(0);
+  writer{out_, 'R'}.uint32(authentication::accepted);
   reported_.report_changes(out_, nullptr);
   if (const std::string rights = connection_.login_rights(); !rights.empty()) {
     writer{out_, 'S'}.text(rights_parameter).text(to_hex(sha256(rights)));
@@ -90,8 +90,9 @@ void server_conversation::handle(const message& request) {
     case 'P': return parse(read_parse(request.body()));
     case 'B': return bind(read_bind(request.body()));
     case 'D': {
-      if (request.body().starts_with(recall_types_kind))
+      if (request.body().starts_with(recall_types_kind)) {
         return recall_types(request.body().substr(1));
+      }
       const target_message target = read_target(request.body());
       if (target.is_statement) return describe_statement(target.name);
       return describe_portal(std::string{target.name});
@@ -219,8 +220,9 @@ void server_conversation::recall_types(std::string_view body) {
     for (const column_description& column : shown) columns.push_back({std::string{column.name}});
   }
   if (shown.size() == columns.size()) {
-    for (std::size_t i = 0; i < shown.size(); ++i)
+    for (std::size_t i = 0; i < shown.size(); ++i) {
       columns[i].type = type_with_oid(shown[i].type_oid);
+    }
   }
   send_bare('n');
 }

@@ -117,8 +117,9 @@ value from_text(std::string_view text, std::uint32_t type) {
     case int4:
     case int8:
     case oid:
-      if (const auto number = parse_number<std::int64_t>(trimmed_number(text)))
+      if (const auto number = parse_number<std::int64_t>(trimmed_number(text))) {
         return integer_value(*number);
+      }
       throw sql_error("22P02", fmt::format("invalid input syntax for type bigint: \"{}\"", text));
     case float4:
     case float8: return real_value(read_real(trimmed_number(text)));
@@ -199,8 +200,9 @@ value from_binary(std::string_view bytes, std::uint32_t type) {
 /// Moves the point in place of an exponent.
 value exact_number(std::string_view text) {
   constexpr std::int64_t max_exponent = 1000;
-  if (const std::optional<std::int64_t> whole = parse_number<std::int64_t>(text))
+  if (const std::optional<std::int64_t> whole = parse_number<std::int64_t>(text)) {
     return integer_value(*whole);
+  }
   const bool is_negative = text.starts_with('-');
   const std::size_t mark = std::min(text.find_first_of("eE"), text.size());
   std::string digits{text.substr(0, mark).substr(is_negative ? 1 : 0)};

@@ -5,7 +5,7 @@
 
 namespace hihooi::wire {
 
-/// The rows of a statement that has started. It reads the first megabyte at once, to see which
+/// The rows of a statement that has started. It reads the first 900 kB at once, to see which
 /// types the values have, and the rest on demand.
 class server_result {
  public:

@@ -37,8 +37,9 @@ std::string server_socket::read_startup_packet() {
 
 message server_socket::peek() {
   while (true) {
-    if (const std::optional<message> next = first_message(unread(), max_message_bytes))
+    if (const std::optional<message> next = first_message(unread(), max_message_bytes)) {
       return *next;
+    }
     receive();
   }
 }

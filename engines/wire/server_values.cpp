@@ -107,8 +107,9 @@ std::string plain_decimal(std::string_view spelling) {
   const int exponent = std::stoi(std::string{spelling.substr(mark + 1)});
   std::string digits{spelling.substr(0, mark)};
   std::erase(digits, '.');
-  if (exponent < 0)
+  if (exponent < 0) {
     return "0." + std::string(static_cast<std::size_t>(-exponent - 1), '0') + digits;
+  }
   const auto whole = static_cast<std::size_t>(exponent) + 1;
   if (whole < digits.size()) return digits.insert(whole, ".");
   return digits.append(whole - digits.size(), '0');

@@ -24,7 +24,7 @@ class type_finder {
  private:
   sql_type declared_;
   bool fits_declared_ = true;
-  unsigned ruled_out_ = 0;  // A bit for each type.
+  unsigned ruled_out_ = 0;  ///< A bit for each type.
 };
 
 column_description describe(const result_column& column, bool binary);

@@ -10,13 +10,9 @@
 namespace hihooi::engines::portable {
 namespace {
 
-bool acts(const foreign_key& key) {
-  return key.on_delete != reaction::refuse || key.on_update != reaction::refuse;
-}
-
 bool has_parents_among(const table& child, const std::set<table_name>& names) {
   return std::ranges::all_of(child.foreign_keys, [&](const foreign_key& key) {
-    return !acts(key) || names.contains(key.parent);
+    return !key.acts() || names.contains(key.parent);
   });
 }
 
@@ -118,8 +114,9 @@ table_plan planner::plan_for(const table& later) {
     return !each.fill && !each.typings.empty();
   };
   if (std::ranges::any_of(trace->columns, is_retyped) &&
-      has_generated_column(*plan.former, former_))
+      has_generated_column(*plan.former, former_)) {
     return {};
+  }
   for (const column& each : later.columns) {
     const column_trace* known = trace->find(each.name);
     if (known == nullptr || !keeps_values(*known, *plan.former, each)) return {};

@@ -100,8 +100,9 @@ class postgresql_store final : public portable::store {
   }
 
   std::optional<std::string> note(const std::string& name) override {
-    if (!has_notes_)
+    if (!has_notes_) {
       has_notes_ = run("SELECT to_regclass('hihooi_mixed.notes') IS NOT NULL").flag();
+    }
     if (!has_notes_) return std::nullopt;
     const result found = run("SELECT encode(body, 'hex') FROM hihooi_mixed.notes WHERE name = " +
                              quote_literal(name));
