@@ -17,8 +17,7 @@ inline constexpr std::string_view seed_engine_name = "portable 1";
 inline constexpr char rows_item = 'r';
 inline constexpr char obstacle_item = 'x';
 
-/// The first items of the two seeds that take a replica past schema changes. No cluster has such an
-/// id.
+/// In place of the cluster's id, these begin the two seeds that take a replica past schema changes.
 inline constexpr std::string_view redefining_step = "step: redefine";
 inline constexpr std::string_view filling_step = "step: fill";
 

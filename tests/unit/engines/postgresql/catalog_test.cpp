@@ -55,11 +55,7 @@ class analysed_database {
         "SELECT relname FROM pg_locks JOIN pg_class c ON c.oid = relation WHERE mode = '{}' AND "
         "pid = pg_backend_pid() AND relkind = 'r' AND relnamespace = 'public'::regnamespace",
         lock_mode);
-    const std::unique_ptr<PGresult, decltype(&PQclear)> rows(
-        PQexec(database.native(), locked.c_str()), PQclear);
-    REQUIRE(PQresultStatus(rows.get()) == PGRES_TUPLES_OK);
-    for (int row = 0; row < PQntuples(rows.get()); ++row) {
-      const char* table = PQgetvalue(rows.get(), row, 0);
+    for (const std::string& table : database.run(locked).first_column()) {
       INFO(sql << " locks " << table);
       CHECK(overlap(set, routing::access_set{.tables = {{table_id_of("public", table)}}}));
     }
