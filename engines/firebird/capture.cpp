@@ -7,6 +7,7 @@
 #include "engines/firebird/log/publisher.hpp"
 #include "engines/firebird/own_objects.hpp"
 #include "engines/firebird/roles.hpp"
+#include "engines/role_failures.hpp"
 
 namespace hihooi::engines::firebird {
 namespace {
@@ -82,8 +83,7 @@ class log_stream : public change_stream {
       const transaction alone{database_, {.patience = 1s, .reserved = {"HIHOOI$LEAD_LOCK"}}};
     } catch (const database_error& error) {
       if (!error.is_conflict()) throw;
-      throw failure(fmt::format("another hihooi leads the primary \"{}\"", database_.name()), {},
-                    "Stop it first, or connect to it.");
+      throw lead_is_taken(in_quotes(database_.name()));
     }
     lead_.emplace(database_,
                   transaction_options{.is_read_only = true, .reserved = {"HIHOOI$LEAD_LOCK"}});

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "engines/catalog_text.hpp"
 #include "engines/firebird/firebird.hpp"
 #include "engines/firebird/schema/relations.hpp"
 #include "engines/wire/sql_lexer.hpp"
@@ -70,18 +71,10 @@ JOIN RDB$RELATION_CONSTRAINTS child ON child.RDB$CONSTRAINT_NAME = r.RDB$CONSTRA
 JOIN RDB$RELATION_CONSTRAINTS parent ON parent.RDB$CONSTRAINT_NAME = r.RDB$CONST_NAME_UQ
 JOIN RDB$INDEX_SEGMENTS s ON s.RDB$INDEX_NAME = parent.RDB$INDEX_NAME)";
 
-std::set<std::string> words_of(std::string_view sql) {
-  std::set<std::string> words;
-  wire::sql_lexer lexer{sql, {.brackets_quote = false}};
-  for (wire::token item = lexer.next(); item.what != wire::token::kind::end; item = lexer.next()) {
-    words.insert(lower_case(item.text()));
-  }
-  return words;
-}
-
 /// Whether a computed column gives the same for the same row in any database.
 bool is_self_contained(const std::string& computation, const std::set<std::string>& routines) {
-  return std::ranges::none_of(words_of(computation), [&](const std::string& word) {
+  const std::set<std::string> words = words_of(computation, {.brackets_quote = false});
+  return std::ranges::none_of(words, [&](const std::string& word) {
     return word == "select" || word == "gen_id" || word == "next" || word == "current_role" ||
            word.starts_with("rdb$") || routines.contains(word) ||
            std::ranges::count(local_values, word) != 0;
@@ -131,14 +124,6 @@ relation_info describe(const relation& source, const std::set<std::string>& rout
   return target;
 }
 
-routing::referential_action action_of(const buffer::value& rule) {
-  const std::string words = unpadded(rule);
-  if (words == "CASCADE") return routing::referential_action::cascade;
-  if (words == "SET NULL") return routing::referential_action::set_null;
-  if (words == "SET DEFAULT") return routing::referential_action::set_default;
-  return routing::referential_action::none;
-}
-
 void add_side_effects(transaction& within, relation_map& relations) {
   bool all_write_anything = within.integer(calling_rules_query) != 0;
   for (const row& entry : within.query(triggers_query)) {
@@ -151,8 +136,8 @@ void add_side_effects(transaction& within, relation_map& relations) {
     if (parent == relations.end()) continue;
     parent->second.referrers.push_back({.table = {main_schema, lower_case(unpadded(entry[1]))},
                                         .referenced_columns = {lower_case(unpadded(entry[4]))},
-                                        .on_delete = action_of(entry[2]),
-                                        .on_update = action_of(entry[3])});
+                                        .on_delete = action_named(unpadded(entry[2])),
+                                        .on_update = action_named(unpadded(entry[3]))});
   }
 }
 

@@ -5,6 +5,7 @@
 #include "engines/firebird/log/publisher.hpp"
 #include "engines/firebird/own_objects.hpp"
 #include "engines/firebird/roles.hpp"
+#include "engines/role_failures.hpp"
 
 namespace hihooi::engines::firebird {
 namespace {
@@ -21,8 +22,7 @@ class firebird_primary : public primary {
     const std::optional<own_state> found = read_state(database_);
     if (!found) return;
     if (!found->is_primary()) {
-      throw failure(fmt::format("\"{}\" is a replica, and cannot be the primary", database_.name()),
-                    {}, "Correct the url under [primary].");
+      throw replica_as_primary(in_quotes(database_.name()));
     }
     check_standing(database_.name(), found->part);
   }

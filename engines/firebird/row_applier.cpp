@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "engines/firebird/generators.hpp"
+#include "engines/role_failures.hpp"
 #include "engines/wire/sql_lexer.hpp"
 
 namespace hihooi::engines::firebird {

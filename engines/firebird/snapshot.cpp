@@ -1,4 +1,3 @@
-#include <fmt/format.h>
 
 #include "engines/firebird/generators.hpp"
 #include "engines/firebird/log/commit_order.hpp"
@@ -8,7 +7,7 @@
 #include "engines/firebird/schema/relations.hpp"
 #include "engines/firebird/table_rows.hpp"
 #include "engines/partial/sieve.hpp"
-#include "engines/row_digest.hpp"
+#include "engines/scan_digest.hpp"
 #include "engines/seed_stream.hpp"
 
 namespace hihooi::engines::firebird {
@@ -21,20 +20,8 @@ const routing::held_table* part_of(const table& source, const routing::holdings&
 table_digest digest_of(transaction& within, const table& source,
                        const routing::held_table& part = {}) {
   const buffer::table_layout layout = source.layout();
-  table_digest digest{.table = fmt::format("{}.{}", layout.schema, layout.name)};
-  for (const buffer::column_layout& item : layout.columns) {
-    digest.columns +=
-        fmt::format("{}{} {}", digest.columns.empty() ? "" : ", ", item.name, item.type);
-  }
-  const partial::row_test is_held{part, layout};
-  row_digest sum;
   table_scan scan{within, source};
-  for (row values; scan.next(values);) {
-    if (is_held(values)) sum.add(values);
-  }
-  digest.rows = sum.rows();
-  digest.hash = sum.hash();
-  return digest;
+  return digest_of_scan(layout, layout.columns, part, [&](row& into) { return scan.next(into); });
 }
 
 class firebird_snapshot : public snapshot, public partial::divisible_snapshot {

@@ -10,6 +10,7 @@
 #include "engines/firebird/roles.hpp"
 #include "engines/firebird/schema/migration.hpp"
 #include "engines/firebird/schema/reader.hpp"
+#include "engines/role_failures.hpp"
 
 namespace hihooi::engines::firebird {
 namespace {
@@ -116,8 +117,7 @@ class changing_database final : public succession {
     const own_state found = state();
     if (!found.is_primary()) return;
     if (found.part != standing::retired && found.part != standing::promoted) {
-      throw failure(fmt::format("the primary \"{}\" is not retired", database_->name()),
-                    "It may take writes that no other database has.", "Promote a replica first.");
+      throw not_retired(in_quotes(database_->name()));
     }
     end_other_connections(*database_);
     const bool is_exact = position.history != history_id{} && has_only_what_it_logged();
@@ -145,8 +145,7 @@ class changing_database final : public succession {
     // A change of schema that is being applied leaves it unfinished for a moment.
     const own_state found = state();
     if (!found.is_primary() && found.position.history != history_id{}) return;
-    throw failure(fmt::format("\"{}\" is not a seeded replica", redacted(url_)), {},
-                  "Wait until it serves, or choose another.");
+    throw not_seeded(in_quotes(redacted(url_)));
   }
 
   void set_standing(standing part) {
@@ -163,9 +162,7 @@ class changing_database final : public succession {
     const own_state found = lock_state(change);
     if (found.serves_as != duty::replica ||
         (archived.history != history_id{} && archived.history != found.position.history)) {
-      throw failure(
-          fmt::format("the replica \"{}\" is not of the archive's history", database_->name()), {},
-          "Wait until it is seeded again, or choose another.");
+      throw of_another_history(in_quotes(database_->name()));
     }
     restart_log(change, archived.position);
     write_state(change,

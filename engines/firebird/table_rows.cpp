@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "engines/role_failures.hpp"
+
 namespace hihooi::engines::firebird {
 namespace {
 
@@ -186,10 +188,6 @@ buffer::value table_writer::find_record(transaction& within, const row& wanted) 
     if (std::equal(wanted.begin(), wanted.end(), values.begin())) return values.back();
   }
   throw diverged(fmt::format("A change to one row of table {} found none.", table_.name));
-}
-
-failure diverged(std::string detail) {
-  return failure("the replica differs from the primary", std::move(detail));
 }
 
 }  // namespace hihooi::engines::firebird

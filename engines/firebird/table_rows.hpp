@@ -49,6 +49,4 @@ class table_writer {
   std::optional<statement> search_;
 };
 
-failure diverged(std::string detail);
-
 }  // namespace hihooi::engines::firebird

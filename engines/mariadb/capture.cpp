@@ -7,6 +7,7 @@
 #include "engines/mariadb/binlog_decoder.hpp"
 #include "engines/mariadb/own_tables.hpp"
 #include "engines/mariadb/roles.hpp"
+#include "engines/role_failures.hpp"
 
 namespace hihooi::engines::mariadb {
 namespace {
@@ -21,8 +22,7 @@ class binlog_stream final : public change_stream {
       : lead_(url, stop), lookups_(url, stop) {
     // The lock of a hihooi that was killed may take a moment to go.
     if (lead_.text(fmt::format("SELECT GET_LOCK('{}', 2)", leader_lock)) != "1") {
-      throw failure(fmt::format("another hihooi leads the primary {}", lead_.place()), {},
-                    "Stop it first, or connect to it.");
+      throw lead_is_taken(lead_.place());
     }
     load_state();
     if (state_.history == history_id{} || state_.history != archived.history ||

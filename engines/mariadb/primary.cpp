@@ -6,6 +6,7 @@
 #include "engines/mariadb/requirements.hpp"
 #include "engines/mariadb/roles.hpp"
 #include "engines/mariadb/schema.hpp"
+#include "engines/role_failures.hpp"
 
 namespace hihooi::engines::mariadb {
 namespace {
@@ -18,8 +19,7 @@ class mariadb_primary final : public primary {
     check_server(server_, needs_of::primary);
     const std::optional<server_state> state = read_state(server_);
     if (state && !state->is_primary) {
-      throw failure(fmt::format("{} is a replica, and cannot be the primary", server_.place()), {},
-                    "Correct the url under [primary].");
+      throw replica_as_primary(server_.place());
     }
     if (state) check_standing(server_.place(), state->part);
     if (ask_about_database(server_,

@@ -4,6 +4,7 @@
 
 #include "engines/mariadb/changes.hpp"
 #include "engines/mariadb/sql_text.hpp"
+#include "engines/role_failures.hpp"
 
 namespace hihooi::engines::mariadb {
 namespace {
@@ -21,10 +22,6 @@ constexpr std::size_t sequence_round_column = 7;
 constexpr std::string_view leniently =
     "SET STATEMENT sql_mode = 'ALLOW_INVALID_DATES,NO_AUTO_VALUE_ON_ZERO,NO_BACKSLASH_ESCAPES' "
     "FOR ";
-
-failure diverged(std::string detail) {
-  return failure("the replica differs from the primary", std::move(detail));
-}
 
 bool has_empty_enum(const table_shape& table, const std::vector<buffer::value>& values) {
   for (std::size_t i = 0; i < values.size(); ++i) {

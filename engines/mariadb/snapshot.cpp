@@ -1,4 +1,3 @@
-#include <fmt/format.h>
 
 #include "engines/mariadb/accounts.hpp"
 #include "engines/mariadb/definitions.hpp"
@@ -8,7 +7,7 @@
 #include "engines/mariadb/roles.hpp"
 #include "engines/mariadb/table_scan.hpp"
 #include "engines/partial/sieve.hpp"
-#include "engines/row_digest.hpp"
+#include "engines/scan_digest.hpp"
 #include "engines/seed_stream.hpp"
 
 namespace hihooi::engines::mariadb {
@@ -83,16 +82,9 @@ class consistent_snapshot final : public snapshot, public partial::divisible_sna
       const routing::held_table* part = part_of(shape, held);
       if (!shape.is_held_table() || part == nullptr) continue;
       table_scan scan{server_, shape};
-      const partial::row_test is_held{*part, scan.layout()};
-      row_digest sum;
-      for (std::vector<buffer::value> row; scan.next(row);) {
-        if (is_held(row)) sum.add(row);
-      }
-      std::vector<std::string> columns;
-      for (const buffer::column_layout& column : scan.layout()->columns)
-        columns.push_back(column.name + ' ' + column.type);
-      result.push_back({fmt::format("{}.{}", server_.database(), name),
-                        fmt::to_string(fmt::join(columns, ", ")), sum.rows(), sum.hash()});
+      const buffer::table_layout& layout = scan.layout();
+      const auto next = [&](std::vector<buffer::value>& into) { return scan.next(into); };
+      result.push_back(digest_of_scan(layout, layout.columns, *part, next));
     }
     return result;
   }

@@ -9,6 +9,7 @@
 #include "engines/mariadb/schema.hpp"
 #include "engines/mariadb/sql_text.hpp"
 #include "engines/mariadb/triggers.hpp"
+#include "engines/role_failures.hpp"
 
 namespace hihooi::engines::mariadb {
 namespace {
@@ -83,8 +84,7 @@ class changing_server final : public succession {
     const std::optional<server_state> state = primary();
     if (!state) return;
     if (state->part != standing::retired && state->part != standing::promoted) {
-      throw failure(fmt::format("the primary {} is not retired", server_.place()),
-                    "It may take writes that no other database has.", "Promote a replica first.");
+      throw not_retired(server_.place());
     }
     check_server(server_, needs_of::replica);
     close_to_writes(standing::retired);
@@ -107,8 +107,7 @@ class changing_server final : public succession {
   server_state seeded_replica() {
     const std::optional<server_state> state = read_state(server_);
     if (state && !state->is_primary && state->history != history_id{}) return *state;
-    throw failure(fmt::format("{} is not a seeded replica", server_.place()), {},
-                  "Wait until it serves, or choose another.");
+    throw not_seeded(server_.place());
   }
 
   /// Once its applier has gone.
@@ -121,8 +120,7 @@ class changing_server final : public succession {
 
   void become_primary(const resume_point& archived) {
     if (archived.history != history_id{} && archived.history != seeded_replica().history) {
-      throw failure(fmt::format("the replica {} is not of the archive's history", server_.place()),
-                    {}, "Wait until it is seeded again, or choose another.");
+      throw of_another_history(server_.place());
     }
     server_.end_holder_of(applier_lock);
     const server_state replica = settled_replica();

@@ -2,6 +2,7 @@
 
 #include "engines/apply_order.hpp"
 #include "engines/engine.hpp"
+#include "engines/role_failures.hpp"
 #include "engines/sqlite/own_tables.hpp"
 #include "engines/sqlite/partial.hpp"
 #include "engines/sqlite/roles.hpp"
@@ -11,10 +12,6 @@ namespace hihooi::engines::sqlite {
 namespace {
 
 using buffer::row_operation;
-
-failure diverged(std::string detail) {
-  return failure("the replica differs from the primary", std::move(detail));
-}
 
 std::string placeholders(const table_shape& shape) {
   return fmt::format("{}", fmt::join(std::vector(shape.layout.columns.size(), '?'), ", "));

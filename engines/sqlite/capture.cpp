@@ -2,6 +2,7 @@
 #include <spdlog/spdlog.h>
 
 #include "engines/engine.hpp"
+#include "engines/role_failures.hpp"
 #include "engines/sqlite/own_tables.hpp"
 #include "engines/sqlite/roles.hpp"
 #include "engines/sqlite/write_gate.hpp"
@@ -23,8 +24,7 @@ class log_stream : public change_stream {
         database_(file, own_supervision(file, stop_)),
         keeper_(file, own_supervision(file, {}, milliseconds{0})) {
     if (!lead_.try_lock()) {
-      throw failure(fmt::format("another hihooi leads the primary \"{}\"", file.string()), {},
-                    "Stop it first, or connect to it.");
+      throw lead_is_taken(in_quotes(file.native()));
     }
     if (database_.run("PRAGMA main.journal_mode").at(0).at(0).bytes != "wal") {
       lead_.note_rollback_journal();

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <set>
 
+#include "engines/catalog_text.hpp"
 #include "engines/sqlite/own_tables.hpp"
 #include "engines/sqlite/sqlite.hpp"
 #include "engines/sqlite/table_shape.hpp"
@@ -19,16 +20,6 @@ using relation_map = std::map<std::string, relation_info>;
 
 /// Stands for what every write does to the `write_counters`, which sessions treat as sequences.
 constexpr const char* counting_function = "(count writes)";
-
-/// Every word, name and string, since SQLite accepts any of them as a name.
-std::set<std::string> words_of(std::string_view sql) {
-  std::set<std::string> words;
-  wire::sql_lexer lexer{sql};
-  for (wire::token item = lexer.next(); item.what != wire::token::kind::end; item = lexer.next()) {
-    words.insert(lower_case(item.text()));
-  }
-  return words;
-}
 
 std::string query_of_view(std::string_view sql) {
   wire::sql_lexer lexer{sql};
@@ -95,7 +86,8 @@ relation_info describe(connection& database, const row& entry) {
   return relation;
 }
 
-/// A trigger is taken to fire on any write, and to write every relation that it names.
+/// A trigger is taken to fire on any write, and to write every relation that it names, even in
+/// a string, which SQLite accepts as a name.
 void add_triggers(connection& database, relation_map& relations) {
   for (const row& entry :
        database.run("SELECT tbl_name, sql FROM main.sqlite_master WHERE type = 'trigger'")) {
@@ -106,13 +98,6 @@ void add_triggers(connection& database, relation_map& relations) {
     const auto table = relations.find(lower_case(entry[0].bytes));
     if (table != relations.end()) table->second.triggers.push_back(std::move(trigger));
   }
-}
-
-routing::referential_action action_of(std::string_view words) {
-  if (words == "CASCADE") return routing::referential_action::cascade;
-  if (words == "SET NULL") return routing::referential_action::set_null;
-  if (words == "SET DEFAULT") return routing::referential_action::set_default;
-  return routing::referential_action::none;
 }
 
 void add_referrers(connection& database, relation_map& relations) {
@@ -127,8 +112,8 @@ void add_referrers(connection& database, relation_map& relations) {
           {.table = {main_schema, name},
            .referenced_columns =
                names_column ? std::vector{lower_case(part[4].bytes)} : parent->second.key,
-           .on_delete = action_of(part[6].bytes),
-           .on_update = action_of(part[5].bytes)});
+           .on_delete = action_named(part[6].bytes),
+           .on_update = action_named(part[5].bytes)});
     }
   }
 }

@@ -2,6 +2,7 @@
 #include <unistd.h>
 
 #include "engines/engine.hpp"
+#include "engines/role_failures.hpp"
 #include "engines/sqlite/catalog.hpp"
 #include "engines/sqlite/own_tables.hpp"
 #include "engines/sqlite/roles.hpp"
@@ -24,8 +25,7 @@ class sqlite_primary : public primary {
                     "Let hihooi's user write to the file and its folder.");
     }
     if (read_replica_record(database_)) {
-      throw failure(fmt::format("\"{}\" is a replica, and cannot be the primary", name), {},
-                    "Correct the url under [primary].");
+      throw replica_as_primary(in_quotes(name));
     }
     if (database_.run("PRAGMA main.encoding").at(0).at(0).bytes != "UTF-8") {
       throw failure(fmt::format("the primary \"{}\" is not in UTF-8", name), {},

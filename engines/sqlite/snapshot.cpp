@@ -1,33 +1,21 @@
 #include "engines/sqlite/snapshot.hpp"
 
-#include <fmt/format.h>
-
-#include "engines/partial/sieve.hpp"
-#include "engines/row_digest.hpp"
+#include "engines/scan_digest.hpp"
 #include "engines/sqlite/own_tables.hpp"
 #include "engines/sqlite/table_shape.hpp"
 
 namespace hihooi::engines::sqlite {
 namespace {
 
-/// The sum of the rows' hashes, which cover each value's storage class and the rowid.
+/// It covers each value's storage class and the rowid.
 table_digest digest_of(connection& database, const table_shape& shape,
                        const routing::held_table& part = {}) {
-  table_digest digest{.table = fmt::format("{}.{}", shape.layout.schema, shape.layout.name)};
-  for (const column_shape& column : shape.columns) {
-    digest.columns +=
-        fmt::format("{}{} {}", digest.columns.empty() ? "" : ", ", column.name, column.type);
-  }
-  row_digest sum;
-  row values;
-  const partial::row_test is_held{part, shape.layout};
-  for (statement scan{database, shape.scan()}; scan.step();) {
-    scan.read(values);
-    if (is_held(values)) sum.add(values);
-  }
-  digest.rows = sum.rows();
-  digest.hash = sum.hash();
-  return digest;
+  statement scan{database, shape.scan()};
+  return digest_of_scan(shape.layout, shape.columns, part, [&](row& into) {
+    const bool has_row = scan.step();
+    if (has_row) scan.read(into);
+    return has_row;
+  });
 }
 
 }  // namespace

@@ -1,7 +1,5 @@
 #include "engines/sqlite/sqlite.hpp"
 
-#include <fmt/format.h>
-
 #include "engines/sqlite/client_connection.hpp"
 #include "engines/sqlite/roles.hpp"
 #include "engines/sqlite/snapshot.hpp"
@@ -69,51 +67,6 @@ class sqlite_engine : public engine {
   fs::path file_;
 };
 
-class local_files : public local_databases {
- public:
-  local_files(const fs::path& folder, std::size_t replica_count)
-      : folder_(fs::absolute(folder).lexically_normal()), replica_count_(replica_count) {
-    std::error_code error;
-    fs::create_directories(folder_, error);
-    if (error) {
-      throw failure(fmt::format("cannot create the folder \"{}\"", folder_.string()),
-                    error.message() + '.', "Choose another data_dir.");
-    }
-    const fs::path file = folder_ / "primary.db";
-    if (fs::exists(file)) return;
-    if (fs::exists(folder_ / "r1.db")) {
-      throw failure(fmt::format("the primary \"{}\" is missing", file.string()),
-                    "Its replicas are still there, and may hold the only copy of its data.",
-                    "Put the file back, or move the folder away to start anew.");
-    }
-    connection{file, own_supervision(file, {}), connection::if_missing::create}
-        .use_write_ahead_log();
-  }
-
-  config::database_url primary_url() const override { return url_of("primary"); }
-
-  std::vector<config::replica_settings> replicas() const override {
-    std::vector<config::replica_settings> result;
-    for (std::size_t i = 1; i <= replica_count_; ++i) {
-      const std::string name = fmt::format("r{}", i);
-      result.push_back({.name = name, .url = url_of(name)});
-    }
-    return result;
-  }
-
-  std::string connect_command(const config::address& listener) const override {
-    return fmt::format("psql -h {} -p {}", listener.host, listener.port);
-  }
-
- private:
-  config::database_url url_of(const std::string& name) const {
-    return {.scheme = "sqlite", .database = (folder_ / (name + ".db")).string()};
-  }
-
-  fs::path folder_;
-  std::size_t replica_count_;
-};
-
 }  // namespace
 
 std::shared_ptr<const engine> make_engine(const config::database_url& url) {
@@ -122,11 +75,6 @@ std::shared_ptr<const engine> make_engine(const config::database_url& url) {
                         "Write it as sqlite:///path/to/file.db");
   }
   return std::make_shared<sqlite_engine>(url.database);
-}
-
-std::unique_ptr<local_databases> start_local_databases(const fs::path& folder,
-                                                       std::size_t replica_count) {
-  return std::make_unique<local_files>(folder, replica_count);
 }
 
 }  // namespace hihooi::engines::sqlite

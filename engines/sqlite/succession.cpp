@@ -2,6 +2,7 @@
 #include <unistd.h>
 
 #include "engines/engine.hpp"
+#include "engines/role_failures.hpp"
 #include "engines/sqlite/own_tables.hpp"
 #include "engines/sqlite/partial.hpp"
 #include "engines/sqlite/recorder.hpp"
@@ -83,8 +84,7 @@ class changing_file final : public succession {
       const std::optional<primary_record> record = primary();
       if (!record) return;
       if (record->part != standing::retired && record->part != standing::promoted) {
-        throw failure(fmt::format("the primary \"{}\" is not retired", file_.string()),
-                      "It may take writes that no other database has.", "Promote a replica first.");
+        throw not_retired(in_quotes(file_.native()));
       }
       convert_to_replica(database());
       if (position.history != history_id{} && !gate.is_disturbed()) {
@@ -114,16 +114,13 @@ class changing_file final : public succession {
   std::pair<std::string, replica_position> seeded_replica() {
     const auto record = exists() ? read_replica_record(database()) : std::nullopt;
     if (record && record->position) return {record->cluster_id, *record->position};
-    throw failure(fmt::format("\"{}\" is not a seeded replica", file_.string()), {},
-                  "Wait until it serves, or choose another.");
+    throw not_seeded(in_quotes(file_.native()));
   }
 
   void become_primary(const resume_point& archived) {
     const auto [cluster_id, position] = seeded_replica();
     if (archived.history != history_id{} && archived.history != position.history) {
-      throw failure(
-          fmt::format("the replica \"{}\" is not of the archive's history", file_.string()), {},
-          "Wait until it is seeded again, or choose another.");
+      throw of_another_history(in_quotes(file_.native()));
     }
     drop_replica_table(database());
     create_primary_tables(database());

@@ -6,6 +6,7 @@
 
 #include "engines/portable/spelled_cursor.hpp"
 #include "engines/portable/sql_definitions.hpp"
+#include "engines/role_failures.hpp"
 
 namespace hihooi::engines::firebird {
 namespace {
