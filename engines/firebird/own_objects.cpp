@@ -66,10 +66,13 @@ void write_description(transaction& within, const char* column, const schema& de
 
 }  // namespace
 
+bool has_state_table(transaction& within) {
+  return within.integer("SELECT 1 FROM RDB$RELATIONS WHERE RDB$RELATION_NAME = 'HIHOOI$STATE'") !=
+         0;
+}
+
 std::optional<own_state> read_state(transaction& within) {
-  const bool has_table =
-      within.integer("SELECT 1 FROM RDB$RELATIONS WHERE RDB$RELATION_NAME = 'HIHOOI$STATE'") != 0;
-  return has_table ? read_row(within) : std::nullopt;
+  return has_state_table(within) ? read_row(within) : std::nullopt;
 }
 
 std::optional<own_state> read_state(connection& database) {
@@ -145,8 +148,8 @@ void write_held(transaction& within, const schema& held) {
 void set_closed(connection& database, bool is_closed) {
   transaction change{database};
   change.query(
-      "SELECT GEN_ID(HIHOOI$CLOSED, CAST(? AS BIGINT) - GEN_ID(HIHOOI$CLOSED, 0)) FROM "
-      "RDB$DATABASE",
+      "SELECT GEN_ID(HIHOOI$CLOSED, CAST(? AS BIGINT) - GEN_ID(HIHOOI$CLOSED, 0)) "
+      "FROM RDB$DATABASE",
       {integer_value(is_closed)});
   change.commit();
 }
@@ -172,9 +175,8 @@ void check_settings(connection& database) {
   require(database.info(isc_info_forced_writes) != 0,
           "has forced writes off, so a crash could damage it", "Run: gfix -write sync");
   transaction reading{database, read_latest};
-  require(reading.integer("SELECT CURRENT_USER IN ('SYSDBA', RDB$OWNER_NAME) FROM RDB$RELATIONS "
-                          "WHERE RDB$RELATION_NAME = 'RDB$DATABASE'") != 0,
-          "does not belong to the user in its url", "Log in as SYSDBA, or as its owner.");
+  require(reading.integer(is_administrator_query) != 0, "does not belong to the user in its url",
+          "Log in as SYSDBA, or as its owner.");
   refuse_for(std::move(faults));
 }
 

@@ -24,6 +24,13 @@ struct own_state {
   bool is_primary() const { return serves_as == duty::primary; }
 };
 
+/// Gives a row if the connection's user has every right, as SYSDBA and the database's owner have.
+inline constexpr const char* is_administrator_query =
+    "SELECT 1 FROM RDB$RELATIONS WHERE RDB$RELATION_NAME = 'RDB$DATABASE' "
+    "AND CURRENT_USER IN ('SYSDBA', RDB$OWNER_NAME)";
+
+bool has_state_table(transaction& within);
+
 /// None if hihooi has never changed this database. Throws failure if its format is newer.
 std::optional<own_state> read_state(transaction& within);
 std::optional<own_state> read_state(connection& database);

@@ -5,6 +5,8 @@
 #include <charconv>
 #include <cmath>
 
+#include "engines/firebird/own_objects.hpp"
+
 namespace hihooi::engines::firebird {
 namespace {
 
@@ -30,8 +32,7 @@ class firebird_presenter final : public portable::presenter {
 
   std::string full_access_query(const config::database_url& primary) const override {
     if (config::names_a_file(primary)) return "SELECT 1 FROM RDB$DATABASE";
-    return "SELECT 1 FROM RDB$RELATIONS WHERE RDB$RELATION_NAME = 'RDB$DATABASE' "
-           "AND CURRENT_USER IN ('SYSDBA', RDB$OWNER_NAME)";
+    return is_administrator_query;
   }
 };
 

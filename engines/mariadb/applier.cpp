@@ -23,11 +23,11 @@ class mariadb_applier final : public applier, public partial::divisible_applier 
  public:
   mariadb_applier(const database_url& url, const std::stop_token& stop)
       : server_(url, stop), rows_(server_) {
-    if (server_.text(fmt::format("SELECT GET_LOCK('{}', 5)", applier_lock)) != "1") {
+    if (!server_.take_lock(applier_lock, std::chrono::seconds{5})) {
       throw unreachable(fmt::format("another applier is at work on {}", server_.place()));
     }
     server_.run("SET autocommit = 0, tx_isolation = 'READ-COMMITTED'");
-    server_.run("USE " + quote_name(url.database));
+    server_.use_database();
   }
 
   /// Cascades are repeated, so changes must keep their order across tables.
@@ -45,9 +45,9 @@ class mariadb_applier final : public applier, public partial::divisible_applier 
   void commit(tsid previous, const replica_position& position) override {
     or_roll_back([&] {
       server_.start(
-          fmt::format("UPDATE hihooi.state SET applied = {0}, leader = {1}, is_altering = 0 WHERE "
-                      "NOT is_primary "
-                      "AND applied = {2} AND history = {3} AND leader <= {1} AND is_altering = {4}",
+          fmt::format("UPDATE hihooi.state SET applied = {0}, leader = {1}, is_altering = 0 "
+                      "WHERE NOT is_primary AND applied = {2} AND history = {3} "
+                      "AND leader <= {1} AND is_altering = {4}",
                       number(position.applied), number(position.leader), number(previous),
                       number(position.history), is_altering_));
       if (mysql_affected_rows(server_.handle()) != 1) {

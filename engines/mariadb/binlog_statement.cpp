@@ -78,15 +78,8 @@ std::uint64_t read_settings(event_reader in, logged_statement& statement) {
 /// Past any `SET STATEMENT ... FOR`.
 sql_lexer lexer_for(std::string_view sql, wire::sql_syntax syntax) {
   sql_lexer lexer{sql, syntax};
-  if (lexer.accept("set statement")) {
-    while (!lexer.accept("for") && !is_end(lexer.next())) continue;
-  }
+  if (lexer.accept("set statement")) skip_through(lexer, "for");
   return lexer;
-}
-
-std::string read_name(sql_lexer& lexer) {
-  const token item = lexer.next();
-  return item.what == token::kind::word ? std::string{item.raw} : item.text();
 }
 
 /// Passes over modifiers and the definer.
@@ -168,15 +161,13 @@ definition_facts facts_of_definition(std::string_view sql, wire::sql_syntax synt
     facts.object = read_object(lexer);
   }
   if (facts.object == "package") lexer.accept("body");
-  if (facts.object == "index") {
-    while (!lexer.accept("on") && !is_end(lexer.next())) continue;
-  }
+  if (facts.object == "index") skip_through(lexer, "on");
   if (!lexer.accept("if not exists")) lexer.accept("if exists");
   const bool is_nameless =
       facts.object == "database" &&
       is_any(lexer.peek(), {"default", "character", "charset", "collate", "comment"});
-  if (!is_nameless) facts.name = read_name(lexer);
-  if (lexer.accept(".")) facts.schema = std::exchange(facts.name, read_name(lexer));
+  if (!is_nameless) facts.name = name_in(lexer.next());
+  if (lexer.accept(".")) facts.schema = std::exchange(facts.name, name_in(lexer.next()));
   if (facts.object == "database") facts.schema = facts.name;
   facts.names_several = facts.verb == "rename" || lexer.peek().is(",");
   if (facts.verb == "alter" && facts.object == "table") read_alterations(lexer, facts);

@@ -21,7 +21,7 @@ class binlog_stream final : public change_stream {
   binlog_stream(const database_url& url, const resume_point& archived, const std::stop_token& stop)
       : lead_(url, stop), lookups_(url, stop) {
     // The lock of a hihooi that was killed may take a moment to go.
-    if (lead_.text(fmt::format("SELECT GET_LOCK('{}', 2)", leader_lock)) != "1") {
+    if (!lead_.take_lock(leader_lock, std::chrono::seconds{2})) {
       throw lead_is_taken(lead_.place());
     }
     load_state();

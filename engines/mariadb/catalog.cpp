@@ -16,10 +16,6 @@ using wire::lower_case;
 /// By exact name.
 using relation_map = std::map<std::string, relation_info>;
 
-bool is_ascii(std::string_view text) {
-  return std::ranges::all_of(text, [](unsigned char letter) { return letter < 0x80; });
-}
-
 void add_column(const table_shape& shape, const column_shape& column, relation_info& table) {
   routing::column_info& described = table.columns.emplace_back();
   described.name = lower_case(column.name);
@@ -112,7 +108,7 @@ void add_triggers(connection& server, std::set<std::string> unseen, relation_map
             .run("SHOW CREATE TRIGGER " + quote_name(server.database()) + '.' + quote_name(row[2]))
             .at(0);
     wire::sql_lexer lexer{shown[2], syntax_under(shown[1])};
-    while (!lexer.accept("for each row") && !is_end(lexer.next())) continue;
+    skip_through(lexer, "for each row");
     for (wire::token item = lexer.next(); !is_end(item); item = lexer.next()) {
       const std::string word = lower_case(item.text());
       if (tables.contains(word)) trigger.writes.push_back({server.database(), word});

@@ -122,9 +122,7 @@ std::string with_same_columns(std::string_view sql) {
     lexer.next();
   std::string table{lexer.next().raw};
   if (lexer.accept(".")) table += fmt::format(".{}", lexer.next().raw);
-  while (!lexer.accept("returning")) {
-    if (is_end(lexer.next())) return std::string{sql};
-  }
+  if (!skip_through(lexer, "returning")) return std::string{sql};
   const std::string_view columns = lexer.rest();
   while (!lexer.at_end()) lexer.next();
   return fmt::format("SELECT {} FROM {}", columns.substr(0, columns.size() - lexer.rest().size()),
@@ -136,7 +134,7 @@ statement_nature nature_of(std::string_view sql) {
   if (starts_compound(lexer)) return {.verb = "DO", .runs_unseen = true};
   if (lexer.accept("set")) check_assignments(lexer);
   if (lexer.accept("statement")) {
-    while (!lexer.accept("for") && !is_end(lexer.next())) continue;
+    skip_through(lexer, "for");
     sql = lexer.rest();
   }
   statement_nature nature{.verb = wire::verb_of(sql, plain_syntax)};

@@ -14,6 +14,7 @@
 #include <thread>
 
 #include "engines/engine.hpp"
+#include "engines/mariadb/sql_text.hpp"
 
 namespace hihooi::engines::mariadb {
 namespace {
@@ -104,6 +105,18 @@ std::vector<fields> connection::run(std::string_view sql) {
   return rows;
 }
 
+void connection::use_database() {
+  run("USE " + quote_name(database_));
+}
+
+bool connection::is_locked(std::string_view lock) {
+  return text(fmt::format("SELECT IS_FREE_LOCK('{}')", lock)) == "0";
+}
+
+bool connection::take_lock(std::string_view lock, std::chrono::seconds patience) {
+  return text(fmt::format("SELECT GET_LOCK('{}', {})", lock, patience.count())) == "1";
+}
+
 result_handle connection::start(std::string_view sql) {
   if (mysql_real_query(handle_, sql.data(), sql.size()) != 0) raise();
   return {mysql_field_count(handle_) == 0 ? nullptr : mysql_use_result(handle_),
@@ -145,8 +158,8 @@ own_connection::own_connection(const config::database_url& url, const std::stop_
       "sql_log_bin = 0, autocommit = 1, completion_type = 0, wait_timeout = 31536000, "
       "net_write_timeout = 31536000, max_statement_time = 0, sql_safe_updates = 0, "
       "sql_select_limit = DEFAULT, default_storage_engine = InnoDB, "
-      "innodb_lock_wait_timeout = 100000, @own = GET_LOCK(CONCAT('hihooi.own.', CONNECTION_ID()), "
-      "0)");
+      "innodb_lock_wait_timeout = 100000, "
+      "@own = GET_LOCK(CONCAT('hihooi.own.', CONNECTION_ID()), 0)");
   restore_settings();
 }
 

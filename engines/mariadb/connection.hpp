@@ -2,6 +2,7 @@
 
 #include <mysql.h>
 
+#include <chrono>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -55,6 +56,17 @@ class connection {
   /// Returns the rows of the first result, and reads any others.
   std::vector<fields> run(std::string_view sql);
   std::string text(std::string_view sql) { return run(sql).at(0).at(0); }
+
+  /// Makes the URL's database the default one.
+  void use_database();
+
+  /// Whether some connection holds this named lock.
+  bool is_locked(std::string_view lock);
+  /// False if another connection keeps it for longer than `patience`.
+  bool take_lock(std::string_view lock, std::chrono::seconds patience);
+
+  /// Makes all commits so far survive a crash.
+  void sync() { run("FLUSH LOCAL ENGINE LOGS"); }
 
   /// Sends a statement. The result, which is null if it has no rows, is read on demand.
   result_handle start(std::string_view sql);

@@ -71,7 +71,7 @@ void add_programs(connection& server, std::string_view query, definitions& found
 }  // namespace
 
 definitions load_definitions(own_connection& server, const table_shapes& shapes) {
-  server.run("USE " + quote_name(server.database()));
+  server.use_database();
   definitions found{.database = show_create(server, "DATABASE", server.database()).at(1)};
   // Strings are printed with backslash escapes in any mode, so they are read back in the plainest.
   for (const auto what :

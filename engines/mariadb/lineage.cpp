@@ -33,9 +33,8 @@ class lineage::reader {
 
   /// The statement's character set, and the case of other letters, are not known here.
   std::string name() {
-    const token item = lexer_.next();
-    std::string text = item.what == token::kind::word ? std::string{item.raw} : item.text();
-    is_sure_ = is_sure_ && std::ranges::all_of(text, [](unsigned char c) { return c < 0x80; });
+    std::string text = name_in(lexer_.next());
+    is_sure_ = is_sure_ && is_ascii(text);
     return text;
   }
 

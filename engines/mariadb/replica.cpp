@@ -26,8 +26,7 @@ class mariadb_replica final : public replica, public partial::divisible_replica 
   replica_contents inspect() override {
     check_server(server_);
     // Asked first: an applier that ends after this has stored its position.
-    const bool has_applier =
-        server_.text(fmt::format("SELECT IS_FREE_LOCK('{}')", applier_lock)) == "0";
+    const bool has_applier = server_.is_locked(applier_lock);
     const std::optional<server_state> state = read_state(server_);
     if (state && state->is_primary) {
       throw failure(fmt::format("the replica {} is on a primary's server", server_.place()),
@@ -72,7 +71,7 @@ class mariadb_replica final : public replica, public partial::divisible_replica 
     server_.run(fmt::format(
         "UPDATE hihooi.state SET history = {}, leader = {}, applied = {} WHERE NOT is_primary",
         number(position.history), number(position.leader), number(position.applied)));
-    sync();
+    server_.sync();
   }
 
   replica_position claim(incarnation mine) override {
@@ -99,7 +98,7 @@ class mariadb_replica final : public replica, public partial::divisible_replica 
           fmt::format("the replica {} was restarted or claimed by another", server_.place()));
     }
     const tsid applied{number_in(found[0][0])};
-    if (applied != durable_) sync();
+    if (applied != durable_) server_.sync();
     durable_ = applied;
     return applied;
   }
@@ -110,8 +109,6 @@ class mariadb_replica final : public replica, public partial::divisible_replica 
   std::vector<table_id> ordered_tables() override { return {}; }
 
  private:
-  void sync() { server_.run("FLUSH LOCAL ENGINE LOGS"); }
-
   own_connection server_;
   incarnation claim_{};
   std::optional<tsid> durable_;

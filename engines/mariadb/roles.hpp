@@ -2,7 +2,7 @@
 
 #include "engines/engine.hpp"
 
-// The parts of the engine, each as `engine` describes it.
+// What the engine's `open_*` functions return.
 namespace hihooi::engines::mariadb {
 
 using config::database_url;

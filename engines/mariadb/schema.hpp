@@ -24,6 +24,8 @@ struct column_shape {
   bool is_nullable = true;
   std::uint64_t length = 0;  ///< The characters of a text, or the bytes of a binary string.
 
+  /// The type, with any collation.
+  std::string declared() const { return charset.empty() ? type : type + " collate " + collation; }
   bool is_integer() const;
   bool is_float() const { return base_type == "float" || base_type == "double"; }
 };

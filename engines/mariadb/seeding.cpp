@@ -26,7 +26,7 @@ void start_empty(own_connection& server, const std::string& cluster_id,
   server.end_clients();
   server.run("DROP DATABASE IF EXISTS " + quote_name(server.database()));
   server.run(creation);
-  server.run("USE " + quote_name(server.database()));
+  server.use_database();
 }
 
 /// A view may need others. One that still fails needs what replicas lack, and is read on the

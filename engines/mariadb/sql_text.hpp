@@ -40,6 +40,23 @@ inline bool is_end(const wire::token& item) {
   return item.what == wire::token::kind::end;
 }
 
+inline bool is_ascii(std::string_view text) {
+  return std::ranges::all_of(text, [](unsigned char byte) { return byte < 0x80; });
+}
+
+/// Without any quotes, and in the case in which it was written.
+inline std::string name_in(const wire::token& item) {
+  return item.what == wire::token::kind::word ? std::string{item.raw} : item.text();
+}
+
+/// Takes everything up to these words, and them too. False if they never come.
+inline bool skip_through(wire::sql_lexer& lexer, std::string_view words) {
+  while (!lexer.accept(words)) {
+    if (is_end(lexer.next())) return false;
+  }
+  return true;
+}
+
 /// For a statement that was written under this `sql_mode`, given by its names.
 inline wire::sql_syntax syntax_under(std::string_view sql_mode) {
   return sql_mode.find("NO_BACKSLASH_ESCAPES") == std::string_view::npos ? escaping_syntax

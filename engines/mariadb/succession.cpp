@@ -45,7 +45,7 @@ class changing_server final : public succession {
     if (!is_promoted()) become_primary(archived);
     if (primary()->part != standing::promoted) return;
     open_to_writes();
-    sync();
+    server_.sync();
   }
 
   void make_standalone() override {
@@ -95,7 +95,7 @@ class changing_server final : public succession {
                           .history = is_exact ? position.history : history_id{},
                           .leader = position.leader,
                           .applied = position.applied});
-    sync();
+    server_.sync();
   }
 
  private:
@@ -156,7 +156,7 @@ class changing_server final : public succession {
                            "SELECT table_name, auto_increment FROM information_schema.tables "
                            "WHERE table_schema = {0} AND auto_increment > 1");
     const table_shapes shapes = load_shapes(server_);
-    server_.run("USE " + quote_name(server_.database()));
+    server_.use_database();
     for (const fields& counter : counters) {
       const table_shape& table = shapes.at(counter[0]);
       const auto column = std::ranges::find_if(table.columns, &column_shape::is_auto_increment);
@@ -174,8 +174,6 @@ class changing_server final : public succession {
   void set_standing(standing part) {
     server_.run(fmt::format("UPDATE hihooi.state SET standing = {}", number(part)));
   }
-
-  void sync() { server_.run("FLUSH LOCAL ENGINE LOGS"); }
 
   own_connection server_;
 };

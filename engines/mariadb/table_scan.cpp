@@ -35,10 +35,7 @@ table_scan::table_scan(connection& server, const table_shape& table, std::string
   buffer::table_layout layout{server.database(), table.name};
   std::vector<std::string> expressions;
   for (const column_shape& column : table.columns) {
-    layout.columns.push_back(
-        {column.name,
-         column.charset.empty() ? column.type : column.type + " collate " + column.collation,
-         column.is_key});
+    layout.columns.push_back({column.name, column.declared(), column.is_key});
     kinds_.push_back(kind_of(column));
     expressions.push_back(exact_form(column));
   }

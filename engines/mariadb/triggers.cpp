@@ -24,8 +24,8 @@ trigger_code code_in(const fields& shown) {
     code.definer = lexer.next().raw;
     if (lexer.accept("@")) code.definer += fmt::format("@{}", lexer.next().raw);
   }
-  while (!lexer.accept("for each row")) {
-    if (is_end(lexer.next())) throw failure(fmt::format("cannot read the trigger {}", shown[0]));
+  if (!skip_through(lexer, "for each row")) {
+    throw failure(fmt::format("cannot read the trigger {}", shown[0]));
   }
   code.body = lexer.rest();
   return code;
@@ -69,7 +69,7 @@ void rewrite_triggers(own_connection& server, bool mutes) {
       "IF(BINARY definer IN (SELECT BINARY CONCAT(user, '@', host) FROM mysql.user WHERE "
       "super_priv = 'Y'), LEFT(action_statement, 40), '') "
       "FROM information_schema.triggers WHERE trigger_schema = {0} ORDER BY 2, action_order");
-  if (!triggers.empty()) server.run("USE " + quote_name(server.database()));
+  if (!triggers.empty()) server.use_database();
   for (std::size_t i = 0; i < triggers.size(); ++i) {
     if (triggers[i][2].starts_with(muted_start) == mutes) continue;
     const std::string name = quote_name(triggers[i][0]);

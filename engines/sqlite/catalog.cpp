@@ -74,8 +74,7 @@ relation_info describe(connection& database, const row& entry) {
     relation.definition = query_of_view(sql);
     relation.writes_anything = true;
   } else if (relation.name.starts_with("sqlite_") || is_own_table(relation.name)) {
-    // As no ordinary table, it is read on the primary. Unlike a virtual one, it is not worth a
-    // note.
+    // It is read on the primary, as a virtual table is, but is not worth a note.
     relation.writes_anything = true;
   } else if (const std::optional<table_shape> shape = load_shape(database, relation.name)) {
     describe_table(database, *shape, sql, relation);

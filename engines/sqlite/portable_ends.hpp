@@ -2,7 +2,7 @@
 
 #include "engines/portable/ends.hpp"
 
-// Its two parts in a mixed cluster.
+// The engine's part in a mixed cluster; see docs/mixed-types.md.
 namespace hihooi::engines::sqlite {
 
 std::shared_ptr<const portable::source> make_source();

@@ -54,8 +54,8 @@ class sqlite_replica : public replica, public partial::divisible_replica {
               .position = record->position.value_or(replica_position{})};
     }
     const std::vector<row> objects = database().run(
-        "SELECT type || ' ' || name FROM main.sqlite_master WHERE name NOT GLOB 'sqlite_*' LIMIT "
-        "1");
+        "SELECT type || ' ' || name FROM main.sqlite_master "
+        "WHERE name NOT GLOB 'sqlite_*' LIMIT 1");
     if (objects.empty()) return {};
     return {.what = replica_contents::kind::foreign, .example = objects[0][0].bytes};
   }

@@ -31,8 +31,7 @@ bool is_led(connection& primary) {
 
 bool has_own_tables(connection& database) {
   transaction reading{database, read_latest};
-  return reading.integer("SELECT 1 FROM RDB$RELATIONS WHERE RDB$RELATION_NAME = 'HIHOOI$STATE'") !=
-         0;
+  return has_state_table(reading);
 }
 
 /// First ends the history, so that no start resumes over what the missing triggers let pass.

@@ -9,6 +9,7 @@
 #include "engines/firebird/client/client_query.hpp"
 #include "engines/firebird/client/definition.hpp"
 #include "engines/firebird/log/commit_order.hpp"
+#include "engines/firebird/own_objects.hpp"
 #include "engines/firebird/schema/schema.hpp"
 #include "engines/wire/blocking_call.hpp"
 
@@ -37,11 +38,6 @@ struct peek {
 
 constexpr const char* has_peek_query =
     "SELECT 1 FROM RDB$PROCEDURES WHERE RDB$PROCEDURE_NAME = 'HIHOOI$PEEK'";
-
-/// Whoever owns a database owns its system tables.
-constexpr const char* is_administrator_query =
-    "SELECT 1 FROM RDB$RELATIONS WHERE RDB$RELATION_NAME = 'RDB$DATABASE' "
-    "AND CURRENT_USER IN ('SYSDBA', RDB$OWNER_NAME)";
 
 /// Whether some code or temporary table of the database can keep values for a connection.
 constexpr const char* keeps_state_query = R"(

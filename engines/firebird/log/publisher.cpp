@@ -70,14 +70,17 @@ std::int64_t number_of(transaction& within) {
   return within.integer("SELECT CURRENT_TRANSACTION FROM RDB$DATABASE");
 }
 
+std::int64_t unused_number(transaction& within) {
+  return within.integer("SELECT GEN_ID(HIHOOI$ENTRY, 1) FROM RDB$DATABASE");
+}
+
 void drop_triggers(transaction& within, const table_capture& capture) {
   for (const auto& [name, version] : capture.triggers) within.execute("DROP TRIGGER " + name);
 }
 
 /// Returns its name, which is new, since one transaction cannot drop a name and use it again.
 std::string add_trigger(transaction& within, const std::string& table, const std::string& body) {
-  std::string name = fmt::format(
-      "HIHOOI$CAPTURE_{}", within.integer("SELECT GEN_ID(HIHOOI$ENTRY, 1) FROM RDB$DATABASE"));
+  std::string name = fmt::format("HIHOOI$CAPTURE_{}", unused_number(within));
   within.execute(fmt::format(
       "CREATE TRIGGER {} FOR {} BEFORE INSERT OR UPDATE OR DELETE POSITION {} AS BEGIN\n{}END",
       name, quote_name(table), capture_position, body));
@@ -86,11 +89,9 @@ std::string add_trigger(transaction& within, const std::string& table, const std
 
 /// Returns the layout that the new trigger logs. A new one has no `since` yet.
 logged_layout capture_table(transaction& within, const table_capture& capture) {
-  logged_layout layout =
-      capture.keeps_layout()
-          ? *capture.layout
-          : logged_layout{within.integer("SELECT GEN_ID(HIHOOI$ENTRY, 1) FROM RDB$DATABASE"),
-                          *capture.wanted};
+  logged_layout layout = capture.keeps_layout()
+                             ? *capture.layout
+                             : logged_layout{unused_number(within), *capture.wanted};
   layout.trigger_txn = number_of(within);
   layout.is_paused = false;
   const auto code = [&](entry_kind kind) {

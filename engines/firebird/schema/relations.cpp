@@ -9,7 +9,7 @@ namespace {
 
 using relation_map = std::map<std::string, relation>;
 
-enum relation_type { view = 1, external = 2, kept_for_connection = 4, kept_for_transaction = 5 };
+enum relation_type { kept_for_connection = 4, kept_for_transaction = 5 };
 
 constexpr const char* relations_query = R"(
 SELECT RDB$RELATION_NAME, RDB$RELATION_TYPE, RDB$VIEW_BLR IS NOT NULL, RDB$VIEW_SOURCE,

@@ -96,7 +96,7 @@ class mariadb_adoption final : public adoption {
 
   footprint look() override {
     using kind = footprint::kind;
-    const bool is_led = server().text(fmt::format("SELECT IS_FREE_LOCK('{}')", leader_lock)) == "0";
+    const bool is_led = server().is_locked(leader_lock);
     const std::optional<server_state> state = read_state(server());
     if (!state) return {.is_led = is_led};
     if (!state->is_primary) return {kind::replica, state->cluster_id};
@@ -107,7 +107,7 @@ class mariadb_adoption final : public adoption {
   std::vector<std::string> detach(std::chrono::seconds patience,
                                   const step_listener& /*report*/) override {
     own_connection lead{url_, stop_};
-    if (lead.text(fmt::format("SELECT GET_LOCK('{}', 2)", leader_lock)) != "1") {
+    if (!lead.take_lock(leader_lock, std::chrono::seconds{2})) {
       throw led_by_another(url_);
     }
     lead.run(fmt::format("SET lock_wait_timeout = {0}, innodb_lock_wait_timeout = {0}",

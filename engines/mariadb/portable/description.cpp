@@ -132,12 +132,11 @@ class describer {
 
   void add_column(portable::table& table, const column_shape& shape) {
     const std::optional<type> found = type_of(shape);
-    portable::column column{
-        .name = shape.name,
-        .type = found.value_or(type{}),
-        .declared = shape.charset.empty() ? shape.type : shape.type + " collate " + shape.collation,
-        .is_nullable = shape.is_nullable,
-        .loose_collation = loose_collation_of(shape)};
+    portable::column column{.name = shape.name,
+                            .type = found.value_or(type{}),
+                            .declared = shape.declared(),
+                            .is_nullable = shape.is_nullable,
+                            .loose_collation = loose_collation_of(shape)};
     if (column.type.what == kind::text && json_columns_.contains({table.name.name, shape.name})) {
       column.type = {kind::json};
     }

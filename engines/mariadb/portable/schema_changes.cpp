@@ -37,13 +37,12 @@ bool is_legible(const buffer::schema_change& change) {
   const auto is_utf8 = [&](std::string_view setting) {
     return std::ranges::count(common_collations, setting_of(change, setting)) > 0;
   };
-  return std::ranges::all_of(change.text, [](unsigned char byte) { return byte < 0x80; }) ||
+  return is_ascii(change.text) ||
          (is_utf8("character_set_client") && is_utf8("collation_connection"));
 }
 
 std::string take_name(phrase& words) {
-  const token item = words.next();
-  return item.what == token::kind::word ? std::string{item.raw} : item.text();
+  return name_in(words.next());
 }
 
 std::string base_type_of(const portable::column& of) {

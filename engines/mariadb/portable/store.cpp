@@ -92,9 +92,7 @@ class mariadb_store final : public portable::store {
 
   void commit() override {
     or_roll_back([&] { server_.run("COMMIT"); });
-    if (std::exchange(is_writing_, false) && !commit_is_durable_) {
-      server_.run("FLUSH LOCAL ENGINE LOGS");
-    }
+    if (std::exchange(is_writing_, false) && !commit_is_durable_) server_.sync();
   }
 
   void rollback() override {
@@ -212,7 +210,7 @@ class mariadb_store final : public portable::store {
  private:
   /// The database may not exist before `create_notes`.
   connection& in_database() {
-    if (!is_in_database_) server_.run("USE " + quote_name(server_.database()));
+    if (!is_in_database_) server_.use_database();
     is_in_database_ = true;
     return server_;
   }

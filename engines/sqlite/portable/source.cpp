@@ -10,9 +10,9 @@
 namespace hihooi::engines::sqlite {
 namespace {
 
-class portable_snapshot final : public portable::source_snapshot {
+class sqlite_source_snapshot final : public portable::source_snapshot {
  public:
-  portable_snapshot(const std::filesystem::path& file, std::stop_token stop)
+  sqlite_source_snapshot(const std::filesystem::path& file, std::stop_token stop)
       : database_(file, own_supervision(file, std::move(stop))) {
     database_.run("BEGIN");
     const std::optional<primary_record> record = read_primary_record(database_);
@@ -38,11 +38,11 @@ class portable_snapshot final : public portable::source_snapshot {
   source_position position_{};
 };
 
-class portable_source final : public portable::source {
+class sqlite_source final : public portable::source {
  public:
   std::unique_ptr<portable::source_snapshot> open_snapshot(const config::database_url& primary,
                                                            std::stop_token stop) const override {
-    return std::make_unique<portable_snapshot>(primary.database, std::move(stop));
+    return std::make_unique<sqlite_source_snapshot>(primary.database, std::move(stop));
   }
 
   portable::table_name name_of(const buffer::table_layout& captured) const override {
@@ -67,7 +67,7 @@ class portable_source final : public portable::source {
 }  // namespace
 
 std::shared_ptr<const portable::source> make_source() {
-  return std::make_shared<portable_source>();
+  return std::make_shared<sqlite_source>();
 }
 
 }  // namespace hihooi::engines::sqlite
