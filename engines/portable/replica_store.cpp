@@ -6,6 +6,7 @@
 #include <filesystem>
 
 #include "engines/portable/registry.hpp"
+#include "engines/role_failures.hpp"
 
 namespace hihooi::engines::portable {
 
@@ -57,8 +58,7 @@ std::optional<progress> replica_store::peek() {
 progress replica_store::require_seeded() {
   const std::optional<progress> found = read_progress(**this);
   if (found && found->position && !found->is_promoted) return *found;
-  throw failure(fmt::format("{} is not a seeded replica", name()), {},
-                "Wait until it serves, or choose another.");
+  throw not_seeded(name());
 }
 
 }  // namespace hihooi::engines::portable

@@ -6,8 +6,8 @@
 #include <algorithm>
 #include <numeric>
 
-#include "engines/divergence.hpp"
 #include "engines/portable/spelling.hpp"
+#include "engines/role_failures.hpp"
 
 namespace hihooi::engines::portable {
 namespace {
@@ -103,8 +103,8 @@ void check_key(const table& of, const row& values) {
 
 void check_found(const table& in, std::uint64_t found, std::uint64_t wanted) {
   if (found == wanted) return;
-  throw divergence(fmt::format("A change to table {} found {} rows, and not {}.",
-                               qualified(in.name), found, wanted));
+  throw diverged(fmt::format("A change to table {} found {} rows, and not {}.", qualified(in.name),
+                             found, wanted));
 }
 
 }  // namespace hihooi::engines::portable

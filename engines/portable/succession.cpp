@@ -2,6 +2,7 @@
 
 #include "engines/portable/migration.hpp"
 #include "engines/portable/roles.hpp"
+#include "engines/role_failures.hpp"
 
 namespace hihooi::engines::portable {
 namespace {
@@ -62,8 +63,7 @@ class mixed_succession final : public succession {
   progress stop_applying(history_id history) {
     progress now = database_.require_seeded();
     if (history != history_id{} && now.position && now.position->history != history) {
-      throw failure(fmt::format("the replica {} is not of the archive's history", database_.name()),
-                    {}, "Wait until it is seeded again, or choose another.");
+      throw of_another_history(database_.name());
     }
     now.is_promoted = true;
     now.claimed_by.reset();

@@ -8,6 +8,7 @@
 #include "engines/postgresql/sql/scripts.hpp"
 #include "engines/postgresql/survey.hpp"
 #include "engines/postgresql/upgrade.hpp"
+#include "engines/role_failures.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -99,8 +100,7 @@ void demote(connection& primary, const replica_position& position) {
   if (!prepare_primary(primary)) return;
   if (standing_of(primary) != standing::retired &&
       primary.run("SELECT as_replica IS NULL FROM hihooi.cluster").flag()) {
-    throw failure(fmt::format("the primary {} is not retired", primary.name()),
-                  "It may take writes that no other database has.", "Promote a replica first.");
+    throw not_retired(primary.name());
   }
   retire(primary);
   end_connections(primary, whose::everyones);

@@ -8,12 +8,12 @@
 #include <utility>
 
 #include "buffer/logged_statement.hpp"
-#include "engines/divergence.hpp"
 #include "engines/postgresql/ddl_log.hpp"
 #include "engines/postgresql/partial.hpp"
 #include "engines/postgresql/promotion.hpp"
 #include "engines/postgresql/statements/replayer.hpp"
 #include "engines/postgresql/table_writer.hpp"
+#include "engines/role_failures.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -64,7 +64,7 @@ class batch_applier final : public applier, public partial::divisible_applier {
   void commit(tsid previous, const replica_position& position) override {
     or_roll_back([&] {
       if (!missing_.empty()) {
-        throw divergence(fmt::format("It has no table {}.", *missing_.begin()));
+        throw diverged(fmt::format("It has no table {}.", *missing_.begin()));
       }
       begin(alone_);
       pipeline_.send("SELECT hihooi.advance($1, $2, $3, $4, $5)",

@@ -7,7 +7,7 @@
 #include <exception>
 #include <utility>
 
-#include "engines/divergence.hpp"
+#include "engines/role_failures.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -18,8 +18,7 @@ constexpr std::size_t max_prepared = 2'000;
 
 void check_rows(std::uint64_t rows, const pipeline::expectation& expected) {
   if (rows == expected.rows) return;
-  throw divergence(
-      fmt::format("{} found {} of its {} rows.", expected.action, rows, expected.rows));
+  throw diverged(fmt::format("{} found {} of its {} rows.", expected.action, rows, expected.rows));
 }
 
 }  // namespace

@@ -11,6 +11,7 @@
 #include "engines/postgresql/sql/scripts.hpp"
 #include "engines/postgresql/survey.hpp"
 #include "engines/postgresql/upgrade.hpp"
+#include "engines/role_failures.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -63,8 +64,7 @@ history_id history_of(connection& replica) {
     const result progress = replica.run("SELECT history FROM hihooi.progress");
     if (!progress.text().empty()) return history_id{progress.number()};
   }
-  throw failure(fmt::format("{} is not a seeded replica", replica.name()), {},
-                "Wait until it serves, or choose another.");
+  throw not_seeded(replica.name());
 }
 
 /// A cluster without a primary is worse than a statement that the operator must run again.
@@ -124,8 +124,7 @@ void promote(connection& replica, const resume_point& archived) {
   const bool has_history = archived.history != history_id{};
   if (find_installation(replica) != installed_as::primary) {
     if (history_of(replica) != archived.history && has_history) {
-      throw failure(fmt::format("the replica {} is not of the archive's history", replica.name()),
-                    {}, "Wait until it is seeded again, or choose another.");
+      throw of_another_history(replica.name());
     }
     check_capacity(replica, "the replica");
     wake(replica, archived.position, [&] {

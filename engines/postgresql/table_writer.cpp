@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "engines/divergence.hpp"
+#include "engines/role_failures.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -106,7 +106,7 @@ void table_writer::write(const buffer::table_layout& layout,
                          row_order order) const {
   if (!std::ranges::equal(layout.columns, columns_, {}, &buffer::column_layout::name,
                           &column::name)) {
-    throw divergence(name_ + " has other columns.");
+    throw diverged(name_ + " has other columns.");
   }
   merged_rows merged = merge_rows(layout, changes, ordered_);
   for (row_step& step : merged.steps) {
@@ -169,7 +169,7 @@ std::string table_writer::same_key(const buffer::table_layout& layout, arguments
     if (!layout.columns[i].is_key) continue;
     const column& key = columns_[i];
     if (key.equals.empty()) {
-      throw divergence(name_ + " has another key.");
+      throw diverged(name_ + " has another key.");
     }
     conditions.push_back(fmt::format("t.{}{} {} v.{}{}", key.quoted_name, key.to_type, key.equals,
                                      rows.before(i), key.casts));
