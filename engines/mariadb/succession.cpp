@@ -1,7 +1,7 @@
 #include <fmt/format.h>
 
 #include "engines/mariadb/adoption/removal.hpp"
-#include "engines/mariadb/binlog.hpp"
+#include "engines/mariadb/binlog/binlog.hpp"
 #include "engines/mariadb/own_tables.hpp"
 #include "engines/mariadb/partial.hpp"
 #include "engines/mariadb/requirements.hpp"
@@ -9,6 +9,7 @@
 #include "engines/mariadb/schema.hpp"
 #include "engines/mariadb/sql_text.hpp"
 #include "engines/mariadb/triggers.hpp"
+#include "engines/role_failures.hpp"
 
 namespace hihooi::engines::mariadb {
 namespace {
@@ -44,7 +45,7 @@ class changing_server final : public succession {
     if (!is_promoted()) become_primary(archived);
     if (primary()->part != standing::promoted) return;
     open_to_writes();
-    sync();
+    server_.sync();
   }
 
   void make_standalone() override {
@@ -83,8 +84,7 @@ class changing_server final : public succession {
     const std::optional<server_state> state = primary();
     if (!state) return;
     if (state->part != standing::retired && state->part != standing::promoted) {
-      throw failure(fmt::format("the primary {} is not retired", server_.place()),
-                    "It may take writes that no other database has.", "Promote a replica first.");
+      throw not_retired(server_.place());
     }
     check_server(server_, needs_of::replica);
     close_to_writes(standing::retired);
@@ -95,7 +95,7 @@ class changing_server final : public succession {
                           .history = is_exact ? position.history : history_id{},
                           .leader = position.leader,
                           .applied = position.applied});
-    sync();
+    server_.sync();
   }
 
  private:
@@ -107,8 +107,7 @@ class changing_server final : public succession {
   server_state seeded_replica() {
     const std::optional<server_state> state = read_state(server_);
     if (state && !state->is_primary && state->history != history_id{}) return *state;
-    throw failure(fmt::format("{} is not a seeded replica", server_.place()), {},
-                  "Wait until it serves, or choose another.");
+    throw not_seeded(server_.place());
   }
 
   /// Once its applier has gone.
@@ -121,8 +120,7 @@ class changing_server final : public succession {
 
   void become_primary(const resume_point& archived) {
     if (archived.history != history_id{} && archived.history != seeded_replica().history) {
-      throw failure(fmt::format("the replica {} is not of the archive's history", server_.place()),
-                    {}, "Wait until it is seeded again, or choose another.");
+      throw of_another_history(server_.place());
     }
     server_.end_holder_of(applier_lock);
     const server_state replica = settled_replica();
@@ -158,7 +156,7 @@ class changing_server final : public succession {
                            "SELECT table_name, auto_increment FROM information_schema.tables "
                            "WHERE table_schema = {0} AND auto_increment > 1");
     const table_shapes shapes = load_shapes(server_);
-    server_.run("USE " + quote_name(server_.database()));
+    server_.use_database();
     for (const fields& counter : counters) {
       const table_shape& table = shapes.at(counter[0]);
       const auto column = std::ranges::find_if(table.columns, &column_shape::is_auto_increment);
@@ -176,8 +174,6 @@ class changing_server final : public succession {
   void set_standing(standing part) {
     server_.run(fmt::format("UPDATE hihooi.state SET standing = {}", number(part)));
   }
-
-  void sync() { server_.run("FLUSH LOCAL ENGINE LOGS"); }
 
   own_connection server_;
 };

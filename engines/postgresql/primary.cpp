@@ -10,7 +10,7 @@
 #include "engines/postgresql/installation.hpp"
 #include "engines/postgresql/statements/declared_sets.hpp"
 #include "engines/postgresql/survey.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -35,7 +35,7 @@ class primary_connection final : public primary {
 
   std::string cluster_id() override {
     if (find_installation(database_) != installed_as::primary) return {};
-    return database_.run("SELECT id FROM hihooi.cluster").text();
+    return cluster_id_of(database_);
   }
 
   bool is_stopped() override {
