@@ -1,5 +1,4 @@
 // The databases that hihooi makes for itself are embedded.
-
 #include "engines/embedded_files.hpp"
 #include "engines/firebird/connection.hpp"
 #include "engines/firebird/firebird.hpp"

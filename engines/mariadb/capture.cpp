@@ -4,7 +4,7 @@
 #include <mutex>
 #include <thread>
 
-#include "engines/mariadb/binlog_decoder.hpp"
+#include "engines/mariadb/binlog/binlog_decoder.hpp"
 #include "engines/mariadb/own_tables.hpp"
 #include "engines/mariadb/roles.hpp"
 #include "engines/role_failures.hpp"

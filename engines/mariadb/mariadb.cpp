@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "engines/mariadb/client_connection.hpp"
+#include "engines/mariadb/client/client_connection.hpp"
 #include "engines/mariadb/own_tables.hpp"
 #include "engines/mariadb/roles.hpp"
 #include "engines/mariadb/sql_text.hpp"

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "engines/mariadb/binlog.hpp"
+#include "engines/mariadb/binlog/binlog.hpp"
 #include "engines/mariadb/own_tables.hpp"
 #include "engines/mariadb/sql_text.hpp"
 

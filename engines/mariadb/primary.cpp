@@ -1,6 +1,6 @@
 #include <fmt/format.h>
 
-#include "engines/mariadb/binlog.hpp"
+#include "engines/mariadb/binlog/binlog.hpp"
 #include "engines/mariadb/catalog.hpp"
 #include "engines/mariadb/own_tables.hpp"
 #include "engines/mariadb/requirements.hpp"

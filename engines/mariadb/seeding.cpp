@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "engines/mariadb/accounts.hpp"
-#include "engines/mariadb/binlog_statement.hpp"
+#include "engines/mariadb/binlog/binlog_statement.hpp"
 #include "engines/mariadb/changes.hpp"
 #include "engines/mariadb/definitions.hpp"
 #include "engines/mariadb/own_tables.hpp"

@@ -1,7 +1,7 @@
 #include <fmt/format.h>
 
 #include "engines/mariadb/adoption/removal.hpp"
-#include "engines/mariadb/binlog.hpp"
+#include "engines/mariadb/binlog/binlog.hpp"
 #include "engines/mariadb/own_tables.hpp"
 #include "engines/mariadb/partial.hpp"
 #include "engines/mariadb/requirements.hpp"

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "engines/sqlite/client_query.hpp"
+#include "engines/sqlite/client/client_query.hpp"
 #include "engines/wire/server_values.hpp"
 
 namespace hihooi::engines::sqlite {

@@ -1,6 +1,6 @@
 #include "engines/sqlite/sqlite.hpp"
 
-#include "engines/sqlite/client_connection.hpp"
+#include "engines/sqlite/client/client_connection.hpp"
 #include "engines/sqlite/roles.hpp"
 #include "engines/sqlite/snapshot.hpp"
 #include "engines/wire/server.hpp"

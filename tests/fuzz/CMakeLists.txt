@@ -2,8 +2,8 @@
 set(parsers
   buffer/bytes.cpp buffer/encoding.cpp buffer/logged_statement.cpp buffer/written_rows.cpp
   config/engine_traits.cpp config/failure.cpp config/redaction.cpp
-  engines/mariadb/binlog_statement.cpp engines/mariadb/binlog_table.cpp
-  engines/mariadb/binlog_values.cpp
+  engines/mariadb/binlog/binlog_statement.cpp engines/mariadb/binlog/binlog_table.cpp
+  engines/mariadb/binlog/binlog_values.cpp
   engines/postgresql/connection.cpp engines/postgresql/ddl_log.cpp engines/postgresql/ddl_text.cpp
   engines/postgresql/error_words.cpp engines/postgresql/log_positions.cpp
   engines/postgresql/pgoutput.cpp engines/postgresql/stream_decoder.cpp

@@ -1,5 +1,5 @@
-#include "engines/mariadb/binlog_statement.hpp"
-#include "engines/mariadb/binlog_table.hpp"
+#include "engines/mariadb/binlog/binlog_statement.hpp"
+#include "engines/mariadb/binlog/binlog_table.hpp"
 #include "engines/wire/passwords.hpp"
 #include "tests/fuzz/fuzzing.hpp"
 

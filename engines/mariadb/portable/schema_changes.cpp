@@ -4,7 +4,7 @@
 #include <array>
 #include <charconv>
 
-#include "engines/mariadb/binlog_statement.hpp"
+#include "engines/mariadb/binlog/binlog_statement.hpp"
 #include "engines/mariadb/changes.hpp"
 #include "engines/mariadb/sql_text.hpp"
 #include "engines/portable/changes/phrase.hpp"

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <array>
 
-#include "engines/mariadb/binlog_statement.hpp"
+#include "engines/mariadb/binlog/binlog_statement.hpp"
 #include "engines/mariadb/changes.hpp"
 #include "engines/mariadb/pinned_tables.hpp"
 #include "engines/mariadb/portable/description.hpp"

@@ -1,8 +1,8 @@
 #include <catch2/catch.hpp>
 
-#include "engines/mariadb/binlog_statement.hpp"
-#include "engines/mariadb/client_statement.hpp"
-#include "engines/mariadb/open_transaction.hpp"
+#include "engines/mariadb/binlog/binlog_statement.hpp"
+#include "engines/mariadb/binlog/open_transaction.hpp"
+#include "engines/mariadb/client/client_statement.hpp"
 #include "engines/mariadb/sql_text.hpp"
 
 namespace hihooi::engines::mariadb {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engines/sqlite/client_connection.hpp"
+#include "engines/sqlite/client/client_connection.hpp"
 
 namespace hihooi::engines::sqlite {
 

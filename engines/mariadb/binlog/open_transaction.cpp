@@ -1,4 +1,4 @@
-#include "engines/mariadb/open_transaction.hpp"
+#include "engines/mariadb/binlog/open_transaction.hpp"
 
 #include "engines/mariadb/changes.hpp"
 

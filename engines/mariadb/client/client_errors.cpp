@@ -1,4 +1,4 @@
-#include "engines/mariadb/client_errors.hpp"
+#include "engines/mariadb/client/client_errors.hpp"
 
 #include <mysqld_error.h>
 

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "engines/mariadb/binlog.hpp"
-#include "engines/mariadb/binlog_table.hpp"
-#include "engines/mariadb/cascades.hpp"
-#include "engines/mariadb/open_transaction.hpp"
+#include "engines/mariadb/binlog/binlog.hpp"
+#include "engines/mariadb/binlog/binlog_table.hpp"
+#include "engines/mariadb/binlog/cascades.hpp"
+#include "engines/mariadb/binlog/open_transaction.hpp"
 
 namespace hihooi::engines::mariadb {
 

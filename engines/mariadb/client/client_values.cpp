@@ -1,4 +1,4 @@
-#include "engines/mariadb/client_values.hpp"
+#include "engines/mariadb/client/client_values.hpp"
 
 #include "engines/mariadb/sql_text.hpp"
 #include "engines/wire/passwords.hpp"

@@ -1,4 +1,4 @@
-#include "engines/mariadb/binlog_statement.hpp"
+#include "engines/mariadb/binlog/binlog_statement.hpp"
 
 #include <fmt/format.h>
 

@@ -1,4 +1,4 @@
-#include "engines/sqlite/client_errors.hpp"
+#include "engines/sqlite/client/client_errors.hpp"
 
 #include <sqlite3.h>
 

@@ -1,4 +1,4 @@
-#include "engines/mariadb/binlog_table.hpp"
+#include "engines/mariadb/binlog/binlog_table.hpp"
 
 #include <mysql.h>
 

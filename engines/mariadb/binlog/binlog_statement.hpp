@@ -1,7 +1,7 @@
 #pragma once
 
 #include "buffer/tstate.hpp"
-#include "engines/mariadb/binlog_bytes.hpp"
+#include "engines/mariadb/binlog/binlog_bytes.hpp"
 #include "engines/wire/sql_lexer.hpp"
 
 // The statements in the binlog, and what each means for a replica.

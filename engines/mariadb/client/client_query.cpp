@@ -1,10 +1,10 @@
-#include "engines/mariadb/client_query.hpp"
+#include "engines/mariadb/client/client_query.hpp"
 
 #include <mysqld_error.h>
 
 #include <deque>
 
-#include "engines/mariadb/client_values.hpp"
+#include "engines/mariadb/client/client_values.hpp"
 #include "engines/mariadb/sql_text.hpp"
 #include "engines/wire/calendar.hpp"
 

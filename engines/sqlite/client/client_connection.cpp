@@ -1,9 +1,9 @@
-#include "engines/sqlite/client_connection.hpp"
+#include "engines/sqlite/client/client_connection.hpp"
 
 #include <fmt/format.h>
 
-#include "engines/sqlite/client_errors.hpp"
-#include "engines/sqlite/client_query.hpp"
+#include "engines/sqlite/client/client_errors.hpp"
+#include "engines/sqlite/client/client_query.hpp"
 #include "engines/sqlite/own_tables.hpp"
 #include "engines/wire/sql_lexer.hpp"
 

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "engines/mariadb/client_statement.hpp"
+#include "engines/mariadb/client/client_statement.hpp"
+#include "engines/mariadb/client/fixed_rights.hpp"
 #include "engines/mariadb/connection.hpp"
-#include "engines/mariadb/fixed_rights.hpp"
 #include "engines/wire/server.hpp"
 
 namespace hihooi::engines::mariadb {

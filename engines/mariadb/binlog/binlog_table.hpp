@@ -3,7 +3,7 @@
 #include <map>
 
 #include "buffer/tstate.hpp"
-#include "engines/mariadb/binlog_bytes.hpp"
+#include "engines/mariadb/binlog/binlog_bytes.hpp"
 
 // The binlog's description of a table, and the rows that follow it.
 namespace hihooi::engines::mariadb {

@@ -1,4 +1,4 @@
-#include "engines/mariadb/cascades.hpp"
+#include "engines/mariadb/binlog/cascades.hpp"
 
 #include "engines/wire/sql_lexer.hpp"
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engines/mariadb/client_connection.hpp"
+#include "engines/mariadb/client/client_connection.hpp"
 
 namespace hihooi::engines::mariadb {
 

@@ -1,8 +1,8 @@
-#include "engines/mariadb/client_statement.hpp"
+#include "engines/mariadb/client/client_statement.hpp"
 
 #include <fmt/format.h>
 
-#include "engines/mariadb/binlog_statement.hpp"
+#include "engines/mariadb/binlog/binlog_statement.hpp"
 #include "engines/mariadb/sql_text.hpp"
 #include "engines/wire/query_connection.hpp"
 #include "engines/wire/server_settings.hpp"

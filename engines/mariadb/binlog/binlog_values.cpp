@@ -7,7 +7,7 @@
 #include <array>
 #include <bit>
 
-#include "engines/mariadb/binlog_table.hpp"
+#include "engines/mariadb/binlog/binlog_table.hpp"
 #include "engines/mariadb/sql_text.hpp"
 
 namespace hihooi::engines::mariadb {

@@ -1,4 +1,4 @@
-#include "engines/sqlite/client_query.hpp"
+#include "engines/sqlite/client/client_query.hpp"
 
 #include <fmt/format.h>
 

@@ -1,9 +1,9 @@
-#include "engines/mariadb/binlog.hpp"
+#include "engines/mariadb/binlog/binlog.hpp"
 
 #include <fmt/format.h>
 
 #include "engines/engine.hpp"
-#include "engines/mariadb/binlog_bytes.hpp"
+#include "engines/mariadb/binlog/binlog_bytes.hpp"
 
 namespace hihooi::engines::mariadb {
 namespace {

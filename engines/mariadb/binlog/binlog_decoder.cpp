@@ -1,9 +1,9 @@
-#include "engines/mariadb/binlog_decoder.hpp"
+#include "engines/mariadb/binlog/binlog_decoder.hpp"
 
 #include <fmt/format.h>
 
 #include "engines/mariadb/accounts.hpp"
-#include "engines/mariadb/binlog_statement.hpp"
+#include "engines/mariadb/binlog/binlog_statement.hpp"
 #include "engines/mariadb/changes.hpp"
 #include "engines/mariadb/own_tables.hpp"
 #include "engines/mariadb/sql_text.hpp"

@@ -1,4 +1,4 @@
-#include "engines/mariadb/fixed_rights.hpp"
+#include "engines/mariadb/client/fixed_rights.hpp"
 
 #include <fmt/format.h>
 

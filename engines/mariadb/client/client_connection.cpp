@@ -1,4 +1,4 @@
-#include "engines/mariadb/client_connection.hpp"
+#include "engines/mariadb/client/client_connection.hpp"
 
 #include <mysqld_error.h>
 
@@ -8,8 +8,8 @@
 #include <array>
 
 #include "engines/engine.hpp"
-#include "engines/mariadb/client_errors.hpp"
-#include "engines/mariadb/client_query.hpp"
+#include "engines/mariadb/client/client_errors.hpp"
+#include "engines/mariadb/client/client_query.hpp"
 #include "engines/mariadb/own_tables.hpp"
 #include "engines/mariadb/sql_text.hpp"
 #include "engines/wire/blocking_call.hpp"
