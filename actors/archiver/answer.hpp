@@ -5,6 +5,7 @@
 #include <caf/sec.hpp>
 #include <type_traits>
 
+#include "actors/refusal.hpp"
 #include "config/failure.hpp"
 
 namespace hihooi::actors::archiver_role {
@@ -15,7 +16,7 @@ caf::result<std::invoke_result_t<Work>> answer(Work work) {
   try {
     return work();
   } catch (const std::exception& error) {
-    return caf::make_error(caf::sec::runtime_error, describe(error));
+    return refusal_with(describe(error));
   }
 }
 

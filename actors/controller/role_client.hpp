@@ -6,6 +6,7 @@
 #include <stop_token>
 #include <string>
 
+#include "actors/blocking_call.hpp"
 #include "actors/controller/roles.hpp"
 #include "actors/engine_directory.hpp"
 
@@ -43,9 +44,7 @@ class controller_state {
   }
 };
 
-/// The roles' messages as blocking calls, for threads outside CAF's scheduler. Thread-safe.
-/// A call throws failure if its role refuses, is not running, ends or takes too long, and as soon
-/// as a stop is requested.
+/// The roles' messages for the controller's threads, each as a `blocking_call`. Thread-safe.
 class role_client {
  public:
   role_client(caf::actor_system& system, controller_state& controller, std::stop_token stop)
@@ -78,17 +77,8 @@ class role_client {
   template <class Reply, class Role, class Request>
   Reply ask(std::string_view role, const Role& target, Request request,
             std::chrono::milliseconds timeout) const {
-    const caf::message reply = exchange(*system_, role, caf::actor_cast<caf::actor>(target),
-                                        caf::make_message(std::move(request)), timeout, stop_);
-    if (!reply.match_elements<Reply>())
-      throw failure("the " + std::string{role} + " answered wrongly");
-    return reply.get_as<Reply>(0);
+    return blocking_call<Reply>(*system_, role, target, std::move(request), timeout, stop_);
   }
-
-  /// The same with no types, and for code outside the controller.
-  static caf::message exchange(caf::actor_system& system, std::string_view role,
-                               const caf::actor& target, caf::message request,
-                               std::chrono::milliseconds timeout, const std::stop_token& stop);
 
  private:
   caf::actor_system* system_;

@@ -8,6 +8,7 @@
 
 #include "actors/engine_directory.hpp"
 #include "actors/extractor/follower.hpp"
+#include "actors/refusal.hpp"
 #include "actors/reload_messages.hpp"
 #include "buffer/transactions_buffer.hpp"
 
@@ -117,7 +118,7 @@ class extractor : public inner_actor::base, private ports {
     monitor(around_.archiver);
     set_down_handler([this](const caf::down_msg& down) { on_down(down); });
     set_error_handler([this](const caf::error& error) {
-      spdlog::warn("a message from an extractor was refused: {}", text_of(error));
+      spdlog::warn("a message from an extractor was refused: {}", words_of(error, system()));
     });
     send(around_.tm, extractor_hello{extractor_actor{this}, around_.options.replica});
     delayed_send(this, tick_interval, tick{});
@@ -207,8 +208,7 @@ class extractor : public inner_actor::base, private ports {
 
   status_promise wait_in(std::vector<waiting_request>& waiting) {
     if (waiting.size() == max_waiting_requests) {
-      waiting.front().promise.deliver(caf::make_error(
-          caf::sec::runtime_error, std::string{"too many requests wait for this replica"}));
+      waiting.front().promise.deliver(refusal_with("too many requests wait for this replica"));
       waiting.erase(waiting.begin());
     }
     waiting.push_back({make_response_promise<replica_status>(), clock_now()});
@@ -279,11 +279,6 @@ class extractor : public inner_actor::base, private ports {
     tell(&follower::on_probe, result);
   }
 
-  std::string text_of(const caf::error& error) const {
-    return error.context().match_elements<std::string>() ? error.context().get_as<std::string>(0)
-                                                         : system().render(error);
-  }
-
   void ask_keeper(keeper_task task) override { send(worker_for(keeper), task); }
 
   void ask_applier(apply_task task) override {
@@ -315,7 +310,7 @@ class extractor : public inner_actor::base, private ports {
             [this, wanted](const caf::error& error) {
               if (!std::exchange(archive_failed_, true)) {
                 spdlog::warn("replica \"{}\" waits for the archive: {}",
-                             around_.options.replica.name, text_of(error));
+                             around_.options.replica.name, words_of(error, system()));
               }
               tell(&follower::on_archive, wanted, stored_parts{});
             });
@@ -323,9 +318,10 @@ class extractor : public inner_actor::base, private ports {
 
   void request_fence() override {
     request(around_.tm, caf::infinite, fence_request{})
-        .then(
-            [this](const log_head& head) { tell(&follower::on_fence, head); },
-            [this](const caf::error& error) { tell(&follower::on_fence_failed, text_of(error)); });
+        .then([this](const log_head& head) { tell(&follower::on_fence, head); },
+              [this](const caf::error& error) {
+                tell(&follower::on_fence_failed, words_of(error, system()));
+              });
   }
 
   void request_seed(const seed_needed& needed) override { send(around_.controller, needed); }

@@ -4,7 +4,7 @@
 
 #include <caf/send.hpp>
 
-#include "actors/controller/role_client.hpp"
+#include "actors/blocking_call.hpp"
 #include "actors/controller/waiting.hpp"
 
 namespace hihooi::actors {
@@ -22,11 +22,8 @@ constexpr std::chrono::seconds stage_patience{20};
 
 template <class Reply, class Request>
 Reply node_client::ask(std::string_view role, const caf::actor& target, Request request) const {
-  const caf::message reply =
-      role_client::exchange(node_.home_system(), role, target,
-                            caf::make_message(std::move(request)), longest_call, stop_);
-  if (!reply.match_elements<Reply>()) throw failure(fmt::format("the {} answered wrongly", role));
-  return reply.get_as<Reply>(0);
+  return blocking_call<Reply>(node_.home_system(), role, target, std::move(request), longest_call,
+                              stop_);
 }
 
 survey node_client::look() const {
@@ -62,8 +59,8 @@ admin_reply node_client::call_controller(const admin_request& request) const {
 
 void node_client::order_stop(const node_card& card, stop_stage stage) const {
   if (stage != stop_stage::all) {
-    role_client::exchange(node_.home_system(), "node", card.node,
-                          caf::make_message(stop_order{stage}), stage_patience, stop_);
+    exchange_with(node_.home_system(), "node", card.node, caf::make_message(stop_order{stage}),
+                  stage_patience, stop_);
     return;
   }
   caf::anon_send(card.node, stop_order{stage});

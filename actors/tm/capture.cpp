@@ -2,6 +2,7 @@
 
 #include <caf/all.hpp>
 
+#include "actors/refusal.hpp"
 #include "actors/tm/backoff.hpp"
 #include "actors/tm/leadership.hpp"
 #include "actors/tm/sequencer.hpp"
@@ -19,11 +20,6 @@ constexpr milliseconds longest_wait = 500ms;
 void require_lead(const worker_context& context) {
   if (context.stop.stop_requested()) throw failure("capture is stopping");
   if (!may_lead(context.proof)) throw failure("the TM's lease has lapsed");
-}
-
-std::string text_of(const caf::actor_system& system, const caf::error& error) {
-  return error.context().match_elements<std::string>() ? error.context().get_as<std::string>(0)
-                                                       : system.render(error);
 }
 
 /// Waits for the answer whatever `meanwhile` throws, so that it is never taken for the answer to a
@@ -47,7 +43,7 @@ Answer ask_archiver(
   };
   while (!answer && !refusal) {
     self->receive([&](Answer& given) { answer = given; },
-                  [&](caf::error& error) { refusal = text_of(self->system(), error); },
+                  [&](caf::error& error) { refusal = words_of(error, self->system()); },
                   [&](caf::exit_msg&) { refusal = "Capture is stopping."; },
                   caf::after(longest_wait) >> pass_time);
   }

@@ -2,6 +2,7 @@
 
 #include <caf/all.hpp>
 
+#include "actors/refusal.hpp"
 #include "actors/tm/identity.hpp"
 #include "actors/tm/leadership.hpp"
 #include "actors/tm/manager.hpp"
@@ -20,10 +21,6 @@ constexpr std::size_t max_fence_requests = 1'024;
 constexpr auto seal_patience = 2s;
 /// After a switchover the old primary becomes a replica at the TSID where this TM began.
 constexpr auto demotion_patience = 1min;
-
-caf::error refusal(std::string text) {
-  return caf::make_error(caf::sec::runtime_error, std::move(text));
-}
 
 bool is_same_log(const log_head& head, const log_head& known) {
   return head.history == known.history && head.leader == known.leader &&
@@ -256,7 +253,7 @@ routing::replica_mask manager::pace_partial_replicas(time_point now) {
 
 void manager::on(caf::typed_response_promise<log_head> fence_request) {
   if (fences_.size() == max_fence_requests) {
-    fence_request.deliver(refusal("too many requests are waiting for the primary's log"));
+    fence_request.deliver(refusal_with("too many requests are waiting for the primary's log"));
     return;
   }
   fences_.push_back(
@@ -280,8 +277,8 @@ void manager::answer_fence_requests(time_point now) {
       waiter.promise.deliver(head());
     } else if (now >= waiter.deadline || (!is_due && is_seal_reported(now))) {
       const std::string& reason = capture_error_.empty() ? catalog_error_ : capture_error_;
-      waiter.promise.deliver(refusal("capture has not caught up with the primary" +
-                                     (reason.empty() ? "" : ": " + reason)));
+      waiter.promise.deliver(refusal_with("capture has not caught up with the primary" +
+                                          (reason.empty() ? "" : ": " + reason)));
     } else {
       continue;
     }
@@ -292,7 +289,7 @@ void manager::answer_fence_requests(time_point now) {
 }
 
 void manager::refuse_fence_requests(const std::string& why) {
-  for (fence_waiter& waiter : std::exchange(fences_, {})) waiter.promise.deliver(refusal(why));
+  for (fence_waiter& waiter : std::exchange(fences_, {})) waiter.promise.deliver(refusal_with(why));
 }
 
 }  // namespace hihooi::actors::tm_role

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "actors/activity_messages.hpp"
-#include "actors/controller/role_client.hpp"
+#include "actors/blocking_call.hpp"
 #include "actors/survey.hpp"
 
 namespace hihooi::actors {
@@ -50,11 +50,7 @@ class examination {
   template <class Reply, class Role, class Request>
   Reply ask(std::string_view title, const Role& target, Request request) const {
     try {
-      const caf::message reply =
-          role_client::exchange(node_.home_system(), title, caf::actor_cast<caf::actor>(target),
-                                caf::make_message(request), patience, stop_);
-      if (reply.match_elements<Reply>()) return reply.get_as<Reply>(0);
-      throw failure("a wrong answer");
+      return blocking_call<Reply>(node_.home_system(), title, target, request, patience, stop_);
     } catch (const failure&) {
       throw failure(stop_.stop_requested() ? "hihooi is stopping"
                                            : fmt::format("the {} does not answer", title));
