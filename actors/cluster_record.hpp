@@ -59,6 +59,9 @@ struct member {
 
   bool operator==(const member&) const = default;
 
+  bool is_former_primary() const {
+    return standing == member_standing::deposed || standing == member_standing::fenced;
+  }
   bool must_be_emptied() const { return emptying.cause != emptying_cause::none; }
 };
 
@@ -82,6 +85,11 @@ struct fork_point {
   tsid last{};
 
   bool operator==(const fork_point&) const = default;
+
+  /// Whether that replica is such a one.
+  bool strands(history_id its_history, epoch its_leader, tsid applied) const {
+    return its_history == history && its_leader <= leader && applied > last;
+  }
 };
 
 /// What the cluster is to be. Only the controller changes it, and it stores each revision before
@@ -106,6 +114,13 @@ struct cluster_record {
   std::map<std::string, std::string> provisioned;
 
   bool operator==(const cluster_record&) const = default;
+
+  std::vector<std::string> replica_names() const {
+    std::vector<std::string> names;
+    names.reserve(replicas.size());
+    for (const member& replica : replicas) names.push_back(replica.settings.name);
+    return names;
+  }
 
   /// Null if there is no such replica.
   member* find(const std::string& name) {

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "actors/archiver/backup.hpp"
+#include "actors/extractor/batching.hpp"
 #include "buffer/encoding.hpp"
 
 namespace hihooi::actors {
@@ -23,10 +24,10 @@ class replayer {
     const tsid id = part.id;
     const bool is_whole = part.last;
     // Some schema changes must be committed before the next can use them.
-    ends_batch_ = ends_batch_ || id == end || changes_schema(part);
+    ends_batch_ = ends_batch_ || id == end || extractor_role::changes_schema(part);
     bytes_ += buffer::decoded_bytes(part);
     parts_.push_back(std::move(part));
-    ends_batch_ = ends_batch_ || bytes_ >= batch_bytes;
+    ends_batch_ = ends_batch_ || bytes_ >= extractor_role::batch_bytes;
     if (!ends_batch_) return;
     applier_->apply(std::exchange(parts_, {}), true);
     bytes_ = 0;
@@ -37,14 +38,6 @@ class replayer {
   }
 
  private:
-  static constexpr std::size_t batch_bytes = std::size_t{4} << 20;
-
-  static bool changes_schema(const buffer::tstate_part& part) {
-    return std::ranges::any_of(part.content.changes, [](const buffer::change& change) {
-      return std::holds_alternative<buffer::schema_change>(change);
-    });
-  }
-
   std::unique_ptr<engines::applier> applier_;
   engines::replica_position position_;
   std::vector<buffer::tstate_part> parts_;

@@ -5,6 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "actors/controller/admin_json.hpp"
+#include "actors/controller/json_text.hpp"
 #include "actors/controller/membership.hpp"
 #include "actors/controller/promotion.hpp"
 #include "actors/controller/waiting.hpp"
@@ -37,10 +38,6 @@ class http_failure : public failure {
  private:
   int status_;
 };
-
-std::string text_of(const json& document) {
-  return document.dump(-1, ' ', false, json::error_handler_t::replace);
-}
 
 /// Null if it is mixed and cannot tell now.
 json unheld_by(const role_client& client, const cluster_record& record,
@@ -144,7 +141,7 @@ bool has_started(const replica_report& replica) {
 admin_reply error_reply(int status, const failure& error) {
   json parts{{"message", error.what()}, {"detail", error.detail()}, {"hint", error.hint()}};
   if (dynamic_cast<const unaccepted_loss*>(&error) != nullptr) parts["needs"] = "accept_loss";
-  return {status, text_of({{"error", parts}})};
+  return {status, body_of({{"error", parts}})};
 }
 
 admin_api::admin_api(const role_client& client, const config::settings& settings,
@@ -168,7 +165,7 @@ admin_reply admin_api::handle(const admin_request& request) {
     if (request.method == "GET" && request.path == "/metrics") {
       return {.body = monitor_.metrics() + twin_.metrics()};
     }
-    return {.body = text_of(dispatch(request))};
+    return {.body = body_of(dispatch(request))};
   } catch (const http_failure& error) {
     return error_reply(error.status(), error);
   } catch (const usage_failure& error) {

@@ -3,6 +3,7 @@
 #include <array>
 #include <nlohmann/json.hpp>
 
+#include "actors/controller/json_text.hpp"
 #include "actors/partial.hpp"
 #include "config/values.hpp"
 
@@ -10,10 +11,6 @@ namespace hihooi::actors {
 namespace {
 
 using nlohmann::json;
-
-json text_or_null(const std::string& text) {
-  return text.empty() ? json{} : json(text);
-}
 
 json nodes_json(const roles& running) {
   json nodes = json::array();

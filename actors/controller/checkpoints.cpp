@@ -9,6 +9,7 @@
 #include <nlohmann/json.hpp>
 #include <thread>
 
+#include "actors/controller/json_text.hpp"
 #include "actors/controller/placed_snapshot.hpp"
 #include "actors/controller/seed_client.hpp"
 #include "actors/controller/waiting.hpp"
@@ -75,7 +76,7 @@ class checkpoints::keeper {
         {"usable", known_.seed_is_usable()},
         {"seconds_to_serve", static_cast<std::uint64_t>(std::ceil(known_.time_to_serve().count()))},
         {"progress", nullptr},
-        {"error", error_.empty() ? json{} : json(error_)}};
+        {"error", text_or_null(error_)}};
     if (const buffer::seed_label& label = known_.seed.label; label.exists()) {
       result["tsid"] = number(label.id);
       result["bytes"] = label.bytes;

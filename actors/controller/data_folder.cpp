@@ -22,8 +22,6 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr const char* token_file = "admin.token";
-
 failure unusable(const fs::path& folder, int error) {
   return failure(fmt::format("cannot use the data folder {}", folder.native()),
                  config::system_reason(error),
@@ -110,7 +108,7 @@ bool is_in_use(const fs::path& data_dir) {
 }
 
 std::optional<std::string> read_admin_token(const fs::path& data_dir) {
-  const fs::path path = data_dir / token_file;
+  const fs::path path = data_dir / admin_token_file;
   if (access(path.c_str(), R_OK) != 0) {
     const int error = errno;
     if (error == ENOENT) return std::nullopt;
@@ -128,7 +126,7 @@ std::string ensure_admin_token(const data_folder& folder) {
     if (RAND_bytes(random.data(), random.size()) != 1) throw failure("cannot make an admin token");
     token = fmt::format("{:02x}", fmt::join(random, ""));
   }
-  config::write_private_file(folder.path() / token_file, token + "\n");
+  config::write_private_file(folder.path() / admin_token_file, token + "\n");
   return token;
 }
 

@@ -45,6 +45,8 @@ void check_data_folder(const std::filesystem::path& path);
 /// Whether a process has it as its `data_folder`.
 bool is_in_use(const std::filesystem::path& data_dir);
 
+inline constexpr const char* admin_token_file = "admin.token";
+
 /// The admin API's token, if a start has made one. Throws failure if it cannot be read.
 std::optional<std::string> read_admin_token(const std::filesystem::path& data_dir);
 

@@ -7,6 +7,7 @@
 #include "actors/controller/startup_checks.hpp"
 #include "actors/controller/waiting.hpp"
 #include "actors/mixed.hpp"
+#include "actors/partial.hpp"
 #include "config/values.hpp"
 
 namespace hihooi::actors {
@@ -15,7 +16,7 @@ namespace {
 void check_ack(const cluster_record& record, const config::replica_settings& successor) {
   const auto alike = std::ranges::count_if(record.replicas, [&](const member& other) {
     return other.standing == member_standing::active && other.settings.name != successor.name &&
-           other.settings.url.scheme == successor.url.scheme && other.settings.tables.empty();
+           other.settings.url.scheme == successor.url.scheme && !is_partial(other.settings);
   });
   if (std::cmp_greater_equal(alike, record.ack.replicas)) return;
   throw failure(
@@ -47,7 +48,7 @@ void check_engine_change(const role_client& client, const config::settings& sett
 void record_engine_change(cluster_record& record, const member& former, bool former_is_whole) {
   for (member& replica : record.replicas) {
     order_emptying(replica, emptying_cause::engine_changed, record.handover.migrating_cluster);
-    const bool is_active = replica.standing <= member_standing::draining;
+    const bool is_active = !replica.is_former_primary();
     const bool may_have_more =
         !former_is_whole && replica.settings.url.scheme == former.settings.url.scheme;
     if (is_active && may_have_more) replica.standing = member_standing::fenced;

@@ -152,12 +152,10 @@ void inspect_database(const role_client& client, const cluster_record& record,
 member& changeable(cluster_record& record, const std::string& name) {
   member* replica = record.find(name);
   if (replica == nullptr) {
-    std::vector<std::string> names;
-    names.reserve(record.replicas.size());
-    for (const member& each : record.replicas) names.push_back(each.settings.name);
     const bool is_primary = name == record.primary.settings.name;
     throw usage_failure(fmt::format("there is no replica named {}", config::quote(name)),
-                        is_primary ? "That is the primary." : "", config::suggest(name, names));
+                        is_primary ? "That is the primary." : "",
+                        config::suggest(name, record.replica_names()));
   }
   if (record.handover.stage != handover_stage::none) {
     throw failure(fmt::format("replica \"{}\" is being promoted", record.handover.successor), {},

@@ -4,6 +4,7 @@
 
 #include "actors/controller/placed_snapshot.hpp"
 #include "actors/controller/seeding_reporter.hpp"
+#include "buffer/part_place.hpp"
 #include "engines/portable/changes/catch_up.hpp"
 #include "engines/portable/outdated.hpp"
 
@@ -26,9 +27,9 @@ engines::portable::part_source read_log(const role_client& client, const archive
       throw failure(fmt::format("cannot read TSID {} from the archive", number(wanted.id)),
                     found.why);
     }
-    const buffer::encoded_part& last = found.parts.back();
-    wanted.id = last.last ? next(last.id) : last.id;
-    wanted.index = last.last ? 0 : last.index + 1;
+    const buffer::part_place following = buffer::place_after(found.parts.back());
+    wanted.id = following.id;
+    wanted.index = following.index;
     return std::move(found.parts);
   };
 }
@@ -36,7 +37,7 @@ engines::portable::part_source read_log(const role_client& client, const archive
 bool is_in_past(const engines::replica_position& stop, const engines::replica_position& present,
                 const cluster_record& record) {
   const auto has_left_it = [&](const fork_point& fork) {
-    return stop.history == fork.history && stop.leader <= fork.leader && stop.applied > fork.last;
+    return fork.strands(stop.history, stop.leader, stop.applied);
   };
   return stop.history == present.history && stop.leader <= present.leader &&
          stop.applied <= present.applied && std::ranges::none_of(record.forks, has_left_it);

@@ -9,6 +9,7 @@
 #include <ranges>
 #include <thread>
 
+#include "actors/controller/json_text.hpp"
 #include "actors/controller/scaling/fleet.hpp"
 #include "actors/controller/scaling/observer.hpp"
 #include "actors/controller/waiting.hpp"
@@ -29,10 +30,6 @@ constexpr milliseconds shortest_grace = 10s;
 milliseconds now() {
   return std::chrono::duration_cast<milliseconds>(
       std::chrono::steady_clock::now().time_since_epoch());
-}
-
-json or_null(const std::string& text) {
-  return text.empty() ? json{} : json(text);
 }
 
 }  // namespace
@@ -61,7 +58,7 @@ class scaler::loop {
             {"read_latency_ms", std::round(load_.latency_ms * 1000) / 1000},
             {"wanted", assessment_ ? json(assessment_->wanted) : json{}},
             {"reason", assessment_ ? json(assessment_->reason) : json{}},
-            {"trouble", or_null(blindness_.empty() ? last_failure_ : blindness_)},
+            {"trouble", text_or_null(blindness_.empty() ? last_failure_ : blindness_)},
             {"decisions", decisions_}};
   }
 

@@ -229,8 +229,7 @@ void follower::on_inspected(const engines::replica_contents& contents) {
 // Where one of these two checks fails, it moves on to what follows from that.
 bool follower::shares_past(const engines::replica_position& position) {
   const auto fork = std::ranges::find_if(forks_, [&](const fork_point& each) {
-    return position.history == each.history && position.leader <= each.leader &&
-           position.applied > each.last;
+    return each.strands(position.history, position.leader, position.applied);
   });
   if (fork == forks_.end()) return true;
   seed(fmt::format("it has applied TSID {} of a primary that was replaced after TSID {}",

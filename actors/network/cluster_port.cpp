@@ -19,16 +19,12 @@ constexpr std::chrono::milliseconds rest_after_shortage{100};
 cluster_port::cluster_port(const config::address& address) : cluster_port() {
   int error = 0;
   for (const socket_address& candidate : resolve(address.host, address.port)) {
-    const int listener =
-        socket(candidate.storage.ss_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-    const int on = 1;
-    if (listener >= 0 && setsockopt(listener, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) == 0 &&
-        bind(listener, candidate.get(), candidate.size) == 0 && listen(listener, SOMAXCONN) == 0) {
+    const int listener = listen_at(candidate, false, SOCK_NONBLOCK);
+    if (listener >= 0) {
       listeners_.push_back(listener);
-      continue;
+    } else if (error != EADDRINUSE) {
+      error = -listener;
     }
-    if (error != EADDRINUSE) error = errno;
-    close(listener);
   }
   // A name may have an address of a family that this machine lacks.
   if (listeners_.empty() || error == EADDRINUSE) {

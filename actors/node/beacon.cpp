@@ -11,6 +11,7 @@
 
 #include <array>
 
+#include "actors/controller/data_folder.hpp"
 #include "actors/controller/waiting.hpp"
 #include "config/values.hpp"
 
@@ -62,7 +63,7 @@ void answer_callers(int listener, const std::string& answer, const std::stop_tok
 /// Only if the file is that user's, so that no beacon can ask for another's secret.
 std::optional<std::string> token_of(uid_t user, const std::filesystem::path& data_dir) {
   const int file =
-      open((data_dir / "admin.token").c_str(), O_RDONLY | O_NONBLOCK | O_NOFOLLOW | O_CLOEXEC);
+      open((data_dir / admin_token_file).c_str(), O_RDONLY | O_NONBLOCK | O_NOFOLLOW | O_CLOEXEC);
   if (file < 0) return std::nullopt;
   struct stat facts{};
   std::array<char, 4096> bytes{};

@@ -215,7 +215,7 @@ void local_roles::reconcile_extractors(const survey& seen, const mandate& allowe
   const cluster_record& record = seen.own().record;
   const auto is_ours = [&](const member* replica) {
     return replica != nullptr && replica->placed_on == setup_.name &&
-           allowed.stopping < stop_stage::clients && replica->standing <= member_standing::draining;
+           allowed.stopping < stop_stage::clients && !replica->is_former_primary();
   };
   for (auto& [name, place] : extractors_) {
     if (!is_ours(record.find(name))) end(place);

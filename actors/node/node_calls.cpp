@@ -2,6 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "actors/controller/json_text.hpp"
 #include "actors/node/shutdown.hpp"
 
 namespace hihooi::actors {
@@ -10,14 +11,14 @@ namespace {
 using nlohmann::json;
 
 json json_of(const reload_outcome& outcome) {
-  return {{"file", outcome.file.empty() ? json{} : json(outcome.file)},
+  return {{"file", text_or_null(outcome.file)},
           {"applied", outcome.applied},
           {"needs_restart", outcome.needs_restart},
           {"left_to_controller", outcome.left_to_controller}};
 }
 
 admin_reply reply_with(const json& document) {
-  return {.body = document.dump(-1, ' ', false, json::error_handler_t::replace)};
+  return {.body = body_of(document)};
 }
 
 }  // namespace

@@ -3,6 +3,7 @@
 #include <exception>
 #include <string>
 
+#include "actors/session/error_response.hpp"
 #include "engines/wire/messages.hpp"
 
 namespace hihooi::actors {
@@ -26,7 +27,7 @@ class connection_ended : public std::exception {
   /// The message's text, for the log.
   std::string reason() const {
     if (last_words_.empty()) return what();
-    const wire::report why = wire::read_report(wire::message{last_words_}.body());
+    const wire::report why = report_in(last_words_);
     return why.detail.empty() ? why.message : why.message + ": " + why.detail;
   }
 

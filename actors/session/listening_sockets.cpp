@@ -13,21 +13,6 @@
 namespace hihooi::actors {
 namespace {
 
-/// Returns the socket, or minus the error's number.
-int listen_at(const socket_address& address, bool ipv6_only) {
-  const int listener = socket(address.storage.ss_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
-  if (listener < 0) return -errno;
-  const int on = 1;
-  setsockopt(listener, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
-  if (ipv6_only) setsockopt(listener, IPPROTO_IPV6, IPV6_V6ONLY, &on, sizeof on);
-  if (bind(listener, address.get(), address.size) == 0 && listen(listener, SOMAXCONN) == 0) {
-    return listener;
-  }
-  const int error = errno;
-  close(listener);
-  return -error;
-}
-
 bool is_abandoned(const socket_address& address) {
   const int caller = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
   const bool refused = connect(caller, address.get(), address.size) != 0 && errno == ECONNREFUSED;

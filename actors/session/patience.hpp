@@ -19,8 +19,6 @@ class patience {
     return *deadline_;
   }
 
-  bool has_run_out() { return std::chrono::steady_clock::now() >= deadline(); }
-
   /// For the next request.
   void renew() { deadline_.reset(); }
 

@@ -139,8 +139,7 @@ bool request::gather() {
     if (!is_copy_message(type)) bytes_ += message->raw;
     client_.socket.consume(message->raw.size());
     last_type_ = type;
-    if (type == 'S' || type == 'Q' || type == 'F' || bytes_.size() >= max_request_bytes)
-      return true;
+    if (is_answered_by_ready(type) || bytes_.size() >= max_request_bytes) return true;
   }
   return false;
 }

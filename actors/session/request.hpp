@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "actors/session/client.hpp"
+#include "actors/session/message_types.hpp"
 
 namespace hihooi::actors {
 
@@ -57,12 +58,7 @@ class request {
 
 /// Whether a ReadyForQuery answers its last message.
 inline bool ends_turn(const request& next) {
-  const char last = next.steps().back().message.type();
-  return last == 'S' || last == 'Q' || last == 'F';
-}
-
-inline bool is_copy_message(char type) {
-  return type == 'd' || type == 'c' || type == 'f';
+  return is_answered_by_ready(next.steps().back().message.type());
 }
 
 }  // namespace hihooi::actors

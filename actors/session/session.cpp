@@ -7,6 +7,7 @@
 #include "actors/activity_messages.hpp"
 #include "actors/lock_messages.hpp"
 #include "actors/reload_messages.hpp"
+#include "actors/same_link.hpp"
 #include "actors/session/explain.hpp"
 #include "actors/session/io/io_thread.hpp"
 #include "actors/session/listener.hpp"
@@ -106,9 +107,7 @@ class session : public session_broker::broker_base, private role_services, priva
                                     caf::anon_send(self, client_dealt{std::move(newcomer)});
                                   });
     set_down_handler([this](const caf::down_msg& down) {
-      // By identity, since a TM that has come back over a new link has its old address.
-      using block = caf::actor_control_block*;
-      if (caf::actor_cast<block>(down.source) == caf::actor_cast<block>(tm_)) follow({});
+      if (is_same_link(down.source, tm_)) follow({});
     });
     return {
         [this](const cluster_view& view) { from_tm(view); },

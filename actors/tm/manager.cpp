@@ -5,7 +5,7 @@
 #include <caf/all.hpp>
 
 #include "actors/mixed.hpp"
-#include "actors/tm/identity.hpp"
+#include "actors/same_link.hpp"
 #include "actors/tm/leadership.hpp"
 #include "routing/internal_relations.hpp"
 

@@ -3,7 +3,7 @@
 #include <caf/all.hpp>
 
 #include "actors/refusal.hpp"
-#include "actors/tm/identity.hpp"
+#include "actors/same_link.hpp"
 #include "actors/tm/leadership.hpp"
 #include "actors/tm/manager.hpp"
 
@@ -96,13 +96,9 @@ void manager::on(const capture_stopped& stopped) {
 }
 
 void manager::trim() {
-  const auto may_be_demoted = [](const member& replica) {
-    return replica.standing == member_standing::deposed ||
-           replica.standing == member_standing::fenced;
-  };
   if (!router_.has_seen_end() || state_.stage != handover_stage::none ||
       (clock_now() < started_ + demotion_patience &&
-       std::ranges::any_of(record_.replicas, may_be_demoted))) {
+       std::ranges::any_of(record_.replicas, &member::is_former_primary))) {
     return;
   }
   const std::optional<tsid> point = router_.replicas().trim_point(router_.released());

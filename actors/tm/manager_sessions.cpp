@@ -2,7 +2,7 @@
 
 #include <caf/all.hpp>
 
-#include "actors/tm/identity.hpp"
+#include "actors/same_link.hpp"
 #include "actors/tm/leadership.hpp"
 #include "actors/tm/manager.hpp"
 

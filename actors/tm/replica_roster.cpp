@@ -6,17 +6,12 @@
 #include <bit>
 
 #include "actors/partial.hpp"
-#include "actors/tm/identity.hpp"
+#include "actors/same_link.hpp"
 
 namespace hihooi::actors::tm_role {
 namespace {
 
 using routing::replica_state;
-
-bool is_former_primary(const member& recorded) {
-  return recorded.standing == member_standing::deposed ||
-         recorded.standing == member_standing::fenced;
-}
 
 /// What is known of the one holds for the other.
 bool is_same_copy(const config::replica_settings& one, const config::replica_settings& other) {
@@ -31,7 +26,7 @@ bool is_placed(const replica_status& status) {
 
 // A name can come back for another database while the first one's extractor still runs.
 replica_roster::extractor_link* replica_roster::replica::extractor() {
-  if (!slot || is_former_primary(*recorded)) return nullptr;
+  if (!slot || recorded->is_former_primary()) return nullptr;
   const auto found = std::find_if(extractors.rbegin(), extractors.rend(), [&](const auto& link) {
     return is_same_copy(link.settings, recorded->settings);
   });
@@ -56,7 +51,7 @@ replica_status replica_roster::replica::status() const {
     return {name, replica_state::failed,
             fmt::format("a cluster has at most {} replicas", routing::max_replicas)};
   }
-  if (is_former_primary(*recorded)) return {name, replica_state::failed, "it was the primary"};
+  if (recorded->is_former_primary()) return {name, replica_state::failed, "it was the primary"};
   const std::string& repair = recorded->repair;
   if (recorded->is_seeding) {
     return {name, repair.empty() ? replica_state::seeding : replica_state::repairing, repair};

@@ -37,9 +37,6 @@ void check_request(const cluster_record& record, const detach_request& request) 
                   {},
                   "A running hihooi finishes it, or calls it off. Run hihooi detach after that.");
   }
-  std::vector<std::string> names;
-  names.reserve(record.replicas.size());
-  for (const member& replica : record.replicas) names.push_back(replica.settings.name);
   for (const std::string& name : request.release) {
     const member* database = record.find(name);
     if (database != nullptr && is_partial(database->settings)) {
@@ -50,7 +47,7 @@ void check_request(const cluster_record& record, const detach_request& request) 
     if (database != nullptr || record.removed.contains(name)) continue;
     throw usage_failure(
         fmt::format("there is no replica or former primary named {}", config::quote(name)), {},
-        config::suggest(name, names));
+        config::suggest(name, record.replica_names()));
   }
 }
 

@@ -13,9 +13,8 @@ constexpr std::chrono::seconds drain_patience{60};
 bool is_claimed(const cluster_record& record, const std::string& name) {
   if (name == record.primary.settings.name || name == record.handover.successor) return true;
   const member* replica = record.find(name);
-  return replica != nullptr && (replica->origin != member_origin::policy ||
-                                replica->standing == member_standing::deposed ||
-                                replica->standing == member_standing::fenced);
+  return replica != nullptr &&
+         (replica->origin != member_origin::policy || replica->is_former_primary());
 }
 
 }  // namespace

@@ -1,5 +1,6 @@
 #include "actors/session/backend/relay.hpp"
 #include "actors/session/error_response.hpp"
+#include "actors/session/message_types.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -9,10 +10,6 @@ constexpr std::size_t max_reply_bytes = std::size_t{1} << 30;
 
 /// A replica's answer is held until it is this large, so that most reads can be tried again.
 constexpr std::size_t max_held_read_bytes = 32 * 1024;
-
-bool ends_with_ready(char request) {
-  return request == 'S' || request == 'Q' || request == 'F';
-}
 
 bool completes(char request, char reply) {
   switch (request) {
@@ -185,7 +182,7 @@ void relay::handle_error(const wire::message& reply) {
     shown() += replaces ? substitute_error_ : reply.raw;
     substitute_error_.clear();
   }
-  if (ends_with_ready(failed.type)) return;
+  if (is_answered_by_ready(failed.type)) return;
 
   std::size_t sync = next_;
   while (sync < expected_.size() && expected_[sync].type != 'S') ++sync;

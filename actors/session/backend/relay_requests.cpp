@@ -1,5 +1,7 @@
 #include "actors/session/backend/relay.hpp"
+#include "actors/session/error_response.hpp"
 #include "actors/session/hash.hpp"
+#include "actors/session/message_types.hpp"
 #include "engines/wire/extensions.hpp"
 
 namespace hihooi::actors {
@@ -16,7 +18,7 @@ std::string& relay::send(char type, sender from, undo on_error) {
     return skipped_;
   }
   skipping_ = false;
-  needs_flush_ = type != 'S' && type != 'Q' && type != 'F';
+  needs_flush_ = !is_answered_by_ready(type);
   if (type == 'Q') server_.statements.erase("");
   expected_.push_back({type, from, std::move(on_error)});
   return server_.socket->output();
@@ -107,8 +109,7 @@ void relay::follow_types(const wire::message& sent, const statement_ptr& prepare
 }
 
 void relay::substitute_next_error(const wire::report& error) {
-  substitute_error_.clear();
-  wire::write_report(substitute_error_, error);
+  substitute_error_ = error_response(error);
 }
 
 void relay::foresee(std::string_view replies) {

@@ -4,8 +4,10 @@
 #include <fmt/format.h>
 #include <netdb.h>
 #include <sys/un.h>
+#include <unistd.h>
 
 #include <array>
+#include <cerrno>
 #include <charconv>
 #include <cstring>
 
@@ -66,6 +68,21 @@ std::vector<socket_address> resolve(const std::string& host, std::uint16_t port)
   std::vector<socket_address> addresses = look_up(host, port, 0);
   if (addresses.empty()) throw failure(fmt::format("the host name \"{}\" has no address", host));
   return addresses;
+}
+
+int listen_at(const socket_address& address, bool ipv6_only, int socket_flags) {
+  const int listener =
+      socket(address.storage.ss_family, SOCK_STREAM | SOCK_CLOEXEC | socket_flags, 0);
+  if (listener < 0) return -errno;
+  const int on = 1;
+  setsockopt(listener, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
+  if (ipv6_only) setsockopt(listener, IPPROTO_IPV6, IPV6_V6ONLY, &on, sizeof on);
+  if (bind(listener, address.get(), address.size) == 0 && listen(listener, SOMAXCONN) == 0) {
+    return listener;
+  }
+  const int error = errno;
+  close(listener);
+  return -error;
 }
 
 socket_address peer_of(int socket) {

@@ -26,6 +26,9 @@ std::vector<socket_address> literal_addresses(const std::string& host, std::uint
 /// The addresses of any host. Blocks, and throws failure if there are none.
 std::vector<socket_address> resolve(const std::string& host, std::uint16_t port);
 
+/// Returns the listening socket, or minus the error's number.
+int listen_at(const socket_address& address, bool ipv6_only, int socket_flags = 0);
+
 socket_address peer_of(int socket);
 
 /// The address without its port, or `[local]`.

@@ -3,7 +3,7 @@
 #include <caf/actor_cast.hpp>
 #include <caf/actor_control_block.hpp>
 
-namespace hihooi::actors::tm_role {
+namespace hihooi::actors {
 
 /// Whether two handles or addresses reach one actor over one link. With `==`, the end of a link
 /// that broke would pass for the end of the next.
@@ -13,4 +13,4 @@ bool is_same_link(const One& one, const Other& other) {
          caf::actor_cast<caf::actor_control_block*>(other);
 }
 
-}  // namespace hihooi::actors::tm_role
+}  // namespace hihooi::actors
