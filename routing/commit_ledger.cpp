@@ -5,8 +5,8 @@
 namespace hihooi::routing {
 namespace {
 
-/// Stands for the time of the next `expire`.
-constexpr time_point next_tick = time_point::max();
+/// A `holds_all_since` that was set without a clock. The next `expire` puts its own time there.
+constexpr time_point not_yet_dated = time_point::max();
 
 }  // namespace
 
@@ -58,7 +58,7 @@ void commit_ledger::log_was_interrupted(tsid kept) {
     mark.is_witnessed = false;
     if (mark.archived > kept) mark.archived.reset();
     if (mark.was_logged || (mark.at != stage::unreported && mark.at != stage::in_doubt)) continue;
-    if (!std::exchange(mark.holds_all_since, next_tick)) ++holding_all_;
+    if (!std::exchange(mark.holds_all_since, not_yet_dated)) ++holding_all_;
   }
 }
 
@@ -125,7 +125,7 @@ void commit_ledger::backend_ended(std::uint32_t backend_id) {
 // An orphan's backend may live on in the pool of a session that is only cut off.
 void commit_ledger::expire(time_point now) {
   for (auto& [token, mark] : entries_) {
-    if (mark.holds_all_since == next_tick) mark.holds_all_since = now;
+    if (mark.holds_all_since == not_yet_dated) mark.holds_all_since = now;
     if (mark.holds_all_since <= now - visibility_patience) stop_holding_all(mark);
     const auto waited = now - mark.since;
     const bool token_overdue = mark.at == stage::awaiting_token && waited >= token_patience;

@@ -19,7 +19,7 @@ class agent_directory::agents {
   caf::actor_system& system() const { return system_; }
 
   void set(const std::string& node, caf::actor agent) {
-    const std::lock_guard lock{mutex_};
+    const std::scoped_lock lock{mutex_};
     if (agent) {
       by_node_[node] = std::move(agent);
     } else {
@@ -29,7 +29,7 @@ class agent_directory::agents {
 
   /// Null if there is no link.
   caf::actor find(const std::string& node) const {
-    const std::lock_guard lock{mutex_};
+    const std::scoped_lock lock{mutex_};
     const auto found = by_node_.find(node);
     return found != by_node_.end() ? found->second : caf::actor{};
   }
@@ -79,13 +79,13 @@ class remote_server : public engines::wire_server {
   }
 
   void cancel() override {
-    const std::lock_guard lock{mutex_};
+    const std::scoped_lock lock{mutex_};
     if (tunnel_) caf::anon_send(tunnel_, tunnel_cancel{});
   }
 
  private:
   void set_tunnel(caf::actor tunnel) {
-    const std::lock_guard lock{mutex_};
+    const std::scoped_lock lock{mutex_};
     tunnel_ = std::move(tunnel);
   }
 

@@ -6,24 +6,24 @@
 namespace hihooi::actors::archiver_role {
 
 void retention::replicas_need_after(tsid id) {
-  const std::lock_guard lock{mutex_};
+  const std::scoped_lock lock{mutex_};
   replicas_ = id;
   allow_for_new_replicas();
 }
 
 void retention::seeds_need(seeds_in_use seeds) {
-  const std::lock_guard lock{mutex_};
+  const std::scoped_lock lock{mutex_};
   seeds_ = std::move(seeds);
   allow_for_new_replicas();
 }
 
 buffer::seed_label retention::stored_seed() const {
-  const std::lock_guard lock{mutex_};
+  const std::scoped_lock lock{mutex_};
   return seeds_.stored;
 }
 
 tsid retention::trim_point(const buffer::archive_extent& archive) const {
-  const std::lock_guard lock{mutex_};
+  const std::scoped_lock lock{mutex_};
   if (seeds_.is_taking) return archive.trimmed;
   const bool seed_holds = seeds_.stored.leads_into(archive.history, archive.trimmed, archive.last);
   return seed_holds ? std::min(replicas_, seeds_.stored.id) : replicas_;

@@ -25,12 +25,12 @@ using std::chrono::steady_clock;
 
 /// A schema change that races with the copy fails it, and the next snapshot is past that change.
 constexpr int copy_attempts = 4;
-constexpr milliseconds survey_interval = 1s;
+constexpr milliseconds look_interval = 1s;
 constexpr milliseconds first_retry = 1s;
 constexpr milliseconds last_retry = 5min;
 
 /// What was last learnt of the seed, the archive and the replicas.
-struct survey {
+struct seed_outlook {
   seed_state seed;
   archive_status archive;
   replication_pace pace;
@@ -60,13 +60,13 @@ class checkpoints::keeper {
   void set_interval(milliseconds interval) { interval_ = interval; }
 
   json take() {
-    const std::lock_guard one_at_a_time{taking_};
+    const std::scoped_lock one_at_a_time{taking_};
     take_with_retries();
     return status();
   }
 
   json status() const {
-    const std::lock_guard lock{mutex_};
+    const std::scoped_lock lock{mutex_};
     const bool schedule_fails = interval_.load() > 0ms && !error_.empty();
     if (!known_.had_seed() && !progress_ && !schedule_fails) return nullptr;
     json result{
@@ -90,7 +90,7 @@ class checkpoints::keeper {
   }
 
   milliseconds time_to_serve() const {
-    const std::lock_guard lock{mutex_};
+    const std::scoped_lock lock{mutex_};
     return std::chrono::ceil<milliseconds>(known_.time_to_serve());
   }
 
@@ -101,7 +101,7 @@ class checkpoints::keeper {
     for (milliseconds pause{0}; rest(pause, client_.stop());) {
       pause = 100ms;
       if (!client_.current_roles().archiver) continue;
-      pause = survey_interval;
+      pause = look_interval;
       try {
         const std::unique_lock one_at_a_time{taking_, std::try_to_lock};
         if (!one_at_a_time || !is_due(look()) || steady_clock::now() < not_before) continue;
@@ -116,17 +116,17 @@ class checkpoints::keeper {
     }
   }
 
-  survey look() {
+  seed_outlook look() {
     const roles running = client_.current_roles();
-    survey found{seed_client{client_, running.archiver}.state(),
-                 client_.status_of(running.archiver)};
+    seed_outlook found{seed_client{client_, running.archiver}.state(),
+                       client_.status_of(running.archiver)};
     commits_.observe(found.archive.last, steady_clock::now());
     found.pace = {commits_.commits_a_second(), measured_apply_rate(client_, running.tm)};
-    const std::lock_guard lock{mutex_};
+    const std::scoped_lock lock{mutex_};
     return known_ = found;
   }
 
-  bool is_due(const survey& now) const {
+  bool is_due(const seed_outlook& now) const {
     const roles running = client_.current_roles();
     if (now.archive.history == history_id{} || !running.tm ||
         running.record.handover.stage != handover_stage::none) {
@@ -183,17 +183,17 @@ class checkpoints::keeper {
   }
 
   void note(const engines::seed_progress& progress) {
-    const std::lock_guard lock{mutex_};
+    const std::scoped_lock lock{mutex_};
     progress_ = progress;
   }
 
   bool has_written() const {
-    const std::lock_guard lock{mutex_};
+    const std::scoped_lock lock{mutex_};
     return progress_ && progress_->bytes_done > 0;
   }
 
   void conclude(std::string error) {
-    const std::lock_guard lock{mutex_};
+    const std::scoped_lock lock{mutex_};
     progress_.reset();
     error_ = std::move(error);
   }
@@ -203,11 +203,11 @@ class checkpoints::keeper {
   std::stop_callback<std::function<void()>> follow_stop_;
   std::atomic<milliseconds> interval_;
 
-  std::mutex taking_;  ///< Held through a checkpoint or a survey. It guards `commits_`.
+  std::mutex taking_;  ///< Held through a checkpoint or a look. It guards `commits_`.
   commit_meter commits_;
 
   mutable std::mutex mutex_;  ///< Guards the three fields below.
-  survey known_;
+  seed_outlook known_;
   std::optional<engines::seed_progress> progress_;
   std::string error_;  ///< Of the last checkpoint.
 

@@ -77,7 +77,7 @@ void check_standing(const member& successor, const cluster_record& record) {
 }
 
 /// It learns whether a change whose save seemed to fail was stored after all.
-cluster_record stored_record(const role_client& client) {
+cluster_record settled_record(const role_client& client) {
   return client.controller().change([](cluster_record&) {});
 }
 
@@ -276,7 +276,7 @@ void handover::record_promotion(cluster_record& record, const archive_tail& from
 }
 
 void call_off(const role_client& client) {
-  const cluster_record record = stored_record(client);
+  const cluster_record record = settled_record(client);
   if (record.handover.stage == handover_stage::none) return;
   if (record.handover.stage != handover_stage::draining) allow_writes(client, record);
   client.controller().change(abandon_handover);
@@ -284,7 +284,7 @@ void call_off(const role_client& client) {
 }
 
 void reopen_primary(const role_client& client) {
-  const cluster_record record = stored_record(client);
+  const cluster_record record = settled_record(client);
   if (record.handover.stage != handover_stage::none) return;
   allow_writes(client, record);
   spdlog::warn("the primary was closed to writes with no handover under way, and is open again");

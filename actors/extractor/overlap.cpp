@@ -94,9 +94,9 @@ class row_sorter {
 };
 
 /// Rows that are applied as such claim their table as a read, so that several batches can share it.
-/// They read its twin too, of which a statement that reads the table writes a row of its own. So
+/// They read its shadow too, of which a statement that reads the table writes a row of its own. So
 /// the two kinds conflict, and neither does with its own kind.
-table_id twin_of(table_id table) {
+table_id shadow_of(table_id table) {
   return table_id{~number(table)};
 }
 
@@ -132,10 +132,10 @@ void claim_tables(std::span<const buffer::tstate_part> parts, routing::batch& pl
       continue;
     }
     routing::add(planned.reads, routing::table_access{.table = table});
-    routing::add(planned.reads, routing::table_access{.table = twin_of(table)});
+    routing::add(planned.reads, routing::table_access{.table = shadow_of(table)});
   }
   for (const routing::table_access& read : reads.tables) {
-    routing::add(planned.writes, routing::table_access{.table = twin_of(read.table),
+    routing::add(planned.writes, routing::table_access{.table = shadow_of(read.table),
                                                        .all_rows = false,
                                                        .rows = {row_key{number(planned.first)}}});
   }

@@ -22,7 +22,7 @@ dialler::dialler(config::address address, const negotiator& negotiations, link_t
       }) {}
 
 std::string dialler::trouble() const {
-  const std::lock_guard lock{mutex_};
+  const std::scoped_lock lock{mutex_};
   return table_.is_linked(node_, address_) ? std::string{} : trouble_;
 }
 
@@ -36,7 +36,7 @@ void dialler::run(const std::stop_token& stop) {
     std::string problem;
     try {
       std::string node = negotiations_.negotiate(tls_connection::dial(address_, stop), stop);
-      const std::lock_guard lock{mutex_};
+      const std::scoped_lock lock{mutex_};
       node_ = std::move(node);
     } catch (const connection_lost& error) {
       problem = describe(error);
@@ -58,7 +58,7 @@ void dialler::note(const std::string& problem) {
     line = fmt::format("no link to {}: {}", config::to_string(address_), problem);
     if (line != trouble_ && !table_.is_linked(node_, address_)) spdlog::warn("{}", line);
   }
-  const std::lock_guard lock{mutex_};
+  const std::scoped_lock lock{mutex_};
   trouble_ = std::move(line);
 }
 

@@ -31,12 +31,12 @@ std::optional<node_link> link_table::reserve(const node_link& link,
 }
 
 void link_table::establish(const std::string& name) {
-  const std::lock_guard lock{mutex_};
+  const std::scoped_lock lock{mutex_};
   holders_.at(name).is_established = true;
 }
 
 void link_table::release(const std::string& name) {
-  const std::lock_guard lock{mutex_};
+  const std::scoped_lock lock{mutex_};
   holders_.erase(name);
   released_.notify_all();
 }
@@ -49,7 +49,7 @@ bool link_table::finds(const std::string& name, const config::address& address) 
 }
 
 bool link_table::is_linked(const std::string& name, const config::address& address) const {
-  const std::lock_guard lock{mutex_};
+  const std::scoped_lock lock{mutex_};
   return finds(name, address);
 }
 
@@ -60,7 +60,7 @@ void link_table::wait_while_linked(const std::string& name, const config::addres
 }
 
 void link_table::cut_all() const {
-  const std::lock_guard lock{mutex_};
+  const std::scoped_lock lock{mutex_};
   for (const auto& [name, entry] : holders_) entry.link.connection->cut();
 }
 

@@ -122,7 +122,7 @@ void load_mesh_module(caf::actor_system_config& config) {
 struct mesh::state {
   /// Lets go of every actor handle, which must not outlive its system.
   void close() {
-    const std::lock_guard lock{mutex};
+    const std::scoped_lock lock{mutex};
     broker = nullptr;
     on_link = nullptr;
   }
@@ -146,10 +146,10 @@ mesh::~mesh() {
 
 void mesh::adopt(node_link link, std::function<void()> on_lost) {
   const auto on_link = [shared = state_](const node_link& adopted, caf::actor node) {
-    const std::lock_guard lock{shared->mutex};
+    const std::scoped_lock lock{shared->mutex};
     if (shared->on_link) shared->on_link(adopted, std::move(node));
   };
-  const std::lock_guard lock{state_->mutex};
+  const std::scoped_lock lock{state_->mutex};
   if (!state_->broker) {
     link.connection->cut();
     return;

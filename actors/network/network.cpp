@@ -35,7 +35,7 @@ class network::links {
 
   void start(caf::actor_system& system, const caf::actor& node,
              std::function<void(peer_link)> on_link) {
-    const std::lock_guard lock{mutex_};
+    const std::scoped_lock lock{mutex_};
     assert(!mesh_);
     mesh_.emplace(system, node,
                   [on_link = std::move(on_link)](const node_link& link, caf::actor peer) {
@@ -50,19 +50,19 @@ class network::links {
   }
 
   void keep_linked(std::vector<config::address> addresses) {
-    const std::lock_guard lock{mutex_};
+    const std::scoped_lock lock{mutex_};
     wanted_ = std::move(addresses);
     if (negotiator_) update_diallers();
   }
 
   void use_tls(tls_context tls) {
-    const std::lock_guard lock{mutex_};
+    const std::scoped_lock lock{mutex_};
     negotiator_->use_tls(std::move(tls));
   }
 
   std::vector<std::string> troubles() const {
     std::vector<std::string> lines = refusals_.recent();
-    const std::lock_guard lock{mutex_};
+    const std::scoped_lock lock{mutex_};
     for (const auto& [address, each] : diallers_) {
       if (std::string line = each->trouble(); !line.empty()) lines.push_back(std::move(line));
     }

@@ -13,7 +13,7 @@ constexpr std::chrono::minutes remembered_for{10};
 }  // namespace
 
 void refusals::note(const std::string& line) {
-  const std::lock_guard lock{mutex_};
+  const std::scoped_lock lock{mutex_};
   const clock::time_point now = clock::now();
   const auto forget_older_than = [&](clock::duration age) {
     std::erase_if(last_seen_, [&](const auto& entry) { return now - entry.second > age; });
@@ -28,7 +28,7 @@ void refusals::note(const std::string& line) {
 }
 
 std::vector<std::string> refusals::recent() const {
-  const std::lock_guard lock{mutex_};
+  const std::scoped_lock lock{mutex_};
   std::vector<std::string> lines;
   for (const auto& [line, seen] : last_seen_) {
     if (clock::now() - seen <= shown_for) lines.push_back(line);

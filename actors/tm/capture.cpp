@@ -3,8 +3,8 @@
 #include <caf/all.hpp>
 
 #include "actors/refusal.hpp"
-#include "actors/tm/backoff.hpp"
 #include "actors/tm/leadership.hpp"
+#include "actors/tm/retry_pacer.hpp"
 #include "actors/tm/sequencer.hpp"
 #include "actors/tm/workers.hpp"
 
@@ -65,7 +65,7 @@ class capture_worker {
         stream_.reset();
         const bool lost_primary = dynamic_cast<const engines::unreachable*>(&error) != nullptr;
         self_->send(context_.tm, capture_stopped{describe(error), lost_primary});
-        backoff_.failed(describe(error), context_.stop);
+        retries_.failed(describe(error), context_.stop);
       }
     }
   }
@@ -124,7 +124,7 @@ class capture_worker {
         self_->send(context_.tm, commits_archived{std::move(group.commits), log.position(),
                                                   std::exchange(untold_bytes, 0)});
       }
-      if (log.position() != before) backoff_.succeeded();
+      if (log.position() != before) retries_.succeeded();
       confirm();
     }
   }
@@ -155,7 +155,7 @@ class capture_worker {
 
   caf::blocking_actor* self_;
   worker_context context_;
-  backoff backoff_{"capture"};
+  retry_pacer retries_{"capture"};
   std::unique_ptr<engines::change_stream> stream_;
   source_position synced_{};
   steady_clock::time_point appended_at_;
@@ -170,7 +170,7 @@ void capture(caf::blocking_actor* self, worker_context context) {
 
 // NOLINTNEXTLINE(performance-unnecessary-value-param): a `worker::job` owns its context.
 void seal_archive(caf::blocking_actor* self, worker_context context) {
-  for (backoff retries{"sealing the archive"}; !context.stop.stop_requested();) {
+  for (retry_pacer retries{"sealing the archive"}; !context.stop.stop_requested();) {
     try {
       const auto tail = ask_archiver<archive_tail>(self, context, open_tail{.seals = true});
       return self->send(context.tm, archive_sealed{tail});

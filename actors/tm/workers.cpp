@@ -2,7 +2,7 @@
 
 #include <caf/all.hpp>
 
-#include "actors/tm/backoff.hpp"
+#include "actors/tm/retry_pacer.hpp"
 
 namespace hihooi::actors::tm_role {
 namespace {
@@ -68,7 +68,7 @@ class primary_worker {
 
   /// Returns the error, if any.
   template <class Job>
-  std::string attempt(backoff& retries, Job job) {
+  std::string attempt(retry_pacer& retries, Job job) {
     try {
       if (!connection_) connection_ = context_.primary->open_primary(context_.stop);
       job(*connection_);
@@ -84,10 +84,10 @@ class primary_worker {
   caf::blocking_actor* self_;
   worker_context context_;
   std::unique_ptr<engines::primary> connection_;
-  backoff fences_{"finding the end of the primary's log"};
-  backoff probes_{"probing the primary"};
-  backoff untriggered_{"capturing changes that fire no trigger"};
-  backoff catalogs_{"loading the primary's catalog"};
+  retry_pacer fences_{"finding the end of the primary's log"};
+  retry_pacer probes_{"probing the primary"};
+  retry_pacer untriggered_{"capturing changes that fire no trigger"};
+  retry_pacer catalogs_{"loading the primary's catalog"};
 };
 
 }  // namespace

@@ -14,7 +14,7 @@ std::string configured_verifier(std::span<const config::user_settings> users,
   if (user == users.end()) return wire::decoy_verifier(name);
   static std::mutex mutex;
   static std::map<std::pair<std::string, std::string>, std::string> derived;
-  const std::lock_guard lock{mutex};
+  const std::scoped_lock lock{mutex};
   std::string& verifier = derived[{user->name, user->password}];
   if (verifier.empty()) verifier = wire::make_verifier(user->password);
   return verifier;

@@ -13,9 +13,9 @@
 namespace hihooi::actors::tm_role {
 
 /// Spaces out attempts at something that keeps failing, and logs each cause once.
-class backoff {
+class retry_pacer {
  public:
-  explicit backoff(std::string_view task) : task_(task) {}
+  explicit retry_pacer(std::string_view task) : task_(task) {}
 
   void succeeded() {
     pause_ = first_pause;
