@@ -7,7 +7,7 @@
 #include <list>
 
 #include "actors/controller/admin_api.hpp"
-#include "actors/controller/membership.hpp"
+#include "actors/controller/membership/reloading.hpp"
 #include "actors/controller/steward.hpp"
 #include "actors/controller/unfinished_reload.hpp"
 #include "actors/controller/waiting.hpp"

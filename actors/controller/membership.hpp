@@ -25,10 +25,4 @@ void rebuild_replica(const role_client& client, const std::string& name,
 void set_tables(const role_client& client, const std::string& name,
                 const std::vector<std::string>& tables, std::chrono::milliseconds patience);
 
-/// Brings the record in line with a reloaded file, in one change or none: its `commit_ack`, and
-/// with `takes_replicas` its replicas, as a start would. It checks the databases that are new, and
-/// lets reads drain for a while from those that go. The primary stays as it is.
-void follow_configuration(const role_client& client, const config::settings& settings,
-                          bool takes_replicas, bool has_peers);
-
 }  // namespace hihooi::actors
