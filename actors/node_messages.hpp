@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "actors/controller/admin_server.hpp"
+#include "actors/controller/admin/admin_server.hpp"
 #include "actors/messages.hpp"
 #include "actors/role.hpp"
 

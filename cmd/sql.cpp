@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "actors/controller/saved_state.hpp"
+#include "actors/controller/record/saved_state.hpp"
 #include "cmd/admin_client.hpp"
 #include "cmd/command.hpp"
 #include "cmd/script_runner.hpp"

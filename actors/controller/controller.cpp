@@ -6,7 +6,7 @@
 #include <future>
 #include <list>
 
-#include "actors/controller/admin_api.hpp"
+#include "actors/controller/admin/admin_api.hpp"
 #include "actors/controller/membership/reloading.hpp"
 #include "actors/controller/steward.hpp"
 #include "actors/controller/unfinished_reload.hpp"

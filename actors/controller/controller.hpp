@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "actors/controller/saved_state.hpp"
+#include "actors/controller/record/saved_state.hpp"
 #include "actors/engine_directory.hpp"
 #include "actors/etcd/election.hpp"
 #include "actors/survey.hpp"

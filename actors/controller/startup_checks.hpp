@@ -3,7 +3,7 @@
 #include <stop_token>
 #include <string>
 
-#include "actors/controller/saved_state.hpp"
+#include "actors/controller/record/saved_state.hpp"
 #include "config/settings.hpp"
 #include "engines/adoption.hpp"
 #include "engines/replica.hpp"

@@ -4,8 +4,8 @@
 
 #include <thread>
 
-#include "actors/controller/placement.hpp"
-#include "actors/controller/seeding.hpp"
+#include "actors/controller/record/placement.hpp"
+#include "actors/controller/seeding/seeding.hpp"
 #include "actors/controller/waiting.hpp"
 #include "actors/mixed.hpp"
 

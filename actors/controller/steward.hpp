@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/controller/record_keeper.hpp"
+#include "actors/controller/record/record_keeper.hpp"
 
 namespace hihooi::actors {
 

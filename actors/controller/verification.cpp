@@ -6,8 +6,8 @@
 #include <future>
 #include <list>
 
-#include "actors/controller/placed_snapshot.hpp"
 #include "actors/controller/replica_report.hpp"
+#include "actors/controller/seeding/placed_snapshot.hpp"
 #include "actors/controller/waiting.hpp"
 #include "actors/diversity/twin_pair.hpp"
 #include "actors/partial.hpp"

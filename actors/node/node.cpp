@@ -8,7 +8,7 @@
 
 #include "actors/controller/monitoring/health.hpp"
 #include "actors/controller/own_databases.hpp"
-#include "actors/controller/record_merge.hpp"
+#include "actors/controller/record/record_merge.hpp"
 #include "actors/controller/startup_checks.hpp"
 #include "actors/controller/waiting.hpp"
 #include "actors/node/beacon.hpp"

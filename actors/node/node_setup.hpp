@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "actors/controller/saved_state.hpp"
+#include "actors/controller/record/saved_state.hpp"
 #include "actors/network/network.hpp"
 #include "actors/role.hpp"
 #include "actors/session/listening_sockets.hpp"

@@ -4,7 +4,7 @@
 
 #include <caf/all.hpp>
 
-#include "actors/controller/record_store.hpp"
+#include "actors/controller/record/record_store.hpp"
 
 namespace hihooi::actors {
 namespace {

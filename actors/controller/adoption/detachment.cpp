@@ -6,7 +6,7 @@
 #include "actors/controller/adoption/stored_record.hpp"
 #include "actors/controller/data_folder.hpp"
 #include "actors/controller/own_databases.hpp"
-#include "actors/controller/saved_state.hpp"
+#include "actors/controller/record/saved_state.hpp"
 #include "actors/controller/waiting.hpp"
 #include "actors/partial.hpp"
 #include "config/wording.hpp"

@@ -7,10 +7,10 @@
 #include <cstdlib>
 #include <sstream>
 
-#include "actors/controller/admin_server.hpp"
+#include "actors/controller/admin/admin_server.hpp"
 #include "actors/controller/adoption/stored_record.hpp"
 #include "actors/controller/data_folder.hpp"
-#include "actors/controller/record_merge.hpp"
+#include "actors/controller/record/record_merge.hpp"
 #include "actors/controller/startup_checks.hpp"
 #include "actors/controller/waiting.hpp"
 #include "actors/mixed.hpp"

@@ -7,8 +7,8 @@
 
 #include <mutex>
 
-#include "actors/controller/record_merge.hpp"
-#include "actors/controller/record_store.hpp"
+#include "actors/controller/record/record_merge.hpp"
+#include "actors/controller/record/record_store.hpp"
 #include "actors/controller/waiting.hpp"
 #include "config/failure.hpp"
 #include "config/wording.hpp"

@@ -8,8 +8,8 @@
 
 #include "actors/controller/membership/admission.hpp"
 #include "actors/controller/membership/draining.hpp"
-#include "actors/controller/placement.hpp"
-#include "actors/controller/record_merge.hpp"
+#include "actors/controller/record/placement.hpp"
+#include "actors/controller/record/record_merge.hpp"
 #include "config/setting_failure.hpp"
 
 namespace hihooi::actors {

@@ -3,7 +3,7 @@
 #include <caf/fwd.hpp>
 #include <stop_token>
 
-#include "actors/controller/admin_server.hpp"
+#include "actors/controller/admin/admin_server.hpp"
 
 // `/healthz` and `/readyz`. Each node answers them by itself, to anyone, so they tell only a
 // verdict and a reason with no name or figure in it.

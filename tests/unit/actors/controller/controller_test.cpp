@@ -3,7 +3,7 @@
 #include <catch2/catch.hpp>
 
 #include "actors/controller/data_folder.hpp"
-#include "actors/controller/record_merge.hpp"
+#include "actors/controller/record/record_merge.hpp"
 #include "actors/controller/replica_report.hpp"
 #include "actors/controller/startup_checks.hpp"
 #include "config/private_file.hpp"

@@ -2,11 +2,11 @@
 #include <nlohmann/json.hpp>
 
 #include "actors/controller/data_folder.hpp"
-#include "actors/controller/engine_change.hpp"
-#include "actors/controller/placement.hpp"
-#include "actors/controller/record_keeper.hpp"
-#include "actors/controller/record_merge.hpp"
-#include "actors/controller/saved_state.hpp"
+#include "actors/controller/failover/engine_change.hpp"
+#include "actors/controller/record/placement.hpp"
+#include "actors/controller/record/record_keeper.hpp"
+#include "actors/controller/record/record_merge.hpp"
+#include "actors/controller/record/saved_state.hpp"
 #include "config/capture.hpp"
 #include "config/private_file.hpp"
 #include "config/text_file.hpp"

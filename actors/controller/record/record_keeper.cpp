@@ -1,11 +1,11 @@
-#include "actors/controller/record_keeper.hpp"
+#include "actors/controller/record/record_keeper.hpp"
 
 #include <fmt/format.h>
 
 #include <caf/send.hpp>
 
-#include "actors/controller/placement.hpp"
-#include "actors/controller/record_merge.hpp"
+#include "actors/controller/record/placement.hpp"
+#include "actors/controller/record/record_merge.hpp"
 #include "actors/controller/waiting.hpp"
 #include "config/values.hpp"
 

@@ -1,13 +1,13 @@
-#include "actors/controller/admin_api.hpp"
+#include "actors/controller/admin/admin_api.hpp"
 
 #include <fmt/format.h>
 
 #include <nlohmann/json.hpp>
 
-#include "actors/controller/admin_json.hpp"
+#include "actors/controller/admin/admin_json.hpp"
+#include "actors/controller/failover/promotion.hpp"
 #include "actors/controller/json_text.hpp"
 #include "actors/controller/membership.hpp"
-#include "actors/controller/promotion.hpp"
 #include "actors/controller/waiting.hpp"
 #include "actors/partial.hpp"
 #include "config/wording.hpp"

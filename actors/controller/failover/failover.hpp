@@ -4,8 +4,8 @@
 #include <mutex>
 #include <thread>
 
-#include "actors/controller/primary_probe.hpp"
-#include "actors/controller/promotion.hpp"
+#include "actors/controller/failover/primary_probe.hpp"
+#include "actors/controller/failover/promotion.hpp"
 
 namespace hihooi::actors {
 

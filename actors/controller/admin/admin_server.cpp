@@ -1,4 +1,4 @@
-#include "actors/controller/admin_server.hpp"
+#include "actors/controller/admin/admin_server.hpp"
 
 #include <fmt/format.h>
 #include <httplib.h>

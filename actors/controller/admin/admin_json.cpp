@@ -1,4 +1,4 @@
-#include "actors/controller/admin_json.hpp"
+#include "actors/controller/admin/admin_json.hpp"
 
 #include <array>
 #include <nlohmann/json.hpp>

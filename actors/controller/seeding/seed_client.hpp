@@ -4,7 +4,7 @@
 #include <string>
 
 #include "actors/controller/role_client.hpp"
-#include "actors/controller/serving_estimate.hpp"
+#include "actors/controller/seeding/serving_estimate.hpp"
 #include "actors/seed_messages.hpp"
 
 namespace caf {

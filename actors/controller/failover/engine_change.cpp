@@ -1,4 +1,4 @@
-#include "actors/controller/engine_change.hpp"
+#include "actors/controller/failover/engine_change.hpp"
 
 #include <fmt/format.h>
 

@@ -1,4 +1,4 @@
-#include "actors/controller/record_merge.hpp"
+#include "actors/controller/record/record_merge.hpp"
 
 #include <fmt/format.h>
 

@@ -1,4 +1,4 @@
-#include "actors/controller/saved_state.hpp"
+#include "actors/controller/record/saved_state.hpp"
 
 #include <fmt/format.h>
 

@@ -1,4 +1,4 @@
-#include "actors/controller/serving_estimate.hpp"
+#include "actors/controller/seeding/serving_estimate.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,4 @@
-#include "actors/controller/primary_probe.hpp"
+#include "actors/controller/failover/primary_probe.hpp"
 
 #include "actors/controller/waiting.hpp"
 

@@ -3,7 +3,7 @@
 #include <memory>
 #include <optional>
 
-#include "actors/controller/saved_state.hpp"
+#include "actors/controller/record/saved_state.hpp"
 #include "actors/etcd/election.hpp"
 
 namespace hihooi::actors {

@@ -1,10 +1,10 @@
-#include "actors/controller/seeding_reporter.hpp"
+#include "actors/controller/seeding/seeding_reporter.hpp"
 
 #include <spdlog/spdlog.h>
 
 #include <cmath>
 
-#include "actors/controller/seed_client.hpp"
+#include "actors/controller/seeding/seed_client.hpp"
 
 namespace hihooi::actors {
 

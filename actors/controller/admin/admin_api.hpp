@@ -4,11 +4,11 @@
 #include <mutex>
 #include <nlohmann/json_fwd.hpp>
 
-#include "actors/controller/admin_server.hpp"
-#include "actors/controller/checkpoints.hpp"
-#include "actors/controller/failover.hpp"
+#include "actors/controller/admin/admin_server.hpp"
+#include "actors/controller/failover/failover.hpp"
 #include "actors/controller/monitoring/monitor.hpp"
-#include "actors/controller/scaler.hpp"
+#include "actors/controller/scaling/scaler.hpp"
+#include "actors/controller/seeding/checkpoints.hpp"
 #include "actors/controller/twin_keeper.hpp"
 
 namespace hihooi::actors {

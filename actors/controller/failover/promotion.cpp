@@ -1,9 +1,9 @@
-#include "actors/controller/promotion.hpp"
+#include "actors/controller/failover/promotion.hpp"
 
 #include <fmt/format.h>
 #include <spdlog/spdlog.h>
 
-#include "actors/controller/engine_change.hpp"
+#include "actors/controller/failover/engine_change.hpp"
 #include "actors/controller/replica_report.hpp"
 #include "actors/partial.hpp"
 #include "config/capture.hpp"

@@ -1,4 +1,4 @@
-#include "actors/controller/placed_snapshot.hpp"
+#include "actors/controller/seeding/placed_snapshot.hpp"
 
 namespace hihooi::actors {
 

@@ -4,7 +4,7 @@
 #include <mutex>
 
 #include "actors/controller/controller.hpp"
-#include "actors/controller/record_store.hpp"
+#include "actors/controller/record/record_store.hpp"
 #include "actors/controller/role_client.hpp"
 
 namespace hihooi::actors {

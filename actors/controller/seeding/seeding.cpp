@@ -1,11 +1,11 @@
-#include "actors/controller/seeding.hpp"
+#include "actors/controller/seeding/seeding.hpp"
 
 #include <spdlog/spdlog.h>
 
-#include "actors/controller/mixed_catch_up.hpp"
-#include "actors/controller/placed_snapshot.hpp"
-#include "actors/controller/seed_client.hpp"
-#include "actors/controller/seeding_reporter.hpp"
+#include "actors/controller/seeding/mixed_catch_up.hpp"
+#include "actors/controller/seeding/placed_snapshot.hpp"
+#include "actors/controller/seeding/seed_client.hpp"
+#include "actors/controller/seeding/seeding_reporter.hpp"
 #include "actors/controller/waiting.hpp"
 #include "actors/partial.hpp"
 #include "engines/partial/access.hpp"

@@ -1,4 +1,4 @@
-#include "actors/controller/scaler.hpp"
+#include "actors/controller/scaling/scaler.hpp"
 
 #include <fmt/chrono.h>
 #include <spdlog/spdlog.h>

@@ -1,4 +1,4 @@
-#include "actors/controller/placement.hpp"
+#include "actors/controller/record/placement.hpp"
 
 #include <algorithm>
 

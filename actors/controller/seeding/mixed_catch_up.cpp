@@ -1,9 +1,9 @@
-#include "actors/controller/mixed_catch_up.hpp"
+#include "actors/controller/seeding/mixed_catch_up.hpp"
 
 #include <spdlog/spdlog.h>
 
-#include "actors/controller/placed_snapshot.hpp"
-#include "actors/controller/seeding_reporter.hpp"
+#include "actors/controller/seeding/placed_snapshot.hpp"
+#include "actors/controller/seeding/seeding_reporter.hpp"
 #include "buffer/part_place.hpp"
 #include "engines/portable/changes/catch_up.hpp"
 #include "engines/portable/outdated.hpp"

@@ -1,4 +1,4 @@
-#include "actors/controller/record_store.hpp"
+#include "actors/controller/record/record_store.hpp"
 
 #include "actors/etcd/sealed_store.hpp"
 

@@ -1,4 +1,4 @@
-#include "actors/controller/checkpoints.hpp"
+#include "actors/controller/seeding/checkpoints.hpp"
 
 #include <fmt/chrono.h>
 #include <spdlog/spdlog.h>
@@ -10,8 +10,8 @@
 #include <thread>
 
 #include "actors/controller/json_text.hpp"
-#include "actors/controller/placed_snapshot.hpp"
-#include "actors/controller/seed_client.hpp"
+#include "actors/controller/seeding/placed_snapshot.hpp"
+#include "actors/controller/seeding/seed_client.hpp"
 #include "actors/controller/waiting.hpp"
 #include "actors/controller/wall_clock.hpp"
 

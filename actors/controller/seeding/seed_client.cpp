@@ -1,4 +1,4 @@
-#include "actors/controller/seed_client.hpp"
+#include "actors/controller/seeding/seed_client.hpp"
 
 #include <caf/actor_system.hpp>
 #include <caf/scoped_actor.hpp>

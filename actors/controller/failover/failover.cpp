@@ -1,9 +1,9 @@
-#include "actors/controller/failover.hpp"
+#include "actors/controller/failover/failover.hpp"
 
 #include <fmt/format.h>
 #include <spdlog/spdlog.h>
 
-#include "actors/controller/engine_change.hpp"
+#include "actors/controller/failover/engine_change.hpp"
 #include "actors/controller/membership.hpp"
 #include "actors/controller/replica_report.hpp"
 #include "actors/controller/waiting.hpp"
