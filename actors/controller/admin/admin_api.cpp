@@ -10,6 +10,7 @@
 #include "actors/controller/membership.hpp"
 #include "actors/controller/waiting.hpp"
 #include "actors/partial.hpp"
+#include "config/diversity.hpp"
 #include "config/wording.hpp"
 
 namespace hihooi::actors {
@@ -61,6 +62,11 @@ void mind_unheld_tables(const role_client& client, const roles& running, explana
   if (std::ranges::none_of(running.record.replicas, is_chosen_and_mixed)) return;
   if (answer.sets.reads.size() != 1) return;
   const std::string& table = answer.sets.reads.front().table;
+  const auto could_answer = [&](const std::string& name) {
+    const auto partial = answer.lacks.find(name);
+    return (partial == answer.lacks.end() || partial->second.empty()) &&
+           !config::is_twin(running.record.primary.settings.url, name);
+  };
   std::string lack;
   std::string other;
   for (const replica_report& replica : report_replication(client, running).replicas) {
@@ -68,7 +74,7 @@ void mind_unheld_tables(const role_client& client, const roles& running, explana
     if (!is_mixed(running.record, settings)) {
       const bool is_fresh =
           takes_reads(replica.status.state) && replica.status.applied >= answer.needed;
-      if (is_fresh) other = settings.name;
+      if (is_fresh && could_answer(settings.name)) other = settings.name;
     } else if (settings.name == answer.runs_on) {
       const json unheld = unheld_by(client, running.record, replica);
       for (const auto& [name, why] : unheld.items()) {
