@@ -2,8 +2,9 @@
 
 #include <caf/all.hpp>
 
-#include "actors/tm/backoff.hpp"
+#include "actors/refusal.hpp"
 #include "actors/tm/leadership.hpp"
+#include "actors/tm/retry_pacer.hpp"
 #include "actors/tm/sequencer.hpp"
 #include "actors/tm/workers.hpp"
 
@@ -19,11 +20,6 @@ constexpr milliseconds longest_wait = 500ms;
 void require_lead(const worker_context& context) {
   if (context.stop.stop_requested()) throw failure("capture is stopping");
   if (!may_lead(context.proof)) throw failure("the TM's lease has lapsed");
-}
-
-std::string text_of(const caf::actor_system& system, const caf::error& error) {
-  return error.context().match_elements<std::string>() ? error.context().get_as<std::string>(0)
-                                                       : system.render(error);
 }
 
 /// Waits for the answer whatever `meanwhile` throws, so that it is never taken for the answer to a
@@ -47,7 +43,7 @@ Answer ask_archiver(
   };
   while (!answer && !refusal) {
     self->receive([&](Answer& given) { answer = given; },
-                  [&](caf::error& error) { refusal = text_of(self->system(), error); },
+                  [&](caf::error& error) { refusal = words_of(error, self->system()); },
                   [&](caf::exit_msg&) { refusal = "Capture is stopping."; },
                   caf::after(longest_wait) >> pass_time);
   }
@@ -69,7 +65,7 @@ class capture_worker {
         stream_.reset();
         const bool lost_primary = dynamic_cast<const engines::unreachable*>(&error) != nullptr;
         self_->send(context_.tm, capture_stopped{describe(error), lost_primary});
-        backoff_.failed(describe(error), context_.stop);
+        retries_.failed(describe(error), context_.stop);
       }
     }
   }
@@ -128,7 +124,7 @@ class capture_worker {
         self_->send(context_.tm, commits_archived{std::move(group.commits), log.position(),
                                                   std::exchange(untold_bytes, 0)});
       }
-      if (log.position() != before) backoff_.succeeded();
+      if (log.position() != before) retries_.succeeded();
       confirm();
     }
   }
@@ -159,7 +155,7 @@ class capture_worker {
 
   caf::blocking_actor* self_;
   worker_context context_;
-  backoff backoff_{"capture"};
+  retry_pacer retries_{"capture"};
   std::unique_ptr<engines::change_stream> stream_;
   source_position synced_{};
   steady_clock::time_point appended_at_;
@@ -174,7 +170,7 @@ void capture(caf::blocking_actor* self, worker_context context) {
 
 // NOLINTNEXTLINE(performance-unnecessary-value-param): a `worker::job` owns its context.
 void seal_archive(caf::blocking_actor* self, worker_context context) {
-  for (backoff retries{"sealing the archive"}; !context.stop.stop_requested();) {
+  for (retry_pacer retries{"sealing the archive"}; !context.stop.stop_requested();) {
     try {
       const auto tail = ask_archiver<archive_tail>(self, context, open_tail{.seals = true});
       return self->send(context.tm, archive_sealed{tail});

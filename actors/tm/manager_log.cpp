@@ -2,7 +2,8 @@
 
 #include <caf/all.hpp>
 
-#include "actors/tm/identity.hpp"
+#include "actors/refusal.hpp"
+#include "actors/same_link.hpp"
 #include "actors/tm/leadership.hpp"
 #include "actors/tm/manager.hpp"
 
@@ -20,10 +21,6 @@ constexpr std::size_t max_fence_requests = 1'024;
 constexpr auto seal_patience = 2s;
 /// After a switchover the old primary becomes a replica at the TSID where this TM began.
 constexpr auto demotion_patience = 1min;
-
-caf::error refusal(std::string text) {
-  return caf::make_error(caf::sec::runtime_error, std::move(text));
-}
 
 bool is_same_log(const log_head& head, const log_head& known) {
   return head.history == known.history && head.leader == known.leader &&
@@ -99,13 +96,9 @@ void manager::on(const capture_stopped& stopped) {
 }
 
 void manager::trim() {
-  const auto may_be_demoted = [](const member& replica) {
-    return replica.standing == member_standing::deposed ||
-           replica.standing == member_standing::fenced;
-  };
   if (!router_.has_seen_end() || state_.stage != handover_stage::none ||
       (clock_now() < started_ + demotion_patience &&
-       std::ranges::any_of(record_.replicas, may_be_demoted))) {
+       std::ranges::any_of(record_.replicas, &member::is_former_primary))) {
     return;
   }
   const std::optional<tsid> point = router_.replicas().trim_point(router_.released());
@@ -256,7 +249,7 @@ routing::replica_mask manager::pace_partial_replicas(time_point now) {
 
 void manager::on(caf::typed_response_promise<log_head> fence_request) {
   if (fences_.size() == max_fence_requests) {
-    fence_request.deliver(refusal("too many requests are waiting for the primary's log"));
+    fence_request.deliver(refusal_with("too many requests are waiting for the primary's log"));
     return;
   }
   fences_.push_back(
@@ -280,8 +273,8 @@ void manager::answer_fence_requests(time_point now) {
       waiter.promise.deliver(head());
     } else if (now >= waiter.deadline || (!is_due && is_seal_reported(now))) {
       const std::string& reason = capture_error_.empty() ? catalog_error_ : capture_error_;
-      waiter.promise.deliver(refusal("capture has not caught up with the primary" +
-                                     (reason.empty() ? "" : ": " + reason)));
+      waiter.promise.deliver(refusal_with("capture has not caught up with the primary" +
+                                          (reason.empty() ? "" : ": " + reason)));
     } else {
       continue;
     }
@@ -292,7 +285,7 @@ void manager::answer_fence_requests(time_point now) {
 }
 
 void manager::refuse_fence_requests(const std::string& why) {
-  for (fence_waiter& waiter : std::exchange(fences_, {})) waiter.promise.deliver(refusal(why));
+  for (fence_waiter& waiter : std::exchange(fences_, {})) waiter.promise.deliver(refusal_with(why));
 }
 
 }  // namespace hihooi::actors::tm_role
