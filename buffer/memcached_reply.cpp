@@ -1,9 +1,10 @@
 #include "buffer/memcached_reply.hpp"
 
-#include <algorithm>
-#include <charconv>
+#include <cstdint>
 
 #include "config/failure.hpp"
+#include "config/strings.hpp"
+#include "config/values.hpp"
 
 namespace hihooi::buffer {
 namespace {
@@ -14,12 +15,6 @@ constexpr std::size_t largest_item = std::size_t{1} << 20;
 
 void require(bool holds) {
   if (!holds) throw failure("its answer is not one that memcached gives");
-}
-
-std::string_view take_word(std::string_view& line) {
-  const std::string_view word = line.substr(0, line.find(' '));
-  line.remove_prefix(std::min(word.size() + 1, line.size()));
-  return word;
 }
 
 }  // namespace
@@ -35,13 +30,11 @@ std::optional<memcached_reply> read_memcached_reply(std::string_view bytes) {
   if (line == "END") return memcached_reply{.size = head_size, .is_end = true};
 
   // VALUE key flags size
-  require(take_word(line) == "VALUE");
-  const std::string_view key = take_word(line);
-  take_word(line);
-  std::size_t item_size = 0;
-  const auto read = std::from_chars(line.data(), line.data() + line.size(), item_size);
-  require(read.ec == std::errc{} && read.ptr == line.data() + line.size() &&
-          item_size <= largest_item);
+  require(config::take_until(line, ' ') == "VALUE");
+  const std::string_view key = config::take_until(line, ' ');
+  config::take_until(line, ' ');
+  const std::size_t item_size = config::parse_count(line).value_or(SIZE_MAX);
+  require(item_size <= largest_item);
   const std::size_t size = head_size + item_size + line_end.size();
   if (bytes.size() < size) return std::nullopt;
   require(bytes.substr(head_size + item_size).starts_with(line_end));

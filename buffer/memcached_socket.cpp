@@ -10,13 +10,13 @@
 
 #include <array>
 #include <cerrno>
-#include <charconv>
 #include <cstring>
 #include <system_error>
 #include <thread>
 #include <utility>
 
 #include "config/failure.hpp"
+#include "config/values.hpp"
 
 namespace hihooi::buffer {
 namespace {
@@ -27,11 +27,6 @@ namespace {
 
 bool would_block() {
   return errno == EAGAIN || errno == EINTR;
-}
-
-bool is_port(std::string_view text) {
-  std::uint16_t port = 0;
-  return std::from_chars(text.begin(), text.end(), port).ptr == text.end() && port != 0;
 }
 
 }  // namespace
@@ -45,7 +40,8 @@ memcached_socket::memcached_socket(const std::string& address) {
       std::memcpy(&fixed_.back().address, &path, sizeof(path));
       return;
     }
-  } else if (colon != std::string::npos && colon > 0 && is_port(address.substr(colon + 1))) {
+  } else if (colon != std::string::npos && colon > 0 &&
+             config::parse_port(address.substr(colon + 1))) {
     const bool has_brackets = address.front() == '[' && address[colon - 1] == ']';
     host_ = has_brackets ? address.substr(1, colon - 2) : address.substr(0, colon);
     port_ = address.substr(colon + 1);

@@ -47,8 +47,8 @@ class memcached_socket {
   std::string host_;
   std::string port_;
   std::vector<endpoint> fixed_;  ///< If the address needs no lookup.
-  std::future<std::vector<endpoint>>
-      lookup_;                ///< It outlasts `close`, so that they cannot pile up.
+  /// It outlasts `close`, so that lookups cannot pile up.
+  std::future<std::vector<endpoint>> lookup_;
   std::size_t attempts_ = 0;  ///< Each goes to the host's next address.
   int descriptor_ = -1;
 };

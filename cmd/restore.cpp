@@ -1,12 +1,12 @@
 #include <fmt/format.h>
 
-#include <charconv>
 #include <nlohmann/json.hpp>
 
 #include "actors/archiver/restoration.hpp"
 #include "cmd/command.hpp"
 #include "cmd/output.hpp"
 #include "cmd/progress.hpp"
+#include "config/values.hpp"
 #include "config/variables.hpp"
 #include "config/wording.hpp"
 
@@ -16,14 +16,12 @@ namespace {
 std::optional<tsid> chosen_tsid(const invocation& call) {
   const std::optional<std::string> text = call.option("tsid");
   if (!text) return std::nullopt;
-  const char* end = text->data() + text->size();
-  std::uint64_t value = 0;
-  const std::from_chars_result parsed = std::from_chars(text->data(), end, value);
-  if (parsed.ec != std::errc{} || parsed.ptr != end) {
+  const std::optional<std::uint64_t> value = config::parse_count(*text);
+  if (!value) {
     throw usage_failure(fmt::format("--tsid is {}, which is no TSID", config::quote(*text)), {},
                         "Give a whole number, as hihooi status shows one.");
   }
-  return tsid{value};
+  return tsid{*value};
 }
 
 actors::restored restore(const invocation& call, const config::database_url& url) {

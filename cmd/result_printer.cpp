@@ -5,6 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "cmd/output.hpp"
+#include "config/strings.hpp"
 #include "config/wording.hpp"
 
 namespace hihooi::cmd {
@@ -73,9 +74,7 @@ class csv_printer final : public text_printer {
  private:
   static std::string field_of(std::string_view text) {
     if (!text.empty() && text.find_first_of(",\"\r\n") == text.npos) return std::string{text};
-    std::string quoted = "\"";
-    for (const char letter : text) quoted.append(letter == '"' ? 2 : 1, letter);
-    return quoted + '"';
+    return config::in_double_quotes(text);
   }
 };
 

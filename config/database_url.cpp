@@ -9,6 +9,7 @@
 #include "config/engine_traits.hpp"
 #include "config/failure.hpp"
 #include "config/letter_case.hpp"
+#include "config/strings.hpp"
 #include "config/values.hpp"
 
 namespace hihooi::config {
@@ -43,13 +44,6 @@ std::string percent_decoded(std::string_view text) {
     at += 2;
   }
   return decoded;
-}
-
-/// Removes and returns what precedes the first `separator`, which goes too. Without one, all.
-std::string_view take_until(std::string_view& text, char separator) {
-  const std::string_view taken = text.substr(0, text.find(separator));
-  text.remove_prefix(std::min(text.size(), taken.size() + 1));
-  return taken;
 }
 
 std::string take_scheme(std::string_view& text) {

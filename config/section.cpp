@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "config/engine_traits.hpp"
+#include "config/strings.hpp"
 #include "config/values.hpp"
 #include "config/variables.hpp"
 #include "config/wording.hpp"
@@ -21,12 +22,6 @@ std::string as_written(const toml::node& value) {
   if (value.is_boolean()) return "a boolean";
   if (value.is_array()) return "a list";
   return value.is_table() ? "a table" : "a date or time";
-}
-
-std::string_view trimmed(std::string_view text) {
-  constexpr std::string_view space = " \t\r\n";
-  text.remove_prefix(std::min(text.size(), text.find_first_not_of(space)));
-  return text.substr(0, text.find_last_not_of(space) + 1);
 }
 
 }  // namespace

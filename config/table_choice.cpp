@@ -7,37 +7,28 @@
 #include <charconv>
 
 #include "config/failure.hpp"
+#include "config/letter_case.hpp"
 #include "config/moment.hpp"
+#include "config/strings.hpp"
 #include "config/wording.hpp"
 
 namespace hihooi::config {
 namespace {
 
-constexpr std::string_view spaces = " \t\r\n";
 constexpr std::int64_t largest_modulus = 1 << 16;
 constexpr const char* possible_filters =
     "A filter is a range of one column of integers or times, or a hash partition of one column.";
-
-char folded(char letter) {
-  return letter >= 'A' && letter <= 'Z' ? static_cast<char>(letter - 'A' + 'a') : letter;
-}
 
 bool is_in_name(char letter) {
   const auto byte = static_cast<unsigned char>(letter);
   return std::isalnum(byte) != 0 || byte >= 0x80 || letter == '_' || letter == '$';
 }
 
-std::string_view trimmed(std::string_view text) {
-  text.remove_prefix(std::min(text.size(), text.find_first_not_of(spaces)));
-  return text.substr(0, text.find_last_not_of(spaces) + 1);
-}
-
 std::string spelled(const std::string& column) {
-  const auto is_plain = [](char letter) { return is_in_name(letter) && folded(letter) == letter; };
-  if (std::ranges::all_of(column, is_plain)) return column;
-  std::string quoted = "\"";
-  for (const char letter : column) quoted.append(letter == '"' ? 2 : 1, letter);
-  return quoted + '"';
+  const auto is_plain = [](char letter) {
+    return is_in_name(letter) && to_lower(letter) == letter;
+  };
+  return std::ranges::all_of(column, is_plain) ? column : in_double_quotes(column);
 }
 
 class rule_parser {
@@ -76,7 +67,7 @@ class rule_parser {
 
   bool take_word(std::string_view word) {
     const std::string_view found{rest_.begin(), std::ranges::find_if_not(rest_, is_in_name)};
-    if (!std::ranges::equal(found, word, {}, folded)) return false;
+    if (!std::ranges::equal(found, word, {}, to_lower)) return false;
     skip(word.size());
     return true;
   }
@@ -100,7 +91,7 @@ class rule_parser {
     } else {
       for (; end < rest_.size(); ++end) {
         if (!is_in_name(rest_[end]) && wildcards.find(rest_[end]) == std::string_view::npos) break;
-        found.text += folded(rest_[end]);
+        found.text += to_lower(rest_[end]);
       }
     }
     require(!found.text.empty(), "A name is missing.");
@@ -228,7 +219,7 @@ bool name_pattern::matches(std::string_view name) const {
     if (at < text.size() && text[at] == '*') {
       star = at++;
       swallowed = read;
-    } else if (at < text.size() && (text[at] == '?' || text[at] == folded(name[read]))) {
+    } else if (at < text.size() && (text[at] == '?' || text[at] == to_lower(name[read]))) {
       ++at;
       ++read;
     } else if (star != std::string::npos) {

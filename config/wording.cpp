@@ -3,9 +3,10 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cctype>
 #include <numeric>
 #include <system_error>
+
+#include "config/letter_case.hpp"
 
 namespace hihooi::config {
 namespace {
@@ -13,7 +14,7 @@ namespace {
 /// Insertions, deletions, replacements and swaps of neighbours, ignoring case.
 std::size_t edit_distance(std::string_view from, std::string_view to) {
   const auto same = [&](std::size_t i, std::size_t j) {
-    return std::tolower(from[i - 1]) == std::tolower(to[j - 1]);
+    return to_lower(from[i - 1]) == to_lower(to[j - 1]);
   };
   std::vector edits(from.size() + 1, std::vector<std::size_t>(to.size() + 1));
   std::iota(edits[0].begin(), edits[0].end(), 0);

@@ -5,16 +5,11 @@
 
 #include <numeric>
 
+#include "config/strings.hpp"
 #include "routing/sql/walk_context.hpp"
 
 namespace hihooi::routing::sql {
 namespace {
-
-std::string in_quotes(std::string_view name) {
-  std::string text = "\"";
-  for (const char letter : name) text.append(letter == '"' ? 2 : 1, letter);
-  return text + '"';
-}
 
 /// The place after the name of a RangeVar.
 std::size_t end_of_name(const edited_text& text, node range) {
@@ -166,12 +161,12 @@ std::size_t value_fixer::name_columns(node item, std::span<const std::string_vie
   edited_text& text = own_.text;
   std::size_t place = end_of_name(text, item["relation"]) + (item["relation"]["alias"] ? 2 : 0);
   std::vector<std::string> names;
-  for (const column_info* column : added) names.push_back(in_quotes(column->name));
+  for (const column_info* column : added) names.push_back(config::in_double_quotes(column->name));
   if (item["cols"]) {
     if (!added.empty()) text.insert(place + 1, fmt::format("{}, ", fmt::join(names, ", ")));
     place = text.after(place);
   } else if (!added.empty()) {
-    for (const std::string_view name : supplied) names.push_back(in_quotes(name));
+    for (const std::string_view name : supplied) names.push_back(config::in_double_quotes(name));
     text.insert(place, fmt::format("({}) ", fmt::join(names, ", ")));
   }
   if (text.at(place).is("overriding")) return place + 3;
