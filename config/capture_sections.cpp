@@ -58,7 +58,7 @@ bool cannot_capture_statements(const database_url& url) {
   return !url.scheme.empty() && !traits_of(url.scheme).can_capture_statements;
 }
 
-void check_cluster(const section& primary, const settings& all) {
+void check_primary(const section& primary, const settings& all) {
   if (cannot_capture_statements(all.primary.url)) {
     throw primary.mistake("capture", "statement capture needs a PostgreSQL primary",
                           fmt::format("The primary is {}.", all.primary.url.scheme), use_rows);
@@ -71,7 +71,7 @@ void read_capture(const section& root, const section& primary, settings& all) {
   if (primary.choice("capture", {"rows", "statements"}) == 1) {
     use_statement_capture(all.primary.url);
   }
-  if (captures_statements(all.primary.url)) check_cluster(primary, all);
+  if (captures_statements(all.primary.url)) check_primary(primary, all);
   if (primary.has("unrepeatable")) read_unrepeatable(primary, all.primary.url);
   for (const section& function : root.children("function", {"name", "reads", "writes"})) {
     read_function(function, all.primary.url);

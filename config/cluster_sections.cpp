@@ -1,7 +1,6 @@
-#include "config/cluster_sections.hpp"
-
 #include <algorithm>
 
+#include "config/sections.hpp"
 #include "config/values.hpp"
 
 namespace hihooi::config {

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "config/cluster_sections.hpp"
 #include "config/scaling_settings.hpp"
+#include "config/sections.hpp"
 #include "config/values.hpp"
 #include "config/wording.hpp"
 
@@ -12,7 +12,6 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr std::size_t most_replicas = 64;
 constexpr milliseconds shortest_interval = 100ms;
 
 std::chrono::minutes read_time_of_day(const section& from, std::string_view key) {
