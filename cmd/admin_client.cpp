@@ -7,6 +7,7 @@
 #include <thread>
 
 #include "actors/controller/data_folder.hpp"
+#include "cmd/output.hpp"
 #include "config/failure.hpp"
 #include "config/values.hpp"
 
@@ -74,6 +75,9 @@ admin_client::admin_client(const config::settings& settings)
   token_ = *token;
 }
 
+admin_client::admin_client(const invocation& call)
+    : admin_client(call.load_configuration().values) {}
+
 admin_client::admin_client(const config::address& listener, std::string token)
     : address_(reachable_at(listener)), token_(std::move(token)) {}
 
@@ -83,7 +87,7 @@ json admin_client::get(const std::string& call) const {
 
 // `verify` reads every table, which takes as long as the database is large.
 json admin_client::post(const std::string& call, const json& body) const {
-  const std::string text = body.dump(-1, ' ', false, json::error_handler_t::replace);
+  const std::string text = json_text(body);
   const auto give_up = std::chrono::steady_clock::now() + 30s;
   while (true) {
     const httplib::Result result =

@@ -3,6 +3,7 @@
 #include <nlohmann/json_fwd.hpp>
 #include <string>
 
+#include "cmd/command.hpp"
 #include "config/settings.hpp"
 
 namespace hihooi::cmd {
@@ -15,6 +16,8 @@ config::address reachable_at(const config::address& listener);
 class admin_client {
  public:
   explicit admin_client(const config::settings& settings);
+  /// With the settings of the call's configuration.
+  explicit admin_client(const invocation& call);
   admin_client(const config::address& listener, std::string token);
 
   nlohmann::json get(const std::string& call) const;

@@ -54,13 +54,11 @@ void print_as_json(const preflight_report& report) {
               {"start_adds", report.additions}});
 }
 
-void print_indented(std::string_view label, std::string_view text) {
-  while (!text.empty()) {
-    std::string_view line = text.substr(0, text.find('\n'));
-    text.remove_prefix(std::min(text.size(), line.size() + 1));
-    if (line.starts_with('\t')) line.remove_prefix(1);
-    fmt::print("  {:9}{}\n", std::exchange(label, ""), line);
-  }
+void print_finding(const engines::finding& found) {
+  constexpr std::size_t width = 11;
+  const std::string label = fmt::format("  {}", name_of(found.level));
+  fmt::print("{}{}{}", labelled(label, width, found.told.what()),
+             labelled("", width, found.told.detail()), labelled("", width, found.told.hint()));
 }
 
 std::string heading_of(const preflight_report::subject& subject) {
@@ -73,11 +71,7 @@ void print_as_text(const preflight_report& report) {
   for (const preflight_report::subject& subject : report.subjects) {
     fmt::print("{}\n", heading_of(subject));
     if (subject.found.all().empty()) fmt::print("  ok\n");
-    for (const engines::finding& each : in_order(subject)) {
-      print_indented(name_of(each.level), each.told.what());
-      print_indented("", each.told.detail());
-      print_indented("", each.told.hint());
-    }
+    for (const engines::finding& each : in_order(subject)) print_finding(each);
     fmt::print("\n");
   }
   if (!report.additions.empty()) {

@@ -22,7 +22,7 @@ work_state checkpoint_state(const admin_client& admin) {
 }
 
 json take_seed(const invocation& call) {
-  const admin_client admin{call.load_configuration().values};
+  const admin_client admin{call};
   const progress shown{!call.json, "Taking a seed", [&] { return checkpoint_state(admin); }};
   return admin.post("checkpoint", json::object());
 }

@@ -68,6 +68,8 @@ command replica_add_command();
 command replica_remove_command();
 command replica_rebuild_command();
 command replica_set_command();
+command diversity_mismatches_command();
+command diversity_repair_command();
 command promote_command();
 command checkpoint_command();
 command restore_command();

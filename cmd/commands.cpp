@@ -1,5 +1,4 @@
 #include "cmd/command.hpp"
-#include "cmd/diversity.hpp"
 
 namespace hihooi::cmd {
 

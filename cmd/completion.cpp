@@ -71,7 +71,7 @@ typed_line read_line(const std::string& text, const std::vector<command>& comman
 
 word_list replica_names(const invocation& call) {
   word_list names;
-  const nlohmann::json status = admin_client{call.load_configuration().values}.get("status");
+  const nlohmann::json status = admin_client{call}.get("status");
   for (const nlohmann::json& replica : status.at("replicas")) names.push_back(replica.at("name"));
   return names;
 }

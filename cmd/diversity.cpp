@@ -1,11 +1,10 @@
-#include "cmd/diversity.hpp"
-
 #include <fmt/chrono.h>
 #include <fmt/format.h>
 
 #include <nlohmann/json.hpp>
 
 #include "cmd/admin_client.hpp"
+#include "cmd/command.hpp"
 #include "cmd/output.hpp"
 
 namespace hihooi::cmd {
@@ -13,14 +12,10 @@ namespace {
 
 using nlohmann::json;
 
-/// As JSON, so that no value can send the terminal a control character.
-std::string shown(const json& value) {
-  return value.dump(-1, ' ', false, json::error_handler_t::replace);
-}
-
+// Values are shown as JSON, so that none can send the terminal a control character.
 void print_answer(const char* side, const json& answer) {
   fmt::print("  {:11}{} rows\n", side, text_of(answer.at("count")));
-  for (const json& row : answer.at("rows")) fmt::print("  {:11}{}\n", "", shown(row));
+  for (const json& row : answer.at("rows")) fmt::print("  {:11}{}\n", "", json_text(row));
 }
 
 void print_mismatch(const json& found) {
@@ -31,14 +26,14 @@ void print_mismatch(const json& found) {
              text_of(found.at("detail")));
   if (found.at("kind") == "state") return;
   for (const char* field : {"user", "statement", "parameters", "columns"}) {
-    if (!found.at(field).empty()) fmt::print("  {:11}{}\n", field, shown(found.at(field)));
+    if (!found.at(field).empty()) fmt::print("  {:11}{}\n", field, json_text(found.at(field)));
   }
   print_answer("primary", found.at("primary"));
   print_answer("twin", found.at("twin"));
 }
 
 exit_code list_mismatches(const invocation& call) {
-  const json listed = admin_client{call.load_configuration().values}.get("diversity/mismatches");
+  const json listed = admin_client{call}.get("diversity/mismatches");
   if (call.json) {
     print_json(listed);
   } else {
@@ -50,8 +45,8 @@ exit_code list_mismatches(const invocation& call) {
 }
 
 exit_code repair(const invocation& call) {
-  const json done = admin_client{call.load_configuration().values}.post(
-      "diversity/repair", {{"right_side", call.arguments.front()}});
+  const json done =
+      admin_client{call}.post("diversity/repair", {{"right_side", call.arguments.front()}});
   if (call.json) {
     print_json(done);
     return exit_code::success;

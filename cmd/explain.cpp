@@ -12,10 +12,6 @@ namespace {
 
 using nlohmann::json;
 
-std::string joined(const json& words, std::string_view separator) {
-  return fmt::format("{}", fmt::join(words.get<std::vector<std::string>>(), separator));
-}
-
 void print_explanation(const json& explained) {
   fmt::print("Kind     {}\nRuns on  {}\nBecause  {}\n", text_of(explained.at("kind")),
              text_of(explained.at("runs_on")), text_of(explained.at("reason")));
@@ -49,8 +45,8 @@ exit_code run_explain(const invocation& call) {
   if (!bound) {
     throw usage_failure("--max-staleness is not a duration", {}, "Write it like 500ms or 5s.");
   }
-  const json explained = admin_client{call.load_configuration().values}.post(
-      "explain", {{"sql", sql}, {"max_staleness_ms", bound->count()}});
+  const json explained =
+      admin_client{call}.post("explain", {{"sql", sql}, {"max_staleness_ms", bound->count()}});
   call.json ? print_json(explained) : print_explanation(explained);
   return exit_code::success;
 }

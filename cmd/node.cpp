@@ -11,8 +11,7 @@ namespace {
 
 exit_code forget_node(const invocation& call) {
   const std::string& name = call.arguments.front();
-  const nlohmann::json done =
-      admin_client{call.load_configuration().values}.post("node/forget", {{"name", name}});
+  const nlohmann::json done = admin_client{call}.post("node/forget", {{"name", name}});
   call.json ? print_json(done) : fmt::print("Node {} is forgotten.\n", name);
   return exit_code::success;
 }

@@ -4,6 +4,9 @@
 
 #include <array>
 #include <nlohmann/json.hpp>
+#include <utility>
+
+#include "config/strings.hpp"
 
 namespace hihooi::cmd {
 namespace {
@@ -37,22 +40,14 @@ void print_line(const table_row& cells, const std::vector<std::size_t>& widths) 
   fmt::print("{}\n", line);
 }
 
-/// Nothing for an empty text. Further lines are indented to stand under the first.
-std::string labelled(std::string_view label, std::string_view text) {
-  std::string lines;
-  while (!text.empty()) {
-    std::string_view line = text.substr(0, text.find('\n'));
-    text.remove_prefix(std::min(text.size(), line.size() + 1));
-    if (line.starts_with('\t')) line.remove_prefix(1);
-    lines += fmt::format("{:8}{}\n", std::exchange(label, ""), line);
-  }
-  return lines;
-}
-
 }  // namespace
 
+std::string json_text(const nlohmann::json& value) {
+  return value.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
+}
+
 void print_json(const nlohmann::json& document) {
-  std::puts(document.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace).c_str());
+  std::puts(json_text(document).c_str());
 }
 
 void print_fact(bool as_json, const char* name, const std::string& text) {
@@ -65,14 +60,30 @@ std::string text_of(const nlohmann::json& field) {
   return field.is_string() ? field.get<std::string>() : field.dump();
 }
 
+std::string joined(const nlohmann::json& words, std::string_view between) {
+  return fmt::format("{}", fmt::join(words.get<std::vector<std::string>>(), between));
+}
+
+std::string labelled(std::string_view label, std::size_t width, std::string_view text) {
+  std::string lines;
+  while (!text.empty()) {
+    std::string_view line = config::take_until(text, '\n');
+    if (line.starts_with('\t')) line.remove_prefix(1);
+    lines += fmt::format("{:{}}{}\n", std::exchange(label, ""), width, line);
+  }
+  return lines;
+}
+
 nlohmann::json json_of(const failure& error) {
   return {{"message", error.what()}, {"detail", error.detail()}, {"hint", error.hint()}};
 }
 
 void print_error(const failure& error, bool as_json) {
   if (as_json) return print_json({{"error", json_of(error)}});
-  const std::string text = labelled("ERROR:", error.what()) + labelled("DETAIL:", error.detail()) +
-                           labelled("HINT:", error.hint());
+  constexpr std::size_t width = 8;
+  const std::string text = labelled("ERROR:", width, error.what()) +
+                           labelled("DETAIL:", width, error.detail()) +
+                           labelled("HINT:", width, error.hint());
   std::fflush(stdout);
   std::fputs(text.c_str(), stderr);
 }

@@ -2,11 +2,15 @@
 
 #include <nlohmann/json_fwd.hpp>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "config/failure.hpp"
 
 namespace hihooi::cmd {
+
+/// On one line. Bytes that are not UTF-8 are replaced.
+std::string json_text(const nlohmann::json& value);
 
 void print_json(const nlohmann::json& document);
 
@@ -15,6 +19,13 @@ void print_fact(bool as_json, const char* name, const std::string& text);
 
 /// A field as a person reads it: a string without quotes, and nothing for null.
 std::string text_of(const nlohmann::json& field);
+
+/// A list of strings, as one.
+std::string joined(const nlohmann::json& words, std::string_view between);
+
+/// The lines of the text, each after a margin of that width, which has the label on the first.
+/// Nothing for an empty text.
+std::string labelled(std::string_view label, std::size_t width, std::string_view text);
 
 nlohmann::json json_of(const failure& error);
 

@@ -29,7 +29,7 @@ void print_outcome(const json& done) {
 
 json promote(const invocation& call) {
   const progress shown{!call.json, "Promoting " + call.arguments.front()};
-  return admin_client{call.load_configuration().values}.post(
+  return admin_client{call}.post(
       "promote",
       {{"name", call.arguments.front()}, {"accept_loss", call.option("accept-loss").has_value()}});
 }

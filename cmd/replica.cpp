@@ -17,7 +17,7 @@ namespace {
 using nlohmann::json;
 
 exit_code list_replicas(const invocation& call) {
-  const json replicas = admin_client{call.load_configuration().values}.get("status").at("replicas");
+  const json replicas = admin_client{call}.get("status").at("replicas");
   call.json ? print_json({{"replicas", replicas}}) : print_replica_table(replicas);
   return exit_code::success;
 }
@@ -25,7 +25,7 @@ exit_code list_replicas(const invocation& call) {
 json post(const invocation& call, const std::string& change, json body = json::object()) {
   body["name"] = call.arguments.front();
   const progress shown{!call.json, fmt::format("Waiting to {} {}", change, call.arguments.front())};
-  return admin_client{call.load_configuration().values}.post("replica/" + change, body);
+  return admin_client{call}.post("replica/" + change, body);
 }
 
 exit_code print_replica(const invocation& call, const json& replica) {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cctype>
 
-#include "cmd/statement_shape.hpp"
+#include "cmd/statement_boundary.hpp"
 
 namespace hihooi::cmd {
 namespace {
@@ -42,10 +42,10 @@ std::optional<script_statement> script::next(bool standard_strings) {
   if (text_[at_] == '\\') {
     end = at_ = std::min(text_.size(), text_.find('\n', at_));
   } else {
-    for (statement_shape shape; at_ < text_.size(); skip_space()) {
+    for (statement_boundary boundary; at_ < text_.size(); skip_space()) {
       if (is_at_terminator()) break;
       const std::string_view token = take_token(standard_strings);
-      if (terminator_.empty() && shape.ends_at(token)) break;
+      if (terminator_.empty() && boundary.ends_at(token)) break;
       end = at_;
     }
   }

@@ -22,8 +22,13 @@ namespace {
 
 std::vector<std::string> split_at_commas(const std::string& list) {
   std::vector<std::string> words(1);
-  for (const char letter : list)
-    letter == ',' ? void(words.emplace_back()) : words.back().push_back(letter);
+  for (const char letter : list) {
+    if (letter == ',') {
+      words.emplace_back();
+    } else {
+      words.back() += letter;
+    }
+  }
   return words;
 }
 

@@ -121,7 +121,7 @@ exit_code watch(const invocation& call) {
 exit_code run_status(const invocation& call) {
   if (call.option("watch")) return watch(call);
   if (call.option("interval")) throw usage_failure("--interval is for --watch", {}, "Add --watch.");
-  const admin_client admin{call.load_configuration().values};
+  const admin_client admin{call};
   const json status = admin.get("status");
   if (call.json) {
     print_json(status);

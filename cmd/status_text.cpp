@@ -15,10 +15,6 @@ using nlohmann::json;
 constexpr std::size_t shown_fallbacks = 3;
 constexpr std::size_t shown_statement_bytes = 60;
 
-std::string joined(const json& words, std::string_view between) {
-  return fmt::format("{}", fmt::join(words.get<std::vector<std::string>>(), between));
-}
-
 void print_nodes(const json& nodes) {
   std::vector<table_row> rows;
   for (const json& node : nodes) {
@@ -50,7 +46,7 @@ void print_holdings(const json& replica) {
   print_pairs({"held on " + name, "rows"}, held);
 }
 
-void print_pair(const json& diversity) {
+void print_diversity(const json& diversity) {
   if (diversity.is_null()) return;
   const json& twin = diversity.at("twin");
   const std::string reason = text_of(twin.at("reason"));
@@ -101,7 +97,7 @@ void print_summary(const json& status) {
   if (const json& seed = status.at("seed"); seed.contains("tsid") && !seed["tsid"].is_null()) {
     fmt::print("Seed      {}, at TSID {}\n", size_text(seed.at("bytes")), text_of(seed.at("tsid")));
   }
-  print_pair(status.value("diversity", json{}));
+  print_diversity(status.value("diversity", json{}));
   const std::uint64_t on_replicas = status.at("reads").at("on_replicas");
   const std::uint64_t reads =
       on_replicas + status.at("reads").at("on_primary").get<std::uint64_t>();

@@ -34,7 +34,7 @@ void print_verdict(const json& replica) {
 
 json compare_replicas(const invocation& call) {
   const progress shown{!call.json, "Comparing the replicas with the primary"};
-  return admin_client{call.load_configuration().values}.post("verify", json::object());
+  return admin_client{call}.post("verify", json::object());
 }
 
 exit_code run_verify(const invocation& call) {

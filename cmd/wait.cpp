@@ -61,7 +61,7 @@ std::optional<double> share_done(const json& round,
 /// The TSID that every replica has reached.
 json await_replicas(const invocation& call) {
   const auto deadline = deadline_of(call);
-  const admin_client admin{call.load_configuration().values};
+  const admin_client admin{call};
   progress shown{!call.json, "Waiting for the primary's log"};
   std::map<std::string, std::uint64_t> first_applied;
   json request;

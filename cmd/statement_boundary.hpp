@@ -11,7 +11,7 @@ bool is_one_of(std::string_view token, std::initializer_list<std::string_view> w
 
 /// Follows one statement's tokens, to tell which semicolon ends it. It is not told the dialect: a
 /// body shows by its own form.
-class statement_shape {
+class statement_boundary {
  public:
   bool ends_at(std::string_view token);
 

@@ -1,18 +1,19 @@
-#include "cmd/statement_shape.hpp"
+#include "cmd/statement_boundary.hpp"
 
 #include <algorithm>
-#include <cctype>
 #include <utility>
+
+#include "config/letter_case.hpp"
 
 namespace hihooi::cmd {
 
 bool is_one_of(std::string_view token, std::initializer_list<std::string_view> words) {
-  const auto lowered = [](unsigned char letter) { return static_cast<char>(std::tolower(letter)); };
-  return std::ranges::any_of(
-      words, [&](std::string_view word) { return std::ranges::equal(token, word, {}, lowered); });
+  return std::ranges::any_of(words, [&](std::string_view word) {
+    return std::ranges::equal(token, word, {}, config::to_lower);
+  });
 }
 
-bool statement_shape::ends_at(std::string_view token) {
+bool statement_boundary::ends_at(std::string_view token) {
   const bool is_declaring = head_ == head::declaring_routine && !is_one_of(previous_, {"end"});
   if (token == ";" && depth_ == 0 && bodies_ == 0 && !is_declaring) return true;
   if (token == "(") ++depth_;
@@ -28,7 +29,7 @@ bool statement_shape::ends_at(std::string_view token) {
   return false;
 }
 
-void statement_shape::follow_head(std::string_view token) {
+void statement_boundary::follow_head(std::string_view token) {
   if (head_ == head::start) {
     head_ = is_one_of(token, {"create", "recreate", "alter"}) ? head::defining
             : is_one_of(token, {"execute", "begin"})          ? head::executing
@@ -53,7 +54,7 @@ void statement_shape::follow_head(std::string_view token) {
 
 // BEGIN may be a name here. Only a block's END comes where a statement would begin, so a CASE
 // expression needs no counting.
-void statement_shape::follow_body(std::string_view token) {
+void statement_boundary::follow_body(std::string_view token) {
   if (std::exchange(after_end_, false)) {
     if (is_one_of(token, {"if", "case", "loop", "while", "repeat", "for"})) ++bodies_;
   } else if (bodies_ > 0 && is_one_of(token, {"end"}) && is_one_of(previous_, {";", "atomic"})) {
@@ -75,7 +76,7 @@ void statement_shape::follow_body(std::string_view token) {
 }
 
 // After AS, declarations with semicolons come before the block, and BEGIN is a reserved word.
-void statement_shape::follow_declaring_body(std::string_view token) {
+void statement_boundary::follow_declaring_body(std::string_view token) {
   if (is_one_of(token, {"begin", "case"})) ++bodies_;
   if (is_one_of(token, {"end"}) && bodies_ > 0) --bodies_;
 }
