@@ -7,8 +7,8 @@ namespace hihooi::routing::sql {
 
 edited_text::edited_text(std::string_view sql) : sql_(sql) {
   lexer source(sql);
-  for (token item = source.next(); item.kind != token_kind::end; item = source.next()) {
-    if (item.kind != token_kind::comment) tokens_.push_back(item);
+  for (token item = source.next_code(); item.kind != token_kind::end; item = source.next_code()) {
+    tokens_.push_back(item);
   }
   tokens_.push_back({token_kind::end, sql.substr(sql.size())});
 }
@@ -68,7 +68,6 @@ std::string edited_text::take() {
 }
 
 bool edited_text::has_overlong_name() const {
-  constexpr std::size_t max_name_bytes = 63;
   return std::ranges::any_of(tokens_, [](const token& item) {
     return !item.is_literal() && item.text.size() > max_name_bytes;
   });

@@ -56,6 +56,11 @@ bool follows_the_client(std::string_view name) {
          !is_one_of(name.substr(0, dot), {"hihooi", "plpgsql", "auto_explain"});
 }
 
+void note_if_hidden(const walk_context& context, std::string_view column) {
+  if (!contains(context.index.content().hidden_columns, column)) return;
+  context.found.needs_primary(fmt::format("reads the system column {}", column));
+}
+
 }  // namespace
 
 void query_walker::expression(node item) {
@@ -106,9 +111,7 @@ void query_walker::column_reference(node fields) {
     } else if (!ranges_.read_qualified(reference.schema, reference.name)) {
       field_selection(reference.name);
     }
-    if (contains(context_.index.content().hidden_columns, reference.name)) {
-      context_.found.needs_primary(fmt::format("reads the system column {}", reference.name));
-    }
+    note_if_hidden(context_, reference.name);
   } else if (fields.size() > 1) {
     ranges_.read_row(reference.schema);
   } else {
@@ -120,9 +123,7 @@ void query_walker::column_reference(node fields) {
 void query_walker::field_selection(std::string_view name) {
   if (context_.index.is_approximate()) return;
   reach_functions({.name = name}, 1, {});
-  if (contains(context_.index.content().hidden_columns, name)) {
-    context_.found.needs_primary(fmt::format("reads the system column {}", name));
-  }
+  note_if_hidden(context_, name);
 }
 
 void query_walker::function_call(node call) {

@@ -150,13 +150,11 @@ std::vector<std::string> key_values(const keyed_access& access,
   for (std::size_t i = 0; i < access.keys.size(); ++i) {
     const value_source& source = access.keys[i];
     const key_form form = access.forms[i % access.forms.size()];
-    const bool is_literal = source.from == value_source::origin::literal;
-    if (source.index >= (is_literal ? literals.size() : parameters.size())) return {};
-    const bool is_known =
-        source.negated
-            ? append(spell_integer("-" + literals[source.index]), values)
-            : append(is_literal ? parameter{literals[source.index]} : parameters[source.index],
-                     source, form, values);
+    const std::optional<parameter> given = value_at(source, literals, parameters);
+    if (!given) return {};
+    const bool is_known = source.negated
+                              ? append(spell_integer("-" + literals[source.index]), values)
+                              : append(*given, source, form, values);
     if (!is_known || values.size() > max_rows_per_table * access.forms.size()) return {};
   }
   return values;

@@ -47,6 +47,12 @@ token lexer::next() {
   return take(token_kind::symbol, position_ + 1);
 }
 
+token lexer::next_code() {
+  token item = next();
+  while (item.kind == token_kind::comment) item = next();
+  return item;
+}
+
 token lexer::take(token_kind kind, std::size_t end) {
   const token result{kind, {text_.data() + position_, end - position_}};
   position_ = end;

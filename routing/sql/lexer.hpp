@@ -8,6 +8,9 @@
 
 namespace hihooi::routing::sql {
 
+/// The server cuts longer names, at a place that depends on its encoding.
+inline constexpr std::size_t max_name_bytes = 63;
+
 enum class token_kind : char {
   end,
   word,
@@ -41,6 +44,8 @@ class lexer {
   explicit lexer(std::string_view text) : text_(text) {}
 
   token next();
+  /// The next that is not a comment.
+  token next_code();
 
  private:
   char at(std::size_t offset) const { return offset < text_.size() ? text_[offset] : '\0'; }

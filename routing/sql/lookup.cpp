@@ -72,11 +72,7 @@ class parser {
   }
 
  private:
-  void fetch() {
-    do {
-      next_ = lexer_.next();
-    } while (next_.kind == token_kind::comment);
-  }
+  void fetch() { next_ = lexer_.next_code(); }
 
   void take() {
     found_.shape.append(next_.text).push_back(' ');

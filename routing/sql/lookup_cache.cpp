@@ -31,8 +31,7 @@ void lookup_cache::take_apart(std::string_view sql) {
   values_.clear();
   lexer words{sql};
   bool is_limit = false;
-  for (token item = words.next(); item.kind != token_kind::end; item = words.next()) {
-    if (item.kind == token_kind::comment) continue;
+  for (token item = words.next_code(); item.kind != token_kind::end; item = words.next_code()) {
     const bool is_lifted = item.is_literal() && !is_limit;
     if (is_lifted || item.kind == token_kind::parameter) values_.push_back(item);
     shape_ += '\0';

@@ -12,12 +12,10 @@ namespace {
 using spelling = std::optional<std::string>;
 
 enum known_type : std::uint32_t {
-  unstated = 0,
   int8 = 20,
   int2 = 21,
   int4 = 23,
   text = 25,
-  unknown = 705,
   varchar = 1043,
   uuid = 2950,
 };
@@ -25,12 +23,8 @@ enum known_type : std::uint32_t {
 /// An engine may compare a string with an integer as floats.
 constexpr std::int64_t largest_exact_float = (std::int64_t{1} << 53) - 1;
 
-bool is_unstated(const parameter& given) {
-  return given.type_oid == unstated || given.type_oid == unknown;
-}
-
 bool is_string(const parameter& given) {
-  return is_unstated(given) || given.type_oid == text || given.type_oid == varchar;
+  return !has_stated_type(given) || given.type_oid == text || given.type_oid == varchar;
 }
 
 /// 0 unless its type is an integer's.
@@ -41,9 +35,9 @@ std::size_t bytes_of(const parameter& given) {
 spelling integer_key(const parameter& given, sql_dialect dialect) {
   const std::size_t bytes = bytes_of(given);
   const bool is_exact = dialect == sql_dialect::postgresql;
-  if (bytes == 0 && !(is_exact ? is_unstated(given) : is_string(given))) return {};
+  if (bytes == 0 && !(is_exact ? !has_stated_type(given) : is_string(given))) return {};
   // The binary form of a string is its text.
-  const bool is_binary = given.binary && (bytes != 0 || is_unstated(given));
+  const bool is_binary = given.binary && (bytes != 0 || !has_stated_type(given));
   if (is_binary && given.value->size() != bytes) return {};
   spelling found = spell_key(*given.value, is_binary, key_form::integer);
   if (!found) return {};
@@ -61,7 +55,7 @@ spelling text_key(const parameter& given) {
 }
 
 spelling uuid_key(const parameter& given) {
-  if (!is_unstated(given) && given.type_oid != uuid) return {};
+  if (has_stated_type(given) && given.type_oid != uuid) return {};
   spelling found = spell_key(*given.value, given.binary, key_form::uuid);
   if (!found || given.binary) return found;
   const std::string written = lower_case(*given.value);

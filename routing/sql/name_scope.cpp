@@ -7,8 +7,6 @@ namespace hihooi::routing {
 namespace {
 
 constexpr std::string_view spaces = " \t\n\r\f";
-/// The server cuts longer names, at a place that depends on its encoding.
-constexpr std::size_t max_name_bytes = 63;
 
 void skip_spaces(std::string_view& text) {
   text.remove_prefix(std::min(text.find_first_not_of(spaces), text.size()));
@@ -40,7 +38,7 @@ name_scope scope_of(std::string_view search_path, std::span<const std::string> u
   for (skip_spaces(search_path); !search_path.empty(); skip_spaces(search_path)) {
     std::optional<std::string> name = take_name(search_path);
     skip_spaces(search_path);
-    if (!name || name->size() > max_name_bytes) return {};
+    if (!name || name->size() > sql::max_name_bytes) return {};
     if (!search_path.empty() && !search_path.starts_with(',')) return {};
     search_path.remove_prefix(search_path.empty() ? 0 : 1);
     if (*name == "$user") {

@@ -4,6 +4,7 @@
 #include <memory_resource>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace hihooi::routing::sql {
 
@@ -44,6 +45,18 @@ class node {
   int number_ = 0;
   bool is_present_ = false;
 };
+
+/// Whether the test holds for the node or for one below it.
+template <class Test>
+bool any_node(node root, const Test& test) {
+  for (std::vector<node> pending{root}; !pending.empty();) {
+    const node item = pending.back();
+    pending.pop_back();
+    if (test(item)) return true;
+    pending.insert(pending.end(), item.begin(), item.end());
+  }
+  return false;
+}
 
 /// What PostgreSQL's own parser makes of a text that `survey` did not refuse.
 class parse_tree {

@@ -258,9 +258,9 @@ class extractor {
 std::optional<plpgsql_code> extract_sql(std::string_view body) {
   std::vector<token> list;
   lexer source(body);
-  for (token item = source.next(); item.kind != token_kind::end; item = source.next()) {
+  for (token item = source.next_code(); item.kind != token_kind::end; item = source.next_code()) {
     if (item.kind == token_kind::invalid || list.size() == max_tokens) return {};
-    if (item.kind != token_kind::comment) list.push_back(item);
+    list.push_back(item);
   }
   return extractor(list).run();
 }

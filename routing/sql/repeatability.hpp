@@ -82,17 +82,5 @@ bool is_time_keyword(std::string_view operation);
 std::optional<std::vector<std::string_view>> supplied_columns(const relation_info& relation,
                                                               node insert);
 
-/// Whether the test holds for the node or for one below it.
-template <class Test>
-bool any_node(node root, const Test& test) {
-  for (std::vector<node> pending{root}; !pending.empty();) {
-    const node item = pending.back();
-    pending.pop_back();
-    if (test(item)) return true;
-    pending.insert(pending.end(), item.begin(), item.end());
-  }
-  return false;
-}
-
 }  // namespace sql
 }  // namespace hihooi::routing

@@ -72,11 +72,9 @@ bounds key_bounds(const row_condition& comparison, std::span<const std::string> 
 bounds time_bounds(const row_condition& comparison, std::span<const std::string> literals,
                    std::span<const parameter> parameters) {
   const sql::value_source& source = comparison.values.front();
-  const bool is_literal = source.from == sql::value_source::origin::literal;
-  if (source.index >= (is_literal ? literals.size() : parameters.size())) return {};
-  const parameter given = is_literal ? parameter{literals[source.index]} : parameters[source.index];
-  if (source.needs_stated_type && !sql::has_stated_type(given)) return {};
-  const std::optional<std::int64_t> time = compared_time(comparison.time, comparison.cast, given);
+  const std::optional<parameter> given = sql::value_at(source, literals, parameters);
+  if (!given || (source.needs_stated_type && !sql::has_stated_type(*given))) return {};
+  const std::optional<std::int64_t> time = compared_time(comparison.time, comparison.cast, *given);
   if (!time) return {};
   column_bound bound = interval_of(comparison, *time, *time);
   if (comparison.time == time_type::date && bound.low != row_filter::lowest) {

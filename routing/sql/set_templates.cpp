@@ -38,6 +38,13 @@ described_access describe(const table_access& access, const relation_info& relat
 
 }  // namespace
 
+std::optional<parameter> value_at(const value_source& source, std::span<const std::string> literals,
+                                  std::span<const parameter> parameters) {
+  const bool is_literal = source.from == value_source::origin::literal;
+  if (source.index >= (is_literal ? literals.size() : parameters.size())) return std::nullopt;
+  return is_literal ? parameter{literals[source.index]} : parameters[source.index];
+}
+
 access_set fill(const set_template& set, std::span<const std::string> literals,
                 std::span<const parameter> parameters) {
   access_set result = set.fixed;
@@ -84,12 +91,9 @@ std::vector<setting_assignment> assigned_by_calls(const analyzed_statement& stat
                                                   std::span<const parameter> parameters) {
   std::vector<setting_assignment> assigned;
   for (const auto& [name, source] : statement.facts->sets->settings) {
-    const bool is_literal = source.from == sql::value_source::origin::literal;
-    if (source.index >= (is_literal ? statement.literals.size() : parameters.size())) continue;
+    const std::optional<parameter> given = sql::value_at(source, statement.literals, parameters);
     // Only a text can be passed there, whose binary form is the same.
-    const std::optional<std::string_view> value =
-        is_literal ? statement.literals[source.index] : parameters[source.index].value;
-    if (value) assigned.push_back({name, std::string{*value}});
+    if (given && given->value) assigned.push_back({name, std::string{*given->value}});
   }
   return assigned;
 }

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -64,6 +65,10 @@ struct setting_template {
   std::string name;
   value_source value;
 };
+
+/// The literal, without its sign, or the parameter. None if the statement has no such one.
+std::optional<parameter> value_at(const value_source& source, std::span<const std::string> literals,
+                                  std::span<const parameter> parameters);
 
 /// The key columns' values as capture spells them, row after row. Empty if any is uncertain.
 std::vector<std::string> key_values(const keyed_access& access,

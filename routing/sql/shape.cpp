@@ -13,7 +13,6 @@ using namespace std::string_view_literals;
 
 constexpr std::size_t max_lifted_bytes = 1024;
 constexpr std::size_t max_time_bytes = 128;
-constexpr std::size_t max_name_bytes = 63;
 
 constexpr std::size_t max_text_bytes = 1 << 20;
 constexpr std::size_t max_tokens = 30'000;
@@ -86,18 +85,12 @@ bool starts_query(const token& first) {
          std::ranges::any_of(words, [&](std::string_view word) { return first.is(word); });
 }
 
-token next_code(lexer& tokens) {
-  token item = tokens.next();
-  while (item.kind == token_kind::comment) item = tokens.next();
-  return item;
-}
-
 bool is_one_query(std::string_view sql, sql_dialect dialect) {
   lexer tokens(sql);
-  if (!starts_query(next_code(tokens))) return false;
+  if (!starts_query(tokens.next_code())) return false;
   if (sql.find(';') >= sql.find_last_not_of("; \t\r\n")) return true;
   bool ended = false;
-  for (token item = next_code(tokens); item.kind != token_kind::end; item = next_code(tokens)) {
+  for (token item = tokens.next_code(); item.kind != token_kind::end; item = tokens.next_code()) {
     if (dialect == sql_dialect::approximate || (ended && !item.is(';'))) return false;
     ended = item.is(';');
   }
