@@ -76,8 +76,9 @@ std::vector<encoded_part> transactions_buffer::get(history_id history, tsid firs
     const std::uint64_t count = std::min({number(last) - number(id) + 1, max_keys_a_request,
                                           (max_bytes - bytes) / typical_bytes_ + 1});
     std::vector<std::string> keys;
-    while (keys.size() < count)
+    while (keys.size() < count) {
       keys.push_back(key_of(history, {tsid{number(id) + keys.size()}}, 0));
+    }
     for (std::optional<chunk>& found : fetch(keys, max_bytes - bytes)) {
       std::optional<encoded_part> part;
       if (found && bytes < max_bytes) part = assemble(history, id, std::move(*found));

@@ -24,8 +24,9 @@ void print_explanation(const json& explained) {
   }
   std::vector<table_row> rows;
   for (const std::string set : {"reads", "writes"}) {
-    if (explained.at(set + "_everything") == true)
+    if (explained.at(set + "_everything") == true) {
       rows.push_back({set, "(everything)", "", "", ""});
+    }
     for (const json& access : explained.at(set)) {
       rows.push_back({set, text_of(access.at("table")), text_of(access.at("class")),
                       joined(access.at("columns"), ", "), joined(access.at("rows"), "\n")});

@@ -127,8 +127,9 @@ std::string_view script::take_token(bool standard_strings) {
     at_ += std::min(text_.size() - at_, block_comment_length(text_.substr(at_)));
   } else if (is_name_letter(first)) {
     while (at_ < text_.size() && (is_name_letter(text_[at_]) || text_[at_] == '$') &&
-           !is_at_terminator())
+           !is_at_terminator()) {
       ++at_;
+    }
   } else {
     ++at_;
   }

@@ -33,8 +33,9 @@ steady_clock::time_point deadline_of(const invocation& call) {
 
 std::string stragglers(const json& round) {
   std::vector<std::string> sentences;
-  for (const json& replica : round.at("waiting_for"))
+  for (const json& replica : round.at("waiting_for")) {
     sentences.push_back(replica_sentence(replica));
+  }
   return fmt::format("{}", fmt::join(sentences, "; "));
 }
 

@@ -107,8 +107,9 @@ void commit_waiters::ask_for_refreshes(const replica_set& replicas, lazy_apply& 
 
 std::optional<route> read_waiters::add(read_waiter waiter, const router& routes) {
   const route current = routes.route(waiter.read, waiter.asked);
-  if (!is_worth_waiting(waiter.read, current, routes) || entries_.size() >= capacity)
+  if (!is_worth_waiting(waiter.read, current, routes) || entries_.size() >= capacity) {
     return current;
+  }
   next_deadline_ = std::min(next_deadline_, waiter.deadline);
   entries_.push_back({std::move(waiter), routes.ledger().last_mark()});
   if (current.why == verdict::lagging) entries_.back().needed = current.needed;

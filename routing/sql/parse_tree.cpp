@@ -50,8 +50,9 @@ class tree_builder : public rapidjson::BaseReaderHandler<rapidjson::UTF8<>, tree
   /// A typed node is an object with one member, named after the type. Only types are capitalised.
   bool EndObject(rapidjson::SizeType size) {
     const std::string_view type = unplaced_.back().field_;
-    if (size != 1 || type.empty() || type.front() < 'A' || type.front() > 'Z')
+    if (size != 1 || type.empty() || type.front() < 'A' || type.front() > 'Z') {
       return EndArray(size);
+    }
     node content = unplaced_.back();
     if ((type == "List" || type == "String") && content.size_ == 1) content = content.at(0);
     unplaced_.pop_back();

@@ -68,8 +68,9 @@ statement_facts facts_of(const walk_context& context, widener& objects, std::str
     add_unseen_code(found.primary_reason, sql, found);
     context.client->depend_on_all();
   }
-  if (found.may_commit && calls_procedural_code(statements))
+  if (found.may_commit && calls_procedural_code(statements)) {
     facts.commits = commit_style::by_itself;
+  }
   conclude(std::move(found), facts);
   return facts;
 }

@@ -150,8 +150,9 @@ void query_walker::note_choice_of_rows(node statement) {
   if (statement["sortClause"] || !(has_limit || is_distinct_on)) return;
   const node first_call = statement["targetList"].at(0)["val"]["funcname"].last();
   if (!statement["groupClause"] &&
-      is_one_of(first_call.text(), {"count", "min", "max", "sum", "avg"}))
+      is_one_of(first_call.text(), {"count", "min", "max", "sum", "avg"})) {
     return;
+  }
   // In stored code we cannot tell a condition that names one row.
   if (context_.client == nullptr && statement["whereClause"]) return;
   for (const range_entry& entry : ranges_.entries()) {

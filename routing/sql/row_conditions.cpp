@@ -80,8 +80,9 @@ class condition_reader {
     if (name.name == "=") {
       return is_builtin("=") ? compare(kind::equal, *column, how, value) : std::nullopt;
     }
-    if (column->form != key_form::integer && time_of(*column) == time_type::none)
+    if (column->form != key_form::integer && time_of(*column) == time_type::none) {
       return std::nullopt;
+    }
     if (how == "AEXPR_BETWEEN" && is_builtin(">=") && is_builtin("<=")) {
       row_condition both;
       add_operand(both, compare(kind::at_least, *column, "AEXPR_OP", value.at(0)));

@@ -163,8 +163,9 @@ std::string_view scan(std::string_view sql, const catalog& schema, text_survey& 
   tree_gauge gauge(sql.size());
   for (token item = tokens.next(); item.kind != token_kind::end; item = tokens.next()) {
     if (item.kind == token_kind::invalid) return unreadable;
-    if (schema.dialect == sql_dialect::approximate && is_ambiguous(item, sql, schema))
+    if (schema.dialect == sql_dialect::approximate && is_ambiguous(item, sql, schema)) {
       return unreadable;
+    }
     if (item.kind != token_kind::comment && !gauge.admits(item)) return too_large;
     note(item, sql, result);
   }
