@@ -2,19 +2,16 @@
 must leave them serving. `rig` makes servers for one test alone. RIG_KEEP=1 keeps logs and data."""
 
 import contextlib
-import os
 from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
 
-from rig import Cluster, Rig, Server
+from rig import Cluster, Rig, Server, clear_libpq_variables
 
 open_rigs: list[Rig] = []
 
-# libpq would take these from the developer's environment.
-for name in [name for name in os.environ if name.startswith("PG")]:
-    del os.environ[name]
+clear_libpq_variables()
 
 
 @contextlib.contextmanager

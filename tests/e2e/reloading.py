@@ -3,12 +3,12 @@
 import contextlib
 import socket
 import ssl
-import struct
 from collections.abc import Iterator
 
 import psycopg
 
 from rig import PASSWORD, Cluster, connect, rows, url
+from wire import SSL_REQUEST
 
 NO_GUESTS = '[[host_rule]]\nuser = "guest"\nmethod = "reject"\n[[host_rule]]\n'
 
@@ -56,7 +56,7 @@ def served_certificate(port: int) -> str:
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
     with socket.create_connection(("127.0.0.1", port), 10) as plain:
-        plain.sendall(struct.pack("!II", 8, 80877103))
+        plain.sendall(SSL_REQUEST)
         assert plain.recv(1) == b"S"
         with context.wrap_socket(plain) as secure:
             return ssl.DER_cert_to_PEM_cert(secure.getpeercert(binary_form=True))

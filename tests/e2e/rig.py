@@ -34,6 +34,12 @@ fsync = off  # Tests kill processes, never the machine.
 """
 
 
+def clear_libpq_variables() -> None:
+    """libpq would take them from the developer's environment."""
+    for name in [name for name in os.environ if name.startswith("PG")]:
+        del os.environ[name]
+
+
 def _candidate_ports() -> Iterator[int]:
     """Below the kernel's range, so that no client takes the port of a server that restarts."""
     first = 10_000 + os.getpid() % 200 * 100
@@ -82,6 +88,22 @@ def digests(target: str) -> dict[str, tuple]:
         return {name: (columns, *db.execute(
             "SELECT count(*), sum(hashtextextended(ROW(t_.*)::text, 0)::numeric) "
             f"FROM ONLY {name} t_").fetchall()[0]) for name, columns in tables}
+
+
+def differing_tables(primary: str, replicas: dict[str, str]) -> list[str]:
+    """Tables whose columns or rows differ on a replica. `replicas` has their URLs by name."""
+    expected = digests(primary)
+    found = {name: digests(target) for name, target in replicas.items()}
+    return [f"{table} on {name}" for name, tables in found.items()
+            for table in sorted(expected.keys() | tables.keys())
+            if expected.get(table) != tables.get(table)]
+
+
+def probes_counted(target: str) -> int:
+    """How many statements with a column named probe the server has run. The URL is of its
+    database postgres."""
+    return int(rows(target, "SELECT coalesce(sum(calls), 0) FROM pg_stat_statements "
+                    "WHERE query ILIKE '%AS probe%' AND query NOT LIKE '%pg_stat%'")[0][0])
 
 
 def pg_tool(name: str, *arguments: object) -> str:
@@ -250,17 +272,12 @@ class Cluster:
 
     def differences(self) -> list[str]:
         """Tables whose columns or rows differ on a replica, read past hihooi."""
-        expected = digests(self.primary.url)
-        return [f"{table} on replica {number}"
-                for number, found in enumerate((digests(r.url) for r in self.replicas), 1)
-                for table in sorted(expected.keys() | found.keys())
-                if expected.get(table) != found.get(table)]
+        return differing_tables(self.primary.url, {
+            f"replica {number}": replica.url for number, replica in enumerate(self.replicas, 1)})
 
     def replica_reads(self) -> int:
         """How many statements with a column named probe the replicas themselves counted."""
-        question = ("SELECT coalesce(sum(calls), 0) FROM pg_stat_statements "
-                    "WHERE query ILIKE '%AS probe%' AND query NOT LIKE '%pg_stat%'")
-        return sum(int(rows(url(r.port, "postgres"), question)[0][0]) for r in self.replicas)
+        return sum(probes_counted(url(replica.port, "postgres")) for replica in self.replicas)
 
     def forget_reads(self) -> None:
         """Statements that differ only in a column's name share a counter, under the first text."""

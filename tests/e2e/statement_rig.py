@@ -1,7 +1,7 @@
 """Clusters under statement capture, on servers with wal_level = replica."""
 
 import test_parity
-from rig import connect, rows, url, wait_for
+from rig import Cluster, Rig, Server, connect, rows, url, wait_for
 
 CAPTURE = 'capture = "statements"\n'
 FIXTURE = test_parity.FIXTURE + """
@@ -10,34 +10,34 @@ CREATE TABLE probe (id int PRIMARY KEY, n int); INSERT INTO probe VALUES (1, 0);
 """
 
 
-def new_server(rig):
+def new_server(rig: Rig) -> Server:
     return rig.postgres(wal_level="replica", **{"pg_stat_statements.track": "all"})
 
 
-def new_cluster(rig, extra="", replicas=1, primary_keys=""):
+def new_cluster(rig: Rig, extra: str = "", replicas: int = 1, primary_keys: str = "") -> Cluster:
     return rig.configure(new_server(rig), [new_server(rig) for _ in range(replicas)],
                          primary_keys=CAPTURE + primary_keys, extra=extra).start()
 
 
-def calls_on(server, start):
+def calls_on(server: Server, start: str) -> int:
     """How often the server has run statements that begin so."""
     with connect(url(server.port, "postgres")) as db:
         return db.execute("SELECT coalesce(sum(calls), 0) FROM pg_stat_statements "
                           "WHERE starts_with(query, %s)", [start]).fetchone()[0]
 
 
-def replays(cluster, start):
+def replays(cluster: Cluster, start: str) -> int:
     """The same of the first replica, once it has caught up."""
     cluster.settle()
     return calls_on(cluster.replicas[0], start)
 
 
-def prepare(cluster, schema=""):
+def prepare(cluster: Cluster, schema: str = "") -> None:
     rows(cluster.url, FIXTURE + schema)
     await_replays(cluster)
 
 
-def await_replays(cluster):
+def await_replays(cluster: Cluster) -> None:
     """Just after DDL, all writes travel as rows."""
     cluster.settle()
     cluster.forget_reads()
@@ -45,7 +45,7 @@ def await_replays(cluster):
              or replays(cluster, "UPDATE probe"))
 
 
-def assert_exact(cluster):
+def assert_exact(cluster: Cluster) -> None:
     cluster.settle()
     assert cluster.differences() == []
     assert not any(replica.get("last_repair") for replica in cluster.status()["replicas"])

@@ -43,7 +43,7 @@ def verdict(cluster: Cluster, path: str = "/readyz") -> str:
 class Metrics:
     """One scrape."""
 
-    def __init__(self, cluster: Cluster):
+    def __init__(self, cluster: Cluster) -> None:
         self.reply = fetch(cluster, "/metrics")
         assert self.reply.status == 200, self.reply.text
         self.samples = [(name, dict(re.findall(r'(\w+)="([^"]*)"', labels)), float(value))

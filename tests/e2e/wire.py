@@ -51,6 +51,7 @@ def call(name: str, *values: bytes) -> bytes:
 
 
 SYNC, FLUSH = message("S"), message("H")
+SSL_REQUEST = message("", struct.pack("!i", 80877103))
 
 
 def sqlstate(body: bytes) -> str:

@@ -22,7 +22,7 @@ import psycopg
 
 import checker
 from kinds import KINDS, rounds
-from rig import BINARY, Rig
+from rig import BINARY, Rig, clear_libpq_variables
 from testbed import Testbed
 from trial import Trial, clock
 
@@ -120,8 +120,7 @@ def write_history(trial: Trial, path: Path) -> None:
 def main() -> int:
     options = parse_options()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    for name in [name for name in os.environ if name.startswith("PG")]:
-        del os.environ[name]
+    clear_libpq_variables()
     rig, has_failed = Rig(None), True
     try:
         with contextlib.closing(Testbed(rig.root)) as bed:

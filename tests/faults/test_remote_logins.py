@@ -4,7 +4,6 @@ import contextlib
 import os
 import socket
 import ssl
-import struct
 import subprocess
 
 import psycopg
@@ -13,6 +12,7 @@ import pytest
 from kits.mariadb import MariaDB
 from rig import PASSWORD, Cluster, Rig, connect, rows
 from test_logins import make_certificate
+from wire import SSL_REQUEST, message, startup, text
 
 ADDRESS = "192.0.2.7"
 
@@ -29,8 +29,8 @@ def rig():
 
 def expose(cluster: Cluster) -> str:
     """Return its URL for a remote client."""
-    text = cluster.config.read_text()
-    cluster.config.write_text(text.replace('sql = "127.0.0.1', 'sql = "0.0.0.0'))
+    written = cluster.config.read_text()
+    cluster.config.write_text(written.replace('sql = "127.0.0.1', 'sql = "0.0.0.0'))
     return cluster.url.replace("127.0.0.1", ADDRESS)
 
 
@@ -69,12 +69,11 @@ def test_a_password_in_clear_needs_tls_and_must_not_be_empty(rig):
         assert db.execute("SHOW STATUS LIKE 'Ssl_version'").fetchone()[1].startswith("TLS")
     # libpq sends no empty password.
     with socket.create_connection((ADDRESS, cluster.front.port)) as raw:
-        raw.sendall(struct.pack("!II", 8, 80877103))
+        raw.sendall(SSL_REQUEST)
         assert raw.recv(1) == b"S"
         with ssl.create_default_context(cafile=certificate).wrap_socket(
                 raw, server_hostname="127.0.0.1") as secure:
-            startup = struct.pack("!I", 3 << 16) + b"user\0open\0database\0app\0\0"
-            secure.sendall(struct.pack("!I", len(startup) + 4) + startup + b"p\0\0\0\5\0")
+            secure.sendall(startup("user", "open", "database", "app") + message("p", text("")))
             answer = b""
             while b"password authentication failed" not in answer:
                 received = secure.recv(1000)

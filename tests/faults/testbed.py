@@ -12,7 +12,8 @@ from pathlib import Path
 
 from network import Network
 from nodes import runners
-from rig import BINARY, PASSWORD, PG_BIN, Server, digests, rows, run_hihooi, wait_for
+from rig import (BINARY, PASSWORD, PG_BIN, Server, differing_tables, probes_counted, rows,
+                 run_hihooi, wait_for)
 
 NODES = {"s1": "session", "s2": "session", "t1": "tm", "t2": "tm", "c1": "controller",
          "c2": "controller", "a1": "archiver", "x1": "extractor", "x2": "extractor"}
@@ -43,8 +44,6 @@ lease = "{lease}s"
 [failover]
 automatic = true
 """
-COUNT_PROBES = ("SELECT coalesce(sum(calls), 0) FROM pg_stat_statements "
-                "WHERE query ILIKE '%AS probe%' AND query NOT LIKE '%pg_stat%'")
 
 
 def offering(role: str) -> list[str]:
@@ -158,7 +157,7 @@ class Testbed:
 
     def probes(self, database: str) -> int:
         """The clients' reads that the server itself has counted since it started."""
-        return int(rows(self.hosts[database].url_of("postgres"), COUNT_PROBES)[0][0])
+        return probes_counted(self.hosts[database].url_of("postgres"))
 
     def filling(self, database: str) -> int:
         """A number that changes whenever the database is seeded."""
@@ -166,11 +165,8 @@ class Testbed:
 
     def differences(self, layout: Layout) -> list[str]:
         """Tables whose columns or rows differ on a replica, read past hihooi."""
-        expected = digests(self.hosts[layout.primary].url)
-        found = {name: digests(self.hosts[name].url) for name in layout.replicas}
-        return [f"{table} on {name}" for name, tables in found.items()
-                for table in sorted(expected.keys() | tables.keys())
-                if expected.get(table) != tables.get(table)]
+        return differing_tables(self.hosts[layout.primary].url,
+                                {name: self.hosts[name].url for name in layout.replicas})
 
     def _get(self, host: str, port: int, path: str, token_file: Path | None = None) -> dict:
         api = http.client.HTTPConnection(self.hosts[host].address, port, timeout=10)
