@@ -41,8 +41,9 @@ class lag_clock {
     std::size_t kept = 1;
     for (std::size_t i = 1; i + 1 < sightings_.size(); ++i) {
       const time_point next = sightings_[i + 1].seen;
-      if (next - sightings_[kept - 1].seen > (latest - next) / 20)
+      if (next - sightings_[kept - 1].seen > (latest - next) / 20) {
         sightings_[kept++] = sightings_[i];
+      }
     }
     sightings_[kept++] = sightings_.back();
     sightings_.resize(kept);
