@@ -33,8 +33,9 @@ steady_clock::time_point deadline_of(const invocation& call) {
 
 std::string stragglers(const json& round) {
   std::vector<std::string> sentences;
-  for (const json& replica : round.at("waiting_for"))
+  for (const json& replica : round.at("waiting_for")) {
     sentences.push_back(replica_sentence(replica));
+  }
   return fmt::format("{}", fmt::join(sentences, "; "));
 }
 
@@ -61,7 +62,7 @@ std::optional<double> share_done(const json& round,
 /// The TSID that every replica has reached.
 json await_replicas(const invocation& call) {
   const auto deadline = deadline_of(call);
-  const admin_client admin{call.load_configuration().values};
+  const admin_client admin{call};
   progress shown{!call.json, "Waiting for the primary's log"};
   std::map<std::string, std::uint64_t> first_applied;
   json request;
