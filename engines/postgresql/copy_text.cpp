@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "engines/wire/text.hpp"
+#include "config/strings.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -34,13 +34,13 @@ std::vector<buffer::row_change> read_copy_text(std::string_view rows, std::size_
   if (!rows.empty() && !rows.ends_with('\n')) throw failure("a copied row is cut short");
   std::vector<buffer::row_change> inserts;
   while (!rows.empty()) {
-    std::string_view line = wire::take_until(rows, '\n');
+    std::string_view line = config::take_until(rows, '\n');
     const auto tabs = static_cast<std::size_t>(std::ranges::count(line, '\t'));
     if (columns == 0 ? !line.empty() : tabs + 1 != columns) {
       throw failure("a copied row has other columns than its table");
     }
     std::vector<buffer::value>& values = inserts.emplace_back().after;
-    while (values.size() < columns) values.push_back(value_of(wire::take_until(line, '\t')));
+    while (values.size() < columns) values.push_back(value_of(config::take_until(line, '\t')));
   }
   return inserts;
 }

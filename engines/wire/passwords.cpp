@@ -8,8 +8,8 @@
 
 #include <charconv>
 
+#include "config/strings.hpp"
 #include "engines/wire/codec.hpp"
-#include "engines/wire/text.hpp"
 
 namespace hihooi::wire {
 namespace {
@@ -65,7 +65,7 @@ std::string from_base64(std::string_view text) {
 }
 
 std::string_view take_attribute(std::string_view& rest, std::string_view prefix) {
-  const std::string_view field = take_until(rest, ',');
+  const std::string_view field = config::take_until(rest, ',');
   if (!field.starts_with(prefix)) throw malformed();
   return field.substr(prefix.size());
 }
@@ -101,10 +101,10 @@ std::string decoy_verifier(std::string_view user) {
 
 scram_server::scram_server(std::string_view verifier, std::string channel_binding)
     : channel_binding_(std::move(channel_binding)) {
-  take_until(verifier, '$');
-  iterations_ = take_until(verifier, ':');
-  salt_ = take_until(verifier, '$');
-  stored_key_ = from_base64(take_until(verifier, ':'));
+  config::take_until(verifier, '$');
+  iterations_ = config::take_until(verifier, ':');
+  salt_ = config::take_until(verifier, '$');
+  stored_key_ = from_base64(config::take_until(verifier, ':'));
   keys_.server_key = from_base64(verifier);
 }
 
@@ -114,12 +114,12 @@ std::string scram_server::answer_first(std::string_view mechanism, std::string_v
     throw protocol_error("client selected an invalid SASL authentication mechanism");
   }
   std::string_view rest = client_first;
-  const std::string_view flag = take_until(rest, ',');
+  const std::string_view flag = config::take_until(rest, ',');
   // "y" says that the client saw no offer to bind: if we made one, someone removed it.
   const bool flag_fits = binds ? flag == "p=tls-server-end-point"
                                : flag == "n" || (flag == "y" && channel_binding_.empty());
   if (!flag_fits) throw protocol_error("SCRAM channel binding negotiation error");
-  if (!take_until(rest, ',').empty()) throw malformed();
+  if (!config::take_until(rest, ',').empty()) throw malformed();
   expected_binding_ = to_base64(fmt::format("{},,{}", flag, binds ? channel_binding_ : ""));
 
   const std::string_view bare = rest;

@@ -7,12 +7,6 @@
 
 namespace hihooi::wire {
 
-std::string_view take_until(std::string_view& text, char separator) {
-  const std::string_view front = text.substr(0, text.find(separator));
-  text.remove_prefix(std::min(text.size(), front.size() + 1));
-  return front;
-}
-
 std::optional<std::size_t> count_characters(std::string_view text) {
   constexpr std::array<std::uint32_t, 4> least{0, 0x80, 0x800, 0x10000};
   std::size_t count = 0;

@@ -16,9 +16,6 @@ std::optional<Number> parse_number(std::string_view text) {
   return error == std::errc{} && end == text.end() ? std::optional{number} : std::nullopt;
 }
 
-/// Returns what comes before the separator, or all that is left. It removes that and the separator.
-std::string_view take_until(std::string_view& text, char separator);
-
 /// None unless it is valid UTF-8.
 std::optional<std::size_t> count_characters(std::string_view text);
 

@@ -5,9 +5,9 @@
 #include <memory>
 #include <string>
 
-struct ssl_st;
 #include "config/failure.hpp"
 
+struct ssl_st;
 struct ssl_ctx_st;
 
 namespace hihooi::actors {
