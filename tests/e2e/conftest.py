@@ -12,6 +12,7 @@ from rig import Cluster, Rig, Server, clear_libpq_variables
 open_rigs: list[Rig] = []
 
 clear_libpq_variables()
+pytest.register_assert_rewrite("archives", "asking", "ledgers", "load", "mixed_reads", "parity")
 
 
 @contextlib.contextmanager

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import shutil
 import signal
 import socket
 import subprocess
 import uuid
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -108,3 +110,16 @@ def new_server(rig: Rig) -> FirebirdServer:
     rig.servers.append(server)
     server.start()
     return server
+
+
+@contextlib.contextmanager
+def open_isql(server: FirebirdServer) -> Iterator[Callable[[str], None]]:
+    """Gives a function that runs statements on one connection, and waits for them."""
+    with subprocess.Popen(["isql-fb", "-q", "-b", *server.login()], text=True,
+                          stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+                          env=os.environ | environment(server.folder)) as program:
+        def run(script: str) -> None:
+            print(f"{script}; SELECT 'finished' FROM rdb$database;", file=program.stdin, flush=True)
+            assert any("finished" in line for line in program.stdout)
+
+        yield run

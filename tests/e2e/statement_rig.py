@@ -1,10 +1,10 @@
 """Clusters under statement capture, on servers with wal_level = replica."""
 
-import test_parity
+import parity
 from rig import Cluster, Rig, Server, connect, rows, url, wait_for
 
 CAPTURE = 'capture = "statements"\n'
-FIXTURE = test_parity.FIXTURE + """
+FIXTURE = parity.FIXTURE + """
 CREATE TABLE report (total bigint);
 CREATE TABLE probe (id int PRIMARY KEY, n int); INSERT INTO probe VALUES (1, 0);
 """

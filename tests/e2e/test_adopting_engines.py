@@ -12,7 +12,6 @@ from adopting import at, check, files_under, found, one, read_on_replica, traces
 from kits.mariadb import MariaDB, MariaDBServer
 from kits.sqlite import File, SQLite
 from rig import PASSWORD, ROOT, Cluster, Rig, rows, url
-from test_firebird_server import open_isql
 
 
 def assert_exact_after_start(cluster: Cluster, expected: list[tuple], client: str = "") -> None:
@@ -255,7 +254,7 @@ def test_firebird_server_needs_the_owner_and_gives_up_on_a_connection(rig):
 
     cluster = rig.configure(primary, [firebird_rig.new_server(rig)]).start()
     one(check(rig.configure(primary, [])), "error", "another hihooi leads")
-    with open_isql(primary) as direct:
+    with firebird_rig.open_isql(primary) as direct:
         direct("INSERT INTO t VALUES (1)")
         assert "has not finished" in cluster.cli("detach", "--timeout", 1, check=False).stderr
     primary.sql("INSERT INTO t VALUES (2)")

@@ -1,16 +1,14 @@
 """The archive outgrows its limit, vanishes, rots or cannot be written. Each raises an alarm, and
 the cluster mends itself with every commit on every replica."""
 
-import os
 import resource
 import shutil
 
 import pytest
 
+from archives import MEGABYTE, alarm, wait_for_alarm, write_noise
 from load import SCHEMA, Load
-from rig import Cluster, Rig, connect, rows, wait_for
-
-MEGABYTE = 1 << 20
+from rig import Cluster, Rig, rows, wait_for
 
 
 def filled(rig: Rig, replicas: int = 1, **toml: str) -> Cluster:
@@ -18,22 +16,6 @@ def filled(rig: Rig, replicas: int = 1, **toml: str) -> Cluster:
     rows(cluster.url, SCHEMA + "CREATE TABLE bulk (id int PRIMARY KEY, noise bytea);"
                                "INSERT INTO bulk VALUES (1)")
     return cluster
-
-
-def write_noise(target: str, megabytes: int) -> None:
-    """Commits that do not compress, and that leave the database small."""
-    with connect(target) as db:
-        for _ in range(megabytes):
-            db.execute("UPDATE bulk SET noise = %b", [os.urandom(MEGABYTE)])
-
-
-def alarm(cluster: Cluster) -> str:
-    return cluster.status()["archive"]["alarm"] or ""
-
-
-def wait_for_alarm(cluster: Cluster, words: str) -> None:
-    wait_for(f"an alarm with {words!r}", lambda: words in alarm(cluster))
-    assert words in cluster.front.log()
 
 
 def assert_mended(cluster: Cluster, load: Load) -> None:

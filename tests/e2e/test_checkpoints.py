@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import nodes
+from asking import replica
 from load import SCHEMA, Load
 from rig import Cluster, Rig, connect, digests, rows, url, wait_for
 
@@ -29,10 +30,6 @@ def filled(rig: Rig, **toml: str) -> Cluster:
 def add_replica(rig: Rig, cluster: Cluster, name: str) -> None:
     cluster.replicas.append(rig.postgres())
     cluster.cli("replica", "add", name, cluster.replicas[-1].url)
-
-
-def replica(cluster: Cluster, name: str) -> dict:
-    return next(each for each in cluster.status()["replicas"] if each["name"] == name)
 
 
 def copies_of_primary(cluster: Cluster) -> tuple[int, int]:

@@ -1,7 +1,6 @@
 """The commands, their output and their exit codes, and the admin API behind them."""
 
 import contextlib
-import http.client
 import json
 import resource
 import socket
@@ -12,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from rig import BINARY, PASSWORD, Cluster, connect, rows, run_hihooi
+from watching import fetch
 
 
 @pytest.fixture(scope="module")
@@ -22,12 +22,10 @@ def shop(cluster: Cluster) -> Cluster:
     return cluster
 
 
-def call(cluster, method, path, body=None, **headers):
-    token = (cluster.data_dir / "admin.token").read_text().strip()
-    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", cluster.admin_port)) as api:
-        api.request(method, f"/api/v1/{path}", body, {"Authorization": f"Bearer {token}"} | headers)
-        reply = api.getresponse()
-        return reply.status, json.loads(reply.read())
+def status_of(cluster, method, path, body=None, **headers):
+    reply = fetch(cluster, f"/api/v1/{path}", headers, method=method, body=body)
+    assert isinstance(json.loads(reply.text), dict)
+    return reply.status
 
 
 def test_version():
@@ -146,15 +144,15 @@ def test_waits_that_time_out_name_the_replica_and_leave_room_for_status(shop):
 
 def test_the_admin_api_needs_its_token_and_bounds_its_input(shop):
     assert stat.S_IMODE((shop.data_dir / "admin.token").stat().st_mode) == 0o600
-    assert call(shop, "GET", "status")[0] == 200
-    assert call(shop, "GET", "status", Authorization="")[0] == 401
+    assert status_of(shop, "GET", "status") == 200
+    assert status_of(shop, "GET", "status", Authorization="") == 401
     wrong = "Bearer " + "0" * 64
-    assert call(shop, "POST", "replica/pause", '{"name": "r1"}', Authorization=wrong)[0] == 401
-    assert call(shop, "GET", "verify")[0] == 404
+    assert status_of(shop, "POST", "replica/pause", '{"name": "r1"}', Authorization=wrong) == 401
+    assert status_of(shop, "GET", "verify") == 404
     for body in ["{", "[]", '{"sql": 1}']:
-        assert call(shop, "POST", "explain", body)[0] == 400
-    assert call(shop, "POST", "explain", " " * 2_000_000)[0] == 413
-    assert call(shop, "POST", "explain", **{"Transfer-Encoding": "chunked"})[0] == 411
+        assert status_of(shop, "POST", "explain", body) == 400
+    assert status_of(shop, "POST", "explain", " " * 2_000_000) == 413
+    assert status_of(shop, "POST", "explain", **{"Transfer-Encoding": "chunked"}) == 411
     assert shop.states() == ["serving", "serving"]
 
 

@@ -2,12 +2,13 @@
 
 import pytest
 
+from asking import read, seedings
 from firebird_rig import new_file
 from kits.firebird import Firebird
 from kits.mariadb import MariaDB
+from ledgers import Transfers
 from nodes import configure
 from rig import connect, rows
-from test_engines import Transfers, read, seedings
 
 ROLES = {"s1": "session", "s2": "session", "hub": "tm,controller,archiver,extractor"}
 

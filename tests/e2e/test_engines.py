@@ -1,22 +1,17 @@
 """The promises that hold on every engine, in the SQL that all of them share."""
 
-import contextlib
-import itertools
 import re
 import signal
-import threading
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
 import pytest
 
+from asking import read, seedings
 from jdbc import run_java
-from kits import Database, Kit, all_kits
+from kits import Kit, all_kits
+from ledgers import ACCOUNTS, Transfers
 from rig import ROOT, Cluster, connect, rows, wait_for
-
-ACCOUNTS = 8
-WRITERS = 3
 
 
 def for_kits(kits: list[type[Kit]]) -> pytest.MarkDecorator:
@@ -47,70 +42,6 @@ def shared(module_rig, kit_type) -> Iterator[tuple[Kit, Cluster]]:
     yield kit, cluster
     for server in reversed(module_rig.servers):
         server.stop()
-
-
-class Transfers:
-    """Writers that each add an entry and count it in an account, in one transaction."""
-
-    numbers = itertools.count()
-
-    def __init__(self, cluster: Cluster) -> None:
-        self.cluster = cluster
-        self.acknowledged: set[int] = set()
-        self.done = threading.Event()
-
-    @contextlib.contextmanager
-    def running(self) -> Iterator[None]:
-        with ThreadPoolExecutor(WRITERS) as pool:
-            writers = [pool.submit(self.write) for _ in range(WRITERS)]
-            try:
-                self.go_on()
-                yield
-                self.go_on()
-            finally:
-                self.done.set()
-                for writer in writers:
-                    writer.result()
-
-    def write(self) -> None:
-        while not self.done.wait(0.02):
-            with contextlib.suppress(psycopg.OperationalError), connect(self.cluster.url) as db:
-                while not self.done.wait(0.002):
-                    number = next(self.numbers)
-                    with db.transaction():
-                        db.execute("UPDATE acct SET bal = bal + 1 WHERE id = %s",
-                                   [number % ACCOUNTS])
-                        db.execute("INSERT INTO entry VALUES (%s)", [number])
-                    self.acknowledged.add(number)
-
-    def go_on(self, commits: int = 40) -> None:
-        goal = len(self.acknowledged) + commits
-        wait_for(f"{commits} more commits", lambda: len(self.acknowledged) >= goal)
-
-    def assert_all_once_in(self, kit: Kit, replicas: list[Database]) -> None:
-        self.cluster.settle()
-        assert self.cluster.json("verify")["ok"]
-        expected = sorted(number for number, in rows(self.cluster.url, "SELECT n FROM entry"))
-        assert len(expected) == len(set(expected)) and self.acknowledged <= set(expected)
-        for replica in replicas:
-            assert sorted(int(n) for n, in kit.direct(replica, "SELECT n FROM entry")) == expected
-            assert kit.direct(replica, "SELECT sum(bal) FROM acct") == [(str(len(expected)),)]
-
-
-def read(db: psycopg.Connection, statement: str, *parameters: object) -> tuple[object, str]:
-    """The first value, and where it came from."""
-    value = db.execute(statement, parameters or None).fetchone()[0]
-    return value, db.execute("SHOW hihooi.last_route").fetchone()[0].partition(":")[0]
-
-
-def sqlstate(db: psycopg.Connection, statement: str) -> str:
-    with pytest.raises(psycopg.Error) as refused:
-        db.execute(statement)
-    return refused.value.sqlstate
-
-
-def seedings(cluster: Cluster) -> int:
-    return cluster.front.log().count("is seeded at TSID")
 
 
 def new_ticket(cluster: Cluster) -> int:

@@ -8,10 +8,11 @@ import subprocess
 import psycopg
 import pytest
 
+from asking import read, seedings
 from firebird_rig import environment, make_root, new_file
 from firebird_schema import EDGES, EVERYTHING
+from ledgers import Transfers
 from rig import BINARY, Cluster, connect, rows, wait_for
-from test_engines import Transfers, read, seedings
 
 
 def start(rig, script: str = "COMMIT", replicas: int = 1) -> Cluster:

@@ -5,9 +5,9 @@ import contextlib
 import psycopg
 import pytest
 
+from asking import read
 from firebird_rig import new_file
 from rig import Cluster, connect, rows
-from test_engines import read
 
 TRACE = "IN AUTONOMOUS TRANSACTION DO INSERT INTO trail VALUES (1);"
 SCHEMA = f"""

@@ -5,10 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 import psycopg
 import pytest
 
+from asking import sqlstate
 from firebird_rig import new_file
 from jdbc import run_java
 from rig import Cluster, connect, pg_tool, wait_for
-from test_engines import sqlstate
 
 SCHEMA = """
 CREATE TABLE acct (id INTEGER PRIMARY KEY, bal NUMERIC(10, 2) NOT NULL, name VARCHAR(3),

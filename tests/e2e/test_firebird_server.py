@@ -1,34 +1,16 @@
 """Firebird as a server: its own logins, and other programs that use the primary."""
 
-import contextlib
-import os
-import subprocess
-from collections.abc import Callable, Iterator
-
 import psycopg
 import pytest
 
-from firebird_rig import FirebirdServer, environment, new_file, new_server
+from asking import read, seedings
+from firebird_rig import new_file, new_server, open_isql
 from rig import Cluster, connect, rows, url, wait_for
-from test_engines import read, seedings
 
 
 @pytest.fixture(scope="module")
 def shared(module_rig) -> Cluster:
     return module_rig.configure(new_server(module_rig), [new_server(module_rig)]).start()
-
-
-@contextlib.contextmanager
-def open_isql(server: FirebirdServer) -> Iterator[Callable[[str], None]]:
-    """Gives a function that runs statements on one connection, and waits for them."""
-    with subprocess.Popen(["isql-fb", "-q", "-b", *server.login()], text=True,
-                          stdin=subprocess.PIPE, stdout=subprocess.PIPE,
-                          env=os.environ | environment(server.folder)) as program:
-        def run(script: str) -> None:
-            print(f"{script}; SELECT 'finished' FROM rdb$database;", file=program.stdin, flush=True)
-            assert any("finished" in line for line in program.stdout)
-
-        yield run
 
 
 def test_logins_and_rights_are_firebird_s_own(shared):

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psycopg
 import pytest
 
+from asking import place_of
 from rig import connect, rows, wait_for
 
 READ = "SELECT n FROM item WHERE id = %s"
@@ -27,7 +28,7 @@ def at_level(cluster, level):
 def read(db, key):
     """The value, and whether a replica gave it."""
     value = db.execute(READ, (key,)).fetchone()[0]
-    return value, not db.execute("SHOW hihooi.last_route").fetchone()[0].startswith("primary: ")
+    return value, place_of(db) != "primary"
 
 
 def test_weak_reads_what_a_replica_has(cluster):
@@ -117,7 +118,7 @@ def test_reads_spread_over_the_replicas(cluster):
     with connect(cluster.url) as db:
         for _ in range(20):
             db.execute(READ, (1,))
-            places[db.execute("SHOW hihooi.last_route").fetchone()[0].split(":")[0]] += 1
+            places[place_of(db)] += 1
     assert places == {"r1": 10, "r2": 10}
 
 

@@ -1,12 +1,10 @@
 """Passwords, rights, host rules, TLS and the limits on clients."""
 
-import shutil
-import subprocess
-
 import psycopg
 import pytest
 
-from rig import PASSWORD, SERVER_USER, connect, rows, run_hihooi, url, wait_for
+from certificates import make_certificate
+from rig import PASSWORD, connect, rows, run_hihooi, url, wait_for
 from wire import Wire, sqlstate
 
 PROBE = "SELECT n AS probe FROM secret"
@@ -113,16 +111,6 @@ def test_target_session_attrs(cluster):
     connect(cluster.url, target_session_attrs="read-write").close()
     with pytest.raises(psycopg.OperationalError, match="not in hot standby"):
         connect(cluster.url, target_session_attrs="standby")
-
-
-def make_certificate(folder, name):
-    subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
-                    "ec_paramgen_curve:prime256v1", "-nodes", "-subj", "/CN=test", "-addext",
-                    "subjectAltName=IP:127.0.0.1", "-keyout", f"{name}.key", "-out", f"{name}.crt"],
-                   cwd=folder, check=True, capture_output=True)
-    if SERVER_USER:
-        shutil.chown(folder / f"{name}.key", SERVER_USER)
-    return folder / f"{name}.crt", folder / f"{name}.key"
 
 
 def test_tls_everywhere_and_host_rules(rig):

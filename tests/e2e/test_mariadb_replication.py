@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+import asking
 from kits.mariadb import MariaDB, MariaDBServer
 from rig import Cluster, connect, rows, url, wait_for
 
@@ -62,7 +63,7 @@ def cluster(kit) -> Cluster:
 
 def seedings(cluster: Cluster) -> int:
     cluster.settle()
-    return cluster.front.log().count("is seeded at TSID")
+    return asking.seedings(cluster)
 
 
 def reseed(cluster: Cluster) -> None:
@@ -85,7 +86,7 @@ def running(server: MariaDBServer, start: str) -> list[tuple[str, ...]]:
 def routed(cluster: Cluster, query: str) -> tuple[list[tuple], str]:
     with connect(cluster.url) as db:
         found = db.execute(query).fetchall()
-        return found, db.execute("SHOW hihooi.last_route").fetchone()[0].partition(":")[0]
+        return found, asking.place_of(db)
 
 
 def test_edge_values_are_exact_when_applied_matched_and_seeded(cluster):

@@ -3,6 +3,7 @@
 import psycopg
 import pytest
 
+from asking import seedings
 from firebird_rig import new_file
 from kits.firebird import Firebird
 from kits.mariadb import MariaDB
@@ -56,7 +57,7 @@ def test_an_application_moves_to_firebird_and_back(rig):
     original.run("DO NEXTVAL(numbers)")
     assert_behaves_as_defined(cluster, "first", 41)
     assert_follows(cluster)
-    assert cluster.front.log().count("is seeded at TSID") == 1
+    assert seedings(cluster) == 1
 
     refusal = cluster.cli("promote", "r1", check=False).stderr
     for named in ("the trigger stamp", "the sequence numbers", "the default of essay.token",
@@ -103,7 +104,7 @@ def test_wide_rows_and_the_longest_keys_are_held(rig):
     cluster.settle()
     assert [list(each["not_held"]) for each in cluster.status()["replicas"]] == [["longer"], []]
     cluster.cli("verify")
-    assert cluster.front.log().count("is seeded at TSID") == 2
+    assert seedings(cluster) == 2
     cluster.front.stop()
     for kit, replica, side in zip((maria, firebird), replicas, ("`side.one`", '"side.one"')):
         assert kit.direct(replica, "SELECT char_length(c0), char_length(c106), char_length(k), n "

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 import pytest
 
+from asking import seedings
 from kits import Database, all_kits
 from mixed_clients import CLIENTS, Client
 from mixed_values import CASES, PACKET_BYTES, Case, M
@@ -149,4 +150,4 @@ def test_verify_is_clean(mixed: Mixed) -> None:
     mixed.cluster.cli("verify")
     assert mixed.cluster.states() == ["serving"] * 3
     # A second seeding would hide what the stream got wrong.
-    assert mixed.cluster.front.log().count("is seeded at TSID") == 3
+    assert seedings(mixed.cluster) == 3

@@ -5,10 +5,10 @@ import shutil
 import signal
 import socket
 
+from certificates import make_certificate
 from nodes import configure, runners, start_listener
 from reloading import applied, assert_refused, edit, in_transactions, line_of
 from rig import Cluster, Server, free_port, rows, run_hihooi, wait_for
-from test_logins import make_certificate
 from watching import fetch
 
 

@@ -4,6 +4,7 @@ import socket
 
 import pytest
 
+from reloading import edit
 from rig import PASSWORD, Cluster, Server, digests, free_port, pg_tool, rows
 
 
@@ -24,12 +25,6 @@ def contents(server: Server) -> tuple:
               if not line.startswith("\\")]
     return schema, digests(server.url), rows(server.url, "SELECT slot_name FROM "
                                              "pg_replication_slots WHERE NOT temporary")
-
-
-def edit(cluster: Cluster, old: object, new: object) -> None:
-    text = cluster.config.read_text()
-    assert str(old) in text
-    cluster.config.write_text(text.replace(str(old), str(new)))
 
 
 def assert_refused(cluster: Cluster, code: int, *words: str, arguments: tuple = ()) -> None:

@@ -15,12 +15,12 @@ from pathlib import Path
 import psycopg
 import pytest
 
+from archives import wait_for_alarm, write_noise
+from certificates import make_certificate
 from load import SCHEMA, Load
 from reloading import (NO_GUESTS, applied, assert_refused, edit, guest_is_admitted, in_transactions,
                        line_of, served_certificate)
 from rig import PASSWORD, ROOT, Cluster, connect, digests, free_port, rows, url, wait_for
-from test_archive_faults import wait_for_alarm, write_noise
-from test_logins import make_certificate
 
 
 @pytest.fixture(scope="module")

@@ -5,9 +5,9 @@ import struct
 import psycopg
 import pytest
 
+from asking import read, sqlstate
 from jdbc import run_java
 from rig import connect, pg_tool
-from test_engines import read, sqlstate
 from wire import SYNC, Wire, bind, execute, message, parse
 from wire import sqlstate as sqlstate_in
 

@@ -5,7 +5,7 @@ from contextlib import closing
 import psycopg
 import pytest
 
-import test_parity
+import parity
 from load import SCHEMA, Load
 from rig import PASSWORD, connect, pg_tool, rows, url, wait_for
 from statement_rig import (FIXTURE, assert_exact, await_replays, new_cluster, new_server, prepare,
@@ -189,10 +189,10 @@ def test_direct_writes_are_replicated(cluster):
     assert "hihooi" not in pg_tool("pg_dump", "--no-publications", cluster.primary.url)
 
 
-@pytest.mark.parametrize("steps", [case for case in test_parity.read_cases()
+@pytest.mark.parametrize("steps", [case for case in parity.read_cases()
                                    if case.id.startswith("replication/")])
 def test_ddl_and_awkward_tables(cluster, reference, steps):
-    test_parity.test_case(cluster, reference, steps)
+    parity.assert_case_holds(cluster, reference, steps)
 
 
 def test_a_client_can_neither_forge_nor_read_the_journal(cluster, db):

@@ -9,9 +9,9 @@ import subprocess
 import psycopg
 import pytest
 
+from certificates import make_certificate
 from kits.mariadb import MariaDB
 from rig import PASSWORD, Cluster, Rig, connect, rows
-from test_logins import make_certificate
 from wire import SSL_REQUEST, message, startup, text
 
 ADDRESS = "192.0.2.7"
