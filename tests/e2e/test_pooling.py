@@ -122,5 +122,7 @@ def test_a_client_that_leaves_frees_its_locks(cluster):
         db.execute("SELECT pg_advisory_lock(9)")
         db.execute("BEGIN; UPDATE tally SET n = -1")
         db.close()
-    wait_for("the lock", lambda: rows(cluster.url, "SELECT pg_try_advisory_lock(9)") == [(True,)])
+    # Past hihooi, since a pooled backend that still held the lock would grant it again.
+    wait_for("the lock",
+             lambda: rows(cluster.primary.url, "SELECT pg_try_advisory_lock(9)") == [(True,)])
     assert rows(cluster.url, "SELECT count(*) FROM tally WHERE n < 0") == [(0,)]

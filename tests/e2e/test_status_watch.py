@@ -91,6 +91,7 @@ def test_a_terminal_is_redrawn_and_left_as_it_was(sqlite_cluster):
                     shown += more
             assert_ends_cleanly(process)
     frames = shown.split(b"\x1b[H\x1b[J")[1:]
+    assert frames
     assert all(b"serving" in frame and frame.endswith(b"\x1b[?7h") for frame in frames)
 
 
