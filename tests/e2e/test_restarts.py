@@ -12,9 +12,9 @@ from rig import Cluster, is_running, rows, wait_for
 
 
 @pytest.fixture
-def busy(rig) -> Cluster:
-    cluster = rig.cluster()
-    rows(cluster.url, SCHEMA)
+def busy(cluster: Cluster) -> Cluster:
+    """The shared cluster, with the load's tables made anew."""
+    rows(cluster.url, "DROP TABLE IF EXISTS entry, counter;" + SCHEMA)
     cluster.settle()
     return cluster
 
