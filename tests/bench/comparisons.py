@@ -15,12 +15,15 @@ REPLICAS = 2
 LEVELS = ("weak", "strong", "rsi-pc", "1sr")
 DELAY = "10ms"
 DELAYS = {"": "", f", delay {DELAY}": f'[apply]\ndelay = "{DELAY}"\n'}
+APPLY_SWITCHES = {
+    "no parallel apply": "[apply]\nconnections = 1\n",
+    "no batching": "[apply]\nbatch_transactions = 1\n",
+}
 SWITCHES = {
     "everything on": "",
     "no row sets": "[routing]\nrow_sets = false\n",
     "no column sets": "[routing]\ncolumn_sets = false\n",
-    "no parallel apply": "[apply]\nconnections = 1\n",
-    "no batching": "[apply]\nbatch_transactions = 1\n",
+    **APPLY_SWITCHES,
     "no reads in write transactions": "[routing]\nreads_in_write_transactions = false\n",
 }
 PEER_BOUNDS = {"read": (0.9, 2.5), "read-simple": (0.8, 1.5), "95-5": (0.65, 2), "tpcb": (0.65, 2)}

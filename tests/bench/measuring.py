@@ -51,6 +51,10 @@ class Scenario:
     settings: str = ""  # Sections of hihooi.toml.
 
 
+def scaled(full: int, share: float) -> int:
+    return max(1, round(full * share))
+
+
 def process_status(pid: int) -> dict[str, str]:
     lines = Path(f"/proc/{pid}/status").read_text().splitlines()
     return {name: value.strip() for name, _, value in (line.partition(":") for line in lines)}

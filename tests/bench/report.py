@@ -11,6 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from cpu import CORES
 from figures import Spread
 from measuring import Run, Scenario
 from recovery import Recovery
@@ -65,7 +66,7 @@ class RecoveryResult:
 def machine() -> dict[str, object]:
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     return {"processor": model[1] if model else os.uname().machine,
-            "cores": len(os.sched_getaffinity(0)),
+            "cores": CORES,
             "memory_gb": round(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 1e9),
             "hihooi": run_hihooi("--version").stdout.strip(),
             "postgresql": pg_tool("postgres", "--version").strip()}

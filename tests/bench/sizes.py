@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
 
-from measuring import MB, Run, Scenario, sampling, step
+from measuring import MB, Run, Scenario, sampling, scaled, step
 from rig import Cluster, connect, pg_tool, rows
 
 PATIENCE_SECONDS = 900
@@ -19,10 +19,6 @@ TRANSACTIONS_PER_CLIENT = 20
 ROW_BYTES = 10_000
 SLOW_BYTES_PER_SECOND = 100 * MB
 LONGEST_ANSWER_SECONDS = 1
-
-
-def scaled(full: int, share: float) -> int:
-    return max(1, round(full * share))
 
 
 def catch_up(cluster: Cluster) -> float:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import dataclasses
 import time
 
-from comparisons import REPLICAS, at_level
+from comparisons import APPLY_SWITCHES, REPLICAS, at_level
 from cpu import cpu_seconds
 from figures import growth, paired_ratios
-from measuring import resident_mb, sampling, step
+from measuring import resident_mb, sampling, scaled, step
 from pgbench import PATIENCE_SECONDS, Dataset, Workload, running
 from rig import connect, pg_tool, rows, wait_for
-from sizes import POOL_SIZE, scaled
+from sizes import POOL_SIZE
 from stands import HihooiStand
 from study import Chart, Lab, Study
 from turns import Front, compare_each, in_turns
@@ -20,8 +20,7 @@ from workloads import accounts
 OFFLOAD_BOUNDS = {95: 97, 50: 90}
 REPLAYS = {
     "default": "",
-    "no parallel apply": "[apply]\nconnections = 1\n",
-    "no batching": "[apply]\nbatch_transactions = 1\n",
+    **APPLY_SWITCHES,
     "one at a time": "[apply]\nconnections = 1\nbatch_transactions = 1\n",
 }
 BACKLOG_CLIENTS = 8

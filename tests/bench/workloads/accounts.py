@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from measuring import scaled
 from pgbench import Dataset, Workload
 from rig import pg_tool
 
@@ -27,7 +28,7 @@ SIMPLE_READS = Workload("read-simple", [(READ, 1)], protocol="simple")
 
 
 def branches_at(scale: float) -> int:
-    return max(1, round(10 * scale))
+    return scaled(10, scale)
 
 
 def dataset(branches: int) -> Dataset:
