@@ -6,12 +6,6 @@
 namespace hihooi::routing {
 namespace {
 
-bool is_replicated(const commit_waiter& waiter, tsid id, const replica_set& replicas) {
-  const replica_mask having = replicas.having(id);
-  return static_cast<std::size_t>(std::popcount(having & ~waiter.uncounted)) >= waiter.replicas &&
-         (!waiter.all_serving || (replicas.serving() & ~having) == 0);
-}
-
 bool is_worth_waiting(const read_request& read, const route& current, const router& routes) {
   return (current.why == verdict::lagging || current.why == verdict::committing) &&
          (routes.replicas().serving() & read.candidates) != 0 && read.least <= routes.head();
@@ -21,26 +15,34 @@ commit_answer without_success(const commit_waiter& waiter, commit_fate fate) {
   return {waiter.session, waiter.token, fate};
 }
 
-commit_answer success(const commit_waiter& waiter, std::optional<tsid> id,
-                      const replica_set& replicas) {
-  return {waiter.session, waiter.token, commit_fate::committed, id,
-          !id || !is_replicated(waiter, *id, replicas)};
-}
-
 /// A sealed archive that ends sooner than the router saw it end has lost commits.
 bool may_have_lost_commits(const router& routes) {
   return routes.is_sealed() && !routes.has_seen_end();
 }
 
-commit_answer late_answer(const commit_waiter& waiter, std::optional<tsid> id, router& routes) {
+}  // namespace
+
+bool commit_waiters::is_replicated(const commit_waiter& waiter, tsid id,
+                                   const replica_set& replicas) const {
+  const replica_mask having = replicas.having(id);
+  return static_cast<std::size_t>(std::popcount(having & ~uncounted_)) >= waiter.replicas &&
+         (!waiter.all_serving || (replicas.serving() & ~having) == 0);
+}
+
+commit_answer commit_waiters::success(const commit_waiter& waiter, std::optional<tsid> id,
+                                      const replica_set& replicas) const {
+  return {waiter.session, waiter.token, commit_fate::committed, id,
+          !id || !is_replicated(waiter, *id, replicas)};
+}
+
+commit_answer commit_waiters::late_answer(const commit_waiter& waiter, std::optional<tsid> id,
+                                          router& routes) const {
   const bool is_sure =
       id ? !may_have_lost_commits(routes) : !waiter.is_in_doubt && !routes.is_sealed();
   if (!is_sure) return without_success(waiter, commit_fate::unknown);
   routes.acknowledge(waiter.token);
   return success(waiter, id, routes.replicas());
 }
-
-}  // namespace
 
 std::vector<commit_answer> commit_waiters::take_ready(router& routes) {
   std::vector<commit_answer> answers;
@@ -98,7 +100,7 @@ void commit_waiters::ask_for_refreshes(const replica_set& replicas, lazy_apply& 
   if (replicas.lazy() == 0) return;
   const replica_mask serving = replicas.serving();
   for (const auto& [waiter, id] : replicating_) {
-    const replica_mask counted = serving & ~waiter.uncounted;
+    const replica_mask counted = serving & ~uncounted_;
     const auto eager = static_cast<std::size_t>(std::popcount(counted & ~replicas.lazy()));
     if (waiter.all_serving) lazy.refresh(serving, id);
     if (eager < waiter.replicas) lazy.refresh(counted, id);

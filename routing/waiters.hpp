@@ -17,8 +17,7 @@ struct commit_waiter {
   std::size_t replicas = 0;  ///< How many must have applied it.
   bool all_serving = false;  ///< Whether every serving replica must have, too.
   time_point deadline;
-  bool is_in_doubt = false;    ///< The primary has not said that it committed.
-  replica_mask uncounted = 0;  ///< The replicas that are not among `replicas`.
+  bool is_in_doubt = false;  ///< The primary has not said that it committed.
 };
 
 struct commit_answer {
@@ -33,6 +32,9 @@ struct commit_answer {
 class commit_waiters {
  public:
   void add(const commit_waiter& waiter) { unsettled_[waiter.token] = waiter; }
+
+  /// These replicas are not among a waiter's `replicas`, even one's that waits already.
+  void set_uncounted(replica_mask slots) { uncounted_ = slots; }
 
   /// It takes the router's settled commits.
   std::vector<commit_answer> take_ready(router& routes);
@@ -56,6 +58,13 @@ class commit_waiters {
     tsid id{};
   };
 
+  bool is_replicated(const commit_waiter& waiter, tsid id, const replica_set& replicas) const;
+  commit_answer success(const commit_waiter& waiter, std::optional<tsid> id,
+                        const replica_set& replicas) const;
+  commit_answer late_answer(const commit_waiter& waiter, std::optional<tsid> id,
+                            router& routes) const;
+
+  replica_mask uncounted_ = 0;
   absl::flat_hash_map<commit_token, commit_waiter> unsettled_;
   std::vector<replicating> replicating_;
 };

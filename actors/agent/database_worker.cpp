@@ -56,6 +56,11 @@ engines::partial::divisible_snapshot& as(const connection& database) {
       as<engines::snapshot>(database));
 }
 
+template <>
+engines::partial::note_keeper& as(const connection& database) {
+  return engines::partial::as<engines::partial::note_keeper>(as<engines::replica>(database));
+}
+
 template <class Method>
 std::vector<char> run_method(Method method, const connection& database, const database_call& call) {
   auto& object = as<typename signature<Method>::object>(database);

@@ -49,7 +49,7 @@ using forwarded_methods = method_list<
     &engines::portable::table_snapshot::description, &engines::portable::table_snapshot::read_table,
     &engines::partial::divisible_snapshot::tables, &engines::partial::divisible_snapshot::note,
     &engines::partial::divisible_snapshot::digests_of,
-    &engines::partial::divisible_snapshot::limit_seed>;
+    &engines::partial::divisible_snapshot::limit_seed, &engines::partial::note_keeper::note>;
 
 template <class Method>
 struct signature;

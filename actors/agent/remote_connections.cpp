@@ -85,11 +85,12 @@ class snapshot_forwarder : public forwarder<table_snapshot>, public divisible_sn
   }
 };
 
-class replica_forwarder : public forwarder<replica> {
+class replica_forwarder : public forwarder<replica>, public engines::partial::note_keeper {
  public:
   using forwarder::forwarder;
 
   engines::replica_contents inspect() override { return forward<&replica::inspect>(); }
+  std::string note() override { return forward<&note_keeper::note>(); }
 
   void seed(const engines::seed_source& source, const engines::seed_listener& report) override {
     line_->call({seed_method, {}}, [&](const database_call& call) {

@@ -87,11 +87,7 @@ class seeding {
 
   engines::seed_source seed_from(engines::snapshot& primary, engines::replica& target) const {
     if (!is_partial(replica_)) return engines::seed_of(primary);
-    engines::partial::note former;
-    if (target.inspect().what == engines::replica_contents::kind::seeded) {
-      const auto database = client_.controller().reach_replica(replica_, record_);
-      former = engines::partial::note_in(*database->open_replica_snapshot(client_.stop()));
-    }
+    const engines::partial::note former = engines::partial::last_note(target, target.inspect());
     return engines::partial::partial_seed(primary, replica_.tables, former);
   }
 

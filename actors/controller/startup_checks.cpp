@@ -101,11 +101,15 @@ void judge_replica(verdict& on, const config::database_url& primary,
                    const std::optional<std::string>& cluster_id, const std::stop_token& stop) {
   const config::replica_settings& replica = on.database.settings;
   engines::replica_contents contents;
+  bool has_had_choice = on.database.is_seeding;
   on.is_admitted = passes(on, [&] {
     on.adoption->admit_replica(primary);
     if (will_be_emptied(on.database, stop)) return;
-    contents =
-        engine_directory{}.reach_replica(replica, primary.scheme)->open_replica(stop)->inspect();
+    const auto keeper =
+        engine_directory{}.reach_replica(replica, primary.scheme)->open_replica(stop);
+    contents = keeper->inspect();
+    if (!is_partial(replica) || has_had_choice) return;
+    has_had_choice = engines::partial::last_note(*keeper, contents).is_for(replica.tables);
   });
   if (!on.is_admitted && on.is_reached) {
     engines::findings{}.attempt([&] { contents.example = on.adoption->any_object(); });
@@ -113,9 +117,7 @@ void judge_replica(verdict& on, const config::database_url& primary,
   }
   passes(on, [&] { check_contents(replica, contents, cluster_id.value_or(contents.cluster_id)); });
   // A choice that has been in force must not stop a start because a table has gone since.
-  const bool is_new_choice = is_partial(replica) && !on.database.is_seeding &&
-                             contents.what != engines::replica_contents::kind::seeded;
-  if (!is_new_choice || !on.is_admitted || !cluster_id) return;
+  if (!is_partial(replica) || has_had_choice || !on.is_admitted || !cluster_id) return;
   passes(on, [&] {
     engines::partial::check_choice(*engines::make_engine(primary), replica.tables, stop);
   });

@@ -43,7 +43,7 @@ manager::manager(inner_actor::broker_pointer self, const tm_options& options, sh
   for (std::optional<worker>* each : {&control_, &catalog_loader_, &prober_}) {
     each->emplace(self->system(), context_for({}), serve_primary_jobs);
   }
-  replicas_.follow(record_.replicas);
+  follow_replicas();
   if (record_.handover.stage != handover_stage::none) permits_.begin_handover(router_.view());
   enter_stage(record_.handover.stage);
   on(use_archiver{options.archiver});
@@ -83,6 +83,11 @@ void manager::on(const settings_changed& change) {
   state_.lazy.set_policy(lazy_policy(change.settings->apply));
 }
 
+void manager::follow_replicas() {
+  replicas_.follow(record_.replicas);
+  commits_.set_uncounted(replicas_.mixed_in(record_) | replicas_.partial());
+}
+
 void manager::on(const cluster_record& record) {
   if (record.id == record_.id && record.revision <= record_.revision) return;
   if (record.generation != record_.generation) return give_way_to(record);
@@ -92,7 +97,7 @@ void manager::on(const cluster_record& record) {
     return end(caf::exit_reason::user_shutdown);
   }
   record_ = record;
-  replicas_.follow(record.replicas);
+  follow_replicas();
   if (stage == handover_stage::none) {
     permits_.call_off_handover();
   } else if (state_.stage == handover_stage::none) {

@@ -127,6 +127,7 @@ class manager {
   worker_context context_for(archiver_actor archiver) const;
   void enter_stage(handover_stage stage);
   void give_way_to(const cluster_record& next);
+  void follow_replicas();
   std::string unarchived() const;
   replica_status::age_reading age_of(const replica_status& replica, routing::time_point now) const;
   void set_timer(routing::time_point now);

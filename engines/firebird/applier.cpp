@@ -60,7 +60,7 @@ class firebird_applier : public applier, public partial::divisible_applier {
   void forget_schema() override { rows_.reset(); }
 
   std::vector<partial::table_facts> tables() override {
-    return table_facts_of(read_held(within()).tables);
+    return table_facts_of(within(), read_held(within()).tables);
   }
 
   std::string note() override { return read_note(within()); }

@@ -1,9 +1,20 @@
 #include "engines/firebird/partial.hpp"
 
+#include "engines/firebird/values.hpp"
 #include "engines/wire/sql_lexer.hpp"
 
 namespace hihooi::engines::firebird {
 namespace {
+
+/// Each table with a domain's check or an index that names another table or calls a routine.
+constexpr const char* reading_code_query = R"(
+SELECT f.RDB$RELATION_NAME, 'the check of the domain ' || f.RDB$FIELD_SOURCE
+FROM RDB$RELATION_FIELDS f JOIN RDB$DEPENDENCIES d ON d.RDB$DEPENDENT_NAME = f.RDB$FIELD_SOURCE
+WHERE d.RDB$DEPENDENT_TYPE = 4 AND d.RDB$DEPENDED_ON_TYPE IN (0, 1, 5, 15, 18)
+UNION SELECT i.RDB$RELATION_NAME, 'the expression of the index ' || i.RDB$INDEX_NAME
+FROM RDB$INDICES i JOIN RDB$DEPENDENCIES d ON d.RDB$DEPENDENT_NAME = i.RDB$INDEX_NAME
+WHERE d.RDB$DEPENDENT_TYPE = 6 AND d.RDB$DEPENDED_ON_TYPE IN (0, 1, 5, 15, 18)
+  AND d.RDB$DEPENDED_ON_NAME <> i.RDB$RELATION_NAME)";
 
 bool has_room_for_note(transaction& within) {
   return within.integer(
@@ -27,10 +38,16 @@ partial::table_facts facts_of(const table& source) {
 
 }  // namespace
 
-std::vector<partial::table_facts> table_facts_of(const std::vector<table>& tables) {
+std::vector<partial::table_facts> table_facts_of(transaction& within,
+                                                 const std::vector<table>& tables) {
+  const std::vector<row> readers = within.query(reading_code_query);
   std::vector<partial::table_facts> found;
   for (const table& item : tables) {
-    if (item.lifetime.empty()) found.push_back(facts_of(item));
+    if (!item.lifetime.empty()) continue;
+    found.push_back(facts_of(item));
+    for (const row& entry : readers) {
+      if (unpadded(entry[0]) == item.name) found.back().reading_code = unpadded(entry[1]);
+    }
   }
   return found;
 }

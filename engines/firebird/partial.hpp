@@ -7,7 +7,8 @@
 // Firebird's side of partial replicas.
 namespace hihooi::engines::firebird {
 
-std::vector<partial::table_facts> table_facts_of(const std::vector<table>& tables);
+std::vector<partial::table_facts> table_facts_of(transaction& within,
+                                                 const std::vector<table>& tables);
 
 std::string read_note(transaction& within);
 

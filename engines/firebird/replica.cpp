@@ -36,21 +36,7 @@ class firebird_replica : public replica, public partial::divisible_replica {
   }
 
   void seed(const seed_source& source, const seed_listener& report) override {
-    seed_reader seed{source, seed_engine_name};
-    const own_state unfinished{.cluster_id = seed.item()};
-    const schema published = decode_schema(seed.item());
-    refuse_unless_ours(unfinished.cluster_id);
-    report({"emptying the replica"});
-    if (!exists()) create_database(url_);
-    wipe(unfinished);
-    report({"creating the schema"});
-    const schema wanted = published.as_on(presence::replica);
-    const schema held =
-        migrate(database(), {}, wanted, {.load_rows = [&] { load_rows(seed, wanted, report); }});
-    transaction change{database()};
-    write_published(change, published);
-    write_held(change, held);
-    change.commit();
+    load(source, report, {});
   }
 
   std::string note() override {
@@ -60,11 +46,7 @@ class firebird_replica : public replica, public partial::divisible_replica {
 
   void seed_part(const seed_source& source, const seed_listener& report,
                  const routing::holdings& /*held*/, const std::string& note) override {
-    seed(source, report);
-    make_room_for_note(database());
-    transaction change{database()};
-    write_note(change, note);
-    change.commit();
+    load(source, report, note);
   }
 
   void finish_seed(const replica_position& position) override {
@@ -108,6 +90,24 @@ class firebird_replica : public replica, public partial::divisible_replica {
   std::vector<table_id> ordered_tables() override { return {}; }
 
  private:
+  void load(const seed_source& source, const seed_listener& report, const std::string& note) {
+    seed_reader seed{source, seed_engine_name};
+    const own_state unfinished{.cluster_id = seed.item()};
+    const schema published = decode_schema(seed.item());
+    refuse_unless_ours(unfinished.cluster_id);
+    report({"emptying the replica"});
+    if (!exists()) create_database(url_);
+    wipe(unfinished, note);
+    report({"creating the schema"});
+    const schema wanted = published.as_on(presence::replica);
+    const schema held =
+        migrate(database(), {}, wanted, {.load_rows = [&] { load_rows(seed, wanted, report); }});
+    transaction change{database()};
+    write_published(change, published);
+    write_held(change, held);
+    change.commit();
+  }
+
   /// Only seeding creates the database.
   bool exists() {
     if (!database_) database_ = connection::open_if_exists(url_, stop_);
@@ -129,13 +129,14 @@ class firebird_replica : public replica, public partial::divisible_replica {
                   "Name a database that is empty or does not exist.");
   }
 
-  void wipe(const own_state& unfinished) {
+  void wipe(const own_state& unfinished, const std::string& note) {
     install(database(), unfinished);
+    if (!note.empty()) make_room_for_note(database());
     transaction change{database()};
     lock_state(change);
     raise_revision(change);
     write_state(change, unfinished);
-    write_note(change, {});
+    write_note(change, note);
     change.execute("DELETE FROM HIHOOI$GENERATORS");
     change.commit();
     drop_user_objects(database());

@@ -63,7 +63,8 @@ class firebird_snapshot : public snapshot, public partial::divisible_snapshot {
 
   /// A seed has the schema as it was last logged.
   std::vector<partial::table_facts> tables() override {
-    return table_facts_of(is_primary_ ? read_published(within()).tables : captured_tables());
+    return table_facts_of(within(),
+                          is_primary_ ? read_published(within()).tables : captured_tables());
   }
 
   std::string note() override { return read_note(within()); }

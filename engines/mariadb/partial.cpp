@@ -73,9 +73,16 @@ std::string read_note(connection& server) {
   }
 }
 
-void create_note(connection& replica, const std::string& note) {
-  replica.run("CREATE TABLE hihooi.holdings (note longtext) ENGINE = InnoDB");
-  replica.run(fmt::format("INSERT INTO hihooi.holdings VALUES ({})", quote_text(note)));
+void replace_note(connection& replica, const std::string& note) {
+  if (note.empty()) {
+    replica.run("DROP TABLE IF EXISTS hihooi.holdings");
+    return;
+  }
+  replica.run("CREATE TABLE IF NOT EXISTS hihooi.holdings (note longtext) ENGINE = InnoDB");
+  replica.run(
+      "INSERT INTO hihooi.holdings SELECT '' FROM DUAL "
+      "WHERE NOT EXISTS (SELECT 1 FROM hihooi.holdings)");
+  write_note(replica, note);
 }
 
 void write_note(connection& replica, const std::string& note) {

@@ -12,7 +12,9 @@ std::vector<partial::table_facts> table_facts_of(connection& server, const table
                                                  lineage& known);
 
 std::string read_note(connection& server);
-void create_note(connection& replica, const std::string& note);
 void write_note(connection& replica, const std::string& note);
+
+/// For a seeding. An empty note leaves no table of notes.
+void replace_note(connection& replica, const std::string& note);
 
 }  // namespace hihooi::engines::mariadb

@@ -48,24 +48,14 @@ class mariadb_replica final : public replica, public partial::divisible_replica 
   }
 
   void seed(const seed_source& source, const seed_listener& report) override {
-    seed_reader seed{source, seed_engine_name};
-    const std::string cluster_id = seed.item();
-    const replica_contents contents = inspect();
-    if (contents.what != kind::empty && contents.cluster_id != cluster_id) {
-      throw failure(fmt::format("the replica {} holds other data", server_.place()),
-                    contents.example.empty() ? "It belongs to another cluster."
-                                             : fmt::format("Its server has {}.", contents.example),
-                    "Name a server that has no tables.");
-    }
-    load_seed(server_, cluster_id, seed, report);
+    load(source, report, {});
   }
 
   std::string note() override { return read_note(server_); }
 
   void seed_part(const seed_source& source, const seed_listener& report,
                  const routing::holdings& /*held*/, const std::string& note) override {
-    seed(source, report);
-    create_note(server_, note);
+    load(source, report, note);
   }
 
   void finish_seed(const replica_position& position) override {
@@ -110,6 +100,19 @@ class mariadb_replica final : public replica, public partial::divisible_replica 
   std::vector<table_id> ordered_tables() override { return {}; }
 
  private:
+  void load(const seed_source& source, const seed_listener& report, const std::string& note) {
+    seed_reader seed{source, seed_engine_name};
+    const std::string cluster_id = seed.item();
+    const replica_contents contents = inspect();
+    if (contents.what != kind::empty && contents.cluster_id != cluster_id) {
+      throw failure(fmt::format("the replica {} holds other data", server_.place()),
+                    contents.example.empty() ? "It belongs to another cluster."
+                                             : fmt::format("Its server has {}.", contents.example),
+                    "Name a server that has no tables.");
+    }
+    load_seed(server_, cluster_id, seed, report, note);
+  }
+
   void sync() { server_.run("FLUSH LOCAL ENGINE LOGS"); }
 
   own_connection server_;

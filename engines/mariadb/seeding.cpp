@@ -7,6 +7,7 @@
 #include "engines/mariadb/changes.hpp"
 #include "engines/mariadb/definitions.hpp"
 #include "engines/mariadb/own_tables.hpp"
+#include "engines/mariadb/partial.hpp"
 #include "engines/mariadb/requirements.hpp"
 #include "engines/mariadb/row_writer.hpp"
 #include "engines/mariadb/sql_text.hpp"
@@ -15,14 +16,14 @@
 namespace hihooi::engines::mariadb {
 namespace {
 
-void start_empty(own_connection& server, const std::string& cluster_id,
-                 const std::string& creation) {
+void start_empty(own_connection& server, const std::string& cluster_id, const std::string& creation,
+                 const std::string& note) {
   server.end_holder_of(applier_lock);
   install(server);
   write_state(server, {.cluster_id = cluster_id});
   server.run("DELETE FROM hihooi.incarnation");
   server.run("DELETE FROM hihooi.omission");
-  server.run("DROP TABLE IF EXISTS hihooi.holdings");
+  replace_note(server, note);
   server.end_clients();
   server.run("DROP DATABASE IF EXISTS " + quote_name(server.database()));
   server.run(creation);
@@ -51,13 +52,13 @@ void create_views(own_connection& server, std::vector<buffer::schema_change> vie
 }  // namespace
 
 void load_seed(own_connection& server, const std::string& cluster_id, seed_reader& seed,
-               const seed_listener& report) {
+               const seed_listener& report, const std::string& note) {
   check_same_name(server, seed.item());
   const std::string creation = seed.item();
   check_same_settings(server, seed.list());
   seed_progress progress{.step = "creating the tables", .bytes_total = seed.number()};
   report(progress);
-  start_empty(server, cluster_id, creation);
+  start_empty(server, cluster_id, creation, note);
 
   row_writer rows{server};
   std::vector<buffer::schema_change> views;

@@ -38,8 +38,14 @@ note note_in(snapshot& replica) {
   return unless_damaged(as<divisible_snapshot>(replica).note());
 }
 
-note note_in(divisible_replica& replica) {
+note note_in(note_keeper& replica) {
   return unless_damaged(replica.note());
+}
+
+note last_note(replica& keeper, const replica_contents& contents) {
+  using kind = replica_contents::kind;
+  if (contents.what != kind::seeded && contents.what != kind::unfinished) return {};
+  return note_in(as<note_keeper>(keeper));
 }
 
 seed_source partial_seed(snapshot& primary, const std::vector<std::string>& choice,

@@ -28,7 +28,11 @@ void check_choice(const engine& primary, const std::vector<std::string>& choice,
 /// As of that state of a replica. Empty unless it was seeded as a partial one, or if the note is
 /// damaged.
 note note_in(snapshot& replica);
-note note_in(divisible_replica& replica);
+note note_in(note_keeper& replica);
+
+/// The same for a partial replica with these contents. It outlasts an unfinished seeding or schema
+/// change, and then tells only what the replica is meant to hold.
+note last_note(replica& keeper, const replica_contents& contents);
 
 /// What a replica from `make_partial_engine` holds now. Empty, at no cost, for any other.
 routing::holdings holdings_of(replica& keeper);

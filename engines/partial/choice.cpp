@@ -156,6 +156,13 @@ void mind_cascades(const schema_index& schema, table_list tables, verdicts& foun
   }
 }
 
+/// Holding what the code reads would not do, since a seeding loads one table after another.
+verdict with_reading_code(const table_facts& table) {
+  return {.obstacle =
+              fmt::format("storing a row runs {}, which could read a table", table.reading_code),
+          .hint = "Leave it out of the choice, or let this replica hold all tables."};
+}
+
 /// `otherwise` may amend the verdict on a table that the rules do not give the replica.
 template <class Fallback>
 verdicts judge_all(rule_list rules, table_list tables, Fallback otherwise) {
@@ -164,6 +171,7 @@ verdicts judge_all(rule_list rules, table_list tables, Fallback otherwise) {
   for (const table_facts& table : tables) {
     verdict& own = found[table.identity] = schema.judge(rules, table);
     if (!own.held) otherwise(table, own);
+    if (own.held && !table.reading_code.empty()) own = with_reading_code(table);
   }
   mind_cascades(schema, tables, found);
   return found;

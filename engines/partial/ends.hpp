@@ -38,6 +38,8 @@ struct table_facts {
   std::vector<column_facts> columns;
   bool has_key = false;                 ///< With none, a change has the whole old row.
   std::vector<cascade_facts> cascades;  ///< Those that reach it.
+  /// In words, code that runs when a replica stores a row of it, and that could read a table.
+  std::string reading_code;
 };
 
 /// The tables of which a replica lacks rows.
@@ -63,15 +65,20 @@ class divisible_snapshot {
   virtual void limit_seed(const routing::holdings& held) = 0;
 };
 
-/// A `replica` is this too.
-class divisible_replica {
+/// A partial `replica` is this too, also through another node.
+class note_keeper {
  public:
-  virtual ~divisible_replica() = default;
+  virtual ~note_keeper() = default;
 
+  /// As a snapshot's. The replica must be `seeded` or `unfinished`.
   virtual std::string note() = 0;
+};
 
-  /// As `replica::seed`, from a limited seed. The replica ends up with every definition, these rows
-  /// only, whatever foreign keys say, and the note.
+/// An engine's own `replica` is this too.
+class divisible_replica : public note_keeper {
+ public:
+  /// As `replica::seed`, from a limited seed. The replica ends up with every definition, and these
+  /// rows only, whatever foreign keys say. However early it stops, it has its former note or this.
   virtual void seed_part(const seed_source& source, const seed_listener& report,
                          const routing::holdings& held, const std::string& note) = 0;
 };

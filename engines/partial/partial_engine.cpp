@@ -6,20 +6,20 @@
 namespace hihooi::engines::partial {
 namespace {
 
-class partial_replica final : public replica {
+class partial_replica final : public replica, public note_keeper {
  public:
   partial_replica(std::unique_ptr<replica> whole, std::vector<std::string> choice)
       : whole_(std::move(whole)),
         database_(as<divisible_replica>(*whole_)),
         choice_(std::move(choice)) {}
 
-  note kept() { return note_in(database_); }
+  std::string note() override { return database_.note(); }
 
   replica_contents inspect() override {
     using kind = replica_contents::kind;
     replica_contents contents = whole_->inspect();
     if (contents.what != kind::seeded) return contents;
-    if (!kept().is_for(choice_)) {
+    if (!note_in(database_).is_for(choice_)) {
       return {.what = kind::unfinished, .cluster_id = contents.cluster_id};
     }
     contents.position = disguised(contents.position);
@@ -96,7 +96,7 @@ std::shared_ptr<const engine> make_partial_engine(std::shared_ptr<const engine> 
 
 routing::holdings holdings_of(replica& keeper) {
   auto* part = dynamic_cast<partial_replica*>(&keeper);
-  return part == nullptr ? routing::holdings{} : part->kept().held;
+  return part == nullptr ? routing::holdings{} : note_in(*part).held;
 }
 
 }  // namespace hihooi::engines::partial

@@ -180,12 +180,13 @@ void install_on_primary(connection& database) {
   give_identities(database);
 }
 
-void install_on_replica(connection& database, const std::string& cluster_id, bool shares_roles) {
+void install_on_replica(connection& database, const std::string& cluster_id, bool shares_roles,
+                        const std::string& fill) {
   database.run(
       fmt::format("{} DROP SCHEMA IF EXISTS hihooi CASCADE; {} "
-                  "INSERT INTO hihooi.progress VALUES ({}, {}); COMMIT",
+                  "INSERT INTO hihooi.progress VALUES ({}, {}); {}; COMMIT",
                   begin_quietly, create_schema(installed_as::replica), quote_literal(cluster_id),
-                  shares_roles));
+                  shares_roles, fill));
 }
 
 void replace_schema(connection& database, installed_as part, const std::string& fill) {

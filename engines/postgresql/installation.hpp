@@ -48,8 +48,9 @@ bool has_hooks(connection& primary);
 /// Adds whatever is missing. If changes may have gone unseen meanwhile, it ends the history.
 void install_on_primary(connection& database);
 
-/// Replaces schema `hihooi`, leaving the replica unfinished.
-void install_on_replica(connection& database, const std::string& cluster_id, bool shares_roles);
+/// Replaces schema `hihooi`, leaving the replica unfinished. `fill` runs in that transaction.
+void install_on_replica(connection& database, const std::string& cluster_id, bool shares_roles,
+                        const std::string& fill);
 
 /// Opens a transaction that users' event triggers do not see.
 inline constexpr std::string_view begin_quietly =

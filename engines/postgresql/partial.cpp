@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <sstream>
 
 #include "engines/postgresql/ddl_text.hpp"
@@ -32,6 +33,65 @@ constexpr const char* tables_query = R"(
   WHERE relkind IN ('r', 'p') AND relpersistence = 'p' AND c.oid >= 16384
     AND nspname NOT IN ('hihooi', 'information_schema')
   ORDER BY c.oid)";
+
+// Each table with a function that could read a table, and that its generated columns, indexes,
+// partition keys or domains lead to. Defaults never run on a replica, and a table's checks are
+// muted. A body that is kept as text leads to whatever it names, in any schema.
+constexpr const char* reading_code_query = R"(
+  WITH RECURSIVE named AS (
+    SELECT class, object, lower(name) AS name FROM (
+      SELECT tableoid, oid, proname, pronamespace FROM pg_proc
+      UNION ALL SELECT tableoid, oid, oprname, oprnamespace FROM pg_operator
+      UNION ALL SELECT tableoid, oid, typname, typnamespace FROM pg_type WHERE typtype = 'd'
+      UNION ALL SELECT tableoid, oid, relname, relnamespace FROM pg_class
+                WHERE relkind IN ('r', 'p', 'v', 'm', 'f')) _(class, object, name, home)
+    WHERE object >= 16384 AND home IN (
+      SELECT oid FROM pg_namespace WHERE nspname !~ '^(hihooi$|pg_temp_)')),
+  bodies AS NOT MATERIALIZED (
+    SELECT p.tableoid AS class, p.oid AS object, lower(prosrc) AS body
+    FROM pg_proc p JOIN pg_language l ON l.oid = prolang WHERE lanname NOT IN ('c', 'internal')),
+  uses(user_class, user_object, class, object) AS (
+    SELECT 0::oid, 0::oid, tableoid, oid FROM pg_class WHERE oid >= 16384 AND relkind = 'r'
+    UNION
+    SELECT u.class, u.object, used.* FROM uses u, LATERAL (
+      SELECT refclassid, refobjid FROM pg_depend
+      WHERE (classid, objid) = (u.class, u.object) AND refobjid >= 16384 AND CASE refclassid
+        WHEN 'pg_proc'::regclass THEN classid <> 'pg_type'::regclass
+        WHEN 'pg_class'::regclass THEN classid = 'pg_proc'::regclass
+        ELSE refclassid IN ('pg_operator'::regclass, 'pg_type'::regclass) END
+      UNION ALL SELECT * FROM (
+        SELECT u.class, indexrelid FROM pg_index WHERE indrelid = u.object
+        UNION ALL SELECT u.class, inhparent FROM pg_inherits JOIN pg_class ON oid = inhrelid
+                  WHERE inhrelid = u.object AND relispartition
+        UNION ALL SELECT d.tableoid, d.oid FROM pg_attrdef d
+                  JOIN pg_attribute ON (attrelid, attnum) = (adrelid, adnum)
+                  WHERE adrelid = u.object AND attgenerated <> ''
+        UNION ALL SELECT refclassid, refobjid FROM pg_constraint c
+                  JOIN pg_depend ON (classid, objid) = (c.tableoid, c.oid)
+                  WHERE conrelid = u.object AND refclassid = 'pg_type'::regclass
+      ) _ WHERE u.class = 'pg_class'::regclass
+      UNION ALL SELECT * FROM (
+        SELECT tableoid, oid FROM pg_constraint WHERE contypid = u.object
+        UNION ALL SELECT 'pg_class'::regclass::oid, typrelid FROM pg_type
+                  WHERE oid = u.object AND typrelid <> 0
+      ) _ WHERE u.class = 'pg_type'::regclass
+      UNION ALL SELECT n.class, n.object
+      FROM bodies b, regexp_split_to_array(body, '\W+') words, named n
+      WHERE (b.class, b.object) = (u.class, u.object) AND u.class = 'pg_proc'::regclass
+        AND (name = ANY (words) OR name ~ '\W' AND strpos(body, name) > 0)
+        AND (n.class <> 'pg_class'::regclass OR words && '{from, table}')
+    ) used),
+  readers(class, object, function) AS (
+    SELECT user_class, user_object, user_object FROM uses
+    WHERE (user_class, class) = ('pg_proc'::regclass, 'pg_class'::regclass)
+    UNION
+    SELECT class, object, object FROM uses JOIN bodies USING (class, object)
+    WHERE class = 'pg_proc'::regclass
+      AND body ~ '\m(execute|spi_\w+|ts_stat|ts_rewrite|\w+_to_xml\w*)\M'
+    UNION
+    SELECT user_class, user_object, function FROM readers JOIN uses USING (class, object))
+  SELECT object, min(proname) FROM readers JOIN pg_proc ON oid = function
+  WHERE class = 'pg_class'::regclass GROUP BY object)";
 
 constexpr const char* without_digests = R"(
   SELECT jsonb_set($1::jsonb, '{relations}', coalesce(jsonb_agg(
@@ -110,6 +170,12 @@ std::vector<partial::table_facts> table_facts_of(connection& database) {
     }
     if (!found.text(row, 6).empty()) tables.back().columns.push_back(column_in(found, row));
   }
+  const result readers = database.run(reading_code_query);
+  for (int row = 0; row < readers.rows(); ++row) {
+    const auto table =
+        std::ranges::find(tables, readers.number(row, 0), &partial::table_facts::identity);
+    if (table != tables.end()) table->reading_code = "the function " + readers.text(row, 1);
+  }
   return tables;
 }
 
@@ -118,9 +184,10 @@ std::string read_note(connection& database) {
   return database.run("SELECT min(note) FROM hihooi.holdings").text();
 }
 
-void create_note(connection& replica, const std::string& note) {
-  replica.run(fmt::format("CREATE TABLE hihooi.holdings AS SELECT {}::text AS note; {}",
-                          quote_literal(note), sql::lock_down));
+std::string note_creation(const std::string& note) {
+  if (note.empty()) return {};
+  return fmt::format("CREATE TABLE hihooi.holdings AS SELECT {}::text AS note; {}",
+                     quote_literal(note), sql::lock_down);
 }
 
 void write_note(connection& replica, const std::string& note) {

@@ -14,8 +14,10 @@ namespace hihooi::engines::postgresql {
 std::vector<partial::table_facts> table_facts_of(connection& database);
 
 std::string read_note(connection& database);
-void create_note(connection& replica, const std::string& note);
 void write_note(connection& replica, const std::string& note);
+
+/// The statements that give a new schema `hihooi` its note. None for an empty one.
+std::string note_creation(const std::string& note);
 
 /// For each replicated table that is held, by its name in SQL, the condition that its rows meet.
 using row_conditions = std::map<std::string, std::string>;

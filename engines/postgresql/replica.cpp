@@ -65,15 +65,14 @@ class replica_connection final : public replica, public partial::divisible_repli
   }
 
   void seed(const seed_source& source, const seed_listener& report) override {
-    load(source, report, seed_extent::whole);
+    load(source, report, {});
   }
 
   std::string note() override { return read_note(database_); }
 
   void seed_part(const seed_source& source, const seed_listener& report,
                  const routing::holdings& /*held*/, const std::string& note) override {
-    load(source, report, seed_extent::part);
-    create_note(database_, note);
+    load(source, report, note);
   }
 
   void finish_seed(const replica_position& position) override {
@@ -128,7 +127,7 @@ class replica_connection final : public replica, public partial::divisible_repli
   }
 
  private:
-  void load(const seed_source& source, const seed_listener& report, seed_extent extent) {
+  void load(const seed_source& source, const seed_listener& report, const std::string& note) {
     const replica_contents contents = inspect();
     if (contents.what == replica_contents::kind::foreign) {
       throw failure(fmt::format("the replica {} holds data that hihooi did not put there", where()),
@@ -140,7 +139,7 @@ class replica_connection final : public replica, public partial::divisible_repli
       throw failure(fmt::format("the replica {} belongs to another primary", where()), {},
                     "Use an empty database.");
     }
-    load_seed(facts, seed, database_.url(), database_.stop_token(), report, extent);
+    load_seed(facts, seed, database_.url(), database_.stop_token(), report, note);
   }
 
   std::string where() const { return config::redacted(database_.url()); }

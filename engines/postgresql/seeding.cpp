@@ -8,6 +8,7 @@
 #include "engines/findings.hpp"
 #include "engines/postgresql/copy_text.hpp"
 #include "engines/postgresql/installation.hpp"
+#include "engines/postgresql/partial.hpp"
 #include "engines/postgresql/prewarm.hpp"
 #include "engines/postgresql/replica.hpp"
 #include "engines/postgresql/schema_dump.hpp"
@@ -170,7 +171,7 @@ void check_alike(int major_version, const std::string& locale, connection& targe
 }
 
 void load_seed(const seed_facts& facts, seed_reader& seed, const config::database_url& url,
-               std::stop_token stop, const seed_listener& report, seed_extent extent) {
+               std::stop_token stop, const seed_listener& report, const std::string& note) {
   connection target(url, "seeding", std::move(stop), protocol::sql, writer_settings);
   target.run("SET search_path = pg_catalog, pg_temp");
   check_alike(facts.major_version, facts.locale, target);
@@ -180,20 +181,20 @@ void load_seed(const seed_facts& facts, seed_reader& seed, const config::databas
 
   table_loader loader(facts.tables, seed, target, report);
   loader.announce("emptying the replica");
-  wipe(target, facts.cluster_id, is_beside_primary);
+  wipe(target, facts.cluster_id, is_beside_primary, note_creation(note));
   if (facts.has_public_schema) target.run(create_public_schema);
 
   loader.announce("creating roles and tables");
   target.run("SELECT hihooi.apply_rights($1, whole => true)", {facts.rights});
   schema.restore_tables(target.url(), column_reorderings(facts, target));
   // Creating a foreign key checks the rows that are there, and loading rows checks none.
-  if (extent == seed_extent::part) schema.restore_rest(target.url());
+  if (!note.empty()) schema.restore_rest(target.url());
   target.run(
       "SELECT hihooi.mute_triggers(), hihooi.mute_checks(only_new => false); RESET search_path");
   loader.load_all();
   seed.finish();
   loader.announce("creating indexes and constraints");
-  if (extent == seed_extent::whole) schema.restore_rest(target.url());
+  if (note.empty()) schema.restore_rest(target.url());
   check_columns(facts, target);
   target.run("SELECT hihooi.mute_triggers(), hihooi.mute_checks(only_new => false)");
   target.run("SELECT hihooi.apply_survey($1)", {facts.survey});

@@ -78,10 +78,11 @@ void end_appliers(connection& target) {
   target.run(end_appliers_query);
 }
 
-void wipe(connection& target, const std::string& cluster_id, bool shares_roles) {
+void wipe(connection& target, const std::string& cluster_id, bool shares_roles,
+          const std::string& fill) {
   end_appliers(target);
   run_past_readers(target, [&] {
-    install_on_replica(target, cluster_id, shares_roles);
+    install_on_replica(target, cluster_id, shares_roles, fill);
     for (const char* query : {drop_statements, reset_default_privileges}) {
       for (const std::string& statement : target.run(query).first_column()) target.run(statement);
     }

@@ -16,6 +16,8 @@ inline constexpr const char* create_public_schema = R"(
 void end_appliers(connection& target);
 
 /// Marks the replica unfinished, and then drops all that it holds, schema `public` included.
-void wipe(connection& target, const std::string& cluster_id, bool shares_roles);
+/// `fill` commits with the mark.
+void wipe(connection& target, const std::string& cluster_id, bool shares_roles,
+          const std::string& fill = {});
 
 }  // namespace hihooi::engines::postgresql

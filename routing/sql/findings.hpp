@@ -29,6 +29,7 @@ enum class relation_use {
 struct used_relation {
   const relation_info* relation;
   relation_use use;
+  bool has_own_scans = false;  ///< Whoever reaches it has listed them, with their conditions.
 
   auto operator<=>(const used_relation&) const = default;
 };

@@ -105,10 +105,14 @@ void add_reads(read_scope& scope, const analyzed_statement& statement,
     scope.everything = true;
     return;
   }
+  const row_condition* last = nullptr;  // A table's partitions share theirs.
+  bounds within;
   for (const sql::scan_template& scan : statement.facts->sets->reads.scans) {
-    scope.scans.push_back({scan.table});
-    if (!scan.condition) continue;
-    scope.scans.back().bounds = bounds_of(*scan.condition, statement.literals, parameters);
+    if (scan.condition.get() != last) {
+      last = scan.condition.get();
+      within = last == nullptr ? bounds{} : bounds_of(*last, statement.literals, parameters);
+    }
+    scope.scans.push_back({scan.table, within});
   }
 }
 

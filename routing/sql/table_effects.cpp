@@ -13,6 +13,7 @@ namespace {
 
 /// A larger family counts as used whole, which is worked out once for all statements.
 constexpr std::size_t max_detailed_family = 64;
+constexpr std::size_t no_limit = std::numeric_limits<std::size_t>::max();
 
 /// A relation and its descendants.
 using family = std::vector<const relation_info*>;
@@ -82,10 +83,17 @@ void add_read(const catalog_index& index, const family& members, named_cells cel
       if (member->name == "pg_prepared_statements") found.effects.uses_prepared_statements = true;
     } else if (member->kind == relation_kind::table) {
       record(*member, cells, found.reads);
-      found.reads.scans.push_back({member->id(), cells.condition});
     } else if (member->kind == relation_kind::other) {
       found.needs_primary(fmt::format("reads {}, which is not a table", member->name));
     }
+  }
+}
+
+void add_scans(const family& members, const std::shared_ptr<const row_condition>& condition,
+               findings& found) {
+  for (const relation_info* member : members) {
+    if (member->kind != relation_kind::table || !member->primary_only.empty()) continue;
+    found.reads.scans.push_back({member->id(), condition});
   }
 }
 
@@ -193,18 +201,24 @@ void add_use(const catalog_index& index, relation_use use, named_cells cells, fi
   const relation_info& root = *cells.relation;
   const family members =
       cells.with_descendants ? family_of(index, root, max_detailed_family, found) : family{&root};
-  if (root.kind == relation_kind::view || members.size() > max_detailed_family) {
-    if (use != relation_use::read) found.changes_rows(fmt::format("writes {}", root.name));
-    found.reach(root, use);
-  } else {
+  const bool is_view = root.kind == relation_kind::view;
+  const bool is_read = use == relation_use::read;
+  if (!is_view && members.size() <= max_detailed_family) {
+    if (is_read) add_scans(members, cells.condition, found);
     add_to_family(index, members, use, std::move(cells), found);
+  } else if (!is_view && is_read && cells.condition) {
+    add_scans(family_of(index, root, no_limit, found), cells.condition, found);
+    found.reaches.emplace_back(used_relation{&root, use, true});
+  } else {
+    if (!is_read) found.changes_rows(fmt::format("writes {}", root.name));
+    found.reach(root, use);
   }
 }
 
 void add_whole_use(const catalog_index& index, used_relation used, findings& found) {
-  const std::size_t no_limit = std::numeric_limits<std::size_t>::max();
-  add_to_family(index, family_of(index, *used.relation, no_limit, found), used.use, {used.relation},
-                found);
+  const family members = family_of(index, *used.relation, no_limit, found);
+  if (used.use == relation_use::read && !used.has_own_scans) add_scans(members, nullptr, found);
+  add_to_family(index, members, used.use, {used.relation}, found);
 }
 
 void add_default(const column_info& column, findings& found) {

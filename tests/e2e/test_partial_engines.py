@@ -1,23 +1,26 @@
 """Partial replicas on the engines whose schema changes commit at once, and on all alike."""
 
 import json
+import os
+import subprocess
 
 import pytest
 
+from firebird_rig import environment
 from kits import all_kits
 from kits.firebird import Firebird
 from kits.mariadb import MariaDB
 from parts import place_of, seedings, tables_key
 from readers import replicas_of
-from rig import rows
+from rig import rows, wait_for
 
 SCHEMA = ["CREATE TABLE a (id integer PRIMARY KEY, n integer)",
           "CREATE TABLE b (Id integer PRIMARY KEY, a integer REFERENCES a (id), n integer)",
           "CREATE TABLE h (id bigint PRIMARY KEY)", "CREATE TABLE rep_w (id integer PRIMARY KEY)",
-          "INSERT INTO a VALUES (1, 0)",
+          "CREATE TABLE doomed (id integer)", "INSERT INTO a VALUES (1, 0)",
           *(f"INSERT INTO b VALUES ({id}, 1, 0)" for id in (1, 2, 11, 12)),
           *(f"INSERT INTO h VALUES ({id})" for id in (-1, 0, 1, 2))]
-CHOICE = ["b WHERE id >= 10", "h WHERE hash(id) % 2 = 1", "rep_*"]
+CHOICE = ["b WHERE id >= 10", "h WHERE hash(id) % 2 = 1", "rep_*", "doomed"]
 
 
 class Site:
@@ -89,6 +92,42 @@ def test_it_follows_schema_changes_and_a_restart(site):
     assert site.place_of("rep_new") == site.place_of("b WHERE id = 12") == "r1"
 
 
+def test_it_starts_and_is_seeded_after_a_crash_in_a_schema_change(site):
+    if site.kit.name == "mariadb":
+        client, settings, begin = [*site.replica.client_command, "--unbuffered"], {}, "BEGIN;"
+        is_altering = "SELECT 1 FROM hihooi.state WHERE is_altering"
+    else:
+        client = ["isql-fb", "-q", *site.replica.login()]
+        settings = environment(site.replica.folder)
+        begin, is_altering = "SET LIST ON;", "SELECT 1 FROM HIHOOI$STATE WHERE DUTY = 1"
+    before = seedings(site.cluster)
+    with subprocess.Popen(client, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True,
+                          env=os.environ | settings) as reader:
+        print(begin, "SELECT count(*) + 4711 FROM doomed;", file=reader.stdin, flush=True)
+        assert any("4711" in line for line in reader.stdout)
+        rows(site.cluster.url, "DROP TABLE doomed")
+        wait_for("the change to begin", lambda: site.kit.direct(site.replica, is_altering))
+        site.cluster.front.kill()
+    site.cluster.start()
+    site.run()
+    assert seedings(site.cluster) == before + 1 and site.place_of("b WHERE id = 12") == "r1"
+
+
+def test_firebird_holds_no_table_whose_code_could_read_another(firebird):
+    firebird.run("CREATE DOMAIN known integer CHECK (EXISTS (SELECT 1 FROM a WHERE id = VALUE))",
+                 "CREATE TABLE rep_checked (id known)", "INSERT INTO rep_checked VALUES (1)",
+                 "CREATE TABLE rep_indexed (id integer)",
+                 "CREATE INDEX doubled ON rep_indexed COMPUTED BY (id * 2)")
+    assert firebird.place_of("rep_indexed") == "r1"
+    firebird.run("CREATE INDEX looking ON rep_indexed COMPUTED BY (id + (SELECT max(id) FROM a))",
+                 reseeds=True)
+    not_held = replicas_of(firebird.cluster)["r1"]["not_held"]
+    assert "domain KNOWN" in not_held["main.rep_checked"]
+    assert "index LOOKING" in not_held["main.rep_indexed"]
+    assert firebird.place_of("rep_checked") == firebird.place_of("rep_indexed") == "primary"
+    firebird.run("DROP TABLE rep_checked", "DROP TABLE rep_indexed")
+
+
 def test_verify_finds_a_stray_row(site):
     site.kit.direct(site.replica, "INSERT INTO h VALUES (100)")
     [verdict] = site.cluster.json("verify", check=False)["replicas"]
@@ -121,6 +160,7 @@ def test_mariadb_tells_tables_and_columns_apart_through_renames(mariadb):
     mariadb.run("CREATE TABLE staging (id integer PRIMARY KEY) SELECT 7 AS id")
     mariadb.run("RENAME TABLE rep_w TO spare, staging TO rep_w", reseeds=True)
     assert mariadb.held("rep_w") == [7] and mariadb.place_of("rep_w") == "r1"
+    assert mariadb.place_of("sale WHERE k >= 10") == "r1"
 
 
 def test_mariadb_gives_up_at_changes_that_need_other_rows(mariadb):

@@ -108,6 +108,32 @@ TEST_CASE("a range covers a read whose own conditions stay inside it") {
   CHECK_FALSE(is_covered(part, between));
 }
 
+TEST_CASE("a condition bounds each partition, however many there are") {
+  const int count = GENERATE(3, 64, 300);
+  catalog schema = sample_catalog();
+  relation_info wide = table("wide", {"id"}, {"id"});
+  std::vector<std::string> rules{"wide WHERE id < 10"};
+  for (int number = 0; number < count; ++number) {
+    const std::string name = "wide_" + std::to_string(number);
+    wide.children.push_back({"public", name});
+    schema.relations.push_back(table(name, {"id"}, {"id"}));
+    rules.push_back(name + " WHERE id < 10");
+  }
+  schema.relations.push_back(std::move(wide));
+  analyzer analysis(share(std::move(schema)));
+  const auto is_held = [&](const std::string& source) {
+    read_scope scope{.everything = false};
+    add_reads(scope, analysis.analyze("SELECT 1 FROM " + source, {}), {});
+    return covers(holding(rules), scope);
+  };
+  CHECK(is_held("wide WHERE id = 9"));
+  CHECK_FALSE(is_held("wide WHERE id = 10"));
+  CHECK_FALSE(is_held("wide"));
+  CHECK_FALSE(is_held("wide a, wide b WHERE a.id = 9"));
+  rules.pop_back();
+  CHECK_FALSE(is_held("wide WHERE id = 9"));
+}
+
 TEST_CASE("a period covers only times that no setting of the session can move") {
   const std::vector<std::string> days{"log WHERE day >= '2024-01-01'"};
   CHECK(is_covered(days, "SELECT 1 FROM log WHERE day > '2023-12-31'"));

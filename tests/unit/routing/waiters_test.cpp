@@ -81,7 +81,8 @@ TEST_CASE_METHOD(waiting_rig, "a replica that is not counted answers no commit")
   replica_at(1, 10);
   mark(token, cell(1));
   report(token, commit_outcome::committed);
-  commits.add({.token = token, .replicas = 1, .deadline = now + 1s, .uncounted = 1});
+  commits.add({.token = token, .replicas = 1, .deadline = now + 1s});
+  commits.set_uncounted(1);
   log(whole_row(1), {token});
   replica_at(0, 11);
   CHECK(answers().empty());

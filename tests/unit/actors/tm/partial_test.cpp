@@ -61,5 +61,21 @@ TEST_CASE_METHOD(partial_rig, "a catalog does not count before the log has all t
   CHECK(status().head == tsid{2});
 }
 
+TEST_CASE_METHOD(tm_rig, "a partial replica that joins while a commit waits does not answer it") {
+  revise([](cluster_record& changed) { changed.ack = {config::commit_ack::level::replicas, 1}; });
+  mark("1");
+  primary->commit({insert("1")}, {token});
+  report(commit_outcome::committed);
+  fence();
+  const config::replica_settings settings{.name = "part", .tables = {"t"}};
+  revise([&](cluster_record& changed) { changed.replicas.push_back({.settings = settings}); });
+  const caf::scoped_actor follower{system};
+  tell(extractor_hello{caf::actor_cast<extractor_actor>(follower), settings});
+  say_applied(follower, "part", 1);
+  CHECK(has_withheld<commit_reply>());
+  replica_at(1);
+  CHECK(next<commit_reply>(session).id == tsid{1});
+}
+
 }  // namespace
 }  // namespace hihooi::actors::tm_role
