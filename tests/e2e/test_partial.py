@@ -146,6 +146,7 @@ def test_parameters_names_and_snapshots_keep_to_the_choice(shop):
     with connect(shop.cluster.url) as db:
         db.execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
         assert db.execute(by_id, [100]).fetchall() == [(100,)]
+        assert db.execute("SHOW hihooi.last_route").fetchone()[0].startswith("r1:")
         assert db.execute(by_id, [101]).fetchall() == [(101,)]
         db.execute("COMMIT")
         with db.transaction():
@@ -156,7 +157,7 @@ def test_parameters_names_and_snapshots_keep_to_the_choice(shop):
         db.execute("SET hihooi.route = 'r1'")
         assert db.execute(by_id, [100]).fetchall() == [(100,)]
         assert db.execute(by_id, [101]).fetchall() == [(101,)]
-    assert shop.cluster.replica_reads() == 3
+    assert shop.cluster.replica_reads() == 4
     assert shop.cluster.status()["reads"]["primary_by_reason"]["not_held"] >= 3
 
 

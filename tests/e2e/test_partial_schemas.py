@@ -64,7 +64,7 @@ def test_a_table_whose_code_could_read_another_is_not_held(cluster, rig):
               ("generated", "excluding", "dynamic", "domain", "nested", "cast", "leaf")]
     run(cluster, *(f"INSERT INTO {table} (id) VALUES (1)" for table in tables))
     cluster.cli("replica", "rebuild", "r1")
-    run(cluster)
+    cluster.settle()
     not_held = replicas_of(cluster)["r1"]["not_held"]
     assert set(not_held) == {f"public.{table}" for table in tables}
     assert "the function looked_up, which could read a table" in not_held["public.rep_generated"]
