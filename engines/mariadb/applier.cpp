@@ -76,7 +76,7 @@ class mariadb_applier final : public applier, public partial::divisible_applier 
 
   std::string note() override { return read_note(server_); }
   void set_note(const std::string& note) override { write_note(server_, note); }
-  void expect_gaps(partial::gaps missing) override { gaps_ = std::move(missing); }
+  void expect_gaps(const partial::gaps& missing) override { gaps_ = missing; }
 
   bool is_preface(const buffer::table_layout& layout) const override {
     return note_in(layout) == cascade_note;
