@@ -25,6 +25,7 @@ class seen_commits {
     seen_at_ = now;
     replica_ = {};
     replica_at_.reset();
+    locked_at_ = {};
   }
 
   /// A read on this replica has just ended.
@@ -34,7 +35,8 @@ class seen_commits {
     replica_at_ = now;
   }
 
-  /// It reads replicas under a freshness lock, which does tell their TSID.
+  /// It reads replicas under a freshness lock, which does tell their TSID. Its next use of the
+  /// primary takes that TSID's place, as a failover may have given the number to no commit yet.
   void on_locked(tsid id) { locked_at_ = std::max(locked_at_, id); }
 
   /// A read under a bound must see every commit up to here, whatever `under` says.

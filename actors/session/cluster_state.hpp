@@ -94,8 +94,9 @@ class cluster_state {
   /// Under the current catalog.
   routing::analyzer& analyzer();
 
-  /// These two are of the current catalog, which there must be.
+  /// These are of the current catalog, which there must be.
   const routing::sql::catalog_index& catalog_index();
+  const std::shared_ptr<const routing::catalog>& catalog() const { return view_.catalog; }
   lookup_memory& lookups() { return lookups_; }
 
   /// Knows only what is built in, for a client whose names may mean something else than the catalog

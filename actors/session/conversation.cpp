@@ -189,7 +189,8 @@ task<> conversation::cancel(fiber& caller) {
   replica_link* link = replica_path_.link();
   if (link != nullptr && link->replies() != nullptr && replica_path_.is_answering()) {
     co_await link->server().cancel(caller, link->replies()->server());
-  } else if (primary_.is_attached() && (passes_through_ || primary_->is_working_for_client())) {
+  } else if (primary_.is_attached() && (passes_through_ || primary_->is_working_for_client() ||
+                                        replica_path_.is_guarding())) {
     co_await primary_.server().cancel(caller, primary_->server());
   }
 }

@@ -33,6 +33,14 @@ bool is_plain_node(node item) {
                     "CoalesceExpr", "List", "MinMaxExpr", "NullTest", "String"});
 }
 
+/// Those that the node itself calls, whether it spells them or not.
+std::vector<std::string_view> operators_of(node item) {
+  if (item.is("CaseExpr") && item["arg"]) return {"="};
+  if (!item.is("A_Expr")) return {};
+  if (item["kind"].text().find("BETWEEN") != std::string_view::npos) return {"<", "<=", ">", ">="};
+  return {item["name"].last().text()};
+}
+
 bool is_float(std::string_view type) {
   return type == "float4" || type == "float8";
 }
@@ -133,12 +141,21 @@ void split_expressions::visit(node item, bool rewrites) {
     const std::size_t first = text_.place_of(item);
     replacements_[first] = {first + length_of(item["fields"]), ship(*column)};
   } else if (is_plain_node(item)) {
+    if (rewrites) check_operators(item);
     for (const node& child : item) visit(child, rewrites);
   } else if (item.is("SubLink")) {
     refuse("it has a subquery");
   } else {
     refuse(item.is("CollateClause") ? "it has COLLATE"
                                     : "it has an expression that is not known to split");
+  }
+}
+
+// The parts' values lose their domains, so the combination might choose another operator.
+void split_expressions::check_operators(node item) {
+  for (const std::string_view name : operators_of(item)) {
+    if (index_.operators(name).empty()) continue;
+    refuse(fmt::format("a user has defined the operator {}", name));
   }
 }
 

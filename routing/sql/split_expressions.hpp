@@ -64,6 +64,7 @@ class split_expressions {
   };
 
   void visit(node item, bool rewrites);
+  void check_operators(node item);
   void visit_call(node call, bool rewrites);
   void rewrite_aggregate(node call, std::string_view name);
   const column_info* column_of(node reference);

@@ -244,7 +244,9 @@ split_query split(const catalog_index& index, std::string_view sql, const name_s
   std::vector<const relation_info*> family;
   add_family(index, table, family);
   if (!reads_only(family, reads)) return {"it reads a table through a policy or a function"};
-  for (const relation_info* member : family) query.table_names.push_back(member->name);
+  for (const relation_info* member : family) {
+    query.tables.push_back({member->schema, member->name});
+  }
   return query;
 }
 

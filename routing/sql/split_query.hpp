@@ -21,10 +21,10 @@ struct split_query {
   std::string obstacle;
   std::string part;  ///< It takes the original's parameters.
   std::vector<fold> columns;
-  bool is_grouped = false;               ///< By the columns that have no fold.
-  std::string outputs;                   ///< The original's select list, over the folded columns.
-  std::string tail;                      ///< Likewise its HAVING, ORDER BY and LIMIT.
-  std::vector<std::string> table_names;  ///< The table, its partitions and its heirs.
+  bool is_grouped = false;             ///< By the columns that have no fold.
+  std::string outputs;                 ///< The original's select list, over the folded columns.
+  std::string tail;                    ///< Likewise its HAVING, ORDER BY and LIMIT.
+  std::vector<qualified_name> tables;  ///< The table, its partitions and its heirs.
 };
 
 /// `sql` is one statement that the analysis would let a replica run, and `reads` is its scope.
@@ -42,13 +42,5 @@ std::string combination(const split_query& query, std::span<const std::uint32_t>
 /// Gives a row of a type's number and its array's, as text, for each of `types` whose values come
 /// out of such an array as they went in.
 std::string array_types_query(std::span<const std::uint32_t> types);
-
-/// TRUNCATE empties a table for older snapshots too. This gives a row if it has done so, since the
-/// snapshot, to a table that is named in the array $1.
-inline constexpr std::string_view truncation_query =
-    "SELECT 1 FROM pg_catalog.pg_class WHERE relname = ANY ($1) "
-    "AND relfilenode NOT IN (0, pg_catalog.pg_relation_filenode(oid))";
-inline constexpr std::uint32_t name_type = 19;
-inline constexpr std::uint32_t name_array_type = 1003;
 
 }  // namespace hihooi::routing::sql

@@ -14,6 +14,7 @@ from nodes import configure
 from rig import connect, rows, wait_for
 from staleness import (LAZY, ONLY_ON_DEMAND, applied, bounded, clear, let_age, make_tables, read,
                        show, write)
+from statement_rig import CAPTURE, assert_exact, calls_on, new_server
 
 
 @pytest.fixture(scope="module")
@@ -89,6 +90,22 @@ def test_a_session_on_another_node_refreshes_too(rig):
     nodes = configure(rig, {"s": "session", "rest": "tm,archiver,extractor,controller"},
                       replicas=1, replica_keys=LAZY, extra=ONLY_ON_DEMAND).start()
     refreshes_on_demand(make_tables(nodes["s"]))
+
+
+def test_under_statement_capture_it_replays_a_backlog_in_order(rig):
+    cluster = make_tables(rig.configure(new_server(rig), [new_server(rig)], primary_keys=CAPTURE,
+                                        replica_keys=LAZY, extra=ONLY_ON_DEMAND).start())
+    refreshes_on_demand(cluster)
+    clear(cluster)
+    start, = applied(cluster)
+    with connect(cluster.url) as db, bounded(cluster) as stale:
+        for _ in range(5):
+            db.execute("UPDATE other SET n = 2 * n + 1")
+            db.execute("UPDATE other SET n = n + 1")
+        assert (read(stale, 1, "other"), applied(cluster)) == ((0, True), [start])
+        assert read(db, 1, "other") == (62, True)
+    assert calls_on(cluster.replicas[0], "UPDATE other SET n = n +") > 0
+    assert_exact(cluster)
 
 
 def test_it_applies_at_a_backlog(lazy):

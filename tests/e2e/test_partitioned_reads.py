@@ -279,9 +279,8 @@ def test_a_truncate_that_only_some_parts_see_mixes_nothing(shards, db):
     try:
         rows(shards.url, "TRUNCATE scratch")
         shards.settle()
-        # As in any snapshot of PostgreSQL's, the table is empty. It never has r1's row alone.
-        assert db.execute("SELECT count(*) FROM scratch").fetchone() == (0,)
-        assert "truncated" in last_route(db)
+        with pytest.raises(psycopg.errors.SerializationFailure):
+            db.execute("SELECT count(*) FROM scratch")
     finally:
         shards.resume()
 

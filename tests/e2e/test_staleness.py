@@ -340,3 +340,18 @@ def test_reads_keep_their_promises_under_writes_on_another_node_and_across_a_new
         with bounded(front) as newcomer:
             assert read(newcomer, 1) == (1, False)
         assert all(replica["age_is_lower_bound"] for replica in front.status()["replicas"])
+
+
+def test_a_snapshot_never_finds_empty_a_table_that_it_has_read_on_a_replica(with_tables):
+    for table in ("read_first", "unread"):
+        rows(with_tables.url, f"CREATE TABLE {table} AS SELECT 1 AS id, 1 AS n")
+    with_tables.settle()
+    with connect(with_tables.url) as db:
+        wait_for("the catalog", lambda: read(db, 1, "read_first") == (1, True))
+        db.execute(SNAPSHOT)
+        assert read(db, 1, "read_first") == (1, True)
+        rows(with_tables.url, "TRUNCATE read_first, unread")
+        # As on one server.
+        assert db.execute("SELECT n, version() FROM unread").fetchall() == []
+        with pytest.raises(psycopg.errors.SerializationFailure):
+            db.execute("SELECT n, version() FROM read_first")

@@ -33,7 +33,7 @@ task<route_note> replica_path::split_or_attach(const request& next, const read_p
     if (may_go_on(note)) {
       note = co_await gather(next, plan, split, note);
     } else {
-      note.detail = not_split_because("its parts' replicas did not stop at one TSID in time");
+      note.detail = not_split_because(note.detail.empty() ? note.explanation() : note.detail);
     }
     if (may_go_on(note) || !parts_error_.empty()) co_return note;
     co_await group_.close();
@@ -64,7 +64,7 @@ task<route_note> replica_path::open_group_snapshot(const request& next, const re
   const cluster_state& cluster = client_.host.cluster;
   if (client_.transaction.has_snapshot() || !is_analysis_current(plan)) co_return otherwise;
   if (std::exchange(client_.needs_fresh_snapshot, false)) {
-    co_return route_note{route_reason::transaction};
+    co_return on_primary("its last snapshot on replicas was too old for a statement");
   }
   const std::function<bool(replica_mask)> suffices = [&](replica_mask members) {
     return (holders_of(cluster, plan.scope) & members) != 0 ||
@@ -82,6 +82,7 @@ task<route_note> replica_path::open_group_snapshot(const request& next, const re
   const std::vector<replica_mask> choices = routing::alike_holders(cluster.holdings(), partial);
   const route_note note = co_await open_group(read, choices, suffices);
   if (!may_go_on(note)) co_return note;
+  guard_.on_group();
   co_return co_await take_twin(note, read.analysed_under, true);
 }
 
@@ -89,15 +90,21 @@ task<route_note> replica_path::choose_in_group(const request& next, const read_p
   cluster_state& cluster = client_.host.cluster;
   const transaction_state::twin_snapshots twins = *client_.transaction.twins();
   if (twins.version != cluster.version()) {
-    co_return route_note{route_reason::transaction, twins.shared};
+    co_return on_primary("the schema may have changed since its snapshot");
   }
   const replica_mask among = group_.usable() & (named_ ? routing::bit_of(named_->slot) : ~0ULL);
   const replica_mask whole = holders_of(cluster, plan.scope) & among;
   split_plan split;
   if (whole == 0) split = plan_split(client_, next, plan, among);
-  if (whole == 0 && split.parts.empty()) co_return not_held(split.detail());
+  if (whole == 0 && split.parts.empty()) {
+    const bool is_held = (holders_of(cluster, plan.scope) & cluster.alike_replicas()) != 0;
+    if (is_held) co_return on_primary("its snapshot is on no replica that holds what it reads");
+    co_return not_held(split.detail());
+  }
   slot_ = cluster.balancer().pick(whole != 0 ? whole : split.parts.front());
-  const route_note note = co_await check_twin(plan.reads);
+  route_note note = co_await check_twin(plan.reads);
+  if (whole != 0 && may_go_on(note))
+    note.detail = "its snapshot is of that TSID on each partial replica";
   if (whole != 0 || !may_go_on(note)) co_return note;
   co_return co_await gather(next, plan, split, note);
 }

@@ -5,6 +5,7 @@
 #include <map>
 
 #include "actors/session/error_response.hpp"
+#include "routing/sql/rewritten_tables.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -79,13 +80,6 @@ std::string bind_of(const wire::bind_message& given, std::span<const binary_arra
   return message;
 }
 
-/// Each replica infers the types that users made, since their numbers differ there.
-type_list portable(std::span<const std::uint32_t> types) {
-  type_list kept{types.begin(), types.end()};
-  std::ranges::replace_if(kept, [](std::uint32_t type) { return type >= first_user_oid; }, 0);
-  return kept;
-}
-
 struct description {
   type_list parameters;
   std::vector<wire::column_description> columns;  ///< Without their names.
@@ -106,9 +100,9 @@ class gathering {
 
   /// Writes the combination, if the first replica finds that the types allow one.
   task<> prepare(const statement& whole) {
-    const type_list declared = portable(whole.parameter_types());
+    const type_list declared = portable_types(whole.parameter_types());
     const description original = co_await describe(whole.sql, declared);
-    parameter_types_ = portable(original.parameters);
+    parameter_types_ = portable_types(original.parameters);
     const description part = co_await describe(query_.part, parameter_types_);
     if (has_failed()) co_return;
     part_types_ = part.column_types();
@@ -141,11 +135,8 @@ class gathering {
 
   /// One replica may have applied a TRUNCATE before its part ran, and another not.
   task<> check_truncations() {
-    std::array<binary_array, 1> names{binary_array{routing::sql::name_type}};
-    for (const std::string& name : query_.table_names) names.front().add(name);
-    const own_statement check{std::string{routing::sql::truncation_query},
-                              type_list(1, routing::sql::name_array_type),
-                              bind_of({}, names, false)};
+    const own_statement check{
+        routing::sql::rewritten_query(query_.tables), {}, bind_of({}, {}, false)};
     const std::vector<std::string> answers = co_await ask_all(check);
     for (const std::string& answer : answers) {
       if (!bodies_of('D', answer).empty()) refuse("its table has just been truncated");

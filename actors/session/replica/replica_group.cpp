@@ -1,5 +1,7 @@
 #include "actors/session/replica/replica_group.hpp"
 
+#include <algorithm>
+
 #include "routing/replica_groups.hpp"
 
 namespace hihooi::actors {
@@ -7,16 +9,40 @@ namespace hihooi::actors {
 using routing::replica_mask;
 using routing::replica_slot;
 
+namespace {
+
+/// How long a snapshot waits for the full pool of a replica that it may never need.
+constexpr std::chrono::milliseconds spare_patience{200};
+
+constexpr const char* changed = "the schema or the replicas have just changed";
+constexpr const char* not_in_time = "its replicas did not stop at one TSID in time";
+
+route_note without_backends(replica_mask failed) {
+  return {failed != 0 ? route_reason::replica_error : route_reason::replica_busy};
+}
+
+}  // namespace
+
+// The backends come first, since a lock would not outlast a login or a wait for a pool.
 task<replica_group::opening> replica_group::open(routing::read_request read,
                                                  std::vector<replica_mask> choices,
                                                  std::function<bool(replica_mask)> suffices) {
   cluster_state& cluster = client_.host.cluster;
   tm_link& tm = client_.host.tm;
   const std::uint64_t view = cluster.view_number();
+  opening result;
+  result.failed = co_await attach(choices, suffices);
+  if (!suffices(usable())) {
+    result.note =
+        cluster.view_number() == view ? without_backends(result.failed) : on_primary(changed);
+    co_return result;
+  }
+  for (replica_mask& choice : choices) choice &= usable();
   const tm_link::lock_answer locked =
       co_await tm.lock(client_.runner, read, choices, client_.waits, client_.cancel_requested);
   const routing::route& route = locked.route;
-  opening result{{reason_for(route.why), route.needed}};
+  result.note = {reason_for(route.why), route.needed};
+  if (route.why == routing::verdict::lagging) result.note.detail = not_in_time;
   if (route.why != routing::verdict::fresh) co_return result;
 
   replica_mask members = 0;
@@ -25,21 +51,20 @@ task<replica_group::opening> replica_group::open(routing::read_request read,
     if (ready != 0) members |= routing::bit_of(cluster.balancer().pick(ready));
   }
   if (route.view != view || cluster.view_number() != view) {
-    result.note.reason = route_reason::not_ready;
+    result.note = on_primary(changed);
   } else if (!suffices(members)) {
-    result.note.reason = route_reason::lagging;
+    result.note = on_primary(not_in_time);
   } else {
-    result.failed = co_await take_snapshots(members);
+    const replica_mask failed = co_await take_snapshots(members);
+    result.failed |= failed;
   }
   const bool has_stood =
       co_await tm.unlock(client_.runner, locked.id, client_.waits, client_.cancel_requested);
   if (result.note.reason != route_reason::fresh_replica) co_return result;
   if (!suffices(usable())) {
-    result.note.reason =
-        result.failed != 0 ? route_reason::replica_error : route_reason::replica_busy;
+    result.note = without_backends(result.failed);
   } else if (!has_stood) {
-    result.note = {route_reason::lagging, route.needed};
-    result.note.detail = "its freshness lock ended before the snapshots were open";
+    result.note = on_primary("its freshness lock ended before the snapshots were open");
   } else {
     client_.seen.on_locked(route.needed);
     if (route.stale != 0) result.note.bound = client_.settings.max_staleness();
@@ -48,38 +73,56 @@ task<replica_group::opening> replica_group::open(routing::read_request read,
 }
 
 /// Every client asks the pools in the same order, so none waits for another in a circle.
-task<replica_mask> replica_group::take_snapshots(replica_mask members) {
-  const std::vector<replica_slot> slots = routing::slots_in(members);
+task<replica_mask> replica_group::attach(std::vector<replica_mask> choices,
+                                         std::function<bool(replica_mask)> suffices) {
+  replica_mask left = 0;
+  for (const replica_mask choice : choices) left |= choice;
+  const std::vector<replica_slot> slots = routing::slots_in(left);
   client_.output.types.follow(client_.host.cluster.objects());
   for (const replica_slot slot : slots) links_.try_emplace(slot, client_, slot);
   replica_mask failed = 0;
-  const auto leave_out = [&](replica_slot slot, bool is_at_fault) {
-    links_.erase(slot);
-    if (is_at_fault && !client_.cancel_requested) failed |= routing::bit_of(slot);
-  };
   for (const replica_slot slot : slots) {
+    const replica_mask bit = routing::bit_of(slot);
+    const bool has_stand_in = std::ranges::all_of(choices, [&](replica_mask choice) {
+      return (choice & bit) == 0 || (choice & left & ~bit) != 0;
+    });
+    std::chrono::milliseconds wait{};
+    if (!has_stand_in) wait = suffices(left & ~bit) ? spare_patience : pool_patience;
     replica_link& link = links_.at(slot);
-    const route_reason outcome = co_await link.attach();
+    const route_reason outcome = co_await link.attach(wait);
     bool is_ready = outcome == route_reason::fresh_replica;
     if (is_ready) is_ready = co_await link.adopt_settings();
-    if (is_ready) {
-      link.begin_snapshot();
-    } else {
-      leave_out(slot, outcome != route_reason::replica_busy);
-    }
+    if (is_ready) continue;
+    links_.erase(slot);
+    left &= ~bit;
+    if (outcome != route_reason::replica_busy && !client_.cancel_requested) failed |= bit;
+    if (!suffices(left)) break;
   }
-  for (const replica_slot slot : slots) {
-    replica_link* link = find(slot);
-    if (link == nullptr) continue;
-    const bool is_open = co_await link->await_own();
-    if (!is_open) leave_out(slot, true);
+  co_return failed;
+}
+
+task<replica_mask> replica_group::take_snapshots(replica_mask members) {
+  for (auto& [slot, link] : links_) {
+    if ((members & routing::bit_of(slot)) == 0) link.give_back();
+  }
+  std::erase_if(links_,
+                [&](const auto& entry) { return (members & routing::bit_of(entry.first)) == 0; });
+  for (auto& [slot, link] : links_) link.begin_snapshot();
+  replica_mask failed = 0;
+  for (const replica_slot slot : routing::slots_in(members)) {
+    const bool is_open = co_await links_.at(slot).await_own();
+    if (is_open) continue;
+    links_.erase(slot);
+    if (!client_.cancel_requested) failed |= routing::bit_of(slot);
   }
   co_return failed;
 }
 
 task<> replica_group::close() {
   drop_unusable();
-  for (auto& [slot, link] : links_) link.replies()->send_query("ROLLBACK", sender::own);
+  for (auto& [slot, link] : links_) {
+    if (link.replies()->status() != 'I') link.replies()->send_query("ROLLBACK", sender::own);
+  }
   for (auto& entry : links_) co_await entry.second.await_own();
   for (auto& [slot, link] : links_) link.give_back();
   links_.clear();

@@ -8,6 +8,11 @@
 
 namespace hihooi::actors {
 
+/// Why a transaction, or one of its statements, does without a group.
+inline route_note on_primary(std::string detail) {
+  return {.reason = route_reason::transaction, .detail = std::move(detail)};
+}
+
 /// A client's snapshots of one TSID on several partial replicas: PDBREP's node group.
 class replica_group {
  public:
@@ -47,6 +52,9 @@ class replica_group {
   }
 
  private:
+  // These two give the replicas that would not serve this client.
+  task<routing::replica_mask> attach(std::vector<routing::replica_mask> choices,
+                                     std::function<bool(routing::replica_mask)> suffices);
   task<routing::replica_mask> take_snapshots(routing::replica_mask members);
 
   client& client_;

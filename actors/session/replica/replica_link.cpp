@@ -13,8 +13,6 @@
 namespace hihooi::actors {
 namespace {
 
-/// A read waits this long for a full pool before it tries the primary.
-constexpr std::chrono::seconds pool_patience{2};
 /// How long a withdrawn replica may send nothing of an answer that the client has seen part of.
 constexpr std::chrono::seconds silence_timeout{10};
 /// How long clients stay away from a replica on which they have other rights than on the primary.
@@ -57,6 +55,12 @@ task<bool> are_current(client& user, std::uint64_t rights) {
 
 }  // namespace
 
+std::vector<std::uint32_t> portable_types(std::span<const std::uint32_t> types) {
+  std::vector<std::uint32_t> kept{types.begin(), types.end()};
+  std::ranges::replace_if(kept, [](std::uint32_t type) { return type >= first_user_oid; }, 0);
+  return kept;
+}
+
 replica_link::replica_link(client& owner, routing::replica_slot slot, door through)
     : client_(owner),
       slot_(slot),
@@ -87,12 +91,12 @@ task<> replica_link::outlast_withdrawal() {
   }
 }
 
-task<route_reason> replica_link::attach() {
+task<route_reason> replica_link::attach(std::chrono::milliseconds wait) {
   pool& backends = server().backends();
   backend_ = backends.try_acquire(client_.runner, wish_of(client_));
   if (!backend_) {
-    backend_ = co_await backends.acquire(client_.runner, wish_of(client_),
-                                         time_after(pool_patience), client_.cancel_requested);
+    backend_ = co_await backends.acquire(client_.runner, wish_of(client_), time_after(wait),
+                                         client_.cancel_requested);
   }
   if (server().is_withdrawn()) co_return route_reason::replica_error;
   if (!backend_) co_return route_reason::replica_busy;
@@ -157,6 +161,13 @@ task<bool> replica_link::await_own() {
   const std::string error = relay_->take_notes().error;
   if (!error.empty()) target_->complain(report_in(error).message);
   co_return is_usable() && error.empty();
+}
+
+task<bool> replica_link::finds_nothing(std::string sql) {
+  relay_->send_query(sql, sender::own);
+  co_await await_replies(time_after(own_query_timeout));
+  const relay::notes notes = relay_->take_notes();
+  co_return is_usable() && notes.error.empty() && notes.rows.empty();
 }
 
 void replica_link::begin_snapshot() {
@@ -245,10 +256,7 @@ void replica_link::send_bind(const wire::message& message, const statement_ptr& 
   const std::string name = shared_name(*prepared);
   const auto held = backend_->statements.find(name);
   if (held == backend_->statements.end() || held->second != prepared->identity) {
-    // The replica infers the types that users made, since their numbers differ there.
-    std::vector<std::uint32_t> types{prepared->parameter_types().begin(),
-                                     prepared->parameter_types().end()};
-    std::ranges::replace_if(types, [](std::uint32_t type) { return type >= first_user_oid; }, 0);
+    const std::vector<std::uint32_t> types = portable_types(prepared->parameter_types());
     relay_->parse(name, prepared->identity, prepared->sql, types, sender::hidden);
     if (prepared->described) relay_->describe(name, prepared, 0);
   }

@@ -8,6 +8,11 @@
 namespace hihooi::actors {
 
 inline constexpr std::chrono::seconds own_query_timeout{10};
+/// A read waits this long for a full pool before it tries the primary.
+inline constexpr std::chrono::seconds pool_patience{2};
+
+/// Parameter types for a replica, which infers those that users made: their numbers differ there.
+std::vector<std::uint32_t> portable_types(std::span<const std::uint32_t> types);
 
 /// A statement that hihooi has written, with its parameters.
 struct own_statement {
@@ -31,7 +36,7 @@ class replica_link {
 
   /// Gets a backend of the incarnation that the router meant. Gives `fresh_replica` or the
   /// obstacle.
-  task<route_reason> attach();
+  task<route_reason> attach(std::chrono::milliseconds wait = pool_patience);
 
   /// Gives the backend the client's settings, unless it has them. False if it could not.
   task<bool> adopt_settings();
@@ -41,6 +46,9 @@ class replica_link {
 
   /// The same for a query that has been sent.
   task<bool> await_own();
+
+  /// Whether a query of hihooi's own runs, and gives no row.
+  task<bool> finds_nothing(std::string sql);
 
   /// Sends what opens a snapshot. `await_own` must follow.
   void begin_snapshot();

@@ -3,6 +3,7 @@
 #include "actors/session/connection_ended.hpp"
 #include "actors/session/error_response.hpp"
 #include "actors/session/replica/partial_reads.hpp"
+#include "routing/replica_groups.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -83,6 +84,7 @@ void replica_path::release_link() {
 task<route_note> replica_path::attach_in_snapshot(const request& next, const read_plan& plan,
                                                   std::optional<tsid> last_write) {
   if (!client_.transaction.twins()) {
+    guard_ = rewrite_guard{client_.host.cluster.catalog()};
     route_note note = co_await open_snapshot(last_write);
     if (!may_go_on(note) && !client_.host.cluster.holdings().empty() && !named_) {
       note = co_await open_group_snapshot(next, plan, last_write, note);
@@ -182,7 +184,7 @@ routing::replica_slot replica_path::choose(routing::replica_mask candidates, boo
 
 route_note replica_path::give_up(route_reason reason) {
   drop_link();
-  if (reason == route_reason::replica_error) avoid(routing::replica_mask{1} << slot_);
+  if (reason == route_reason::replica_error) avoid(routing::bit_of(slot_));
   return {reason};
 }
 
@@ -248,13 +250,13 @@ task<route_note> replica_path::run(const request& next, const read_plan& plan, r
                                  : link.run(next, plan, combination_ ? &*combination_ : nullptr);
   std::string error = co_await std::move(answer);
   is_answering_ = false;
-  if (covered_under_ && error.empty()) {
-    const bool is_whole = co_await was_covered_throughout();
-    if (!is_whole && output.is_holding()) {
+  if (error.empty() && (covered_under_ || client_.transaction.twins())) {
+    std::optional<overtaking> late = co_await find_overtaking(plan);
+    if (late && output.is_holding()) {
       output.discard();
-      co_return route_note{route_reason::catalog_outdated};
+      co_return std::move(late->note);
     }
-    if (!is_whole) error = overtaken_by_schema_change();
+    if (late) error = std::move(late->error);
   }
   if (client_.socket.is_broken()) throw connection_ended{};
   note.replica = link.server().name();
@@ -268,12 +270,14 @@ task<route_note> replica_path::run(const request& next, const read_plan& plan, r
   } else {
     output.release();
     if (group_.empty()) client_.seen.on_replica(link.expected(), std::chrono::steady_clock::now());
-    if (client_.transaction.twins() && twins_differ_) {
-      client_.transaction.choose_snapshot(true_snapshot::replica);
+    if (client_.transaction.twins()) {
+      guard_.on_replica_read(plan.reads);
+      if (twins_differ_) client_.transaction.choose_snapshot(true_snapshot::replica);
     }
   }
   if (output.is_mid_message) throw connection_ended{};
   if (!error.empty() && client_.transaction.twins() && link.is_usable()) {
+    guard_.on_replica_error();
     co_await link.return_to_snapshot();
   }
   if (!link.is_usable()) drop_link();
@@ -292,6 +296,23 @@ task<route_note> replica_path::run(const request& next, const read_plan& plan, r
     co_await fail(error);
   }
   co_return note;
+}
+
+task<std::optional<replica_path::overtaking>> replica_path::find_overtaking(const read_plan& plan) {
+  if (covered_under_) {
+    const bool is_whole = co_await was_covered_throughout();
+    if (!is_whole) {
+      co_return overtaking{{route_reason::catalog_outdated}, overtaken_by_schema_change()};
+    }
+  }
+  // The parts of a split read have been checked.
+  if (!client_.transaction.twins() || combination_) co_return std::nullopt;
+  const std::string check = guard_.query_after(plan.reads);
+  if (check.empty()) co_return std::nullopt;
+  const bool is_intact = co_await link()->finds_nothing(check);
+  if (is_intact) co_return std::nullopt;
+  const route_note note = on_primary("a table may have been truncated on the replica");
+  co_return overtaking{note, error_response(rewritten_since_snapshot())};
 }
 
 /// Ends the request with an error that the primary has not seen.

@@ -6,6 +6,7 @@
 #include "actors/session/replica/partitioned_read.hpp"
 #include "actors/session/replica/replica_group.hpp"
 #include "actors/session/replica/replica_link.hpp"
+#include "actors/session/replica/rewrite_guard.hpp"
 #include "actors/session/replica/split_plan.hpp"
 
 namespace hihooi::actors {
@@ -29,8 +30,8 @@ class replica_path {
 
   /// Serves the request, or gives the reason why the primary must. `last_write` is the client's.
   task<route_note> serve(const request& next, std::optional<tsid> last_write) {
-    return client_.settings.may_name_replica() ? serve_by_name(next, last_write)
-                                               : serve_fresh(next, last_write);
+    return client_.transaction.in_block() ? serve_in_block(next, last_write)
+                                          : serve_unguarded(next, last_write);
   }
 
   /// After the primary has answered a request for which `serve` left a witness.
@@ -54,6 +55,9 @@ class replica_path {
   /// Whether a replica's answer is on its way to the client.
   bool is_answering() const { return is_answering_; }
 
+  /// Whether the primary may be waiting for a lock that the client's statement would wait for.
+  bool is_guarding() const { return is_guarding_; }
+
  private:
   /// The replica that the client has asked for, during one request.
   struct named_replica {
@@ -61,8 +65,19 @@ class replica_path {
     std::optional<tsid> needed;  ///< Once it is known, later commits do not raise it.
   };
 
+  /// What has made a replica's answer unfit, since the read was routed.
+  struct overtaking {
+    route_note note;    ///< If the primary can still answer in its place.
+    std::string error;  ///< If not.
+  };
+
   static bool may_go_on(const route_note& note) {
     return note.reason == route_reason::fresh_replica;
+  }
+
+  task<route_note> serve_unguarded(const request& next, std::optional<tsid> last_write) {
+    return is_skipping_ || client_.settings.may_name_replica() ? serve_by_name(next, last_write)
+                                                               : serve_fresh(next, last_write);
   }
 
   task<route_note> serve_fresh(const request& next, std::optional<tsid> last_write);
@@ -74,6 +89,7 @@ class replica_path {
   task<route_note> take_twin(route_note note, catalog_version version, bool may_differ);
   task<route_note> check_twin(routing::access_set reads);
   task<route_note> run(const request& next, const read_plan& plan, route_note note);
+  task<std::optional<overtaking>> find_overtaking(const read_plan& plan);
   task<> fail(std::string error);
   routing::replica_slot choose(routing::replica_mask candidates, bool is_bounded);
   route_note give_up(route_reason reason);
@@ -91,6 +107,9 @@ class replica_path {
 
   // partial_reads.cpp: where some replicas are partial.
   task<bool> was_covered_throughout();
+
+  // rewrite_guard.cpp
+  task<route_note> serve_in_block(const request& next, std::optional<tsid> last_write);
 
   // group_reads.cpp: where several of them answer together.
   task<route_note> split_or_attach(const request& next, const read_plan& plan,
@@ -129,8 +148,10 @@ class replica_path {
   steady_time stays_until_;
   bool is_answering_ = false;
   bool is_skipping_ = false;
+  bool is_guarding_ = false;
   bool twins_differ_ = false;  ///< They may, on what the present read reads.
 
+  rewrite_guard guard_;  ///< Of the last snapshot that was opened.
   std::optional<named_replica> named_;
   std::optional<lookup_plan> lookup_;  ///< Of the present read, if a mixed replica could serve.
   routing::read_scope scope_;          ///< Likewise, if some replica is partial.

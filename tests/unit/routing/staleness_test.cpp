@@ -46,6 +46,16 @@ TEST_CASE_METHOD(bounded_rig, "a bound hides a commit until it is that old") {
   CHECK(within(6s, cell(1)).why == verdict::fresh);
 }
 
+TEST_CASE("a lock's TSID binds a connection until it has used the primary") {
+  seen_commits seen;
+  seen.on_locked(tsid{9});
+  seen.on_primary_done({});
+  CHECK(seen.least() == tsid{9});
+  seen.on_primary();
+  seen.on_primary_done({});
+  CHECK(seen.least() == tsid{});
+}
+
 TEST_CASE_METHOD(bounded_rig, "old commits to other rows and columns do not count") {
   commit(cell(2, 1));
   commit(cell(3, 1));

@@ -14,6 +14,7 @@ std::shared_ptr<const catalog> schema() {
     made.functions.push_back({"pg_catalog", name, function_behavior::safe});
   }
   made.functions.push_back({"public", "upper", function_behavior::safe});
+  for (const char* name : {"-", "<="}) made.operators.push_back({name, {"public", "upper"}});
   made.types.push_back({"pg_catalog", "float8"});
   made.relations.push_back(testing::table("guarded", {"id"}, {"id"}));
   made.relations.back().policies = {"id IN (SELECT owner FROM public.item)"};
@@ -30,6 +31,8 @@ TEST_CASE("a part gives only what the combination needs", "[split]") {
   const auto [sql, part] = GENERATE(table<std::string, std::string>({
       {"TABLE item;", R"(SELECT "id" AS part_1, "owner" AS part_2 FROM item)"},
       {"SELECT 1 FROM item i WHERE i.id > $1", "SELECT true AS part_1 FROM item i WHERE i.id > $1"},
+      {"SELECT max(bal - 1) FROM acct WHERE id <= 4",
+       "SELECT pg_catalog.max(bal - 1) AS part_1 FROM acct WHERE id <= 4"},
       {"SELECT avg(bal), count(bal) + 1 n FROM acct GROUP BY id % 2 ORDER BY n LIMIT 1",
        "SELECT id % 2 AS part_1, pg_catalog.sum(bal) AS part_2, pg_catalog.count(bal) AS part_3 "
        "FROM acct GROUP BY 1"},
@@ -57,6 +60,8 @@ TEST_CASE("what cannot be split exactly is refused with the reason", "[split]") 
       {"SELECT avg(1 + bal::float8) FROM acct", "floating-point"},
       {"SELECT id FROM acct WHERE random() < 0.5", "it calls random"},
       {"SELECT upper(note) FROM acct", "a user has defined"},
+      {"SELECT bal - 1 FROM acct", "defined the operator -"},
+      {"SELECT id FROM acct GROUP BY id HAVING id BETWEEN 1 AND 2", "defined the operator <="},
       {"SELECT id FROM acct WHERE note::date = 'today'", "present time"},
       {"SELECT min(note COLLATE \"C\") FROM acct", "COLLATE"},
       {"SELECT id FROM acct WHERE bal > (SELECT avg(bal) FROM acct)", "subquery"},
