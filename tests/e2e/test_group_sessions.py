@@ -81,6 +81,7 @@ def places_of(group, setting, query, **login):
 
         for each in (db, primary):
             each.execute(setting)
+        count(db, "first")  # hihooi learns the settings from the primary.
         alone = run()
         db.execute(BEGIN)
         assert run() == alone
@@ -88,7 +89,7 @@ def places_of(group, setting, query, **login):
 
 
 @pytest.mark.parametrize("setting, query", [
-    ("search_path = annex, public", "SELECT count(*), max(id) FROM {}"),
+    ("search_path = annex", "SELECT count(*), max(id) FROM {}"),
     ("TimeZone = 'Asia/Kathmandu'",
      "SELECT at::date, min(at), max(at)::text FROM {} WHERE at > '2020-03-02 04:00' "
      "GROUP BY 1 ORDER BY 1"),
@@ -104,10 +105,11 @@ def test_settings_and_domains_mean_what_they_do_on_the_primary(group, db, settin
 
 @pytest.mark.parametrize("setting, query", [
     ("client_encoding = 'LATIN1'", "SELECT word, count(*) FROM {} GROUP BY 1 ORDER BY 1"),
+    ("search_path = annex, public", "SELECT count(*) FROM {}"),
     ("search_path = public", "SELECT mark * mark FROM {} ORDER BY id"),
     ("search_path = public", "SELECT mark FROM {} GROUP BY 1 HAVING mark * mark > 9 ORDER BY 1"),
 ])
-def test_another_encoding_or_a_users_operator_is_not_split(group, db, setting, query):
+def test_what_the_parts_might_read_otherwise_is_not_split(group, db, setting, query):
     assert places_of(group, f"SET {setting}", query) == PLACES | {"event": "primary"}
 
 
@@ -131,9 +133,6 @@ def restoring(group, db, table):
     ("TRUNCATE event", "event", "SELECT count(*) FROM event"),
     ("ALTER TABLE first ALTER word TYPE text USING word || ''", "first", "TABLE first"),
     ("ALTER TABLE second ALTER word TYPE text USING word || ''", "second", "TABLE second"),
-    ("ALTER TABLE first RENAME TO swap; ALTER TABLE annex.first SET SCHEMA public; "
-     "ALTER TABLE swap SET SCHEMA annex; ALTER TABLE annex.swap RENAME TO first", "first",
-     "TABLE first"),
 ])
 def test_a_table_that_is_emptied_during_a_snapshot_fails_it(group, db, change, table, query):
     db.execute(BEGIN)
@@ -173,12 +172,14 @@ def test_a_statement_that_waits_for_a_truncate_fails_and_can_be_cancelled(group,
 
 def test_such_a_failure_skips_the_rest_of_a_batch(group, db):
     with restoring(group, db, "first"), wire.Wire(group.url) as raw:
-        raw.exchange(wire.query(BEGIN))
+        for sql in ("TABLE first", BEGIN):
+            raw.exchange(wire.query(sql))
         raw.exchange(wire.query("SELECT count(*) FROM first"))
+        assert b"r1: " in raw.exchange(wire.query("SHOW hihooi.last_route"))[1][1]
         rows(group.url, "TRUNCATE first")
-        replies = raw.exchange(wire.parse("TABLE first") + wire.FLUSH + wire.bind()
-                               + wire.execute() + wire.SYNC)
-        assert len(replies) == 2 and "40001" in str(replies[0]) and replies[1][1] == b"E"
+        (kind, error), = raw.exchange(wire.parse("TABLE first") + wire.FLUSH, "E")
+        assert kind == "E" and b"C40001" in error
+        assert raw.exchange(wire.bind() + wire.execute() + wire.SYNC) == [("Z", b"E")]
 
 
 def test_a_snapshot_outlasts_other_schema_changes_on_the_primary(group, db):
@@ -193,11 +194,15 @@ def test_a_snapshot_outlasts_other_schema_changes_on_the_primary(group, db):
 def test_a_snapshot_waits_for_a_full_pool_before_it_takes_its_lock(group, db):
     replica = group.replicas[1]
 
+    def take_a_backend():
+        with connect(group.url, options="-c app.id=0") as reader:
+            reader.execute("TABLE annex.second")
+
     def place_after_a_wait():
         with ThreadPoolExecutor(POOL_SIZE + 1) as pool, connect(replica.url) as holder:
             holder.execute("BEGIN READ WRITE; LOCK annex.second")
             for _ in range(POOL_SIZE):
-                pool.submit(rows, group.url, "TABLE annex.second")
+                pool.submit(take_a_backend)
             wait_for("a full pool", lambda: POOL_SIZE == len(
                 rows(replica.url, "SELECT pid FROM pg_locks WHERE NOT granted")))
             db.execute(BEGIN)
@@ -214,3 +219,11 @@ def test_a_snapshot_waits_for_a_full_pool_before_it_takes_its_lock(group, db):
         return answer.result()[1]
 
     wait_for("r2 to serve", lambda: place_after_a_wait() == "r2")
+
+
+def test_a_table_that_takes_anothers_name_during_a_snapshot_fails_it(group, db):
+    db.execute(BEGIN)
+    assert count(db, "annex.first") == (7, "r1")
+    rows(group.url, "ALTER TABLE annex.first RENAME TO former; CREATE TABLE annex.first (id int)")
+    with pytest.raises(psycopg.errors.SerializationFailure):
+        count(db, "annex.first")

@@ -355,3 +355,19 @@ def test_a_snapshot_never_finds_empty_a_table_that_it_has_read_on_a_replica(with
         assert db.execute("SELECT n, version() FROM unread").fetchall() == []
         with pytest.raises(psycopg.errors.SerializationFailure):
             db.execute("SELECT n, version() FROM read_first")
+
+
+def test_nor_does_it_after_an_error_has_freed_the_table_on_the_replica(with_tables):
+    rows(with_tables.url, "CREATE TABLE freed AS SELECT 1 AS id, 1 AS n")
+    with connect(with_tables.url) as db:
+        wait_for("the catalog", lambda: read(db, 1, "freed") == (1, True))
+        db.execute(SNAPSHOT)
+        assert read(db, 1, "freed") == (1, True)
+        db.execute("SAVEPOINT here")
+        with pytest.raises(psycopg.errors.DivisionByZero):
+            db.execute("SELECT n / 0 FROM item")
+        db.execute("ROLLBACK TO here")
+        rows(with_tables.url, "TRUNCATE freed")
+        with_tables.settle()
+        with pytest.raises(psycopg.errors.SerializationFailure):
+            db.execute("TABLE freed")

@@ -48,7 +48,7 @@ class relay {
     send(message.type(), sender::client) += message.raw;
   }
   void send_query(std::string_view sql, sender from);
-  void send_sync() { wire::writer{send('S', sender::hidden), 'S'}; }
+  void send_sync(sender from = sender::hidden) { wire::writer{send('S', from), 'S'}; }
   void send_close(std::string_view name);
 
   /// Makes `name` hold this statement, unless it does. Returns whether it sent a Parse.

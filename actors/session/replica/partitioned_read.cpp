@@ -171,7 +171,7 @@ class gathering {
     first.keep_replies();
     wire::write_parse(first.send('P', sender::own), "", sql, types);
     wire::writer{first.send('D', sender::own), 'D'}.byte('S').text("");
-    wire::writer{first.send('S', sender::own), 'S'};
+    first.send_sync(sender::own);
     const std::vector<std::string> answers = co_await await_answers(1);
     if (has_failed()) co_return found;
     wire::reader parameters{bodies_of('t', answers.front()).at(0)};
@@ -212,7 +212,7 @@ class gathering {
       server.keep_replies();
       link->send_bound(asked, sender::own);
       wire::writer{server.send('E', sender::own), 'E'}.text("").uint32(0);
-      wire::writer{server.send('S', sender::own), 'S'};
+      server.send_sync(sender::own);
     }
     co_return co_await await_answers(links_.size());
   }
