@@ -1,5 +1,6 @@
 #include "routing/diversity/ordering.hpp"
 
+#include "routing/sql/split_expressions.hpp"
 #include "routing/sql/value_fixer.hpp"
 #include "routing/sql/walk_context.hpp"
 
@@ -78,7 +79,9 @@ class sort_clause {
   }
 
   bool is_alias(node key) const {
-    return any_of_targets([&](node each) { return each["name"].text() == column_in(key); });
+    return any_of_targets([&](node each) {
+      return name_of_output(each) == column_in(key) && column_in(each["val"]) != column_in(key);
+    });
   }
 
   /// A bare name means an output before it means a column.
@@ -86,10 +89,7 @@ class sort_clause {
     if (const int ordinal = key["ival"]["ival"].number(); ordinal > 0) return ordinal - 1;
     const bool is_bare = key["fields"].size() == 1;
     for (std::size_t i = 0; is_bare && i < targets_.size(); ++i) {
-      const node target = targets_.at(i);
-      const std::string_view name =
-          target["name"] ? target["name"].text() : column_in(target["val"]);
-      if (name == column_in(key)) return i;
+      if (name_of_output(targets_.at(i)) == column_in(key)) return i;
     }
     for (std::size_t i = 0; i < targets_.size(); ++i) {
       if (is_same_column(key, targets_.at(i)["val"])) return i;

@@ -41,8 +41,11 @@ bool is_float(std::string_view type) {
 std::string strong_name(node item) {
   if (item.is("ColumnRef")) return std::string{item["fields"].last().text()};
   if (item.is("FuncCall")) return std::string{item["funcname"].last().text()};
-  if (item.is("TypeCast")) return strong_name(item["arg"]);
+  if (item.is("TypeCast") || item.is("CollateClause")) return strong_name(item["arg"]);
   if (item.is("CaseExpr")) return strong_name(item["defresult"]);
+  if (item["subLinkType"].text() == "EXPR_SUBLINK") {
+    return name_of_output(item["subselect"]["targetList"].at(0));
+  }
   if (item.is("MinMaxExpr")) return item["op"].text() == "IS_LEAST" ? "least" : "greatest";
   if (item.is("CoalesceExpr")) return "coalesce";
   if (item.is("A_ArrayExpr")) return "array";
@@ -73,6 +76,10 @@ std::string part_column(std::size_t index) {
 bool has_aggregate(node item) {
   return (item.is("FuncCall") && is_aggregate(item["funcname"].last().text())) ||
          std::ranges::any_of(item, has_aggregate);
+}
+
+std::string name_of_output(node target) {
+  return target["name"] ? std::string{target["name"].text()} : implied_name(target["val"]);
 }
 
 std::string implied_name(node item) {

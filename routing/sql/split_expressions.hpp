@@ -32,6 +32,9 @@ bool has_aggregate(node item);
 /// The name that PostgreSQL gives an output that has none of its own.
 std::string implied_name(node item);
 
+/// The name of an item in a query's list of outputs, given or implied.
+std::string name_of_output(node target);
+
 /// Decides which columns the parts give, and rewrites expressions in terms of them. It takes only
 /// what it positively knows, and keeps the first reason for a refusal.
 class split_expressions {

@@ -41,6 +41,7 @@ class Transaction(NamedTuple):
     ended: float  # As time.time().
     latency_ms: float
     script: int
+    client: int
 
 
 def branches(variable: str, bodies: Sequence[str]) -> str:
@@ -72,27 +73,33 @@ class Clients:
     def wait_until_working(self) -> None:
         """Until all have logged in, and the first page of the log is full."""
         def has_logged() -> bool:
-            assert self.process.poll() is None, f"pgbench ended: {self._output()[-800:]}"
+            assert self.process.poll() is None, f"pgbench ended: {self.output()[-800:]}"
             return any(log.stat().st_size for log in self._folder.glob("log.*"))
 
         wait_for("pgbench's first transactions", has_logged, PATIENCE_SECONDS)
 
-    def stop(self) -> None:
-        """Let each client finish its transaction. None may have failed."""
+    def end(self) -> None:
+        """Let each client finish its transaction. One that then meets a conflict gives up."""
         self.process.send_signal(signal.SIGALRM)  # This is how pgbench's --time ends it.
         self.process.wait(PATIENCE_SECONDS)
-        output = self._output()
+
+    def stop(self) -> None:
+        """As `end`, and none may have failed."""
+        self.end()
+        output = self.output()
         assert self.process.returncode == 0 and "failed transactions: 0 (" in output, (
             f"pgbench failed: {output[:1200]}")
 
     def transactions(self) -> list[Transaction]:
-        """Call it after `stop`."""
+        """Those that succeeded. Call it after `stop` or `end`."""
         lines = (line.split() for log in self._folder.glob("log.*")
                  for line in log.read_text().splitlines())
-        return [Transaction(int(seconds) + int(us) / 1e6, int(latency_us) / 1000, int(script))
-                for _, _, latency_us, script, seconds, us, *_ in lines]
+        return [Transaction(int(seconds) + int(us) / 1e6, int(latency_us) / 1000, int(script),
+                            int(client))
+                for client, _, latency_us, script, seconds, us, *_ in lines
+                if latency_us != "failed"]
 
-    def _output(self) -> str:
+    def output(self) -> str:
         return (self._folder / "output").read_text(errors="replace")
 
 

@@ -4,6 +4,7 @@
 #include "engines/firebird/twin/translator.hpp"
 #include "engines/portable/sql_definitions.hpp"
 #include "routing/sql/catalog_index.hpp"
+#include "routing/sql/split_expressions.hpp"
 
 namespace hihooi::engines::firebird {
 namespace {
@@ -12,11 +13,8 @@ using portable::kind;
 using routing::sql::is_one_of;
 using routing::sql::node;
 
-std::string name_of_output(node target) {
-  if (target["name"]) return std::string{target["name"].text()};
-  node value = target["val"];
-  while (value.is("TypeCast")) value = value["arg"];
-  return std::string{value[value.is("FuncCall") ? "funcname" : "fields"].last().text()};
+bool is_by_bytes(node key) {
+  return key.is("CollateClause") && is_one_of(key["collname"].last().text(), {"C", "POSIX"});
 }
 
 std::string_view join_words(node join) {
@@ -146,7 +144,7 @@ std::vector<translator::output> translator::outputs(node targets) {
     if (!fields.last().is("A_Star")) {
       term value = expression(target["val"]);
       if (!value.what) value = terms_.as_text(std::move(value));
-      columns.push_back({name_of_output(target), std::move(value)});
+      columns.push_back({routing::sql::name_of_output(target), std::move(value)});
       continue;
     }
     const std::size_t before = columns.size();
@@ -190,6 +188,14 @@ std::string translator::group_by(node item, const std::vector<output>& columns) 
   return keys.empty() ? "" : fmt::format(" GROUP BY {}", fmt::join(keys, ", "));
 }
 
+term translator::sort_key(node key) {
+  if (!is_by_bytes(key)) return expression(key);
+  // Firebird pads bytes with zeros, which no text has. So they stand for their place in the order.
+  return computed(fmt::format("CAST({} AS VARCHAR(1000) CHARACTER SET OCTETS)",
+                              terms_.sql_of(terms_.as_text(expression(key["arg"])))),
+                  kind::integer);
+}
+
 std::string translator::order_by(node item, const std::vector<output>& columns) {
   const bool is_cut = item["limitCount"] || item["limitOffset"];
   if (!is_cut && levels_.size() > 1) return {};
@@ -202,7 +208,7 @@ std::string translator::order_by(node item, const std::vector<output>& columns) 
       place =
           std::ranges::find(columns, key["fields"].at(0).text(), &output::name) - columns.begin();
     }
-    const term value = place < columns.size() ? columns[place].value : expression(key);
+    const term value = place < columns.size() ? columns[place].value : sort_key(key);
     if (each["useOp"]) refuse_to_run("ORDER BY with USING");
     if (!is_ordered_alike(value)) {
       if (is_cut) refuse_to_run("a limit on such an order", routing::unchecked::collation);

@@ -81,6 +81,7 @@ class translator {
   std::string list_of(const std::vector<output>& columns);
   std::string where(node item);
   std::string group_by(node item, const std::vector<output>& columns);
+  term sort_key(node key);
   std::string order_by(node item, const std::vector<output>& columns);
   std::string limits(node item);
   std::string distinctions(const term& item);

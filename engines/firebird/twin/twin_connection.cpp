@@ -89,7 +89,8 @@ class twin_connection final : public twin::connection {
       }
       return prepared.has_cursor() ? given : written;
     } catch (...) {
-      prepared_.erase(next.sql);
+      // An open cursor would outlast its transaction.
+      if (prepared.has_cursor()) prepared_.erase(next.sql);
       throw;
     }
   }

@@ -39,7 +39,8 @@ def find_customer(size: Size, columns: str) -> str:
 \\set at3 :name % 10 * 5 + 1
 SELECT count(*) AS namesakes {namesakes} \\gset
 \\set middle (:namesakes - 1) / 2
-SELECT c_id AS c, {columns} {namesakes} ORDER BY c_first LIMIT 1 OFFSET :middle \\gset
+SELECT c_id AS c, {columns} {namesakes}
+  ORDER BY c_first COLLATE "C", c_id LIMIT 1 OFFSET :middle \\gset
 \\else
 \\set c {size.customer_choice.expression(CUSTOMER_OFFSET)} + 1
 SELECT {columns} FROM customer WHERE {CUSTOMER} \\gset
