@@ -5,6 +5,9 @@
 // For a replica whose types are narrower than the portable ones, and which has no schemas.
 namespace hihooi::engines::portable {
 
+/// The `loose_collation` of a padded column whose own collation is exact.
+inline constexpr const char* padded_collation = "one that ignores padding";
+
 struct type_limits {
   std::uint32_t decimal_digits = 0;
   std::uint32_t decimal_scale = 0;

@@ -39,16 +39,16 @@ std::int64_t whole_number(const term& item, std::int64_t least) {
   return std::stoll(*digits);
 }
 
-term translator::expression(node item) {
+term translator::expression(node item, unknown_is unknown) {
   const std::string_view type = item.type();
   if (type == "A_Const") return constant(item);
   if (type == "ParamRef") return parameter(item);
   if (type == "ColumnRef") return column(item["fields"]);
   if (type == "TypeCast") return cast(item);
   if (type == "A_Expr") return operation(item);
-  if (type == "BoolExpr") return logic(item);
+  if (type == "BoolExpr") return logic(item, unknown);
   if (type == "CaseExpr") return choice(item);
-  if (type == "SubLink") return subquery(item);
+  if (type == "SubLink") return subquery(item, unknown);
   if (type == "FuncCall") return call(item);
   if (type == "NullTest") {
     return truth(fmt::format("{} IS {}NULL", terms_.sql_of(expression(item["arg"])),
@@ -64,9 +64,9 @@ term translator::expression(node item) {
   return result;
 }
 
-std::string translator::condition(node item) {
+std::string translator::condition(node item, unknown_is unknown) {
   term model = truth("TRUE");
-  term value = expression(item);
+  term value = expression(item, unknown);
   terms_.unify(model, value);
   return terms_.sql_of(value);
 }
@@ -180,8 +180,9 @@ term translator::comparison(std::string_view name, term left, term right) {
   if (left.is(kind::text) && name != "=" && name != "<>") {
     refuse_to_run("an order of texts", unchecked::collation);
   }
-  if (!left.is(kind::text) || left.is_padded)
+  if (!left.is(kind::text) || left.is_padded) {
     return truth(fmt::format("{} {} {}", one, name, other));
+  }
   // Firebird ignores spaces at the end.
   return truth(fmt::format("{2}({0} = {1} AND CHAR_LENGTH({0}) = CHAR_LENGTH({1}))", one, other,
                            name == "=" ? "" : "NOT "));
@@ -208,7 +209,8 @@ term translator::arithmetic(std::string_view name, term left, term right) {
 
 // Both engines match the padding too.
 term translator::like(node item) {
-  const term text = expression(item["lexpr"]);
+  term text = expression(item["lexpr"]);
+  if (!text.what) text = terms_.as_text(std::move(text));
   if (!text.is(kind::text) || text.is_opaque) refuse_to_run("LIKE on what is not plain text");
   const std::string subject = terms_.sql_of(text);
   return truth(fmt::format("{} {}LIKE {} ESCAPE '\\'", subject,
@@ -216,12 +218,12 @@ term translator::like(node item) {
                            terms_.sql_of(terms_.as_text(expression(item["rexpr"])))));
 }
 
-term translator::logic(node item) {
+term translator::logic(node item, unknown_is unknown) {
   const std::string_view name = item["boolop"].text();
+  if (name == "NOT_EXPR") return truth("NOT " + condition(item["args"].at(0), unknown_is::kept));
   if (item["args"].size() > longest_list) refuse_to_run("a very long condition");
   std::vector<std::string> parts;
-  for (const node& each : item["args"]) parts.push_back(condition(each));
-  if (name == "NOT_EXPR") return truth("NOT " + parts.front());
+  for (const node& each : item["args"]) parts.push_back(condition(each, unknown));
   return truth(fmt::format("{}", fmt::join(parts, name == "AND_EXPR" ? " AND " : " OR ")));
 }
 
@@ -263,7 +265,7 @@ term translator::choice(node item) {
   return result;
 }
 
-term translator::subquery(node item) {
+term translator::subquery(node item, unknown_is unknown) {
   const std::string_view form = item["subLinkType"].text();
   query inner = select(item["subselect"]);
   if (form == "EXISTS_SUBLINK") return truth(fmt::format("EXISTS ({})", inner.sql));
@@ -273,14 +275,14 @@ term translator::subquery(node item) {
   if (form != "ANY_SUBLINK" || !is_one_of(item["operName"].last().text(), {"", "="})) {
     refuse_to_run("a subquery that is not translated");
   }
-  term tested = expression(item["testexpr"]);
-  terms_.unify(tested, value);
-  const std::string one = terms_.sql_of(tested);
-  if (!value.is(kind::text) || value.is_padded) {
-    return truth(fmt::format("{} IN {}", one, value.sql));
-  }
-  return truth(fmt::format("{0} || '.' IN (SELECT {2}.C0 || '.' FROM {1} {2})", one, value.sql,
-                           new_alias()));
+  // Firebird's own IN can be false where it should be NULL.
+  const std::string alias = new_alias();
+  value.sql = alias + ".C0";
+  const std::string any = fmt::format("EXISTS (SELECT 1 FROM ({}) {} WHERE {}", inner.sql, alias,
+                                      comparison("=", expression(item["testexpr"]), value).sql);
+  if (unknown == unknown_is::as_false) return truth(any + ')');
+  return truth(
+      fmt::format("CASE WHEN {0}) THEN TRUE WHEN {0} IS NULL) THEN NULL ELSE FALSE END", any));
 }
 
 }  // namespace hihooi::engines::firebird

@@ -78,8 +78,9 @@ term translator::text_function(std::string_view name, std::vector<term> argument
     return result;
   }
   if (arguments.size() > 1) refuse_to_run(fmt::format("{} with several arguments", name));
-  if (name.ends_with("length"))
+  if (name.ends_with("length")) {
     return computed(fmt::format("CHAR_LENGTH({})", text), kind::integer);
+  }
   result.sql = fmt::format("TRIM({} FROM {})",
                            name == "rtrim"   ? "TRAILING"
                            : name == "ltrim" ? "LEADING"

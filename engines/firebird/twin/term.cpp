@@ -5,6 +5,7 @@
 #include <charconv>
 
 #include "config/letter_case.hpp"
+#include "engines/portable/kept_form.hpp"
 #include "engines/portable/spelling.hpp"
 #include "engines/wire/calendar.hpp"
 #include "engines/wire/passwords.hpp"
@@ -71,10 +72,8 @@ term column_term(std::string sql, const portable::column& own, const portable::c
   item.is_long = kept.type.size == 0 && (kept.type.what == kind::text || item.is(kind::bytes));
   if (item.is(kind::text)) {
     item.is_padded = own.declared.starts_with("character(");
-    // A domain does not tell whether it is padded.
-    const bool may_be_padded =
-        own.declared == "bpchar" || (own.type.size != 0 && !own.declared.starts_with("character"));
-    item.is_opaque = may_be_padded || !own.loose_collation.empty();
+    // A domain of a padded type does not count as one.
+    item.is_opaque = own.loose_collation != (item.is_padded ? portable::padded_collation : "");
   }
   item.is_opaque = item.is_opaque || item.is(kind::json) || item.is(kind::bytes) ||
                    (item.is(kind::decimal) && item.is_spelled);

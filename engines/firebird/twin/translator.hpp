@@ -48,6 +48,9 @@ class translator {
  private:
   using node = routing::sql::node;
 
+  /// Whether a condition that is NULL may come out as false, which can be cheaper.
+  enum class unknown_is { kept, as_false };
+
   struct output {
     std::string name;
     term value;
@@ -94,8 +97,8 @@ class translator {
   void promise(std::vector<output> columns);
 
   // expressions.cpp
-  term expression(node item);
-  std::string condition(node item);
+  term expression(node item, unknown_is unknown = unknown_is::kept);
+  std::string condition(node item, unknown_is unknown = unknown_is::as_false);
   term constant(node item) const;
   term parameter(node item);
   term column(node fields) const;
@@ -105,10 +108,10 @@ class translator {
   term comparison(std::string_view name, term left, term right);
   term arithmetic(std::string_view name, term left, term right);
   term like(node item);
-  term logic(node item);
+  term logic(node item, unknown_is unknown);
   term choice(node item);
   term merged(std::vector<term>& branches);
-  term subquery(node item);
+  term subquery(node item, unknown_is unknown);
 
   // functions.cpp
   term call(node item);

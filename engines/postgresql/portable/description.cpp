@@ -6,6 +6,7 @@
 #include <map>
 
 #include "engines/portable/default_clause.hpp"
+#include "engines/portable/kept_form.hpp"
 #include "engines/portable/sql_definitions.hpp"
 #include "engines/postgresql/ddl_log.hpp"
 #include "engines/postgresql/portable/rows.hpp"
@@ -191,7 +192,10 @@ class describer {
         .type = type.value_or(portable::type{}),
         .declared = from.text(row, 2),
         .is_nullable = !from.flag(row, 5),
-        .loose_collation = base == "bpchar" ? "one that ignores padding" : from.text(row, 7)});
+        .loose_collation = from.text(row, 7)});
+    if (base == "bpchar" && column.loose_collation.empty()) {
+      column.loose_collation = portable::padded_collation;
+    }
     if (!table.obstacle.empty()) return;
     if (!type) {
       table.obstacle = fmt::format("column {} has the type {}", column.name, column.declared);
