@@ -15,6 +15,7 @@ from pathlib import Path
 import psycopg
 
 import comparisons
+import diversity
 import partial
 import plots
 import recovery
@@ -30,7 +31,8 @@ from study import FULL, QUICK, Findings, Lab, Plan, Study
 
 GROUPS = {"speed": comparisons.STUDIES, "replicas": scale_out.STUDIES, "targets": targets.STUDIES,
           "staleness": staleness_bounds.STUDIES, "partial": partial.STUDIES,
-          "sizes": sizes.SCENARIOS, "recovery": recovery.SCENARIOS}
+          "diversity": diversity.STUDIES, "sizes": sizes.SCENARIOS,
+          "recovery": recovery.SCENARIOS}
 QUICK_GROUPS = ["speed", "replicas", "targets"]
 SCENARIOS = {scenario.name: scenario for group in GROUPS.values() for scenario in group}
 ERRORS = (AssertionError, OSError, psycopg.Error, subprocess.SubprocessError)

@@ -190,8 +190,11 @@ class Builder:
     def empty(self) -> Server:
         return self._rig.postgres(**self._settings)
 
+    def primary(self) -> Server:
+        return self._loaded.postgres(**self._settings)
+
     def _databases(self, replicas: int) -> tuple[Server, list[Server]]:
-        return self._loaded.postgres(**self._settings), [self.empty() for _ in range(replicas)]
+        return self.primary(), [self.empty() for _ in range(replicas)]
 
     @staticmethod
     def _seeded(stand: HihooiStand) -> HihooiStand:
