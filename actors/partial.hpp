@@ -1,6 +1,7 @@
 #pragma once
 
 #include "actors/mixed.hpp"
+#include "config/diversity.hpp"
 
 // What the record says of replicas that hold only some tables or rows.
 namespace hihooi::actors {
@@ -10,8 +11,10 @@ inline bool is_partial(const config::replica_settings& replica) {
 }
 
 /// Whether it has all that the primary has, so that it keeps commits safe and can take over.
+/// A twin never takes over.
 inline bool is_full_copy(const cluster_record& record, const config::replica_settings& replica) {
-  return !is_mixed(record, replica) && !is_partial(replica);
+  return !is_mixed(record, replica) && !is_partial(replica) &&
+         !config::is_twin(record.primary.settings.url, replica.name);
 }
 
 /// The replica's own note tells its extractor of any other change of choice.

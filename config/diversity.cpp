@@ -11,6 +11,7 @@ namespace hihooi::config {
 namespace {
 
 constexpr const char* diversity_option = "hihooi.diversity";
+constexpr const char* twin_option = "hihooi.twin";
 
 }  // namespace
 
@@ -48,6 +49,14 @@ std::optional<diversity_settings> diversity_of(const database_url& primary) {
 
 bool is_twin(const database_url& primary, std::string_view replica_name) {
   return replica_name == twin_name && primary.options.contains(diversity_option);
+}
+
+void mark_as_twin(database_url& url) {
+  url.options[twin_option] = "on";
+}
+
+bool is_marked_as_twin(const database_url& url) {
+  return url.options.contains(twin_option);
 }
 
 }  // namespace hihooi::config

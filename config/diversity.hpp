@@ -44,4 +44,8 @@ std::optional<diversity_settings> diversity_of(const database_url& primary);
 /// Without `[diversity]`, a replica of that name is an ordinary one.
 bool is_twin(const database_url& primary, std::string_view replica_name);
 
+/// Notes in a database's own URL that it is a twin, for the engine that seeds it.
+void mark_as_twin(database_url& url);
+bool is_marked_as_twin(const database_url& url);
+
 }  // namespace hihooi::config

@@ -70,6 +70,7 @@ replica_settings read_diversity(const section& from, bool needs_url, settings& a
   }
   replica_settings twin{twin_name, from.url("url", needs_url).value_or(database_url{})};
   check_engines(from, all.primary.url, twin.url);
+  if (twin.url.scheme == all.primary.url.scheme) mark_as_twin(twin.url);
   use_diversity(all.primary.url, read_keys(from));
   return twin;
 }

@@ -71,8 +71,7 @@ std::vector<std::string> candidates(const role_client& client) {
       report_replicas(client, running, client.status_of(running.tm));
   std::erase_if(replicas, [&](const replica_report& replica) {
     return (replica.status.state != routing::replica_state::serving && !replica.starting) ||
-           !is_full_copy(running.record, replica.record.entry.settings) ||
-           config::is_twin(running.record.primary.settings.url, replica.record.name());
+           !is_full_copy(running.record, replica.record.entry.settings);
   });
   std::ranges::stable_sort(replicas, std::greater{}, [](const replica_report& replica) {
     return std::pair{replica.record.entry.origin != member_origin::policy, replica.status.applied};

@@ -490,8 +490,12 @@ void rebuild_replica(const role_client& client, const std::string& name, millise
   draining rebuilt{client, name, [](const cluster_record&) {}};
   rebuilt.await_reads(patience);
   demote_if_needed(client, rebuilt);
-  rebuilt.finish([](cluster_record&, member& replica) {
+  rebuilt.finish([](cluster_record& record, member& replica) {
     replica.standing = member_standing::active;
+    // The seed and the log need not give the rows that the primary has now.
+    if (config::is_twin(record.primary.settings.url, replica.settings.name)) {
+      replica.may_use_seed = false;
+    }
     ask_for_repair(replica, "a rebuild was asked for");
   });
   if (!eventually(patience, client.stop(), [&] { return has_taken_up_repair(client, name); })) {

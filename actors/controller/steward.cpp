@@ -7,6 +7,7 @@
 #include "actors/controller/placement.hpp"
 #include "actors/controller/seeding.hpp"
 #include "actors/controller/waiting.hpp"
+#include "actors/diversity/twin_pair.hpp"
 #include "actors/mixed.hpp"
 
 namespace hihooi::actors {
@@ -109,6 +110,8 @@ class steward {
   static void note_request(member& replica, const seed_request* request) {
     if (request == nullptr || replica.is_seeding) return;
     replica.is_seeding = true;
+    const bool has_diverged = replica.repair.empty() && !request->need.may_use_seed;
+    if (has_diverged) twin_pair::on_diverged(replica.settings.name, request->need.reason);
     if (!request->need.reason.empty()) ask_for_repair(replica, request->need.reason);
     replica.may_use_seed = replica.may_use_seed && request->need.may_use_seed;
   }

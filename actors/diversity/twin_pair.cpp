@@ -30,6 +30,14 @@ std::shared_ptr<twin_pair> twin_pair::running() {
   return running_pair.lock();
 }
 
+void twin_pair::on_diverged(std::string_view replica, std::string_view reason) {
+  const std::shared_ptr<twin_pair> pair = running();
+  if (!pair || replica != config::twin_name || reason.empty()) return;
+  pair->on_mismatch(
+      {.kind = "state",
+       .detail = fmt::format("the twin takes the primary's rows again, since it {}", reason)});
+}
+
 twin_pair::twin_pair(const config::settings& all, const config::diversity_settings& own)
     : settings(own),
       twin_url(twin_in(all)),

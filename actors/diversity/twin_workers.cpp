@@ -1,6 +1,6 @@
 #include "actors/diversity/twin_workers.hpp"
 
-#include <condition_variable>
+#include <algorithm>
 #include <deque>
 
 #include "actors/controller/waiting.hpp"
@@ -28,6 +28,7 @@ class twin_workers::worker {
 
   void lend(incarnation current, std::function<void()> on_job_over) {
     wanted_ = current;
+    lent_at_ = clock::now();
     on_job_over_ = std::move(on_job_over);
   }
 
@@ -42,6 +43,7 @@ class twin_workers::worker {
 
   void submit(std::shared_ptr<twin_job> job) {
     const std::scoped_lock lock{pool_.mutex_};
+    has_written_ = has_written_ || job->writes;
     jobs_.push_back(std::move(job));
     changed_.notify_one();
   }
@@ -66,6 +68,7 @@ class twin_workers::worker {
       }
       const std::shared_ptr<twin_job> job = std::move(jobs_.front());
       jobs_.pop_front();
+      if (!is_in_use_) await_rollbacks(lock, stop);
       lock.unlock();
       run(*job);
       job->is_over = true;
@@ -89,6 +92,16 @@ class twin_workers::worker {
     return changed_.wait(lock, stop, has_work) && !stop.stop_requested();
   }
 
+  /// Else it could meet the locks of a transaction whose client has been told of its end.
+  void await_rollbacks(held_lock& lock, const std::stop_token& stop) {
+    const auto is_ending = [this](const std::unique_ptr<worker>& other) {
+      return other->has_written_ && other->released_at_ && *other->released_at_ <= lent_at_;
+    };
+    pool_.rolled_back_.wait_for(lock, stop, 2 * longest_leftover, [&] {
+      return pool_.is_closing_ || std::ranges::none_of(pool_.all_, is_ending);
+    });
+  }
+
   void unlocked(held_lock& lock, const std::function<void()>& work) {
     lock.unlock();
     try {
@@ -104,8 +117,9 @@ class twin_workers::worker {
     if (interrupt_.stop_requested()) unlocked(lock, [this] { connection_.reset(); });
     released_at_.reset();
     rest_of_jobs_.reset();
-    is_in_use_ = false;
+    is_in_use_ = has_written_ = false;
     pool_.idle_.push_back(this);
+    pool_.rolled_back_.notify_all();
   }
 
   void connect() {
@@ -158,7 +172,9 @@ class twin_workers::worker {
   std::deque<std::shared_ptr<twin_job>> jobs_;
   std::function<void()> on_job_over_;
   incarnation wanted_{};
+  clock::time_point lent_at_;
   std::optional<clock::time_point> released_at_;
+  bool has_written_ = false;
   std::stop_source interrupt_;
 
   // Its thread's own.
@@ -190,6 +206,7 @@ twin_workers::twin_workers(config::database_url twin, std::string primary_scheme
 
 twin_workers::~twin_workers() {
   const std::scoped_lock lock{mutex_};
+  is_closing_ = true;
   for (const std::unique_ptr<worker>& each : all_) each->dismiss();
 }
 

@@ -1,8 +1,8 @@
 #pragma once
 
 #include <atomic>
+#include <condition_variable>
 #include <functional>
-#include <list>
 #include <memory>
 #include <mutex>
 #include <thread>
@@ -18,6 +18,7 @@ struct twin_job {
   enum class ending { done, skipped, conflict, duplicate_key, cannot_run, lost };
 
   std::function<void(engines::twin::connection&, twin_job&)> work;
+  bool writes = false;
   std::atomic<bool> is_needless = false;  ///< It is skipped, unless it has begun.
 
   std::atomic<bool> is_over = false;
@@ -61,6 +62,8 @@ class twin_workers {
   const config::database_url url_;
   const std::string primary_scheme_;
   std::mutex mutex_;  ///< For the workers' own state too.
+  std::condition_variable_any rolled_back_;
+  bool is_closing_ = false;
   std::vector<worker*> idle_;
   std::vector<std::unique_ptr<worker>> all_;
   std::jthread warden_;  ///< Stops what nobody waits for.

@@ -4,6 +4,8 @@
 #include "actors/session/replica/partial_reads.hpp"
 #include "actors/session/replica/read_plan.hpp"
 #include "actors/session/replica/split_plan.hpp"
+#include "actors/session/twin/diversity_setting.hpp"
+#include "config/diversity.hpp"
 #include "routing/sql/row_bounds.hpp"
 
 namespace hihooi::actors {
@@ -55,6 +57,9 @@ void explain_route(session_host& host, const explain_request& request,
       .reason = cluster.catalog_is_current() ? reason_for(facts) : route_reason::catalog_outdated,
       .facts = query.facts};
   if (by_text.reason != route_reason::fresh_replica) return answer(worded(found, by_text));
+  if (default_diversity() != name_of(config::regime::off)) {
+    return answer(worded(found, {route_reason::diversity}));
+  }
 
   const statement whole{.sql = request.sql, .analysis = query};
   read_plan plan{.reads = routing::read_set(query, {}),

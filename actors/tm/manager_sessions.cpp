@@ -149,14 +149,13 @@ void manager::on(const commit_report& report) {
   const bool awaits_replicas =
       report.outcome != commit_outcome::nothing && report.wait != commit_wait::noted;
   const bool counts_replicas = awaits_replicas && record_.ack.wait_for == ack_level::replicas;
-  commits_.add(
-      {.session = admit(report.from),
-       .token = report.token,
-       .replicas = counts_replicas ? record_.ack.replicas : 0,
-       .all_serving = awaits_replicas && report.wait == commit_wait::all_replicas,
-       .deadline = now + std::chrono::milliseconds(record_.ack_timeout_ms),
-       .is_in_doubt = report.outcome == commit_outcome::in_doubt,
-       .uncounted = counts_replicas ? replicas_.mixed_in(record_) | replicas_.partial() : 0});
+  commits_.add({.session = admit(report.from),
+                .token = report.token,
+                .replicas = counts_replicas ? record_.ack.replicas : 0,
+                .all_serving = awaits_replicas && report.wait == commit_wait::all_replicas,
+                .deadline = now + std::chrono::milliseconds(record_.ack_timeout_ms),
+                .is_in_doubt = report.outcome == commit_outcome::in_doubt,
+                .uncounted = counts_replicas ? replicas_.uncounted_in(record_) : 0});
 }
 
 bool manager::answers_at_once(const commit_report& report) const {

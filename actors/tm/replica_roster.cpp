@@ -200,14 +200,14 @@ std::vector<replica_view> replica_roster::views() const {
   return views;
 }
 
-routing::replica_mask replica_roster::mixed_in(const cluster_record& record) const {
-  routing::replica_mask mixed = 0;
+routing::replica_mask replica_roster::uncounted_in(const cluster_record& record) const {
+  routing::replica_mask uncounted = partial_slots_;
   for (const auto& [name, each] : replicas_) {
-    if (each.slot && is_mixed(record, each.recorded->settings)) {
-      mixed |= routing::replica_mask{1} << *each.slot;
+    if (each.slot && !is_full_copy(record, each.recorded->settings)) {
+      uncounted |= routing::replica_mask{1} << *each.slot;
     }
   }
-  return mixed;
+  return uncounted;
 }
 
 std::map<std::string, shared<routing::holdings>> replica_roster::holdings() const {

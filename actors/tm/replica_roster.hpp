@@ -33,8 +33,8 @@ class replica_roster {
   std::vector<replica_status> statuses() const;
   std::vector<replica_view> views() const;
 
-  /// The slots of those that are of another engine than the primary, and so may lack tables.
-  routing::replica_mask mixed_in(const cluster_record& record) const;
+  /// The slots of those that `commit_ack` does not count, since they could not take over.
+  routing::replica_mask uncounted_in(const cluster_record& record) const;
 
   routing::replica_mask partial() const { return partial_slots_; }
 

@@ -98,7 +98,8 @@ void catalog_loader::load_user_functions() {
                 ARRAY[a.aggtransfn, a.aggfinalfn, a.aggcombinefn, a.aggmtransfn, a.aggminvtransfn,
                       a.aggmfinalfn]::oid[], p.prokind,
                 l.lanname = 'internal' AND p.prosrc IN (
-                  SELECT prosrc FROM pg_proc WHERE oid < 16384 AND provolatile <> 'i')
+                  SELECT prosrc FROM pg_proc WHERE oid < 16384 AND provolatile <> 'i'),
+                EXISTS (SELECT FROM unnest(p.proconfig) s WHERE s ILIKE 'session_authorization=%')
          FROM pg_proc p JOIN pg_namespace n ON n.oid = p.pronamespace
          JOIN pg_language l ON l.oid = p.prolang LEFT JOIN pg_aggregate a ON a.aggfnoid = p.oid
          WHERE p.oid >= 16384 AND NOT starts_with(n.nspname, 'pg_temp_'))",
@@ -106,7 +107,10 @@ void catalog_loader::load_user_functions() {
   snapshot_.for_each(sql, [&](const catalog_row& row) {
     routing::function_info function = signature_in(row);
     const std::string_view language = row.view(6);
-    if (row.letter(13) == 'a' || (language == "internal" && !row.flag(14))) {
+    if (row.flag(15)) {
+      // Opaque: on a twin, whose connections have a superuser's login, it could become any role.
+      function.body = row.text(7);
+    } else if (row.letter(13) == 'a' || (language == "internal" && !row.flag(14))) {
       function.behavior = function_behavior::safe;
     } else if (language == "c") {
       function.behavior = behavior_in_library(row.view(9), row.letter(5));

@@ -5,6 +5,7 @@
 #include <set>
 #include <utility>
 
+#include "config/diversity.hpp"
 #include "engines/findings.hpp"
 #include "engines/postgresql/copy_text.hpp"
 #include "engines/postgresql/installation.hpp"
@@ -148,7 +149,10 @@ class table_loader {
 void check_alike(int major_version, const std::string& locale, connection& target) {
   std::vector<failure> faults;
   const std::string replica = config::redacted(target.url());
-  if (major_version_of(target) != major_version) {
+  // A twin may be there to try that very version.
+  const bool is_newer_twin =
+      config::is_marked_as_twin(target.url()) && major_version_of(target) > major_version;
+  if (major_version_of(target) != major_version && !is_newer_twin) {
     faults.emplace_back(
         fmt::format("the replica {} runs another version than the primary", replica),
         fmt::format("It runs PostgreSQL {}.", major_version_of(target)),

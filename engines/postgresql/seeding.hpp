@@ -5,7 +5,8 @@
 
 namespace hihooi::engines::postgresql {
 
-/// Throws failure, with the fix, unless it has the primary's version, and its `locale_of`.
+/// Throws failure, with the fix, unless it has the primary's version, and its `locale_of`. A
+/// twin may be newer.
 void check_alike(int major_version, const std::string& locale, connection& target);
 
 /// In a part, foreign keys may find no rows.

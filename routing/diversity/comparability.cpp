@@ -40,7 +40,10 @@ std::optional<unchecked> obstacle_in(const analyzed_statement& analysis) {
     if (facts.may_write) return unchecked::choice_of_rows;
   }
   if (std::ranges::any_of(analysis.literals, may_tell_time)) return unchecked::varying_value;
-  if (!facts.setting_names.empty() || facts.effects.changes_settings) {
+  // No rollback on the twin would undo some of these.
+  const session_effects& effects = facts.effects;
+  if (!facts.setting_names.empty() || effects.changes_settings || effects.may_hold_state ||
+      effects.holds_hidden_state || effects.sets_sequences || effects.reads_sequence_state) {
     return unchecked::session_state;
   }
   if (!facts.may_write && !facts.primary_reason.empty()) return unchecked::primary_only;
@@ -187,7 +190,8 @@ class inspector {
     found_.written = {{target_->schema, target_->name},
                       alias ? std::string{alias.text()} : target_->name,
                       target_->columns.size(),
-                      item["returningList"].size() > 0};
+                      item["returningList"].size() > 0,
+                      item.is("InsertStmt")};
     note_defaults(item);
   }
 

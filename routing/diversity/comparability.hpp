@@ -26,6 +26,7 @@ struct written_table {
   std::string alias;  ///< As the statement may call it.
   std::size_t columns = 0;
   bool has_returning = false;
+  bool is_insert = false;
   std::map<std::string, std::string> defaults;  ///< The expressions that it may use, by column.
 };
 

@@ -11,7 +11,7 @@ import psycopg
 from kits import Kit
 from kits.firebird import Firebird
 from kits.postgresql import PostgreSQL
-from rig import Cluster, Rig, Server, connect, rows
+from rig import Cluster, Rig, Server, connect, rows, wait_for
 
 ENGINES = {"firebird": Firebird, "postgresql": PostgreSQL}
 SIDES = ("primary", "twin")
@@ -61,6 +61,28 @@ class Pair:
             return self.kit.direct(self.twin, statement)
         return [tuple(map(str, row)) for row in rows(self.cluster.primary.url, statement)]
 
+    def damage(self, side: str, table: str, statement: str) -> None:
+        """Changes that side's rows, and tells nobody, as a fault in its engine would."""
+        if side == "twin":
+            self.kit.direct(self.twin, statement)
+            return
+        # What is written to a table that passes for unlogged reaches no WAL, and so no capture.
+        mark = "UPDATE pg_class SET relpersistence = '{}' WHERE oid = '" + table + "'::regclass"
+        with connect(self.cluster.primary.url) as db, db.transaction():
+            for each in mark.format("u"), statement, mark.format("p"):
+                db.execute(each)
+
+    @contextlib.contextmanager
+    def stalled_primary(self, table: str) -> Iterator[None]:
+        """The primary cannot read that table, and the twin can."""
+        with connect(self.cluster.primary.url) as db, db.transaction():
+            db.execute(f"LOCK {table}")
+            yield
+
+    def await_lock_wait(self) -> None:
+        wait_for("the primary to wait for a lock",
+                 lambda: self.direct("primary", "SELECT 1 FROM pg_locks WHERE NOT granted"))
+
     def assert_equal(self) -> None:
         """The twin and every replica have the primary's rows."""
         self.cluster.settle()
@@ -88,3 +110,22 @@ def start_pair(rig: Rig, engine: str, keys: str = "", **options: object) -> Pair
 def last_route(db: psycopg.Connection) -> str:
     """It waits for the last statement's comparison."""
     return db.execute("SHOW hihooi.last_route").fetchone()[0]
+
+
+def failure_of(db: psycopg.Connection, *statements: str) -> str | None:
+    """The SQLSTATE of the first that fails. No transaction is left open after a failure."""
+    try:
+        for statement in statements:
+            db.execute(statement)
+    except psycopg.Error as error:
+        if db.info.transaction_status != psycopg.pq.TransactionStatus.IDLE:
+            db.execute("ROLLBACK")
+        return error.sqlstate
+    return None
+
+
+def accounts(pair: Pair, *tables: str) -> None:
+    """Each table is made anew, with the ids 1 to 3, and balances of 100 times those."""
+    pair.run(";".join(f"""DROP TABLE IF EXISTS {table};
+        CREATE TABLE {table} (id int PRIMARY KEY, tag int, balance int);
+        INSERT INTO {table} VALUES (1, 10, 100), (2, 20, 200), (3, 30, 300)""" for table in tables))

@@ -47,6 +47,34 @@
  */
 
 /**
+ * @typedef {object} Diversity
+ * @property {string} regime
+ * @property {Replica} twin
+ * @property {string[]} alarms
+ * @property {number} agreed
+ * @property {number} not_compared
+ * @property {number} unchecked
+ * @property {Record<string, number>} unchecked_by_reason
+ * @property {number} mismatches
+ * @property {number} unresolved
+ */
+
+/** @typedef {{count: number, rows: (?string)[][]}} Answer */
+
+/**
+ * @typedef {object} Mismatch
+ * @property {number} id
+ * @property {number} time_ms
+ * @property {string} kind
+ * @property {string} detail
+ * @property {string} statement
+ * @property {(?string)[]} parameters
+ * @property {Answer} primary
+ * @property {Answer} twin
+ * @property {?string} right_side
+ */
+
+/**
  * @typedef {object} Status
  * @property {number} tsid
  * @property {string} listen
@@ -59,7 +87,7 @@
  * @property {?{bytes: number, alarm: ?string}} archive
  * @property {?{error: ?string}} seed
  * @property {?{trouble: ?string}} scaling
- * @property {?{alarms: string[]}} diversity
+ * @property {?Diversity} diversity
  * @property {?{successor: string, stage: string}} handover
  * @property {ClusterNode[]} nodes
  * @property {Replica[]} replicas

@@ -5,7 +5,6 @@
 #include "actors/controller/replica_report.hpp"
 #include "actors/partial.hpp"
 #include "actors/session/route_note.hpp"
-#include "config/diversity.hpp"
 
 namespace hihooi::actors {
 namespace {
@@ -46,10 +45,7 @@ replica_census observer::count_replicas(const roles& running, milliseconds now) 
     const replica_state state = replica.status.state;
     if (replica.record.entry.standing != member_standing::active) continue;
     // It takes too few kinds of read to count as capacity.
-    if (!is_full_copy(running.record, replica.record.entry.settings) ||
-        config::is_twin(running.record.primary.settings.url, name)) {
-      continue;
-    }
+    if (!is_full_copy(running.record, replica.record.entry.settings)) continue;
     if (takes_reads(state)) {
       census.serving.push_back(name);
       continue;

@@ -25,6 +25,10 @@ void run_into(twin_job& job, engines::twin::connection& twin,
   });
 }
 
+bool is_insert(const check_plan& plan) {
+  return plan.traits.written && plan.traits.written->is_insert;
+}
+
 mismatch worded(engines::twin::comparison done, bool is_write) {
   mismatch found{.primary = std::move(done.primary), .twin = std::move(done.twin)};
   if (done.found == finding::other_count) {
@@ -74,17 +78,19 @@ void twin_side::leave_out(const routing::access_set& writes) {
 }
 
 std::shared_ptr<twin_job> twin_side::send(
-    std::function<void(engines::twin::connection&, twin_job&)> work) {
+    std::function<void(engines::twin::connection&, twin_job&)> work, bool writes) {
   auto job = std::make_shared<twin_job>();
+  job->writes = writes;
   job->work = std::move(work);
   if (lease_) lease_->submit(job);
   return job;
 }
 
 std::shared_ptr<twin_job> twin_side::submit(const check_plan& plan) {
-  return send([next = plan.for_twin](engines::twin::connection& twin, twin_job& job) {
+  const auto work = [next = plan.for_twin](engines::twin::connection& twin, twin_job& job) {
     run_into(job, twin, *next);
-  });
+  };
+  return send(work, plan.is_write);
 }
 
 task<> twin_side::await(const twin_job& job, steady_time deadline) {
@@ -128,6 +134,9 @@ void twin_side::judge_one(paired_statement& next) {
     leave_unchecked(next, absence_, {});
   } else if (next.plan.obstacle) {
     leave_unchecked(next, *next.plan.obstacle, {});
+  } else if (ended == ending::duplicate_key && !is_insert(next.plan)) {
+    // Keys that move can meet on their way, if the rows are found in another order.
+    leave_unchecked(next, unchecked::choice_of_rows, {});
   } else if (ended == ending::duplicate_key && next.plan.is_compared) {
     suspect(next, {.kind = "error",
                    .detail = "only the twin has a row with a new row's key",

@@ -94,7 +94,8 @@ class twin_side {
   task<attempt> take_snapshots(steady_time deadline);
 
   // twin_side.cpp
-  std::shared_ptr<twin_job> send(std::function<void(engines::twin::connection&, twin_job&)> work);
+  std::shared_ptr<twin_job> send(std::function<void(engines::twin::connection&, twin_job&)> work,
+                                 bool writes = false);
   task<> await(const twin_job& job, steady_time deadline);
   void judge_one(paired_statement& next);
   void leave_unchecked(const paired_statement& next, routing::unchecked reason,

@@ -10,6 +10,7 @@ import {moment} from './format.js';
 import {Plots} from './plots.js';
 import {Poller} from './poller.js';
 import {Topology} from './topology.js';
+import {TwinPanel} from './twin.js';
 import {badge, failureMessage, message} from './widgets.js';
 
 /** @typedef {Poller<import('../types.js').Status>} StatusPoller */
@@ -52,13 +53,16 @@ export function showDashboard(api, signal) {
   const activity = new Poller();
   const topology = new Topology(signal);
   const plots = new Plots(signal);
+  const twin = new TwinPanel(api, signal);
   enableActions(api, () => status.answer, signal);
   enableExplain(api);
   showHealth(status, activity);
 
   status.run(() => api.get('status'), () => {
     showHealth(status, activity);
-    if (status.answer && !status.trouble) topology.show(status.answer);
+    if (!status.answer || status.trouble) return;
+    topology.show(status.answer);
+    twin.show(status.answer.diversity);
   }, signal);
   activity.run(() => api.get('activity'), () => {
     showHealth(status, activity);
