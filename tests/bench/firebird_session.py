@@ -19,6 +19,8 @@ DIALECT = {
     r"LIMIT 1 OFFSET (:\w+)": r"OFFSET \1 ROWS FETCH FIRST ROW ONLY",
     r"LIMIT 1": "FETCH FIRST ROW ONLY",
     r"(:\w+)(?= \|\|)|(?<=\|\| )(:\w+)": r"CAST(\1\2 AS VARCHAR(20))",
+    r"(?<=[-+] ):amount": "CAST(:amount AS NUMERIC(6, 2))",
+    r"(-|\+|FROM) (:\w+)": r"\1 CAST(\2 AS INTEGER)",
 }
 MOST_FIELDS, FIELD_BYTES = 24, 2_400
 # Of ibase.h.

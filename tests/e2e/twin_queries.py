@@ -49,7 +49,7 @@ FORMS = {
                 "({same} IS {op:,NOT} NULL)", "({same} {op:,NOT} IN ({same}, {same}))",
                 "({same} {op:,NOT} BETWEEN {same} AND {same})",
                 "({text} {op:,NOT} LIKE {op:'a%','_','%b','a_','% ','a\\%','','__'})"],
-    "moment": ["{moment}::{op:date,timestamp,timestamptz}"],
+    "moment": ["{moment}::{op:date,timestamp,timestamptz}", "coalesce({moment}, now())"],
 }
 
 

@@ -80,6 +80,10 @@ task<std::optional<wire::report>> twin_check::prepare_for(const statement& query
   const std::shared_ptr<const routing::statement_facts> facts = query.analysis.facts;
   const transaction_state& transaction = client_.transaction;
   if (ends_transaction(*facts) || primary_->is_skipping()) co_return std::nullopt;
+  // No client expects a conflict when it prepares, and some then take the statement for prepared.
+  if (judged_.is_doomed() && !transaction.is_failed() && only_prepares(*request_)) {
+    co_return std::nullopt;
+  }
   if (judged_.is_doomed()) co_return doom_for(*facts);
   const bool fixes_regime = !facts->is_utility || facts->control == transaction_control::savepoint;
   if (!fixes_regime || transaction.is_failed()) co_return std::nullopt;

@@ -94,7 +94,7 @@ term translator::parameter(node item) {
   const auto index = static_cast<std::size_t>(item["number"].number()) - 1;
   if (index >= statement_.parameters.size()) refuse_to_run("a parameter with no value");
   const twin::parameter& given = statement_.parameters[index];
-  if (given.type_oid == 0) return {.value = given.value};
+  if (given.type_oid == 0) return {.value = given.value, .parameter = index + 1};
   const twin::known_type* type = find_type(given.type_oid, &twin::known_type::oid);
   if (type == nullptr) refuse_to_run("a parameter of a type that is not translated");
   return terms_.cast({.value = given.value}, *type);
@@ -180,6 +180,10 @@ term translator::comparison(std::string_view name, term left, term right) {
   if (left.is(kind::text) && name != "=" && name != "<>") {
     refuse_to_run("an order of texts", unchecked::collation);
   }
+  if (left.is(kind::real32) || left.is(kind::real64) || right.is(kind::real64)) {
+    // Firebird's joins tell -0 from 0, and an addition makes them one.
+    return truth(fmt::format("{} + 0E0 {} {} + 0E0", one, name, other));
+  }
   if (!left.is(kind::text) || left.is_padded) {
     return truth(fmt::format("{} {} {}", one, name, other));
   }
@@ -196,6 +200,7 @@ term translator::arithmetic(std::string_view name, term left, term right) {
   if (!is_whole && (name == "%" || (name == "/" && !is_real))) {
     refuse_to_run("a division of decimals", unchecked::rounding);
   }
+  if (is_whole) terms_.note_may_overflow();
   const std::string one = terms_.sql_of(left);
   const std::string other = terms_.sql_of(right);
   term result = computed(name == "%" ? fmt::format("MOD({}, {})", one, other)
@@ -236,6 +241,7 @@ term translator::merged(std::vector<term>& branches) {
   term result = model == branches.end() ? terms_.as_text({}) : *model;
   result.sql = "NULL";
   for (term& each : branches) {
+    if (each.is(kind::instant) && !result.is(kind::instant)) refuse_to_run("branches of two types");
     terms_.unify(result, each);
     if (each.is(kind::decimal) || each.is(kind::real64)) result.what = each.what;
     result.is_long = result.is_long || each.is_long;

@@ -28,6 +28,7 @@ term translator::call(node item) {
   if (name != "abs") return text_function(name, std::move(arguments));
   term value = std::move(arguments.front());
   if (!value.is_exact_number()) refuse_to_run("abs of what is not an exact number");
+  if (value.is(kind::integer)) terms_.note_may_overflow();
   value.sql = fmt::format("ABS({})", terms_.sql_of(value));
   return value;
 }

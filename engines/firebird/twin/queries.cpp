@@ -43,6 +43,7 @@ translation translator::translate() {
     done_.pieces.push_back(terms_.finish(whole.sql));
     promise(std::move(whole.columns));
   }
+  if (terms_.may_overflow()) done_.promise.is_verbatim = false;
   return std::move(done_);
 }
 

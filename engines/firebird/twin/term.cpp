@@ -69,6 +69,7 @@ term computed(std::string sql, kind what) {
 term column_term(std::string sql, const portable::column& own, const portable::column& kept) {
   term item = computed(std::move(sql), own.type.what);
   item.is_spelled = kept.type.what != own.type.what;
+  if (item.is(kind::integer)) item.bits = own.type.size;
   item.is_long = kept.type.size == 0 && (kept.type.what == kind::text || item.is(kind::bytes));
   if (item.is(kind::text)) {
     item.is_padded = own.declared.starts_with("character(");
@@ -168,7 +169,19 @@ std::string term_writer::moment_as(const term& item, kind what) const {
   return what == kind::date ? local.substr(0, local.find(' ')) : local;
 }
 
-term term_writer::constant_as(term item, kind what) const {
+void term_writer::mind_range(const term& item, std::uint32_t bits) {
+  if (!item.is(kind::integer) || bits >= 64) return;
+  const std::int64_t bound = std::int64_t{1} << (bits - 1);
+  const std::int64_t number = item.value ? std::stoll(spelling_of(kind::integer, *item.value)) : 0;
+  if (number < -bound || number >= bound) note_may_overflow();
+}
+
+term term_writer::constant_as(term item, kind what) {
+  // The primary gives a parameter one type for all its places.
+  if (item.parameter != 0 &&
+      parameter_kinds_.try_emplace(item.parameter, what).first->second != what) {
+    refuse_to_run("a parameter in places of two types");
+  }
   const std::optional<kind> from = item.what;
   term made{
       .what = what, .value = item.value, .is_spelled = has_seconds(what) || what == kind::uuid};
@@ -218,11 +231,14 @@ term term_writer::cast(term item, const twin::known_type& type) {
     if (type.is_padded && !item.is_padded) refuse_to_run("a conversion that is not translated");
     return type.is_padded ? item : as_text(std::move(item));
   }
+  const std::uint32_t bits = type.name == "int2" ? 16 : type.name == "int4" ? 32 : 64;
   if (item.is_constant()) {
     term made = constant_as(std::move(item), type.what);
     made.is_padded = type.is_padded;
+    mind_range(made, bits);
     return made;
   }
+  if (item.is(kind::integer) && bits < 64) note_may_overflow();
   if (item.is(kind::integer) && type.what == kind::decimal) item.what = kind::decimal;
   if (!item.is(type.what) || item.is_opaque) refuse_to_run("a conversion that is not translated");
   return item;
@@ -245,6 +261,7 @@ void term_writer::unify(term& one, term& other) {
     follower = constant_as(std::move(follower), *model.what);
     follower.is_spelled = model.is_spelled;
     follower.is_padded = is_padded;
+    mind_range(follower, model.bits);
   }
   if (follower.what != model.what || follower.is_spelled != model.is_spelled ||
       follower.is_padded != model.is_padded) {
@@ -262,7 +279,7 @@ std::string term_writer::assigned(term item, const portable::column& own, const 
   if (column.is_exact_number() && item.is_exact_number()) return sql_of(item);
   const bool changes_value = column.is(kind::text) ||
                              (column.is(kind::json) && own.declared != "json") ||
-                             (column.is(kind::decimal) && column.is_spelled && own.type.size != 0);
+                             (column.is(kind::decimal) && column.is_spelled && own.declared != "numeric");
   if (changes_value) refuse_to_run("a value that its column's type would change");
   const bool is_coarse = has_seconds(*column.what) && own.type.scale < 6;
   if (item.is_constant()) {

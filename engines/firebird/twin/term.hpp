@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <optional>
 #include <string>
 
@@ -22,6 +23,8 @@ struct term {
   bool is_long = false;                ///< It is a BLOB.
   bool is_opaque = false;              ///< We do not know how it compares.
   bool is_verbatim = true;             ///< It has as many digits as on the primary.
+  std::uint32_t bits = 16;             ///< That an integer's type has at least, on the primary.
+  std::size_t parameter = 0;           ///< Its number, if it is one with no type.
 
   bool is_constant() const { return sql.empty(); }
   bool is(portable::kind wanted) const { return what == wanted; }
@@ -55,6 +58,10 @@ class term_writer {
 
   bool is_in_utc() const { return !statement_.settings || statement_.settings->is_in_utc; }
 
+  /// Firebird computes in 64 bits, and so may answer where the primary fails.
+  void note_may_overflow() { may_overflow_ = true; }
+  bool may_overflow() const { return may_overflow_; }
+
   /// It may be used any number of times in what `finish` is given.
   std::string sql_of(const term& item);
   piece finish(std::string_view sql) const;
@@ -72,13 +79,16 @@ class term_writer {
   std::string assigned(term item, const portable::column& own, const term& column);
 
  private:
-  term constant_as(term item, portable::kind what) const;
+  term constant_as(term item, portable::kind what);
+  void mind_range(const term& item, std::uint32_t bits);
   std::string moment_as(const term& item, portable::kind what) const;
   std::string parameter(std::string value, std::string_view type);
   std::string text_parameter(const std::string& text);
 
   const twin::statement& statement_;
   row parameters_;
+  std::map<std::size_t, portable::kind> parameter_kinds_;
+  bool may_overflow_ = false;
 };
 
 [[noreturn]] void refuse_to_run(std::string_view what,

@@ -92,6 +92,7 @@ class translator {
   // writes.cpp
   void insert(node item);
   void change(node item);
+  std::vector<output> returned(node write);
   std::string namesake(const range& target, const std::vector<term>& values);
   term default_of(const portable::table& table, const portable::column& column);
   void promise(std::vector<output> columns);

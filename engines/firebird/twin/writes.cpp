@@ -18,7 +18,17 @@ std::size_t place_of_target(const portable::table& table, node target) {
   return found - table.columns.begin();
 }
 
+bool is_subquery(node item) {
+  return item.is("SubLink");
+}
+
 }  // namespace
+
+std::vector<translator::output> translator::returned(node write) {
+  // It would see the statement's own changes.
+  if (any_node(write["returningList"], is_subquery)) refuse_to_run("a subquery in RETURNING");
+  return outputs(write["returningList"]);
+}
 
 void translator::promise(std::vector<output> columns) {
   for (output& each : columns) {
@@ -54,7 +64,6 @@ term translator::default_of(const portable::table& table, const portable::column
 void translator::insert(node item) {
   const node source = item["selectStmt"];
   const node rows = source["valuesLists"];
-  const auto is_subquery = [](node part) { return part.is("SubLink"); };
   // Each row would see those before it.
   const bool reads_between_rows = rows.size() > 1 && any_node(rows, is_subquery);
   if (item["onConflictClause"] || (source && !has_only(source, "valuesLists")) ||
@@ -65,7 +74,7 @@ void translator::insert(node item) {
   const range target = table_range(item["relation"], {});
   const portable::table& table = *target.table;
   levels_.push_back({{target}});
-  std::vector<output> result = outputs(item["returningList"]);
+  std::vector<output> result = returned(item);
   const std::string returning = result.empty() ? "" : " RETURNING " + list_of(result);
   levels_.back().ranges.clear();
   std::vector<std::string> names;
@@ -132,11 +141,7 @@ void translator::change(node item) {
   done_.plain = terms_.finish(write);
   if (!item["returningList"]) return done_.pieces.push_back(done_.plain);
 
-  // It would see the statement's own changes.
-  if (any_node(item["returningList"], [](node part) { return part.is("SubLink"); })) {
-    refuse_to_run("a subquery in RETURNING");
-  }
-  std::vector<output> result = outputs(item["returningList"]);
+  std::vector<output> result = returned(item);
   const std::string list = list_of(result);
   const std::string place = target.alias + ".RDB$DB_KEY";
   done_.pieces.push_back(terms_.finish(write + " RETURNING " + list));
