@@ -58,7 +58,11 @@ void await_released(const config::settings& settings, const actors::detach_reque
            (replica.at("state") == "seeding" || replica.at("applied_tsid") < target);
   };
   if (actors::eventually(request.patience, {}, [&] {
-        const json replicas = admin.get("status").at("replicas");
+        const json status = admin.get("status");
+        json replicas = status.at("replicas");
+        if (const json pair = status.value("diversity", json{}); !pair.is_null()) {
+          replicas.push_back(pair.at("twin"));
+        }
         const auto found = std::find_if(replicas.begin(), replicas.end(), is_behind);
         if (found != replicas.end()) behind = *found;
         return found == replicas.end();

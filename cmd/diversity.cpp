@@ -63,7 +63,10 @@ exit_code repair(const invocation& call) {
     fmt::print(
         "The primary had the twin's rows already. The mismatches' tables have new indexes.\n");
   }
-  if (done.at("seeds_twin") == true) fmt::print("The twin is being seeded again.\n");
+  if (done.at("seeds_twin") == true) {
+    fmt::print("{} being seeded again.\n",
+               changed.empty() ? "The twin is" : "The twin and the replicas are");
+  }
   return exit_code::success;
 }
 

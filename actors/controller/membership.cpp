@@ -496,7 +496,7 @@ void rebuild_replica(const role_client& client, const std::string& name, millise
     if (config::is_twin(record.primary.settings.url, replica.settings.name)) {
       replica.may_use_seed = false;
     }
-    ask_for_repair(replica, "a rebuild was asked for");
+    ask_for_repair(replica, rebuild_reason);
   });
   if (!eventually(patience, client.stop(), [&] { return has_taken_up_repair(client, name); })) {
     throw failure(fmt::format("the rebuild of replica \"{}\" has not begun", name),

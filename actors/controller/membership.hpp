@@ -6,6 +6,8 @@
 // request, and failure if it cannot be done.
 namespace hihooi::actors {
 
+inline constexpr const char* rebuild_reason = "a rebuild was asked for";
+
 /// Checks the database as a start would, and records it. Seeding goes on afterwards.
 void add_replica(const role_client& client, const config::replica_settings& replica,
                  member_origin origin);

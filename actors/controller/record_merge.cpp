@@ -106,6 +106,18 @@ void merge_capture(cluster_record& record, const config::database_url& named) {
   for (member& replica : record.replicas) take(replica.settings, {});
 }
 
+/// The pair would compare with one database, and the log would feed another.
+void check_twin_name(const cluster_record& record, const replica_settings& twin) {
+  const member* known = record.find(twin.name);
+  if (record.primary.settings.name == twin.name ||
+      (known != nullptr && known->origin != member_origin::file &&
+       !is_same_database(known->settings, twin))) {
+    throw usage_failure(fmt::format("the cluster has another database named \"{}\"", twin.name),
+                        "That is the twin's name.",
+                        "Remove or rename it, before you add [diversity].");
+  }
+}
+
 }  // namespace
 
 cluster_record merged_record(cluster_record record, const config::settings& settings) {
@@ -124,11 +136,18 @@ cluster_record merged_record(cluster_record record, const config::settings& sett
   }
   std::vector<replica_settings> databases = settings.replicas;
   databases.push_back(primary);
+  const auto twin = std::ranges::find_if(settings.replicas, [&](const replica_settings& each) {
+    return config::is_twin(settings.primary.url, each.name);
+  });
+  if (twin != settings.replicas.end()) {
+    check_twin_name(record, *twin);
+    // An ordinary replica that had this name may have been removed.
+    record.removed.erase(twin->name);
+  }
   merge_primary(record, databases);
-  // An ordinary replica that had this name may have been removed.
-  if (config::diversity_of(settings.primary.url)) record.removed.erase(config::twin_name);
   merge_replicas(record, databases);
   merge_capture(record, captured);
+  if (twin != settings.replicas.end()) record.find(twin->name)->settings.url = twin->url;
   record.ack = settings.primary.ack;
   record.ack_timeout_ms = settings.primary.commit_ack_timeout.count();
   return record;

@@ -2,11 +2,13 @@
 
 #include <spdlog/spdlog.h>
 
+#include "actors/controller/membership.hpp"
 #include "actors/controller/mixed_catch_up.hpp"
 #include "actors/controller/placed_snapshot.hpp"
 #include "actors/controller/seed_client.hpp"
 #include "actors/controller/seeding_reporter.hpp"
 #include "actors/controller/waiting.hpp"
+#include "actors/diversity/twin_pair.hpp"
 #include "actors/partial.hpp"
 #include "engines/partial/access.hpp"
 #include "engines/seed_stream.hpp"
@@ -139,9 +141,20 @@ class seeding {
   std::optional<reject_seed> suspect_;  ///< A seed that failed to load, perhaps by its own fault.
 };
 
+/// A twin that differs may have the only right rows.
+bool awaits_operator(const member& replica) {
+  const std::shared_ptr<twin_pair> pair = twin_pair::running();
+  return pair && replica.settings.name == config::twin_name && !replica.repair.empty() &&
+         replica.repair != rebuild_reason && pair->mismatches.count().unresolved > 0;
+}
+
 }  // namespace
 
 std::string seed_replica(const role_client& client, const member& replica) {
+  if (awaits_operator(replica)) {
+    return "its rows are kept while a mismatch is unresolved. To give it the primary's, run: "
+           "hihooi diversity repair primary";
+  }
   eventually(10s, client.stop(),
              [&] { return static_cast<bool>(client.current_roles().archiver); });
   seeding job{client, replica.settings};

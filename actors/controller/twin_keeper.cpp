@@ -7,6 +7,7 @@
 #include "actors/controller/membership.hpp"
 #include "actors/controller/monitoring/exposition.hpp"
 #include "actors/controller/replica_report.hpp"
+#include "actors/controller/seed_client.hpp"
 #include "actors/controller/verification.hpp"
 #include "actors/controller/waiting.hpp"
 #include "actors/diversity/twin_pair.hpp"
@@ -142,19 +143,37 @@ json twin_keeper::repair(const std::string& right_side) {
     throw usage_failure("the right side is either primary or twin");
   }
   const std::scoped_lock turn{verifying_};
-  const std::uint64_t resolved = found.count().unresolved;
+  const evidence::tally known = found.count();
   const std::vector<std::string> changed =
       right_side == "twin" ? repair_primary() : std::vector<std::string>{};
-  // The twin has the rows that the primary's repair has logged, and could not apply them.
+  if (changed.empty()) found.resolve(known.total, right_side);
   const bool seeds_twin = right_side == "primary" || !changed.empty();
   if (seeds_twin) rebuild_replica(client_, config::twin_name, repair_patience);
-  found.resolve(found.count().total, right_side);
+  if (!changed.empty()) {
+    // The twin may have failed meanwhile to apply the repair, whose rows it had.
+    found.resolve(found.count().total, right_side);
+    rebuild_others();
+  }
   spdlog::warn("the operator says that the {} is right, and the other side is repaired",
                right_side);
   return {{"right_side", right_side},
-          {"resolved", resolved},
+          {"resolved", known.unresolved},
           {"changed_tables", changed},
           {"seeds_twin", seeds_twin}};
+}
+
+// No log had the primary's fault, so its repair does not fit what the log has built.
+void twin_keeper::rebuild_others() const {
+  const roles running = client_.current_roles();
+  const seed_client store{client_, running.archiver};
+  if (const seed_state seed = store.state(); seed.label.exists()) {
+    store.reject(seed.label, "the primary has been repaired from its twin");
+  }
+  for (const member& replica : running.record.replicas) {
+    if (replica.standing == member_standing::active && replica.settings.name != config::twin_name) {
+      rebuild_replica(client_, replica.settings.name, repair_patience);
+    }
+  }
 }
 
 void twin_keeper::await_twin() const {

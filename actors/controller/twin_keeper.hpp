@@ -30,6 +30,7 @@ class twin_keeper {
   twin_pair& pair() const;
   void keep_checking(const std::stop_token& stop);
   std::vector<std::string> repair_primary();
+  void rebuild_others() const;
   void await_twin() const;
 
   role_client client_;

@@ -33,9 +33,7 @@ std::shared_ptr<twin_pair> twin_pair::running() {
 void twin_pair::on_diverged(std::string_view replica, std::string_view reason) {
   const std::shared_ptr<twin_pair> pair = running();
   if (!pair || replica != config::twin_name || reason.empty()) return;
-  pair->on_mismatch(
-      {.kind = "state",
-       .detail = fmt::format("the twin takes the primary's rows again, since it {}", reason)});
+  pair->on_mismatch({.kind = "state", .detail = fmt::format("the twin {}", reason)});
 }
 
 twin_pair::twin_pair(const config::settings& all, const config::diversity_settings& own)

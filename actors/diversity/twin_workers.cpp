@@ -158,6 +158,9 @@ class twin_workers::worker {
     } catch (const engines::twin::duplicate_key& error) {
       job.ended = ending::duplicate_key;
       job.trouble = error.what();
+    } catch (const engines::twin::violation& error) {
+      job.ended = ending::violation;
+      job.trouble = error.what();
     } catch (const engines::twin::cannot_run& error) {
       job.ended = ending::cannot_run;
       job.reason = error.reason();

@@ -15,7 +15,7 @@ namespace hihooi::actors {
 /// One step of a transaction on the twin. A worker fills in what follows `is_over`, and then sets
 /// that.
 struct twin_job {
-  enum class ending { done, skipped, conflict, duplicate_key, cannot_run, lost };
+  enum class ending { done, skipped, conflict, duplicate_key, violation, cannot_run, lost };
 
   std::function<void(engines::twin::connection&, twin_job&)> work;
   bool writes = false;

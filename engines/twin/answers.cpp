@@ -59,7 +59,11 @@ std::vector<std::size_t> key_places(const routing::row_order& order,
 comparison compare_orders(const answer& primary, const answer& twin,
                           std::span<const result_column> columns, const routing::row_order& order) {
   const std::vector<std::size_t> keys = key_places(order, columns);
-  if (keys.empty() && !order.is_total) return {finding::tie};
+  // Equal values of another type may be written differently.
+  const bool are_plain = !keys.empty() && std::ranges::all_of(keys, [&](std::size_t key) {
+    return find_type(columns[key].type_oid, &known_type::oid) != nullptr;
+  });
+  if (!are_plain && !order.is_total) return {finding::tie};
   const auto is_in_place = [&](const row& one, const row& other) {
     if (order.is_total) return one == other;
     return std::ranges::all_of(keys, [&](std::size_t key) { return one[key] == other[key]; });

@@ -11,6 +11,11 @@ namespace hihooi::engines::twin {
 /// The most bytes of one side's rows that are kept for a comparison.
 inline constexpr std::size_t max_answer_bytes = 16 << 20;
 
+/// What a kept row takes beside its values.
+constexpr std::size_t overhead_of_row(std::size_t columns) {
+  return sizeof(row) + (columns * sizeof(cell));
+}
+
 struct answer {
   std::vector<row> rows;
   std::uint64_t count = 0;  ///< As in the statement's tag.

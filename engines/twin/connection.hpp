@@ -59,6 +59,12 @@ class duplicate_key : public failure {
   using failure::failure;
 };
 
+/// Its rows break another constraint, in whatever order they are found. The message has no value.
+class violation : public failure {
+ public:
+  using failure::failure;
+};
+
 /// The twin cannot run the statement, or might rightly answer it otherwise. The message has no
 /// value in it.
 class cannot_run : public failure {
@@ -87,7 +93,7 @@ class connection {
   /// Its snapshot is taken when this returns.
   virtual void begin() = 0;
 
-  /// Throws the three failures above, or what the sink throws. A write may then be partly done.
+  /// Throws the failures above, or what the sink throws. A write may then be partly done.
   virtual outcome run(const statement& next, const row_sink& sink) = 0;
 
   virtual void set_savepoint(std::uint64_t number) = 0;

@@ -11,15 +11,12 @@ namespace {
 
 using namespace sql;
 
-std::string first_word(std::string_view text) {
-  lexer tokens{text};
-  token first = tokens.next();
-  while (first.kind == token_kind::comment || first.is('(')) first = tokens.next();
-  return first.kind == token_kind::word ? lower_case(first.text) : "";
-}
-
 bool is_write(node item) {
   return is_one_of(item.type(), {"InsertStmt", "UpdateStmt", "DeleteStmt"});
+}
+
+bool has_with(node item) {
+  return item.field() == "withClause";
 }
 
 bool adds_up(std::string_view function) {
@@ -39,7 +36,7 @@ std::optional<unchecked> obstacle_in(const analyzed_statement& analysis) {
     // It may hide another hazard. The inspector finds those of a query, and judges its choice.
     if (facts.may_write) return unchecked::choice_of_rows;
   }
-  if (std::ranges::any_of(analysis.literals, may_tell_time)) return unchecked::varying_value;
+  if (facts.sets->replay.names_time) return unchecked::varying_value;
   // No rollback on the twin would undo some of these.
   const session_effects& effects = facts.effects;
   if (!facts.setting_names.empty() || effects.changes_settings || effects.may_hold_state ||
@@ -192,6 +189,10 @@ class inspector {
                       target_->columns.size(),
                       item["returningList"].size() > 0,
                       item.is("InsertStmt")};
+    found_.may_write_further = std::ranges::any_of(target_->referrers, [&](const auto& each) {
+      return each.table == found_.written->name && (each.on_delete != referential_action::none ||
+                                                    each.on_update != referential_action::none);
+    });
     note_defaults(item);
   }
 
@@ -224,6 +225,13 @@ class inspector {
 };
 
 }  // namespace
+
+std::string first_word(std::string_view text) {
+  lexer tokens{text};
+  token first = tokens.next();
+  while (first.kind == token_kind::comment || first.is('(')) first = tokens.next();
+  return first.kind == token_kind::word ? lower_case(first.text) : "";
+}
 
 bool is_data_statement(std::string_view sql, const statement_facts& facts) {
   if (facts.statement_count != 1 || facts.commits != commit_style::with_transaction) return false;
@@ -259,18 +267,6 @@ std::string without_row_locks(std::string_view sql) {
   return text.take();
 }
 
-bool may_tell_time(std::string_view value) {
-  constexpr std::size_t longest = 64;
-  if (value.size() > longest) return false;
-  lexer words{value};
-  for (token word = words.next(); word.kind != token_kind::end; word = words.next()) {
-    if (word.is("now") || word.is("today") || word.is("tomorrow") || word.is("yesterday")) {
-      return true;
-    }
-  }
-  return false;
-}
-
 comparability judge_comparability(const std::string& sql, const analyzed_statement& analysis,
                                   const catalog_index& index, const name_scope& scope) {
   comparability found{.obstacle = obstacle_in(analysis)};
@@ -286,6 +282,12 @@ comparability judge_comparability(const std::string& sql, const analyzed_stateme
   // A function's writes would not be among the rows that are compared.
   if (analysis.facts->may_write && !found.written) nodes.note(unchecked::unsupported);
   const bool runs_code_by_row = found.written && traits.routines > 0;
+  found.may_write_further = runs_code_by_row || (found.may_write_further && traits.fires_triggers);
+  found.has_conflict_clause = traits.has_conflict_clause;
+  // A name in a sum may then stand for any expression.
+  if (!found.summed.empty() && (traits.has_derived_table || any_node(statement, has_with))) {
+    nodes.note(unchecked::rounding);
+  }
   if ((found.reaches_code && traits.is_unrepeatable) ||
       (runs_code_by_row && !nodes.has_ordered_rows(statement))) {
     nodes.note(unchecked::choice_of_rows);

@@ -35,6 +35,8 @@ struct comparability {
   /// It reaches views, policies, triggers, cascades or users' functions.
   bool reaches_code = false;
   bool fires_triggers = false;
+  bool may_write_further = false;  ///< By code, or by a cascade within its own table.
+  bool has_conflict_clause = false;
   std::vector<qualified_name> tables;
   std::map<std::string, std::string> schemas;  ///< Of the tables that it names without one.
   /// The columns in its sums, whose types decide whether those are exact.
@@ -42,6 +44,9 @@ struct comparability {
   row_order order;
   std::optional<written_table> written;
 };
+
+/// In lower case, and past any comments and brackets.
+std::string first_word(std::string_view text);
 
 /// Whether it is one SELECT, INSERT, UPDATE or DELETE, by its first word. It needs no catalog.
 bool is_data_statement(std::string_view sql, const statement_facts& facts);
@@ -52,9 +57,6 @@ bool is_about_data(std::string_view sql, const analyzed_statement& analysis);
 
 /// A query without its FOR UPDATE or the like.
 std::string without_row_locks(std::string_view sql);
-
-/// Whether a literal or a parameter has a word such as `now`, and could be read as a time.
-bool may_tell_time(std::string_view value);
 
 /// For a data statement whose values have been fixed. `analysis` and `index` are of one catalog.
 comparability judge_comparability(const std::string& sql, const analyzed_statement& analysis,

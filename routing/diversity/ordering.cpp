@@ -1,5 +1,6 @@
 #include "routing/diversity/ordering.hpp"
 
+#include "routing/sql/repeatability.hpp"
 #include "routing/sql/split_expressions.hpp"
 #include "routing/sql/value_fixer.hpp"
 #include "routing/sql/walk_context.hpp"
@@ -102,6 +103,19 @@ class sort_clause {
   bool has_star_;
 };
 
+/// A column of a query around it may have the name of one of its own table's.
+bool names_outer_table(node query) {
+  const node table = query["fromClause"].at(0);
+  const std::string_view own =
+      (table["alias"] ? table["alias"]["aliasname"] : table["relname"]).text();
+  const auto is_foreign = [own](node part) {
+    const node fields = part["fields"];
+    return fields.size() > 1 && fields.at(fields.size() - 2).text() != own;
+  };
+  return any_node(query["whereClause"], is_foreign) || any_node(query["sortClause"], is_foreign) ||
+         any_node(query["targetList"], is_foreign);
+}
+
 bool is_total(node query, const sort_clause& keys, const catalog_index& index,
               const name_scope& scope) {
   if (keys.has_every_output()) return true;
@@ -111,7 +125,7 @@ bool is_total(node query, const sort_clause& keys, const catalog_index& index,
     return std::ranges::all_of(query["groupClause"],
                                [&](node group) { return keys.fixes_group(group); });
   }
-  if (!keys.has_one_table()) return false;
+  if (!keys.has_one_table() || names_outer_table(query)) return false;
   const auto tables = index.relations(relation_name_of(query["fromClause"].at(0)), scope);
   return tables.size() == 1 && !tables.front()->key.empty() && tables.front()->children.empty() &&
          std::ranges::all_of(tables.front()->key,

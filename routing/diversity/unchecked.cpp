@@ -25,6 +25,8 @@ constexpr std::array<wording, unchecked_count> wordings{{
     {"rights", "its role may not read the rows that it writes, or draw its values"},
     {"transaction", "its transaction began without the twin, or the schema has changed since"},
     {"unchecked_write", "it uses a table that its transaction has written without the twin"},
+    {"further_writes",
+     "its own rows agree, and those of its triggers or cascades are not compared"},
     {"failed", "it or its transaction failed first"},
     {"too_large", "its rows are too many to compare"},
     {"twin_down", "the twin is down or behind"},

@@ -20,11 +20,12 @@ enum class unchecked : std::uint8_t {
   rights,
   transaction,
   unchecked_write,
+  further_writes,
   failed,
   too_large,
   twin_down,
 };
-inline constexpr std::size_t unchecked_count = 15;
+inline constexpr std::size_t unchecked_count = 16;
 
 /// The key under which `status` counts it.
 std::string_view name_of(unchecked reason);

@@ -50,6 +50,7 @@ void replay_traits::include(const replay_traits& more) {
   has_query = has_query || more.has_query;
   has_conflict_clause = has_conflict_clause || more.has_conflict_clause;
   fires_triggers = fires_triggers || more.fires_triggers;
+  names_time = names_time || more.names_time;
   writes_replicated_table = writes_replicated_table || more.writes_replicated_table;
 }
 

@@ -52,6 +52,7 @@ struct replay_traits {
   bool has_derived_table = false;
   bool has_conflict_clause = false;
   bool fires_triggers = false;
+  bool names_time = false;   ///< It has a literal such as 'now'.
   std::size_t routines = 0;  ///< The functions, triggers and rules that use tables.
   form outermost = form::other;
 

@@ -32,19 +32,6 @@ bool is_letter(char c) {
   return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z');
 }
 
-bool names_a_time(std::string_view text) {
-  if (text.size() > max_time_bytes) return false;
-  for (auto end = text.begin(); end != text.end();) {
-    const auto start = std::find_if(end, text.end(), is_letter);
-    end = std::find_if_not(start, text.end(), is_letter);
-    const token word{token_kind::word, {start, end}};
-    if (word.is("now") || word.is("today") || word.is("tomorrow") || word.is("yesterday")) {
-      return true;
-    }
-  }
-  return false;
-}
-
 literal_kind kind_of(const token& literal) {
   if (literal.text.size() > max_lifted_bytes) return literal_kind::other;
   if (literal.kind == token_kind::integer) return literal_kind::integer;
@@ -179,6 +166,19 @@ std::string_view scan(std::string_view sql, const catalog& schema, text_survey& 
 }
 
 }  // namespace
+
+bool names_a_time(std::string_view text) {
+  if (text.size() > max_time_bytes) return false;
+  for (auto end = text.begin(); end != text.end();) {
+    const auto start = std::find_if(end, text.end(), is_letter);
+    end = std::find_if_not(start, text.end(), is_letter);
+    const token word{token_kind::word, {start, end}};
+    if (word.is("now") || word.is("today") || word.is("tomorrow") || word.is("yesterday")) {
+      return true;
+    }
+  }
+  return false;
+}
 
 std::string unquoted(std::string_view text) {
   const char mark = text.front();

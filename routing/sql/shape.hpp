@@ -28,6 +28,9 @@ std::string unquoted(std::string_view text);
 /// Whether an engine of the approximate dialect may split it into other tokens than PostgreSQL.
 bool is_ambiguous(std::string_view sql, const catalog& schema);
 
+/// Whether a value has a word such as `now`, and could be read as a time.
+bool names_a_time(std::string_view text);
+
 struct literal_place {
   std::size_t offset = 0;
   literal_kind kind = literal_kind::other;

@@ -175,6 +175,7 @@ std::unique_ptr<parse_tree> parse(const walk_context& context, std::string_view 
     auto tree = std::make_unique<parse_tree>(context.index.is_approximate() ? lower_case(sql)
                                                                             : std::string(sql));
     context.found.effects.reads_transaction_time |= survey.mentions_time;
+    context.found.replay.names_time |= survey.mentions_time;
     context.found.replay.note_text(tree->statements());
     if (tree->statements()) return tree;
   }

@@ -120,6 +120,26 @@ def test_in_optimistic_the_primary_skips_reads_that_the_twin_has_answered(pair):
     assert counts == {"not_compared": 4, "answered_by_twin": 3, "skipped_by_primary": 2}
 
 
+def test_the_primary_skips_no_read_of_a_serializable_transaction(pair, threads):
+    with pair.connect("optimistic") as db:
+        db.execute(READ.format(1))
+        db.execute("BEGIN ISOLATION LEVEL SERIALIZABLE")
+        with pair.counting() as counts:
+            with pair.stalled_primary("acct"):
+                assert value(db, READ.format(2)) == 200
+                second = threads.submit(value, db, READ.format(3))
+                assert wait([second], 0.3).not_done
+            assert second.result() == 300
+    assert "skipped_by_primary" not in counts
+
+
+def test_a_transaction_that_begins_with_an_advisory_lock_sees_later_commits(pair):
+    with pair.connect() as db, db.transaction():
+        db.execute("SELECT pg_advisory_xact_lock(1)")
+        pair.run(RAISE.format(1))
+        assert value(db, READ.format(1)) == 101
+
+
 def test_in_optimistic_the_twin_skips_reads_and_still_gets_the_writes(pair):
     with pair.connect("optimistic") as db, pair.counting() as counts:
         db.execute("BEGIN")

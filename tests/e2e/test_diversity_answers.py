@@ -3,6 +3,7 @@
 import datetime
 import decimal
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
 import pytest
@@ -16,12 +17,13 @@ SCHEMA = """
         note text, price numeric(10, 2), ratio float8, small real, ok boolean, day date,
         at timestamp, zoned timestamptz, span time, bytes bytea, key uuid, big bigint);
     INSERT INTO item VALUES
-        (1, 1, 'ab', 'Zebra ', 'één', 1.50, 0.1, 0.1, true, '2020-02-29', '2020-01-02 03:04:05.678901',
-         '2020-06-01 12:00+02', '01:02:03.5', '\\x00ff', 'a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11',
-         9007199254740993),
+        (1, 1, 'ab', 'Zebra ', 'één', 1.50, 0.1, 0.1, true, '2020-02-29',
+         '2020-01-02 03:04:05.678901', '2020-06-01 12:00+02', '01:02:03.5', '\\x00ff',
+         'a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11', 9007199254740993),
         (2, 1, 'ab c', 'apple', '', -0.05, 1e300, 3.5, false, '1999-12-31', '2000-01-01',
          '2000-01-01 00:00+00', '23:59:59', '', NULL, -1),
-        (3, 2, NULL, 'Zebra', NULL, 100, -0.3, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL);
+        (3, 2, NULL, 'Zebra', NULL, 100, -0.3, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL,
+         NULL);
     CREATE TABLE heap (n int, word varchar(9));
     INSERT INTO heap VALUES (1, 'a'), (1, 'a'), (2, 'b');
     CREATE TABLE ticket (id serial PRIMARY KEY, at timestamptz DEFAULT now(), luck float8,
@@ -41,6 +43,9 @@ SCHEMA = """
     CREATE VIEW lucky AS SELECT id, random() FROM item;
     CREATE VIEW first_item AS SELECT id FROM item LIMIT 1;
     CREATE VIEW total AS SELECT sum(ratio) FROM item;
+    CREATE TABLE tree (id int PRIMARY KEY, parent int REFERENCES tree ON DELETE CASCADE);
+    CREATE TABLE leaf (id int PRIMARY KEY, part int REFERENCES part ON DELETE CASCADE);
+    CREATE TABLE seat (id int PRIMARY KEY, n int UNIQUE DEFERRABLE);
     CREATE UNLOGGED TABLE scratch (n int);
     CREATE TABLE shuffled (id int PRIMARY KEY, n int UNIQUE);
     INSERT INTO shuffled VALUES (1, 1), (2, 2), (3, 3)"""
@@ -49,7 +54,7 @@ AGREED = [
     "SELECT * FROM item",
     "SELECT * FROM heap",
     "SELECT id FROM shuffled",
-    "SELECT id FROM shuffled ORDER BY n DESC LIMIT 2",
+    "SELECT id FROM shuffled ORDER BY id DESC LIMIT 2",
     "SELECT shelf, id FROM item ORDER BY shelf",
     "SELECT id, day FROM item ORDER BY day DESC, id",
     "SELECT id FROM item WHERE code = 'ab'",
@@ -86,6 +91,7 @@ UNCHECKED = [
     ("rounding", "SELECT sum(id::float8) FROM item"),
     ("varying_value", "SELECT id, random() FROM item"),
     ("varying_value", "SELECT 'now'::timestamptz"),
+    ("varying_value", "INSERT INTO ticket (at) VALUES ('now')"),
     ("varying_value", "UPDATE ticket SET luck = random()"),
     ("primary_only", "SELECT pg_backend_pid()"),
     ("primary_only", "SELECT count(*) FROM pg_class"),
@@ -151,6 +157,32 @@ def test_what_may_differ_is_found_in_views_and_triggers(pair, statement):
     assert not {"agreed", "mismatches"} & verdict_on(pair, statement).keys()
 
 
+@pytest.mark.parametrize("table", ["tree", "part"])
+def test_a_write_that_cascades_never_counts_as_agreed(pair, table):
+    reason = "unsupported" if pair.kit.name == "firebird" else "further_writes"
+    assert verdict_on(pair, f"DELETE FROM {table} WHERE id = 99") == {reason: 1}
+
+
+@pytest.mark.parametrize("start", [[], ["SELECT 1"]], ids=["first", "later"])
+def test_deferred_constraints_raise_no_alarm(pair, start):
+    with pair.connect() as db:
+        assert failure_of(db, "BEGIN", *start, "SET CONSTRAINTS ALL DEFERRED",
+                          "INSERT INTO seat VALUES (1, 1), (2, 1)", "DELETE FROM seat",
+                          "COMMIT") is None
+
+
+@pytest.mark.parametrize("clause", ["(9, 1)", "(1, 9) ON CONFLICT DO NOTHING"])
+def test_a_key_that_another_transaction_frees_raises_no_alarm(pair, clause):
+    pair.run("CREATE TABLE IF NOT EXISTS slot (id int PRIMARY KEY, n int UNIQUE)",
+             "DELETE FROM slot", "INSERT INTO slot VALUES (1, 1)")
+    with pair.connect("off") as other, pair.connect() as db, ThreadPoolExecutor() as threads:
+        assert failure_of(other, "BEGIN", "DELETE FROM slot") is None
+        insert = threads.submit(failure_of, db, f"INSERT INTO slot VALUES {clause}")
+        pair.await_lock_wait()
+        other.execute("COMMIT")
+        assert insert.result() in (None, "40001")
+
+
 def test_keys_that_meet_only_in_the_twin_s_order_raise_no_alarm(pair):
     assert "mismatches" not in verdict_on(pair, "UPDATE shuffled SET id = id - 1")
     pair.assert_equal()
@@ -162,7 +194,7 @@ def test_fixed_values_are_those_that_the_client_gets_and_both_keep(pair):
         assert db.execute("SELECT * FROM ticket WHERE id = %s", written[:1]).fetchone() == written
         assert db.execute("SELECT now()").fetchone()[0] == written[1]
         assert db.execute("SELECT lastval()").fetchone()[0] == written[0]
-    assert counts["agreed"] == 3
+    assert counts["agreed"] == 4
     pair.assert_equal()
 
 
@@ -207,6 +239,14 @@ def test_an_answer_too_large_to_hold_reaches_the_client_unchecked(pair):
     assert found == [("x" * 1000000,)] * 20 and counts == {"too_large": 1}
 
 
+def test_a_write_that_returns_too_many_rows_to_hold_gives_them_all(pair):
+    pair.run("CREATE TABLE wide (id int PRIMARY KEY)",
+             "INSERT INTO wide SELECT generate_series(1, 20)")
+    with pair.connect() as db, pair.counting() as counts:
+        found = db.execute("DELETE FROM wide RETURNING repeat('x', 1000000)").fetchall()
+    assert found == [("x" * 1000000,)] * 20 and counts == {"too_large": 1}
+
+
 def test_a_role_has_its_own_rights_alone(pair):
     pair.run(f"""DROP ROLE IF EXISTS ann; CREATE ROLE ann LOGIN PASSWORD '{PASSWORD}';
         GRANT SELECT ON item TO ann; GRANT INSERT ON heap TO ann;
@@ -243,6 +283,7 @@ CONVERSATIONS = {
     "read only": query("BEGIN READ ONLY") + query("TABLE part") + query(WRITE) + query("END"),
     "serializable": query("BEGIN") + query("SET TRANSACTION ISOLATION LEVEL SERIALIZABLE")
     + query(WRITE) + query("SHOW transaction_isolation") + query("END"),
+    "early snapshot": query("BEGIN") + query("CLOSE ALL") + query(WRITE) + query("END"),
     "nothing": query("") + run("") + SYNC + query("SELECT FROM part") + query("SELEC 1"),
 }
 

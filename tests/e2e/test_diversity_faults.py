@@ -20,8 +20,8 @@ FAULTS = {
                     "SELECT balance FROM {} WHERE id = 2", "rows"),
     "wrong_value_written": ("UPDATE {} SET balance = 666 WHERE id = 2",
                             "UPDATE {} SET balance = balance + 1 WHERE id = 2", "rows"),
-    "wrong_count": ("UPDATE {} SET tag = 20 WHERE id = 3", "UPDATE {} SET balance = 0 WHERE tag = 20",
-                    "count"),
+    "wrong_count": ("UPDATE {} SET tag = 20 WHERE id = 3",
+                    "UPDATE {} SET balance = 0 WHERE tag = 20", "count"),
     "wrong_row_updated": ("UPDATE {} SET tag = 50 - tag WHERE id > 1",
                           "UPDATE {} SET balance = 0 WHERE tag = 20", "rows"),
     "wrong_row_deleted": ("UPDATE {} SET tag = 50 - tag WHERE id > 1",
@@ -88,7 +88,7 @@ def test_a_key_that_only_the_twin_has_is_caught(pair):
 
 
 @pytest.mark.parametrize("ending", [["COMMIT"], ["SELECT 1; COMMIT"], ["COMMIT AND CHAIN"],
-                                    ["PREPARE TRANSACTION 'p'"], ["ROLLBACK TO s", "COMMIT"],
+                                    ["/**/ PREPARE TRANSACTION 'p'"], ["ROLLBACK TO s", "COMMIT"],
                                     ["ROLLBACK TO s; COMMIT"],
                                     ["SET LOCAL hihooi.diversity = 'off'", "COMMIT"]], ids=" ".join)
 def test_no_ending_commits_a_transaction_that_has_seen_a_mismatch(pair, ending):
@@ -101,13 +101,17 @@ def test_no_ending_commits_a_transaction_that_has_seen_a_mismatch(pair, ending):
                 db.execute(statement)
             except psycopg.Error as error:
                 failures.add(error.sqlstate)
-    assert "XX001" in failures
+    prepared = pair.direct("primary", "SELECT gid FROM pg_prepared_xacts")
+    if prepared:  # Its locks would hang the other tests.
+        pair.direct("primary", "ROLLBACK PREPARED 'p'")
+    assert "XX001" in failures and not prepared
     assert pair.direct("primary", ROWS.format("ledger")) == RIGHT_ROWS
-    assert pair.direct("primary", "SELECT gid FROM pg_prepared_xacts") == []
 
 
 @pytest.mark.parametrize("side", SIDES)
 def test_the_side_that_the_operator_calls_wrong_is_repaired(pair, side):
+    # Without a key, a replica would take the repair's rows as further ones.
+    pair.run("ALTER TABLE acct DROP CONSTRAINT acct_pkey")
     pair.cluster.cli("checkpoint")
     pair.damage(side, "acct", "DELETE FROM acct WHERE id = 1; INSERT INTO acct VALUES (4, 4, 4); "
                 "UPDATE acct SET balance = 666 WHERE id = 2")
@@ -178,12 +182,15 @@ def test_verify_records_a_difference_and_leaves_the_choice_to_the_operator(pair)
     assert counts == {"mismatches": 1} and pair.status()["twin"]["state"] == "serving"
 
 
-def test_a_commit_that_the_twin_cannot_apply_is_a_mismatch(pair):
-    pair.damage("twin", "acct", "DELETE FROM acct WHERE id = 2")
-    with pair.counting() as counts:
-        pair.run("UPDATE acct SET balance = 0 WHERE id = 2")
-        pair.assert_equal()
+def test_a_twin_that_cannot_apply_a_commit_keeps_its_rows_for_the_operator(pair):
+    pair.damage("primary", "acct", "DELETE FROM acct WHERE id = 2")
+    with pair.connect("off") as db, pair.counting() as counts:
+        db.execute("INSERT INTO acct VALUES (2, 0, 0)")
+        wait_for("the twin to stop", lambda: pair.status()["twin"]["state"] == "failed")
     assert counts == {"mismatches": 1} and "cannot apply" in pair.mismatches()[-1]["detail"]
+    assert pair.cluster.cli("diversity", "repair", "twin", check=False).returncode == 1
+    assert pair.direct("twin", ROWS.format("acct")) == RIGHT_ROWS
+    repair(pair, "primary")
 
 
 def test_hybrid_s_check_of_the_whole_state_finds_what_trust_has_missed(pair):
@@ -198,6 +205,16 @@ def test_hybrid_s_check_of_the_whole_state_finds_what_trust_has_missed(pair):
         found = pair.mismatches()[-1]
         assert found["kind"] == "state" and "acct" in found["detail"]
         assert failure_of(db, read.replace("1", "2")) == "XX001"
+
+
+def test_a_constraint_that_fails_on_the_twin_alone_is_caught(rig):
+    pair = start_pair(rig, "postgresql")
+    accounts(pair, "acct")
+    pair.run("CREATE TABLE card (owner int REFERENCES acct)")
+    pair.damage("twin", "acct", "DELETE FROM acct WHERE id = 2")
+    with pair.connect() as db:
+        assert failure_of(db, "INSERT INTO card VALUES (2)") == "XX001"
+    assert pair.direct("primary", "TABLE card") == []
 
 
 def test_the_console_shows_a_mismatch_until_it_is_repaired(rig, tmp_path):

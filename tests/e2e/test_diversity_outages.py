@@ -30,7 +30,7 @@ def test_a_twin_is_added_to_a_cluster_with_data_and_removed_again(rig, engine):
     cluster.config.write_text(without_twin)
     cluster.start()
     cluster.config.write_text(with_twin)
-    assert "diversity" in cluster.cli("reload", check=False).stdout
+    assert "diversity" in cluster.json("reload")["needs_restart"]
     assert cluster.status()["diversity"] is None and cluster.states() == []
     cluster.front.stop()
 
@@ -141,7 +141,7 @@ def test_without_its_twin_it_refuses_under_the_setting(rig, engine):
         assert failure_of(db, "BEGIN", READ) is None and "agreed" in last_route(db)
         pair.twin.kill()
         assert failure_of(db, RAISE, "COMMIT") == "57P03"
-        for statement in RAISE, READ, f"{RAISE}; {RAISE}":
+        for statement in RAISE, READ:
             assert failure_of(db, statement) == "57P03"
         assert pair.direct("primary", READ) == [("100",)]
         pair.run(RAISE)

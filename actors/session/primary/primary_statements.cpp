@@ -46,9 +46,11 @@ void primary_path::raise(const wire::report& error) {
   primary_->run("hihooi:fail", primary_.server().access().failing_statement(), sender::hidden);
 }
 
-/// A COMMIT that fails must end its transaction.
+/// A COMMIT or a PREPARE TRANSACTION that fails must end its transaction.
 void primary_path::raise_in_place_of(const bound_statement& next, const wire::report& error) {
-  marker_failed_ = marker_failed_ || next.facts->control == transaction_control::commit;
+  const transaction_control control = next.facts->control;
+  const bool prepares = twin_ && control == transaction_control::rollback;
+  marker_failed_ = marker_failed_ || control == transaction_control::commit || prepares;
   raise(error);
 }
 

@@ -67,7 +67,7 @@ void answer_tap::begin_body() {
 }
 
 void answer_tap::see_row(const wire::message& reply) {
-  bytes_ += reply.raw.size();
+  bytes_ += reply.raw.size() + engines::twin::overhead_of_row(columns.size());
   if (bytes_ > engines::twin::max_answer_bytes && !std::exchange(is_full, true)) answer.rows = {};
   const auto values = wire::read_data_row(reply.body());
   if (!is_muted_ && !options_.has_written_rows) {

@@ -82,7 +82,7 @@ void check_planner::take_parameters(const statement& query, const wire::bind_mes
                                                       : std::string{*bytes};
     if (!taken.value) {
       plan.obstacle = unchecked::unsupported;
-    } else if (routing::may_tell_time(*taken.value)) {
+    } else if (routing::sql::names_a_time(*taken.value)) {
       plan.obstacle = unchecked::varying_value;
     }
   }

@@ -26,6 +26,7 @@ class early_answers {
   std::uint64_t key_of(const statement& query, const check_plan& plan) const;
   bool knows(std::uint64_t key) const { return descriptions_.contains(key); }
   void learn(std::uint64_t key, std::string description);
+  void forget(std::uint64_t key) { descriptions_.erase(key); }
 
   /// Sends all replies to the turn, past whatever is held. False if the rows do not fit.
   bool send(const plain_turn& turn, std::uint64_t key, const twin_job& job, char status);

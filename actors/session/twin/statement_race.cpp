@@ -122,6 +122,11 @@ void statement_race::take_replies() {
     output.buffer().insert(0, tap_.lead + std::exchange(tap_.body, {}));
     output.release();
     is_passing_ = true;
+  } else {
+    // Each row must still pass the tap, which takes out our columns.
+    client_.socket.output() += std::exchange(tap_.lead, {});
+    client_.socket.output() += std::exchange(tap_.body, {});
+    output.has_answered = true;
   }
 }
 
@@ -146,7 +151,11 @@ task<> statement_race::follow_twin() {
   is_answered_ = with_.early.send(*turn_, key_, job, is_in_block_ ? 'T' : 'I');
   if (!is_answered_) co_return;
   with_.around.judged.on_answered_by_twin(statement_.number);
-  if (is_in_block_ && with_.regime == config::regime::optimistic) co_await read_ahead();
+  // The primary could not keep a transaction serializable with reads that it has not seen.
+  const bool may_skip =
+      is_in_block_ && with_.regime == config::regime::optimistic &&
+      client_.transaction.current_modes().isolation != routing::isolation::serializable;
+  if (may_skip) co_await read_ahead();
 }
 
 /// While the primary is still busy, the twin answers further reads, which the primary never sees.
@@ -213,6 +222,7 @@ void statement_race::note_failure() {
   verdicts& judged = with_.around.judged;
   wire::report error = report_in(tap_.error);
   statement_.job->is_needless = true;
+  with_.early.forget(key_);
   const bool is_ours = is_cancelled_ && error.code == cancellation().code;
   if (is_ours || error.code == "40001" || error.code == "40P01") {
     judged.on_conflict();

@@ -17,6 +17,26 @@ bool ends_transaction(const routing::statement_facts& facts) {
          facts.control == transaction_control::unknown;
 }
 
+/// PREPARE TRANSACTION counts as a rollback elsewhere, but keeps what its transaction has done.
+bool discards_transaction(const statement& query) {
+  return query.facts().control == transaction_control::rollback &&
+         routing::sql::is_one_of(routing::first_word(query.sql), {"rollback", "abort"});
+}
+
+/// It reads no table, and yet the twin must be there before it. The primary takes its snapshot for
+/// all of these but a savepoint.
+bool needs_pair_first(const statement& query) {
+  if (query.facts().control == transaction_control::savepoint) return true;
+  return query.facts().is_utility && query.facts().statement_count == 1 &&
+         routing::sql::is_one_of(routing::first_word(query.sql),
+                                 {"deallocate", "close", "discard"});
+}
+
+bool sets_constraints(const statement& query) {
+  return query.facts().is_utility && routing::first_word(query.sql) == "set" &&
+         mentions(query.sql, "constraints");
+}
+
 bool asks_for_last_route(const statement& query) {
   return std::ranges::count(query.facts().setting_names, last_route_setting) > 0 &&
          !routing::is_about_data(query.sql, query.analysis);
@@ -68,8 +88,8 @@ void twin_check::on_request(const request& next, bool is_mid_turn) {
 }
 
 // Once it has been told, the primary refuses all in its own words, until a rollback to a savepoint.
-std::optional<wire::report> twin_check::doom_for(const routing::statement_facts& facts) {
-  if (!judged_.is_doomed() || facts.control == transaction_control::rollback ||
+std::optional<wire::report> twin_check::doom_for(const statement& query) {
+  if (!judged_.is_doomed() || discards_transaction(query) ||
       (judged_.is_doom_told() && client_.transaction.is_failed())) {
     return std::nullopt;
   }
@@ -84,8 +104,12 @@ task<std::optional<wire::report>> twin_check::prepare_for(const statement& query
   if (judged_.is_doomed() && !transaction.is_failed() && only_prepares(*request_)) {
     co_return std::nullopt;
   }
-  if (judged_.is_doomed()) co_return doom_for(*facts);
-  const bool fixes_regime = !facts->is_utility || facts->control == transaction_control::savepoint;
+  if (judged_.is_doomed()) co_return doom_for(query);
+  // The twin would go on checking them as before.
+  if (side_ && sets_constraints(query)) side_->leave_out(routing::everything());
+  const bool fixes_regime =
+      !facts->is_utility ||
+      (transaction.in_block() && (needs_pair_first(query) || sets_constraints(query)));
   if (!fixes_regime || transaction.is_failed()) co_return std::nullopt;
   if (!regime_ && (transaction.in_block() || !only_prepares(*request_))) {
     co_await begin(query);
@@ -106,8 +130,10 @@ task<std::optional<wire::report>> twin_check::prepare_for(const statement& query
 task<> twin_check::begin(const statement& first) {
   const transaction_state& transaction = client_.transaction;
   regime_ = present_regime();
-  const bool can_begin = first.facts().control == transaction_control::savepoint ||
-                         routing::is_data_statement(first.sql, first.facts());
+  // What follows such a lock must see the commit of its last holder, which a snapshot would hide.
+  const bool can_begin =
+      (needs_pair_first(first) || routing::is_data_statement(first.sql, first.facts())) &&
+      !mentions(first.sql, "pg_advisory");
   if (regime_ == regime::off || !can_begin || transaction.has_snapshot() ||
       transaction.owes_snapshot() || transaction.is_uncertain()) {
     co_return;
@@ -117,6 +143,9 @@ task<> twin_check::begin(const statement& first) {
     absence_ = unchecked::session_state;
     co_return;
   }
+  // An earlier statement may wait for a lock, and must not hold up the turnstile meanwhile.
+  if (!primary_->is_idle()) co_await primary_.await_replies();
+  if (primary_->is_skipping()) co_return;
   side_.emplace(around_, *regime_);
   const std::optional<unchecked> obstacle = co_await side_->open(settings);
   if (!obstacle) co_return;
@@ -131,9 +160,9 @@ task<std::optional<wire::report>> twin_check::before(const step& next) {
   if (asks_for_last_route(next.query)) {
     if (side_ && !client_.transaction.is_failed()) co_await side_->judge(true);
     judged_.show();
-    co_return doom_for(*facts);
+    co_return doom_for(next.query);
   }
-  const std::optional<wire::report> doom = doom_for(*facts);
+  const std::optional<wire::report> doom = doom_for(next.query);
   if (doom || present_regime() == regime::off) {
     judged_.next_statement();
     co_return doom;
@@ -156,7 +185,7 @@ task<std::optional<wire::report>> twin_check::before_end(const step& next) {
     co_await side_->judge(true);
     if (primary_->is_skipping()) co_return std::nullopt;
   }
-  std::optional<wire::report> error = doom_for(*facts);
+  std::optional<wire::report> error = doom_for(next.query);
   if (facts->control != transaction_control::unknown) {
     judged_.next_statement();
     on_transaction_ended();

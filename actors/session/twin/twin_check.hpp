@@ -60,7 +60,7 @@ class twin_check {
 
   config::regime present_regime() const;
   bool compares() const;
-  std::optional<wire::report> doom_for(const routing::statement_facts& facts);
+  std::optional<wire::report> doom_for(const statement& query);
   task<> begin(const statement& first);
   task<std::optional<wire::report>> before_end(const step& next);
   task<std::optional<wire::report>> before_data(const step& next);

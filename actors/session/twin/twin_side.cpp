@@ -16,13 +16,21 @@ void run_into(twin_job& job, engines::twin::connection& twin,
               const engines::twin::statement& next) {
   std::size_t bytes = 0;
   job.outcome = twin.run(next, [&](engines::twin::row values) {
-    for (const engines::twin::cell& value : values) bytes += 4 + (value ? value->size() : 0);
+    bytes += engines::twin::overhead_of_row(values.size());
+    for (const engines::twin::cell& value : values) bytes += value ? value->size() : 0;
     // With room for the difference between a value's text and its binary form.
     if (bytes > 2 * engines::twin::max_answer_bytes) {
       throw engines::twin::cannot_run("it gives too many rows there", unchecked::too_large);
     }
     job.rows.push_back(std::move(values));
   });
+}
+
+void add_whole_tables(routing::access_set& to, const routing::access_set& from) {
+  if (from.everything) to = routing::everything();
+  for (const routing::table_access& each : from.tables) {
+    routing::add(to, routing::table_access{.table = each.table});
+  }
 }
 
 bool is_insert(const check_plan& plan) {
@@ -71,10 +79,7 @@ std::optional<unchecked> twin_side::obstacle_to(const routing::access_set& touch
 }
 
 void twin_side::leave_out(const routing::access_set& writes) {
-  if (writes.everything) left_out_ = routing::everything();
-  for (const routing::table_access& write : writes.tables) {
-    routing::add(left_out_, routing::table_access{.table = write.table});
-  }
+  add_whole_tables(left_out_, writes);
 }
 
 std::shared_ptr<twin_job> twin_side::send(
@@ -141,6 +146,8 @@ void twin_side::judge_one(paired_statement& next) {
     suspect(next, {.kind = "error",
                    .detail = "only the twin has a row with a new row's key",
                    .primary = {{}, next.primary.count}});
+  } else if (ended == ending::violation && next.plan.is_compared && is_empty(left_out_)) {
+    suspect(next, {.kind = "error", .detail = job.trouble, .primary = {{}, next.primary.count}});
   } else if (ended != ending::done) {
     leave_unchecked(next, job.reason, job.trouble);
   } else if (next.plan.is_compared) {
@@ -176,6 +183,9 @@ void twin_side::compare(paired_statement& next) {
     suspect(next, worded(std::move(done), next.plan.is_write));
   } else if (!outcome.keeps_order) {
     leave_unchecked(next, unchecked::collation, "its rows agree, and their order is not compared");
+  } else if (next.plan.traits.may_write_further || next.plan.writes.tables.size() > 1) {
+    // The twin has made those writes too, so later statements are still compared.
+    around_.judged.doom(around_.judged.on_unchecked(next.number, unchecked::further_writes));
   } else {
     around_.judged.on_agreement(next.number, next.plan.shape, schema_);
   }
@@ -189,7 +199,12 @@ void twin_side::suspect(const paired_statement& next, mismatch found) {
   found.parameters = next.plan.for_twin->parameters;
   found.tables = next.plan.traits.tables;
   found.columns = next.columns;
-  suspicion_ = {std::move(found), next.plan.touched};
+  // Constraints look at the latest rows, whatever the snapshot, and beyond the statement's own.
+  const bool is_of_snapshot = found.kind != "error" && !next.plan.traits.has_conflict_clause;
+  routing::access_set touched = next.plan.touched;
+  if (!is_of_snapshot) add_whole_tables(touched, next.plan.writes);
+  if (next.job->ended == ending::violation) touched = routing::everything();
+  suspicion_ = {std::move(found), std::move(touched), is_of_snapshot};
 }
 
 task<> twin_side::judge(bool waits) {
@@ -234,9 +249,8 @@ task<bool> twin_side::had_equal_snapshots() {
       user.host.tm.knows_later_catalog(schema_)) {
     co_return false;
   }
-  // A key is looked for among the latest rows, whatever the snapshot.
-  const bool is_of_snapshot = suspicion_->found.kind != "error";
-  if (is_of_snapshot && is_undisturbed_ && around_.pair.turns.has_passed(next(shared_))) {
+  if (suspicion_->is_of_snapshot && is_undisturbed_ &&
+      around_.pair.turns.has_passed(next(shared_))) {
     co_return true;
   }
   const routing::read_request touched{suspicion_->touched, schema_};

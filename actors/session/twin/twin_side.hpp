@@ -113,6 +113,7 @@ class twin_side {
   struct suspicion {
     mismatch found;
     routing::access_set touched;
+    bool is_of_snapshot = true;  ///< Commits after the snapshots cannot explain it.
   };
 
   const pair_context& around_;

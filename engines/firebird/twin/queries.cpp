@@ -118,7 +118,8 @@ translator::range translator::table_range(node item, std::string alias) {
   if (schema.empty() && statement_.schemas.contains(name)) schema = statement_.schemas.at(name);
   const portable::table* table = tables_.held.find(tables_.primary->name_of({schema, name}));
   if (table == nullptr || !table->obstacle.empty()) {
-    refuse_to_run(fmt::format("the table {}, which the twin does not hold", name));
+    refuse_to_run(fmt::format("the table {}, which the twin does not hold", name),
+                  routing::unchecked::primary_only);
   }
   auto kept = tables_.kept_forms.find(table);
   if (kept == tables_.kept_forms.end()) {

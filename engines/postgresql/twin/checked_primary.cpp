@@ -1,5 +1,7 @@
 #include <fmt/format.h>
 
+#include <utility>
+
 #include "engines/postgresql/connection.hpp"
 #include "engines/postgresql/statements/announcements.hpp"
 #include "engines/postgresql/time_words.hpp"

@@ -128,14 +128,16 @@ std::vector<std::string> repair_from_twin(const twin::checked_primary::repair_or
   primary.run(fmt::format("LOCK {} IN EXCLUSIVE MODE", fmt::join(tables.first_column(), ", ")));
   twin::connection& source = order.open_twin();
   std::vector<std::string> changed;
-  source.set_savepoint(0);
   for (int i = 0; i < tables.rows(); ++i) {
     try {
       if (table_repair{primary, source, tables.text(i, 0), tables.text(i, 1)}.run()) {
         changed.push_back(tables.text(i, 0));
       }
-    } catch (const twin::cannot_run&) {
-      source.roll_back_to(0);
+    } catch (const twin::cannot_run& error) {
+      if (error.reason() == routing::unchecked::primary_only) continue;
+      throw failure(fmt::format("the twin's table {} cannot be read, so nothing is repaired",
+                                tables.text(i, 0)),
+                    error.what());
     }
   }
   primary.run("COMMIT");

@@ -64,7 +64,11 @@ class twin_connection final : public twin::connection {
       if (error.is_lock_timeout() || error.sqlstate().starts_with("40")) {
         throw twin::conflict(error.what());
       }
-      if (error.sqlstate() == "23505") throw twin::duplicate_key(error.what());
+      const std::string state{error.sqlstate()};
+      if (state == "23505" || state == "23P01") throw twin::duplicate_key("it has such a key");
+      if (state.starts_with("23")) {
+        throw twin::violation(fmt::format("only the twin fails, with SQLSTATE {}", state));
+      }
       throw twin::cannot_run(fmt::format("it fails there with SQLSTATE {}", error.sqlstate()));
     }
   }
