@@ -114,6 +114,7 @@ def test_tpcc_raises_no_false_alarm_and_leaves_both_equal(pair, regime):
         assert agreed > 0 and not_compared > 0 and pair.status()["trusted_shapes"] > 0
     elif regime == "optimistic":
         assert agreed == 0 and not_compared > 5 * TRANSACTIONS
+        assert counts.keys() & {"answered_by_twin", "skipped_by_twin"}
     else:
         assert counts == {}
 
@@ -128,6 +129,7 @@ def test_a_kill_among_commits_loses_nothing_acknowledged(pair, victim, regime):
         server.kill()
         clients.end()
         server.start()
+        assert victim != "twin" or clients.process.returncode == 0, clients.output()[:2000]
     wait_for("the twin", lambda: pair.status()["twin"]["state"] == "serving")
     assert_equal_databases(pair)
     with pair.counting() as counts, pair.connect("pessimistic") as db:

@@ -70,13 +70,14 @@ def test_what_the_engines_do_otherwise(pair, statement, values, expected):
         assert expected in outcome_of(db, statement, values)
 
 
-@pytest.mark.parametrize("statement", [
-    "SELECT id * %s::int FROM plain WHERE id = 5",
-    "SELECT id FROM plain WHERE id = 5 AND %s::int::smallint > 0"])
-def test_the_twin_does_not_answer_where_the_primary_may_overflow(pair, statement):
+@pytest.mark.parametrize(("statement", "fitting", "too_large"), [
+    ("SELECT id * %s::int FROM plain WHERE id = 5", "2", "2000000000"),
+    ("SELECT big::int FROM plain WHERE id = %s", "0", "1")])
+def test_the_twin_does_not_answer_where_the_primary_may_overflow(pair, statement, fitting,
+                                                                 too_large):
     with pair.counting() as counts, pair.connect("optimistic") as db:
-        for _ in range(20):
-            db.execute(statement, ["2"])
+        for _ in range(50):
+            db.execute(statement, [fitting])
         with pytest.raises(psycopg.errors.NumericValueOutOfRange):
-            db.execute(statement, ["2000000000"])
+            db.execute(statement, [too_large])
     assert "answered_by_twin" not in counts

@@ -142,8 +142,8 @@ class Statements:
     def _page(self) -> str:
         """An output can take the name of a column, and ORDER BY then means the output."""
         dice = self._dice
-        key = dice.choice([self._column(), self._column(), f"{self._value('text', 1)} COLLATE \"C\"",
-                           "whole"])
+        key = dice.choice([self._column(), self._column(), "whole",
+                           self._value("text", 1) + ' COLLATE "C"'])
         output = dice.choice([self._column(), "CASE WHEN flag THEN 1 ELSE whole END",
                               "(SELECT whole FROM plain WHERE id = 13 - t.id)"])
         return (f"SELECT id, {output} FROM {self._table()} t ORDER BY {key} "

@@ -10,6 +10,7 @@ namespace {
 using routing::unchecked;
 
 constexpr std::size_t max_answers = 1'000;
+constexpr std::size_t max_traits = 200;
 constexpr std::uint32_t unknown_type = 705;
 
 }  // namespace
@@ -88,6 +89,19 @@ void check_planner::take_parameters(const statement& query, const wire::bind_mes
   }
 }
 
+const routing::comparability& check_planner::traits_of(const statement& query,
+                                                       const std::string& text) {
+  const std::uint64_t key = key_of(text);
+  if (const auto known = traits_.find(key); known != traits_.end()) return known->second;
+  if (traits_.size() == max_traits) traits_.clear();
+  cluster_state& cluster = client_.host.cluster;
+  const routing::name_scope& scope = client_.settings.scope();
+  routing::comparability found = routing::judge_comparability(
+      text, text == query.sql ? query.analysis : cluster.analyzer().analyze(text, scope),
+      cluster.catalog_index(), scope);
+  return traits_.emplace(key, std::move(found)).first->second;
+}
+
 void check_planner::judge(const statement& query, check_plan& plan) {
   cluster_state& cluster = client_.host.cluster;
   const routing::name_scope& scope = client_.settings.scope();
@@ -100,9 +114,7 @@ void check_planner::judge(const statement& query, check_plan& plan) {
     if (plan.draws && plan.draws->draws.empty()) plan.draws.reset();
   }
   if (!plan.is_write && !plan.only_reads && !plan.draws) text = routing::without_row_locks(text);
-  plan.traits = routing::judge_comparability(
-      text, text == query.sql ? query.analysis : cluster.analyzer().analyze(text, scope),
-      cluster.catalog_index(), scope);
+  plan.traits = traits_of(query, text);
   const routing::comparability& traits = plan.traits;
   plan.obstacle = traits.obstacle;
   if (!plan.obstacle && traits.reaches_code && !pair_.is_alike)

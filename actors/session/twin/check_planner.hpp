@@ -49,6 +49,7 @@ class check_planner {
   static std::uint64_t shape_of(const statement& query);
 
  private:
+  const routing::comparability& traits_of(const statement& query, const std::string& text);
   void judge(const statement& query, check_plan& plan);
   void take_parameters(const statement& query, const wire::bind_message& bind,
                        check_plan& plan) const;
@@ -62,6 +63,7 @@ class check_planner {
   std::uint64_t settings_id_ = 0;
   std::shared_ptr<const engines::twin::client_settings> settings_;
   absl::flat_hash_map<std::uint64_t, bool> answers_;
+  absl::flat_hash_map<std::uint64_t, routing::comparability> traits_;
 };
 
 }  // namespace hihooi::actors

@@ -40,6 +40,14 @@ task<bool> twin_side::has_caught_up() {
   co_return route.why == routing::verdict::fresh;
 }
 
+/// With nothing to compare, to wait for the twin would cost more than its answers could save.
+task<bool> twin_side::is_better_alone() {
+  if (regime_ != config::regime::optimistic || !around_.pair.may_run_ahead()) co_return false;
+  const routing::read_request all = all_commits();
+  const routing::route route = co_await around_.user.route(all, tm_link::read_wait::none);
+  co_return route.why == routing::verdict::lagging || route.why == routing::verdict::committing;
+}
+
 task<std::optional<unchecked>> twin_side::open(
     std::shared_ptr<const engines::twin::client_settings> settings) {
   client& user = around_.user;
@@ -47,6 +55,11 @@ task<std::optional<unchecked>> twin_side::open(
   if (pair.is_away()) {
     const bool is_back = co_await has_caught_up();
     if (!is_back) co_return unchecked::twin_down;
+  }
+  const bool goes_alone = co_await is_better_alone();
+  if (goes_alone) {
+    co_await take_primary_snapshot();
+    co_return unchecked::transaction;
   }
   const steady_time deadline = time_after(pair.settings.timeout);
   const auto is_given_up = [&] { return user.cancel_requested || user.socket.is_broken(); };
@@ -95,9 +108,23 @@ task<twin_side::attempt> twin_side::connect(
   co_return may_pass ? attempt::again : attempt::hopeless;
 }
 
-task<twin_side::attempt> twin_side::take_snapshots(steady_time deadline) {
+/// Gives the transaction's time, unless the primary has failed.
+task<std::optional<std::string>> twin_side::take_primary_snapshot() {
   client& user = around_.user;
   const engines::twin::checked_primary& words = around_.pair.primary;
+  const routing::isolation level = user.transaction.in_block()
+                                       ? user.transaction.current_modes().isolation
+                                       : user.settings.default_isolation();
+  if (level == routing::isolation::read_committed) {
+    around_.primary->run("hihooi:isolate", words.isolation(), sender::hidden);
+  }
+  user.transaction.on_snapshot_taken();
+  const std::string snapshot{words.snapshot()};
+  co_return co_await ask_about_pair(around_.primary, snapshot);
+}
+
+task<twin_side::attempt> twin_side::take_snapshots(steady_time deadline) {
+  client& user = around_.user;
   trouble_ = "it has not applied all commits in time";
   turnstile::turn turn{around_.pair.turns, turnstile::party::begin, around_.wakes.rope()};
   co_await user.runner.until([&] { return turn.has_come() || user.cancel_requested; }, deadline);
@@ -112,15 +139,7 @@ task<twin_side::attempt> twin_side::take_snapshots(steady_time deadline) {
 
   const std::shared_ptr<twin_job> job =
       send([](engines::twin::connection& twin, twin_job&) { twin.begin(); });
-  const routing::isolation level = user.transaction.in_block()
-                                       ? user.transaction.current_modes().isolation
-                                       : user.settings.default_isolation();
-  if (level == routing::isolation::read_committed) {
-    around_.primary->run("hihooi:isolate", words.isolation(), sender::hidden);
-  }
-  user.transaction.on_snapshot_taken();
-  const std::string snapshot{words.snapshot()};
-  const std::optional<std::string> time = co_await ask_about_pair(around_.primary, snapshot);
+  const std::optional<std::string> time = co_await take_primary_snapshot();
   const steady_time patience = time_after(around_.pair.settings.timeout);
   co_await await(*job, patience);
   is_undisturbed_ = turn.is_undisturbed();

@@ -89,8 +89,10 @@ class twin_side {
   std::shared_ptr<replica_target> serving_twin() const;
   routing::read_request all_commits() const;
   task<bool> has_caught_up();
+  task<bool> is_better_alone();
   task<attempt> connect(std::shared_ptr<const engines::twin::client_settings> settings,
                         steady_time deadline);
+  task<std::optional<std::string>> take_primary_snapshot();
   task<attempt> take_snapshots(steady_time deadline);
 
   // twin_side.cpp

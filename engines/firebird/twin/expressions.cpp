@@ -59,6 +59,7 @@ term translator::expression(node item, unknown_is unknown) {
   for (const node& each : item["args"]) branches.push_back(expression(each));
   term result = merged(branches);
   std::vector<std::string> list;
+  list.reserve(branches.size());
   for (const term& each : branches) list.push_back(terms_.sql_of(each));
   result.sql = fmt::format("COALESCE({}, NULL)", fmt::join(list, ", "));
   return result;

@@ -30,8 +30,7 @@ std::string_view join_words(node join) {
 
 }  // namespace
 
-translation translator::translate() {
-  const routing::sql::parse_tree tree{statement_.sql};
+translation translator::translate(const routing::sql::parse_tree& tree) {
   const node item = tree.statements().at(0)["stmt"];
   if (item["withClause"]) refuse_to_run("WITH");
   if (item.is("InsertStmt")) {

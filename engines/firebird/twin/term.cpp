@@ -277,9 +277,9 @@ std::string term_writer::assigned(term item, const portable::column& own, const 
   }
   // Both engines round a half away from zero.
   if (column.is_exact_number() && item.is_exact_number()) return sql_of(item);
-  const bool changes_value = column.is(kind::text) ||
-                             (column.is(kind::json) && own.declared != "json") ||
-                             (column.is(kind::decimal) && column.is_spelled && own.declared != "numeric");
+  const bool changes_value =
+      column.is(kind::text) || (column.is(kind::json) && own.declared != "json") ||
+      (column.is(kind::decimal) && column.is_spelled && own.declared != "numeric");
   if (changes_value) refuse_to_run("a value that its column's type would change");
   const bool is_coarse = has_seconds(*column.what) && own.type.scale < 6;
   if (item.is_constant()) {

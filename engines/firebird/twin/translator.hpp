@@ -43,7 +43,8 @@ class translator {
   translator(const held_tables& tables, const twin::statement& source)
       : tables_(tables), statement_(source), text_(source.sql), terms_(source) {}
 
-  translation translate();
+  /// The tree is that of the statement's SQL.
+  translation translate(const routing::sql::parse_tree& tree);
 
  private:
   using node = routing::sql::node;

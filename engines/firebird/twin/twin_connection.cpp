@@ -8,6 +8,7 @@ namespace hihooi::engines::firebird {
 namespace {
 
 constexpr std::size_t max_prepared = 200;
+constexpr std::size_t longest_kept_sql = 1'000;
 
 using value_sink = std::function<void(row&)>;
 
@@ -29,7 +30,7 @@ class twin_connection final : public twin::connection {
   twin::outcome run(const twin::statement& next, const twin::row_sink& sink) override {
     if (!std::exchange(knows_tables_, true)) read_tables();
     try {
-      const translation plan = translator{tables_, next}.translate();
+      const translation plan = translate(next);
       twin::outcome done = plan.promise;
       done.count = perform(plan, [&](row& values) {
         twin::row cells;
@@ -58,6 +59,15 @@ class twin_connection final : public twin::connection {
  private:
   void control(std::string_view command, std::uint64_t savepoint) {
     open_->execute(fmt::format("{} S{}", command, savepoint));
+  }
+
+  translation translate(const twin::statement& next) {
+    translator words{tables_, next};
+    const bool may_recur = !next.parameters.empty() && next.sql.size() <= longest_kept_sql &&
+                           next.sql.find(next.time) == std::string::npos;
+    if (!may_recur) return words.translate(routing::sql::parse_tree{next.sql});
+    if (trees_.size() >= max_prepared) trees_.clear();
+    return words.translate(trees_.try_emplace(next.sql, next.sql).first->second);
   }
 
   /// Any commit can give up a table, so they are read as the snapshot has them.
@@ -137,6 +147,7 @@ class twin_connection final : public twin::connection {
   held_tables tables_;
   std::string tables_version_;
   bool knows_tables_ = false;  ///< In this transaction.
+  std::map<std::string, routing::sql::parse_tree> trees_;
   std::map<std::string, statement> prepared_;
   std::optional<transaction> open_;
 };

@@ -78,6 +78,7 @@ void translator::insert(node item) {
   const std::string returning = result.empty() ? "" : " RETURNING " + list_of(result);
   levels_.back().ranges.clear();
   std::vector<std::string> names;
+  names.reserve(target.columns.size());
   for (const output& each : target.columns) names.push_back(each.value.sql);
 
   for (std::size_t index = 0; index < std::max<std::size_t>(rows.size(), 1); ++index) {

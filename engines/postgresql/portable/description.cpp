@@ -187,12 +187,12 @@ class describer {
   void add_column(portable::table& table, const result& from, int row) {
     const std::string base = from.text(row, 3);
     const std::optional<portable::type> type = type_named(base, std::stoi(from.text(row, 4)));
-    portable::column& column = table.columns.emplace_back(portable::column{
-        .name = from.text(row, 1),
-        .type = type.value_or(portable::type{}),
-        .declared = from.text(row, 2),
-        .is_nullable = !from.flag(row, 5),
-        .loose_collation = from.text(row, 7)});
+    portable::column& column =
+        table.columns.emplace_back(portable::column{.name = from.text(row, 1),
+                                                    .type = type.value_or(portable::type{}),
+                                                    .declared = from.text(row, 2),
+                                                    .is_nullable = !from.flag(row, 5),
+                                                    .loose_collation = from.text(row, 7)});
     if (base == "bpchar" && column.loose_collation.empty()) {
       column.loose_collation = portable::padded_collation;
     }
