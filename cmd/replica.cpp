@@ -49,7 +49,7 @@ std::string self_contained(const std::string& text) {
 json chosen_tables(const invocation& call) {
   const std::optional<std::string> list = call.option("tables");
   if (!list) return nullptr;
-  const std::vector<std::string> texts = config::split_table_rules(*list);
+  std::vector<std::string> texts = config::split_table_rules(*list);
   config::parse_table_rules(texts);
   return texts;
 }

@@ -30,6 +30,12 @@ std::shared_ptr<twin_pair> twin_pair::running() {
   return running_pair.lock();
 }
 
+void twin_pair::on_diverged(std::string_view replica, std::string_view reason) {
+  const std::shared_ptr<twin_pair> pair = running();
+  if (!pair || replica != config::twin_name || reason.empty()) return;
+  pair->on_mismatch({.kind = "state", .detail = fmt::format("the twin {}", reason)});
+}
+
 twin_pair::twin_pair(const config::settings& all, const config::diversity_settings& own)
     : settings(own),
       twin_url(twin_in(all)),
@@ -69,6 +75,7 @@ std::uint64_t twin_pair::on_mismatch(const mismatch& found) {
 
 void twin_pair::on_paired(catalog_version schema) {
   paired_under_ = schema;
+  paired_at_ = std::chrono::steady_clock::now();
   if (is_away_.exchange(false)) spdlog::info("the twin checks transactions again");
 }
 
@@ -76,6 +83,11 @@ void twin_pair::on_missed(std::string_view why) {
   if (is_away_.exchange(true)) return;
   spdlog::error("transactions {} until the twin has caught up: {}",
                 settings.refuses_when_down ? "are refused" : "go unchecked", why);
+}
+
+bool twin_pair::may_run_ahead() const {
+  return !settings.refuses_when_down &&
+         std::chrono::steady_clock::now() < paired_at_.load() + std::chrono::seconds{1};
 }
 
 bool twin_pair::may_probe() {

@@ -5,7 +5,8 @@
 
 namespace hihooi::engines::postgresql {
 
-/// Throws failure, with the fix, unless it has the primary's version, and its `locale_of`.
+/// Throws failure, with the fix, unless it has the primary's version, and its `locale_of`. A
+/// twin may be newer.
 void check_alike(int major_version, const std::string& locale, connection& target);
 
 /// Replaces all that the database at `url` holds by the seed that began with `facts`, and leaves it

@@ -89,12 +89,15 @@ class twin_side {
   std::shared_ptr<replica_target> serving_twin() const;
   routing::read_request all_commits() const;
   task<bool> has_caught_up();
+  task<bool> is_better_alone();
   task<attempt> connect(std::shared_ptr<const engines::twin::client_settings> settings,
                         steady_time deadline);
+  task<std::optional<std::string>> take_primary_snapshot();
   task<attempt> take_snapshots(steady_time deadline);
 
   // twin_side.cpp
-  std::shared_ptr<twin_job> send(std::function<void(engines::twin::connection&, twin_job&)> work);
+  std::shared_ptr<twin_job> send(std::function<void(engines::twin::connection&, twin_job&)> work,
+                                 bool writes = false);
   task<> await(const twin_job& job, steady_time deadline);
   void judge_one(paired_statement& next);
   void leave_unchecked(const paired_statement& next, routing::unchecked reason,
@@ -112,6 +115,7 @@ class twin_side {
   struct suspicion {
     mismatch found;
     routing::access_set touched;
+    bool is_of_snapshot = true;  ///< Commits after the snapshots cannot explain it.
   };
 
   const pair_context& around_;

@@ -39,16 +39,16 @@ std::int64_t whole_number(const term& item, std::int64_t least) {
   return std::stoll(*digits);
 }
 
-term translator::expression(node item) {
+term translator::expression(node item, unknown_is unknown) {
   const std::string_view type = item.type();
   if (type == "A_Const") return constant(item);
   if (type == "ParamRef") return parameter(item);
   if (type == "ColumnRef") return column(item["fields"]);
   if (type == "TypeCast") return cast(item);
   if (type == "A_Expr") return operation(item);
-  if (type == "BoolExpr") return logic(item);
+  if (type == "BoolExpr") return logic(item, unknown);
   if (type == "CaseExpr") return choice(item);
-  if (type == "SubLink") return subquery(item);
+  if (type == "SubLink") return subquery(item, unknown);
   if (type == "FuncCall") return call(item);
   if (type == "NullTest") {
     return truth(fmt::format("{} IS {}NULL", terms_.sql_of(expression(item["arg"])),
@@ -59,14 +59,15 @@ term translator::expression(node item) {
   for (const node& each : item["args"]) branches.push_back(expression(each));
   term result = merged(branches);
   std::vector<std::string> list;
+  list.reserve(branches.size());
   for (const term& each : branches) list.push_back(terms_.sql_of(each));
   result.sql = fmt::format("COALESCE({}, NULL)", fmt::join(list, ", "));
   return result;
 }
 
-std::string translator::condition(node item) {
+std::string translator::condition(node item, unknown_is unknown) {
   term model = truth("TRUE");
-  term value = expression(item);
+  term value = expression(item, unknown);
   terms_.unify(model, value);
   return terms_.sql_of(value);
 }
@@ -94,7 +95,7 @@ term translator::parameter(node item) {
   const auto index = static_cast<std::size_t>(item["number"].number()) - 1;
   if (index >= statement_.parameters.size()) refuse_to_run("a parameter with no value");
   const twin::parameter& given = statement_.parameters[index];
-  if (given.type_oid == 0) return {.value = given.value};
+  if (given.type_oid == 0) return {.value = given.value, .parameter = index + 1};
   const twin::known_type* type = find_type(given.type_oid, &twin::known_type::oid);
   if (type == nullptr) refuse_to_run("a parameter of a type that is not translated");
   return terms_.cast({.value = given.value}, *type);
@@ -180,8 +181,13 @@ term translator::comparison(std::string_view name, term left, term right) {
   if (left.is(kind::text) && name != "=" && name != "<>") {
     refuse_to_run("an order of texts", unchecked::collation);
   }
-  if (!left.is(kind::text) || left.is_padded)
+  if (left.is(kind::real32) || left.is(kind::real64) || right.is(kind::real64)) {
+    // Firebird's joins tell -0 from 0, and an addition makes them one.
+    return truth(fmt::format("{} + 0E0 {} {} + 0E0", one, name, other));
+  }
+  if (!left.is(kind::text) || left.is_padded) {
     return truth(fmt::format("{} {} {}", one, name, other));
+  }
   // Firebird ignores spaces at the end.
   return truth(fmt::format("{2}({0} = {1} AND CHAR_LENGTH({0}) = CHAR_LENGTH({1}))", one, other,
                            name == "=" ? "" : "NOT "));
@@ -195,6 +201,7 @@ term translator::arithmetic(std::string_view name, term left, term right) {
   if (!is_whole && (name == "%" || (name == "/" && !is_real))) {
     refuse_to_run("a division of decimals", unchecked::rounding);
   }
+  if (is_whole) terms_.note_may_overflow();
   const std::string one = terms_.sql_of(left);
   const std::string other = terms_.sql_of(right);
   term result = computed(name == "%" ? fmt::format("MOD({}, {})", one, other)
@@ -208,7 +215,8 @@ term translator::arithmetic(std::string_view name, term left, term right) {
 
 // Both engines match the padding too.
 term translator::like(node item) {
-  const term text = expression(item["lexpr"]);
+  term text = expression(item["lexpr"]);
+  if (!text.what) text = terms_.as_text(std::move(text));
   if (!text.is(kind::text) || text.is_opaque) refuse_to_run("LIKE on what is not plain text");
   const std::string subject = terms_.sql_of(text);
   return truth(fmt::format("{} {}LIKE {} ESCAPE '\\'", subject,
@@ -216,12 +224,12 @@ term translator::like(node item) {
                            terms_.sql_of(terms_.as_text(expression(item["rexpr"])))));
 }
 
-term translator::logic(node item) {
+term translator::logic(node item, unknown_is unknown) {
   const std::string_view name = item["boolop"].text();
+  if (name == "NOT_EXPR") return truth("NOT " + condition(item["args"].at(0), unknown_is::kept));
   if (item["args"].size() > longest_list) refuse_to_run("a very long condition");
   std::vector<std::string> parts;
-  for (const node& each : item["args"]) parts.push_back(condition(each));
-  if (name == "NOT_EXPR") return truth("NOT " + parts.front());
+  for (const node& each : item["args"]) parts.push_back(condition(each, unknown));
   return truth(fmt::format("{}", fmt::join(parts, name == "AND_EXPR" ? " AND " : " OR ")));
 }
 
@@ -234,6 +242,7 @@ term translator::merged(std::vector<term>& branches) {
   term result = model == branches.end() ? terms_.as_text({}) : *model;
   result.sql = "NULL";
   for (term& each : branches) {
+    if (each.is(kind::instant) && !result.is(kind::instant)) refuse_to_run("branches of two types");
     terms_.unify(result, each);
     if (each.is(kind::decimal) || each.is(kind::real64)) result.what = each.what;
     result.is_long = result.is_long || each.is_long;
@@ -263,7 +272,7 @@ term translator::choice(node item) {
   return result;
 }
 
-term translator::subquery(node item) {
+term translator::subquery(node item, unknown_is unknown) {
   const std::string_view form = item["subLinkType"].text();
   query inner = select(item["subselect"]);
   if (form == "EXISTS_SUBLINK") return truth(fmt::format("EXISTS ({})", inner.sql));
@@ -273,14 +282,14 @@ term translator::subquery(node item) {
   if (form != "ANY_SUBLINK" || !is_one_of(item["operName"].last().text(), {"", "="})) {
     refuse_to_run("a subquery that is not translated");
   }
-  term tested = expression(item["testexpr"]);
-  terms_.unify(tested, value);
-  const std::string one = terms_.sql_of(tested);
-  if (!value.is(kind::text) || value.is_padded) {
-    return truth(fmt::format("{} IN {}", one, value.sql));
-  }
-  return truth(fmt::format("{0} || '.' IN (SELECT {2}.C0 || '.' FROM {1} {2})", one, value.sql,
-                           new_alias()));
+  // Firebird's own IN can be false where it should be NULL.
+  const std::string alias = new_alias();
+  value.sql = alias + ".C0";
+  const std::string any = fmt::format("EXISTS (SELECT 1 FROM ({}) {} WHERE {}", inner.sql, alias,
+                                      comparison("=", expression(item["testexpr"]), value).sql);
+  if (unknown == unknown_is::as_false) return truth(any + ')');
+  return truth(
+      fmt::format("CASE WHEN {0}) THEN TRUE WHEN {0} IS NULL) THEN NULL ELSE FALSE END", any));
 }
 
 }  // namespace hihooi::engines::firebird

@@ -28,6 +28,7 @@ term translator::call(node item) {
   if (name != "abs") return text_function(name, std::move(arguments));
   term value = std::move(arguments.front());
   if (!value.is_exact_number()) refuse_to_run("abs of what is not an exact number");
+  if (value.is(kind::integer)) terms_.note_may_overflow();
   value.sql = fmt::format("ABS({})", terms_.sql_of(value));
   return value;
 }
@@ -78,8 +79,9 @@ term translator::text_function(std::string_view name, std::vector<term> argument
     return result;
   }
   if (arguments.size() > 1) refuse_to_run(fmt::format("{} with several arguments", name));
-  if (name.ends_with("length"))
+  if (name.ends_with("length")) {
     return computed(fmt::format("CHAR_LENGTH({})", text), kind::integer);
+  }
   result.sql = fmt::format("TRIM({} FROM {})",
                            name == "rtrim"   ? "TRAILING"
                            : name == "ltrim" ? "LEADING"

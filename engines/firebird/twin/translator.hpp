@@ -43,10 +43,14 @@ class translator {
   translator(const held_tables& tables, const twin::statement& source)
       : tables_(tables), statement_(source), text_(source.sql), terms_(source) {}
 
-  translation translate();
+  /// The tree is that of the statement's SQL.
+  translation translate(const routing::sql::parse_tree& tree);
 
  private:
   using node = routing::sql::node;
+
+  /// Whether a condition that is NULL may come out as false, which can be cheaper.
+  enum class unknown_is { kept, as_false };
 
   struct output {
     std::string name;
@@ -81,6 +85,7 @@ class translator {
   std::string list_of(const std::vector<output>& columns);
   std::string where(node item);
   std::string group_by(node item, const std::vector<output>& columns);
+  term sort_key(node key);
   std::string order_by(node item, const std::vector<output>& columns);
   std::string limits(node item);
   std::string distinctions(const term& item);
@@ -88,13 +93,14 @@ class translator {
   // writes.cpp
   void insert(node item);
   void change(node item);
+  std::vector<output> returned(node write);
   std::string namesake(const range& target, const std::vector<term>& values);
   term default_of(const portable::table& table, const portable::column& column);
   void promise(std::vector<output> columns);
 
   // expressions.cpp
-  term expression(node item);
-  std::string condition(node item);
+  term expression(node item, unknown_is unknown = unknown_is::kept);
+  std::string condition(node item, unknown_is unknown = unknown_is::as_false);
   term constant(node item) const;
   term parameter(node item);
   term column(node fields) const;
@@ -104,10 +110,10 @@ class translator {
   term comparison(std::string_view name, term left, term right);
   term arithmetic(std::string_view name, term left, term right);
   term like(node item);
-  term logic(node item);
+  term logic(node item, unknown_is unknown);
   term choice(node item);
   term merged(std::vector<term>& branches);
-  term subquery(node item);
+  term subquery(node item, unknown_is unknown);
 
   // functions.cpp
   term call(node item);

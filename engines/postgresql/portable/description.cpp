@@ -6,6 +6,7 @@
 #include <map>
 
 #include "engines/portable/default_clause.hpp"
+#include "engines/portable/kept_form.hpp"
 #include "engines/portable/sql_definitions.hpp"
 #include "engines/postgresql/ddl_log.hpp"
 #include "engines/postgresql/portable/rows.hpp"
@@ -186,12 +187,15 @@ class describer {
   void add_column(portable::table& table, const result& from, int row) {
     const std::string base = from.text(row, 3);
     const std::optional<portable::type> type = type_named(base, std::stoi(from.text(row, 4)));
-    portable::column& column = table.columns.emplace_back(portable::column{
-        .name = from.text(row, 1),
-        .type = type.value_or(portable::type{}),
-        .declared = from.text(row, 2),
-        .is_nullable = !from.flag(row, 5),
-        .loose_collation = base == "bpchar" ? "one that ignores padding" : from.text(row, 7)});
+    portable::column& column =
+        table.columns.emplace_back(portable::column{.name = from.text(row, 1),
+                                                    .type = type.value_or(portable::type{}),
+                                                    .declared = from.text(row, 2),
+                                                    .is_nullable = !from.flag(row, 5),
+                                                    .loose_collation = from.text(row, 7)});
+    if (base == "bpchar" && column.loose_collation.empty()) {
+      column.loose_collation = portable::padded_collation;
+    }
     if (!table.obstacle.empty()) return;
     if (!type) {
       table.obstacle = fmt::format("column {} has the type {}", column.name, column.declared);
