@@ -62,7 +62,7 @@ std::vector<table_part> parts_of(table_id table, std::span<const holdings* const
     if (held == nullptr || held->rows.takes_all()) continue;
     auto same = std::ranges::find(parts, held->rows, &table_part::rows);
     if (same == parts.end()) same = parts.insert(same, {held->rows});
-    same->holders |= replica_mask{1} << slot;
+    same->holders |= bit_of(slot);
   }
   std::ranges::sort(parts, {}, order_of);
   return parts;
@@ -127,7 +127,7 @@ replica_mask lacking(std::span<const holdings* const> by_slot, const read_scope&
   replica_mask found = 0;
   for (replica_slot slot = 0; slot < by_slot.size(); ++slot) {
     if (by_slot[slot] != nullptr && !covers(*by_slot[slot], scope)) {
-      found |= replica_mask{1} << slot;
+      found |= bit_of(slot);
     }
   }
   return found;

@@ -21,7 +21,7 @@ replica_mask lazy_apply::advance(const router& routes, time_point now) {
   next_due_ = time_point::max();
   for (replica_mask rest = lazy; rest != 0; rest &= rest - 1) {
     const int slot = std::countr_zero(rest);
-    const replica_mask bit = replica_mask{1} << slot;
+    const replica_mask bit = bit_of(slot);
     schedule& replica = replicas_[slot];
     // The commits from before count as old, so no bound would let a read miss them.
     if ((known & bit) == 0) replica = {.wanted = routes.head()};

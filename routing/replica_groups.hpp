@@ -9,10 +9,6 @@
 // not partial, and only the replicas in `among` count.
 namespace hihooi::routing {
 
-constexpr replica_mask bit_of(replica_slot slot) {
-  return replica_mask{1} << slot;
-}
-
 /// In ascending order.
 std::vector<replica_slot> slots_in(replica_mask mask);
 

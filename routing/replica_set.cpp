@@ -10,7 +10,7 @@ template <class Test>
 replica_mask mask_of(const std::vector<replica_progress>& replicas, Test test) {
   replica_mask mask = 0;
   for (replica_slot slot = 0; slot < replicas.size(); ++slot) {
-    if (test(replicas[slot])) mask |= replica_mask{1} << slot;
+    if (test(replicas[slot])) mask |= bit_of(slot);
   }
   return mask;
 }

@@ -21,6 +21,10 @@ using replica_slot = std::size_t;
 using replica_mask = std::uint64_t;
 inline constexpr std::size_t max_replicas = 64;
 
+constexpr replica_mask bit_of(replica_slot slot) {
+  return replica_mask{1} << slot;
+}
+
 /// How stale a read may be. A session tells only how long ago things happened, and the TM turns
 /// that into times on its own clock.
 struct staleness_bound {

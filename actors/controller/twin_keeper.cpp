@@ -7,7 +7,7 @@
 #include "actors/controller/membership.hpp"
 #include "actors/controller/monitoring/exposition.hpp"
 #include "actors/controller/replica_report.hpp"
-#include "actors/controller/seed_client.hpp"
+#include "actors/controller/seeding/seed_client.hpp"
 #include "actors/controller/verification.hpp"
 #include "actors/controller/waiting.hpp"
 #include "actors/diversity/twin_pair.hpp"

@@ -93,7 +93,7 @@ bool cluster_state::apply(update next) {
   for (routing::replica_slot slot = 0; slot < view_.replicas.size(); ++slot) {
     const config::replica_settings& replica = view_.replicas[slot].settings;
     if (config::is_twin(primary_url(), replica.name)) {
-      twin_ = routing::replica_mask{1} << slot;
+      twin_ = routing::bit_of(slot);
     } else if (!replica.name.empty()) {
       members_[replica.name] = {slot, replica.url.scheme != primary_url().scheme};
     }
@@ -163,8 +163,8 @@ bool cluster_state::follow_replicas() {
     if (!target) target = make_target(replica);
     target->set_objects(view_.objects, replica.objects);
     if ((twin_ >> slot & 1U) != 0) continue;
-    (is_mixed ? mixed_replicas_ : alike_replicas_) |= routing::replica_mask{1} << slot;
-    if (replica.settings.is_lazy) lazy_replicas_ |= routing::replica_mask{1} << slot;
+    (is_mixed ? mixed_replicas_ : alike_replicas_) |= routing::bit_of(slot);
+    if (replica.settings.is_lazy) lazy_replicas_ |= routing::bit_of(slot);
   }
   return withdrew;
 }

@@ -85,7 +85,7 @@ void manager::on(const settings_changed& change) {
 
 void manager::follow_replicas() {
   replicas_.follow(record_.replicas);
-  commits_.set_uncounted(replicas_.mixed_in(record_) | replicas_.partial());
+  commits_.set_uncounted(replicas_.uncounted_in(record_));
 }
 
 void manager::on(const cluster_record& record) {

@@ -82,7 +82,7 @@ void replica_roster::follow(const std::vector<member>& recorded) {
 void replica_roster::dismiss(replica& leaving) {
   if (leaving.slot) {
     router_.update_replica(*leaving.slot, {replica_state::failed});
-    taken_slots_ &= ~(routing::replica_mask{1} << *leaving.slot);
+    taken_slots_ &= ~(routing::bit_of(*leaving.slot));
     partial_slots_ &= taken_slots_;
   }
   leaving = {.extractors = std::move(leaving.extractors)};
@@ -95,8 +95,8 @@ void replica_roster::admit(const member& recorded) {
   const auto free_slot = static_cast<routing::replica_slot>(std::countr_one(taken_slots_));
   if (!admitted.slot && free_slot < routing::max_replicas) {
     admitted.slot = free_slot;
-    taken_slots_ |= routing::replica_mask{1} << free_slot;
-    if (is_partial(recorded.settings)) partial_slots_ |= routing::replica_mask{1} << free_slot;
+    taken_slots_ |= routing::bit_of(free_slot);
+    if (is_partial(recorded.settings)) partial_slots_ |= routing::bit_of(free_slot);
   }
   publish(admitted);
 }
@@ -199,7 +199,7 @@ routing::replica_mask replica_roster::uncounted_in(const cluster_record& record)
   routing::replica_mask uncounted = partial_slots_;
   for (const auto& [name, each] : replicas_) {
     if (each.slot && !is_full_copy(record, each.recorded->settings)) {
-      uncounted |= routing::replica_mask{1} << *each.slot;
+      uncounted |= routing::bit_of(*each.slot);
     }
   }
   return uncounted;

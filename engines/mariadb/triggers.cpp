@@ -4,7 +4,7 @@
 
 #include "engines/mariadb/definitions.hpp"
 #include "engines/mariadb/sql_text.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 
 namespace hihooi::engines::mariadb {
 namespace {

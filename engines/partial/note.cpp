@@ -4,7 +4,7 @@
 
 #include "buffer/bytes.hpp"
 #include "engines/partial/ends.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 
 namespace hihooi::engines::partial {
 namespace {

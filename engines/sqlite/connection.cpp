@@ -14,7 +14,7 @@ using ::sqlite3_stmt;
 #include <thread>
 
 #include "engines/engine.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 #include "engines/wire/server_values.hpp"
 #include "engines/wire/sql_lexer.hpp"
 

@@ -1,5 +1,6 @@
 #include "engines/sqlite/recorder.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "engines/sqlite/own_tables.hpp"

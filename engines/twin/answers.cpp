@@ -4,7 +4,7 @@
 
 #include "engines/portable/spelling.hpp"
 #include "engines/twin/types.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 #include "engines/wire/server_values.hpp"
 
 namespace hihooi::engines::twin {

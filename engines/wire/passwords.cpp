@@ -10,6 +10,7 @@
 
 #include "config/strings.hpp"
 #include "engines/wire/codec.hpp"
+#include "engines/wire/hex.hpp"
 
 namespace hihooi::wire {
 namespace {

@@ -4,8 +4,6 @@
 #include <string>
 #include <string_view>
 
-#include "engines/wire/hex.hpp"
-
 // SCRAM-SHA-256 (RFC 5802 and 7677) and md5, as PostgreSQL uses them, without knowing a
 // client's password. Malformed messages throw protocol_error.
 namespace hihooi::wire {

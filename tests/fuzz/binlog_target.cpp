@@ -1,6 +1,6 @@
 #include "engines/mariadb/binlog/binlog_statement.hpp"
 #include "engines/mariadb/binlog/binlog_table.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 #include "tests/fuzz/fuzzing.hpp"
 
 namespace hihooi::fuzz {

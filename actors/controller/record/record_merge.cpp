@@ -9,6 +9,7 @@
 #include "config/diversity.hpp"
 #include "config/failure.hpp"
 #include "config/table_choice.hpp"
+#include "engines/wire/hex.hpp"
 #include "engines/wire/passwords.hpp"
 
 namespace hihooi::actors {

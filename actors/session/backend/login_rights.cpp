@@ -1,8 +1,8 @@
 #include "actors/session/backend/login_rights.hpp"
 
 #include "engines/wire/extensions.hpp"
+#include "engines/wire/hex.hpp"
 #include "engines/wire/messages.hpp"
-#include "engines/wire/passwords.hpp"
 
 namespace hihooi::actors {
 

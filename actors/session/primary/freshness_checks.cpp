@@ -18,8 +18,9 @@ bool shows_tsid(const routing::statement_facts& facts) {
 }
 
 bool may_read_other_snapshot(const client& reader, const routing::statement_facts& facts) {
-  const auto& twins = reader.transaction.twins();
-  return twins && !twins->are_equal && twins->truth != true_snapshot::primary && !facts.is_utility;
+  const auto& snapshots = reader.transaction.snapshots();
+  return snapshots && !snapshots->are_equal && snapshots->truth != true_snapshot::primary &&
+         !facts.is_utility;
 }
 
 std::optional<wire::report> objection_to_calls(const statement& query,
@@ -38,11 +39,11 @@ routing::access_set reads_of(const statement& query,
 }
 
 task<std::optional<wire::report>> keep_to_one_snapshot(client& reader, routing::access_set reads) {
-  const transaction_state::twin_snapshots twins = *reader.transaction.twins();
-  const routing::read_request read{std::move(reads), twins.version};
+  const transaction_state::dual_snapshots snapshots = *reader.transaction.snapshots();
+  const routing::read_request read{std::move(reads), snapshots.version};
   const routing::route route = co_await reader.route(read);
-  if (routing::is_unchanged_since(route, twins.shared)) co_return std::nullopt;
-  if (twins.truth == true_snapshot::either) {
+  if (routing::is_unchanged_since(route, snapshots.shared)) co_return std::nullopt;
+  if (snapshots.truth == true_snapshot::either) {
     reader.transaction.choose_snapshot(true_snapshot::primary);
     co_return std::nullopt;
   }
@@ -51,8 +52,8 @@ task<std::optional<wire::report>> keep_to_one_snapshot(client& reader, routing::
       "40001", "could not serialize access, because the transaction reads a stale snapshot",
       fmt::format("It has read a replica {}. This statement needs the primary, where what it reads "
                   "may have changed since TSID {}.",
-                  twins.bound.count() > 0 ? "under hihooi.max_staleness" : "that is partial",
-                  number(twins.shared)),
+                  snapshots.bound.count() > 0 ? "under hihooi.max_staleness" : "that is partial",
+                  number(snapshots.shared)),
       "Run the transaction again on this connection, where it gets the primary's snapshot."};
   co_return refusal;
 }

@@ -4,7 +4,7 @@
 #include "actors/session/connection_ended.hpp"
 #include "actors/session/error_response.hpp"
 #include "actors/session/state/freshness_settings.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 
 namespace hihooi::actors {
 namespace {

@@ -83,13 +83,13 @@ task<route_note> replica_path::open_group_snapshot(const request& next, const re
   const route_note note = co_await open_group(read, choices, suffices);
   if (!may_go_on(note)) co_return note;
   guard_.on_group();
-  co_return co_await take_twin(note, read.analysed_under, true);
+  co_return co_await take_primary_snapshot(note, read.analysed_under, true);
 }
 
 task<route_note> replica_path::choose_in_group(const request& next, const read_plan& plan) {
   cluster_state& cluster = client_.host.cluster;
-  const transaction_state::twin_snapshots twins = *client_.transaction.twins();
-  if (twins.version != cluster.version()) {
+  const transaction_state::dual_snapshots snapshots = *client_.transaction.snapshots();
+  if (snapshots.version != cluster.version()) {
     co_return on_primary("the schema may have changed since its snapshot");
   }
   const replica_mask among = group_.usable() & (named_ ? routing::bit_of(named_->slot) : ~0ULL);
@@ -102,7 +102,7 @@ task<route_note> replica_path::choose_in_group(const request& next, const read_p
     co_return not_held(split.detail());
   }
   slot_ = cluster.balancer().pick(whole != 0 ? whole : split.parts.front());
-  route_note note = co_await check_twin(plan.reads);
+  route_note note = co_await check_snapshots(plan.reads);
   if (whole != 0 && may_go_on(note))
     note.detail = "its snapshot is of that TSID on each partial replica";
   if (whole != 0 || !may_go_on(note)) co_return note;

@@ -118,7 +118,7 @@ std::string lookup_plan::rule_out(cluster_state& cluster, routing::replica_mask&
     if (refusal == nullptr) refusal = cluster.lookups().find_refusal(replica, fields_id);
     if (refusal == nullptr) continue;
     reason = *refusal;
-    replicas &= ~(routing::replica_mask{1} << slot);
+    replicas &= ~(routing::bit_of(slot));
   }
   return reason;
 }

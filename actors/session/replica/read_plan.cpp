@@ -134,7 +134,7 @@ route_reason transaction_obstacle(const client& reader) {
   if (transaction.has_written() && !reader.host.settings.routing.reads_in_write_transactions) {
     return route_reason::transaction;
   }
-  if (modes.isolation == routing::isolation::read_committed || transaction.twins()) {
+  if (modes.isolation == routing::isolation::read_committed || transaction.snapshots()) {
     return route_reason::fresh_replica;
   }
   const bool may_open_snapshot = modes.isolation == routing::isolation::repeatable_read &&

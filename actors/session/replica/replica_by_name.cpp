@@ -94,7 +94,7 @@ task<routing::route> replica_path::route_to_named(routing::read_request read) {
             {},
             read.least};
   }
-  read.candidates = routing::replica_mask{1} << named_->slot;
+  read.candidates = routing::bit_of(named_->slot);
   routing::route route = co_await client_.route(
       read, named_->needed ? tm_link::read_wait::if_worth : tm_link::read_wait::snapshot);
   if (route.why == verdict::fresh || route.why == verdict::lagging) named_->needed = route.needed;

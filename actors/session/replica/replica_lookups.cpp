@@ -22,7 +22,7 @@ route_note replica_path::plan_for_mixed(const request& next, const read_plan& pl
   }
   routing::replica_mask serving = cluster.mixed_replicas() | cluster.alike_replicas();
   std::string reason = lookup_->rule_out(cluster, serving);
-  if (serving != 0 || client_.transaction.twins()) return {route_reason::fresh_replica};
+  if (serving != 0 || client_.transaction.snapshots()) return {route_reason::fresh_replica};
   return kept_from_other_engine(std::move(reason));
 }
 

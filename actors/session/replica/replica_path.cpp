@@ -62,8 +62,8 @@ task<route_note> replica_path::serve_fresh(const request& next, std::optional<ts
   }
   if (may_go_on(note)) note = co_await run(next, plan, std::move(note));
   combination_.reset();
-  if (!transaction.twins()) release_link();
-  if (!transaction.twins() && !group_.empty()) co_await group_.close();
+  if (!transaction.snapshots()) release_link();
+  if (!transaction.snapshots() && !group_.empty()) co_await group_.close();
   if (!may_go_on(note) && (client_.cancel_requested || !parts_error_.empty())) {
     const std::string cancelled =
         parts_error_.empty() ? error_response(cancellation()) : std::exchange(parts_error_, {});
@@ -83,7 +83,7 @@ void replica_path::release_link() {
 
 task<route_note> replica_path::attach_in_snapshot(const request& next, const read_plan& plan,
                                                   std::optional<tsid> last_write) {
-  if (!client_.transaction.twins()) {
+  if (!client_.transaction.snapshots()) {
     guard_ = rewrite_guard{client_.host.cluster.catalog()};
     route_note note = co_await open_snapshot(last_write);
     if (!may_go_on(note) && !client_.host.cluster.holdings().empty() && !named_) {
@@ -91,27 +91,28 @@ task<route_note> replica_path::attach_in_snapshot(const request& next, const rea
     }
     if (!may_go_on(note)) co_return note;
   }
-  task<route_note> choice = group_.empty() ? check_twin(plan.reads) : choose_in_group(next, plan);
+  task<route_note> choice =
+      group_.empty() ? check_snapshots(plan.reads) : choose_in_group(next, plan);
   co_return co_await std::move(choice);
 }
 
 /// Whether the replica's snapshot agrees with the primary's on what is read, or need not.
-task<route_note> replica_path::check_twin(routing::access_set reads) {
-  const transaction_state::twin_snapshots twins = *client_.transaction.twins();
-  bool agrees =
-      link() != nullptr && link()->is_usable() && twins.version == client_.host.cluster.version();
-  if (!agrees) co_return route_note{route_reason::transaction, twins.shared};
-  if (!twins.are_equal) {
-    const routing::read_request read{std::move(reads), twins.version};
+task<route_note> replica_path::check_snapshots(routing::access_set reads) {
+  const transaction_state::dual_snapshots snapshots = *client_.transaction.snapshots();
+  bool agrees = link() != nullptr && link()->is_usable() &&
+                snapshots.version == client_.host.cluster.version();
+  if (!agrees) co_return route_note{route_reason::transaction, snapshots.shared};
+  if (!snapshots.are_equal) {
+    const routing::read_request read{std::move(reads), snapshots.version};
     const routing::route route = co_await client_.route(read);
-    agrees = routing::is_unchanged_since(route, twins.shared);
+    agrees = routing::is_unchanged_since(route, snapshots.shared);
   }
-  twins_differ_ = !agrees;
-  route_note note{route_reason::fresh_replica, twins.shared};
-  if (!agrees && twins.truth == true_snapshot::primary) {
+  snapshots_differ_ = !agrees;
+  route_note note{route_reason::fresh_replica, snapshots.shared};
+  if (!agrees && snapshots.truth == true_snapshot::primary) {
     note.reason = route_reason::transaction;
   } else if (!agrees) {
-    note.bound = twins.bound;
+    note.bound = snapshots.bound;
   }
   co_return note;
 }
@@ -216,21 +217,21 @@ task<route_note> replica_path::open_snapshot(std::optional<tsid> last_write) {
   if (!is_open) co_return give_up(route_reason::replica_error);
   const bool may_be_stale = !std::exchange(client_.needs_fresh_snapshot, false) &&
                             client_.settings.max_staleness().count() > 0;
-  co_return co_await take_twin(note, version, may_be_stale);
+  co_return co_await take_primary_snapshot(note, version, may_be_stale);
 }
 
 /// The primary takes the snapshot too, since a later statement may need it. With `may_differ`, the
 /// transaction may keep to the older one.
-task<route_note> replica_path::take_twin(route_note note, catalog_version version,
-                                         bool may_differ) {
+task<route_note> replica_path::take_primary_snapshot(route_note note, catalog_version version,
+                                                     bool may_differ) {
   client_.transaction.on_snapshot_taken();
-  const relay::notes twin = co_await primary_.ask(primary_.server().access().snapshot_statement());
-  if (!twin.error.empty()) co_return give_up(route_reason::transaction);
+  const relay::notes taken = co_await primary_.ask(primary_.server().access().snapshot_statement());
+  if (!taken.error.empty()) co_return give_up(route_reason::transaction);
   const routing::read_request all{routing::everything(), version};
   const routing::route now = co_await client_.route(all);
-  client_.transaction.set_twins({applied_, version, routing::is_unchanged_since(now, applied_),
-                                 may_differ ? true_snapshot::either : true_snapshot::primary,
-                                 client_.settings.max_staleness()});
+  client_.transaction.set_snapshots({applied_, version, routing::is_unchanged_since(now, applied_),
+                                     may_differ ? true_snapshot::either : true_snapshot::primary,
+                                     client_.settings.max_staleness()});
   co_return note;
 }
 
@@ -250,7 +251,7 @@ task<route_note> replica_path::run(const request& next, const read_plan& plan, r
                                  : link.run(next, plan, combination_ ? &*combination_ : nullptr);
   std::string error = co_await std::move(answer);
   is_answering_ = false;
-  if (error.empty() && (covered_under_ || client_.transaction.twins())) {
+  if (error.empty() && (covered_under_ || client_.transaction.snapshots())) {
     std::optional<overtaking> late = co_await find_overtaking(plan);
     if (late && output.is_holding()) {
       output.discard();
@@ -270,13 +271,13 @@ task<route_note> replica_path::run(const request& next, const read_plan& plan, r
   } else {
     output.release();
     if (group_.empty()) client_.seen.on_replica(link.expected(), std::chrono::steady_clock::now());
-    if (client_.transaction.twins()) {
+    if (client_.transaction.snapshots()) {
       guard_.on_replica_read(plan.reads);
-      if (twins_differ_) client_.transaction.choose_snapshot(true_snapshot::replica);
+      if (snapshots_differ_) client_.transaction.choose_snapshot(true_snapshot::replica);
     }
   }
   if (output.is_mid_message) throw connection_ended{};
-  if (!error.empty() && client_.transaction.twins() && link.is_usable()) {
+  if (!error.empty() && client_.transaction.snapshots() && link.is_usable()) {
     guard_.on_replica_error();
     co_await link.return_to_snapshot();
   }
@@ -306,7 +307,7 @@ task<std::optional<replica_path::overtaking>> replica_path::find_overtaking(cons
     }
   }
   // The parts of a split read have been checked.
-  if (!client_.transaction.twins() || combination_) co_return std::nullopt;
+  if (!client_.transaction.snapshots() || combination_) co_return std::nullopt;
   const std::string check = guard_.query_after(plan.reads);
   if (check.empty()) co_return std::nullopt;
   const bool is_intact = co_await link()->finds_nothing(check);

@@ -42,7 +42,7 @@ class replica_path {
 
   /// Whether a replica still holds a snapshot for a transaction that has ended.
   bool has_stale_snapshot() const {
-    return (link_ || !group_.empty()) && !client_.transaction.twins();
+    return (link_ || !group_.empty()) && !client_.transaction.snapshots();
   }
   task<> end_snapshot();
 
@@ -86,8 +86,8 @@ class replica_path {
   task<route_note> attach_in_snapshot(const request& next, const read_plan& plan,
                                       std::optional<tsid> last_write);
   task<route_note> open_snapshot(std::optional<tsid> last_write);
-  task<route_note> take_twin(route_note note, catalog_version version, bool may_differ);
-  task<route_note> check_twin(routing::access_set reads);
+  task<route_note> take_primary_snapshot(route_note note, catalog_version version, bool may_differ);
+  task<route_note> check_snapshots(routing::access_set reads);
   task<route_note> run(const request& next, const read_plan& plan, route_note note);
   task<std::optional<overtaking>> find_overtaking(const read_plan& plan);
   task<> fail(std::string error);
@@ -149,7 +149,7 @@ class replica_path {
   bool is_answering_ = false;
   bool is_skipping_ = false;
   bool is_guarding_ = false;
-  bool twins_differ_ = false;  ///< They may, on what the present read reads.
+  bool snapshots_differ_ = false;  ///< They may, on what the present read reads.
 
   rewrite_guard guard_;  ///< Of the last snapshot that was opened.
   std::optional<named_replica> named_;

@@ -54,7 +54,7 @@ std::vector<routing::qualified_name> rewrite_guard::guarded(const routing::acces
 task<route_note> replica_path::serve_in_block(const request& next, std::optional<tsid> last_write) {
   route_note note = co_await serve_unguarded(next, last_write);
   const transaction_state& transaction = client_.transaction;
-  if (may_go_on(note) || !transaction.twins() || transaction.is_failed()) co_return note;
+  if (may_go_on(note) || !transaction.snapshots() || transaction.is_failed()) co_return note;
   // A Query of ours would end the client's unnamed portal.
   if (transaction.has_unfinished_portal()) co_return note;
   const request_statements found{client_, next};

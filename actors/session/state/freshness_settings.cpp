@@ -6,18 +6,15 @@
 #include <cmath>
 #include <map>
 
+#include "config/strings.hpp"
+
 namespace hihooi::actors {
 namespace {
 
+using config::trimmed;
 using parsed = std::variant<std::uint64_t, wire::report>;
 
 constexpr const char* too_large = "Value exceeds integer range.";
-
-std::string_view trimmed(std::string_view text) {
-  constexpr std::string_view spaces = " \t\r\n";
-  text.remove_prefix(std::min(text.find_first_not_of(spaces), text.size()));
-  return text.substr(0, text.find_last_not_of(spaces) + 1);
-}
 
 std::string_view unsigned_part(std::string_view text) {
   text = trimmed(text);

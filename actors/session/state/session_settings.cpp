@@ -9,7 +9,7 @@
 #include "actors/session/hash.hpp"
 #include "actors/session/state/freshness_settings.hpp"
 #include "actors/session/twin/diversity_setting.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 
 namespace hihooi::actors {
 namespace {

@@ -46,7 +46,7 @@ void transaction_state::on_control(const routing::statement_facts& facts, modes 
       in_block_ = in_block_ && facts.chain;
       failed_ = uncommitted_ = false;
       just_ended_ = true;
-      progress_.twins.reset();
+      progress_.snapshots.reset();
       break;
     case transaction_control::rollback_to: failed_ = false; break;
     case transaction_control::unknown: progress_.uncertain = true; break;
@@ -65,7 +65,7 @@ void transaction_state::on_ready(char status) {
   const bool was_surprised = status == 'E' || (status == 'T' && !in_block_);
   const bool has_chained = status == 'T' && just_ended_;
   if (status == 'I' || has_chained) progress_ = {.uncertain = has_chained && progress_.uncertain};
-  if (was_surprised && !progress_.twins) progress_.uncertain = true;
+  if (was_surprised && !progress_.snapshots) progress_.uncertain = true;
   status_ = status;
   in_block_ = status != 'I';
   failed_ = status == 'E';

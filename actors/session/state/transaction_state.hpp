@@ -72,17 +72,19 @@ class transaction_state {
 
   /// Set once a replica has taken a snapshot beside the primary's. Both hold every commit up to
   /// `shared`.
-  struct twin_snapshots {
+  struct dual_snapshots {
     tsid shared{};
     catalog_version version{};
     bool are_equal = false;  ///< Nothing committed while they were taken.
     true_snapshot truth = true_snapshot::primary;
     std::chrono::milliseconds bound{};
   };
-  const std::optional<twin_snapshots>& twins() const { return progress_.twins; }
-  void set_twins(twin_snapshots twins) { progress_.twins = twins; }
-  void choose_snapshot(true_snapshot truth) { progress_.twins->truth = truth; }
-  bool reads_snapshot(true_snapshot truth) const { return twins() && twins()->truth == truth; }
+  const std::optional<dual_snapshots>& snapshots() const { return progress_.snapshots; }
+  void set_snapshots(dual_snapshots snapshots) { progress_.snapshots = snapshots; }
+  void choose_snapshot(true_snapshot truth) { progress_.snapshots->truth = truth; }
+  bool reads_snapshot(true_snapshot truth) const {
+    return snapshots() && snapshots()->truth == truth;
+  }
 
   /// The primary holds an unnamed portal that has not run to its end.
   bool has_unfinished_portal() const { return progress_.has_unfinished_portal; }
@@ -93,7 +95,7 @@ class transaction_state {
 
   struct progress {
     routing::predicted_writes predicted;
-    std::optional<twin_snapshots> twins;
+    std::optional<dual_snapshots> snapshots;
     bool has_run_on_primary = false;
     bool has_written = false;
     bool has_snapshot = false;

@@ -8,7 +8,7 @@
 #include "engines/portable/kept_form.hpp"
 #include "engines/portable/spelling.hpp"
 #include "engines/wire/calendar.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 
 namespace hihooi::engines::firebird {
 namespace {

@@ -1,7 +1,7 @@
 #include "engines/mariadb/client/client_values.hpp"
 
 #include "engines/mariadb/sql_text.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 
 namespace hihooi::engines::mariadb {
 namespace {

@@ -7,7 +7,7 @@
 #include "engines/mariadb/sql_text.hpp"
 #include "engines/portable/kept_form.hpp"
 #include "engines/portable/spelling.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 
 namespace hihooi::engines::mariadb {
 namespace {

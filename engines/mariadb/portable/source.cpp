@@ -14,7 +14,7 @@
 #include "engines/mariadb/table_scan.hpp"
 #include "engines/portable/spelled_cursor.hpp"
 #include "engines/portable/western_text.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 
 namespace hihooi::engines::mariadb {
 namespace {

@@ -6,7 +6,7 @@
 #include "engines/postgresql/statements/announcements.hpp"
 #include "engines/postgresql/time_words.hpp"
 #include "engines/postgresql/twin/twin.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 #include "routing/sql/edited_text.hpp"
 
 namespace hihooi::engines::postgresql {

@@ -3,7 +3,7 @@
 #include "engines/postgresql/client_access.hpp"
 #include "engines/postgresql/twin/streamed_rows.hpp"
 #include "engines/postgresql/twin/twin.hpp"
-#include "engines/wire/passwords.hpp"
+#include "engines/wire/hex.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
