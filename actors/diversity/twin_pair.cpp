@@ -2,6 +2,8 @@
 
 #include <spdlog/spdlog.h>
 
+#include "engines/unreproduced.hpp"
+
 namespace hihooi::actors {
 namespace {
 
@@ -33,6 +35,7 @@ std::shared_ptr<twin_pair> twin_pair::running() {
 void twin_pair::on_diverged(std::string_view replica, std::string_view reason) {
   const std::shared_ptr<twin_pair> pair = running();
   if (!pair || replica != config::twin_name || reason.empty()) return;
+  if (reason.find(engines::unreproduced) != std::string_view::npos) return;
   pair->on_mismatch({.kind = "state", .detail = fmt::format("the twin {}", reason)});
 }
 

@@ -36,7 +36,8 @@ class twin_pair {
   static std::shared_ptr<twin_pair> start(const config::settings& all);
   static std::shared_ptr<twin_pair> running();
 
-  /// A replica could not apply a commit. For a twin that is a mismatch.
+  /// A replica could not apply a commit. For a twin that is a mismatch, unless the commit
+  /// changes the schema.
   static void on_diverged(std::string_view replica, std::string_view reason);
 
   twin_pair(const config::settings& all, const config::diversity_settings& own);

@@ -13,6 +13,7 @@
 #include "engines/postgresql/promotion.hpp"
 #include "engines/postgresql/statements/replayer.hpp"
 #include "engines/postgresql/table_writer.hpp"
+#include "engines/unreproduced.hpp"
 
 namespace hihooi::engines::postgresql {
 namespace {
@@ -224,7 +225,7 @@ class batch_applier final : public applier, public partial::divisible_applier {
         absent_ ? replay_with_gaps(database_, statement, *absent_) : replay(database_, statement);
       });
     } else {
-      throw failure("the replica cannot reproduce a schema change", change.text);
+      throw failure(fmt::format("{} a schema change", unreproduced), change.text);
     }
   }
 
@@ -239,7 +240,7 @@ class batch_applier final : public applier, public partial::divisible_applier {
       work();
     } catch (const sql_error& error) {
       if (error.is_lock_timeout() || error.is_deadlock()) throw;
-      throw failure(fmt::format("the replica cannot reproduce {}", what), error.what());
+      throw failure(fmt::format("{} {}", unreproduced, what), error.what());
     }
   }
 

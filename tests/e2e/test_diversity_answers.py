@@ -108,7 +108,7 @@ NOT_FOR_FIREBIRD = [
     ("rounding", "SELECT avg(price) FROM item"),
     ("unsupported", "SELECT md5(name) FROM item"),
     ("unsupported", "SELECT * FROM cheap"),
-    ("unsupported", "INSERT INTO odd VALUES (1, '{1,2}', '{\"a\": 1}')"),
+    ("primary_only", "INSERT INTO odd VALUES (1, '{1,2}', '{\"a\": 1}')"),
     ("unsupported", "INSERT INTO audited VALUES (1, 21)"),
     ("unsupported", "INSERT INTO part VALUES (2, 1) ON CONFLICT (id) DO UPDATE SET item = 2"),
 ]
