@@ -73,6 +73,12 @@ def load(pair: Pair, regime: str, transactions: int) -> Iterator[Clients]:
     assert {made[client] - acknowledged[client] for client in range(CLIENTS)} <= {0, 1}
 
 
+def finish(clients: Clients) -> None:
+    """None may have met another error than a conflict."""
+    clients.end()
+    assert clients.process.returncode == 0, clients.output()[:2000]
+
+
 def assert_equal_databases(pair: Pair) -> None:
     """Row for row, as psycopg and isql-fb read them. A repair would have made them equal too."""
     pair.cluster.settle()
@@ -100,9 +106,7 @@ def assert_equal_databases(pair: Pair) -> None:
 @pytest.mark.parametrize("regime", ["pessimistic", "optimistic", "hybrid", "off"])
 def test_tpcc_raises_no_false_alarm_and_leaves_both_equal(pair, regime):
     with pair.counting() as counts, load(pair, regime, TRANSACTIONS) as clients:
-        clients.end()
-        assert clients.process.returncode == 0, clients.output()[:2000]
-    print(counts)
+        finish(clients)
     assert_equal_databases(pair)
     # A statement goes unchecked only where a conflict has ended its transaction.
     assert counts.keys() <= {"agreed", "not_compared", "conflicts", "failed", "answered_by_twin",
@@ -121,18 +125,27 @@ def test_tpcc_raises_no_false_alarm_and_leaves_both_equal(pair, regime):
 
 @pytest.mark.parametrize(("victim", "regime"), [
     ("hihooi", "pessimistic"), ("hihooi", "optimistic"), ("hihooi", "hybrid"), ("hihooi", "off"),
-    ("twin", "pessimistic"), ("primary", "pessimistic")])
+    ("primary", "pessimistic")])
 def test_a_kill_among_commits_loses_nothing_acknowledged(pair, victim, regime):
-    server = {"hihooi": pair.cluster.front, "twin": pair.twin,
-              "primary": pair.cluster.primary}[victim]
+    server = pair.cluster.front if victim == "hihooi" else pair.cluster.primary
     with load(pair, regime, 2 * CLIENTS) as clients:
         server.kill()
         clients.end()
         server.start()
-        assert victim != "twin" or clients.process.returncode == 0, clients.output()[:2000]
     wait_for("the twin", lambda: pair.status()["twin"]["state"] == "serving")
     assert_equal_databases(pair)
     with pair.counting() as counts, pair.connect("pessimistic") as db:
         wait_for("a comparison", lambda: db.execute("SELECT sum(done) FROM tally")
                  and "agreed" in last_route(db))
     assert counts["agreed"] == 1
+
+
+def test_clients_outlive_a_killed_twin_which_checks_them_again(pair):
+    with load(pair, "pessimistic", 2 * CLIENTS) as clients:
+        pair.twin.kill()
+        wait_for("unchecked work", lambda: pair.status()["unchecked_by_reason"].get("twin_down"))
+        agreed = pair.status()["agreed"]
+        pair.twin.start()
+        wait_for("comparisons", lambda: pair.status()["agreed"] > agreed + 200, PATIENCE_SECONDS)
+        finish(clients)
+    assert_equal_databases(pair)

@@ -10,6 +10,10 @@ using routing::unchecked;
 using ending = twin_job::ending;
 
 constexpr std::chrono::milliseconds retry_interval{5};
+constexpr std::chrono::milliseconds longest_probe{250};
+
+/// So that a client or a primary that has gone is noticed.
+constexpr std::chrono::milliseconds longest_attempt{1'000};
 
 /// A pooled connection may have been ended while it was idle.
 constexpr int most_failed_connections = 3;
@@ -30,13 +34,26 @@ routing::read_request twin_side::all_commits() const {
           .candidates = cluster.twin()};
 }
 
+/// Waits no longer than that for the twin to have them, and then says why it has not.
+task<routing::route> twin_side::await_commits(routing::read_request all,
+                                              std::chrono::milliseconds longest) {
+  client& user = around_.user;
+  // The link adds the time for which the TM would wait.
+  const std::chrono::milliseconds rest = longest - user.host.settings.routing.rsi_pc_wait;
+  patience limit{rest};
+  const routing::route route = co_await user.host.tm.route(
+      user.runner, all, tm_link::read_wait::rsi_pc, limit, user.cancel_requested);
+  if (route.why != routing::verdict::not_ready) co_return route;
+  co_return co_await user.route(all);
+}
+
 /// It holds up no commit, however far behind the twin is.
 task<bool> twin_side::has_caught_up() {
   if (!serving_twin()) co_return false;
   const routing::read_request all = all_commits();
-  const auto wait =
-      around_.pair.may_probe() ? tm_link::read_wait::rsi_pc : tm_link::read_wait::none;
-  const routing::route route = co_await around_.user.route(all, wait);
+  task<routing::route> asking =
+      around_.pair.may_probe() ? await_commits(all, longest_probe) : around_.user.route(all);
+  const routing::route route = co_await std::move(asking);
   co_return route.why == routing::verdict::fresh;
 }
 
@@ -62,7 +79,9 @@ task<std::optional<unchecked>> twin_side::open(
     co_return unchecked::transaction;
   }
   const steady_time deadline = time_after(pair.settings.timeout);
-  const auto is_given_up = [&] { return user.cancel_requested || user.socket.is_broken(); };
+  const auto is_given_up = [&] {
+    return user.cancel_requested || user.socket.is_broken() || around_.primary->is_lost();
+  };
   for (;;) {
     attempt made = co_await connect(settings, deadline);
     if (made == attempt::paired) made = co_await take_snapshots(deadline);
@@ -128,8 +147,15 @@ task<twin_side::attempt> twin_side::take_snapshots(steady_time deadline) {
   trouble_ = "it has not applied all commits in time";
   turnstile::turn turn{around_.pair.turns, turnstile::party::begin, around_.wakes.rope()};
   co_await user.runner.until([&] { return turn.has_come() || user.cancel_requested; }, deadline);
+  if (!turn.has_come()) co_return attempt::again;
   const routing::read_request all = all_commits();
-  const routing::route route = co_await user.route(all, tm_link::read_wait::rsi_pc);
+  const std::chrono::milliseconds left = std::min(
+      longest_attempt,
+      std::chrono::ceil<std::chrono::milliseconds>(deadline - std::chrono::steady_clock::now()));
+  const routing::route route = co_await await_commits(all, left);
+  if (route.why == routing::verdict::committing) {
+    trouble_ = "a statement that may commit at any moment has not ended in time";
+  }
   if (route.why != routing::verdict::fresh || route.view != user.host.cluster.view_number() ||
       !lease_ || !turn.start_snapshots()) {
     co_return attempt::again;
@@ -140,8 +166,8 @@ task<twin_side::attempt> twin_side::take_snapshots(steady_time deadline) {
   const std::shared_ptr<twin_job> job =
       send([](engines::twin::connection& twin, twin_job&) { twin.begin(); });
   const std::optional<std::string> time = co_await take_primary_snapshot();
-  const steady_time patience = time_after(around_.pair.settings.timeout);
-  co_await await(*job, patience);
+  const steady_time latest = time_after(around_.pair.settings.timeout);
+  co_await await(*job, latest);
   is_undisturbed_ = turn.is_undisturbed();
   time_ = time.value_or("");
   if (time && job->is_over && job->ended == ending::done) co_return attempt::paired;
