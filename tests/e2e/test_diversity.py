@@ -230,6 +230,18 @@ def test_a_write_after_a_concurrent_commit_gets_40001(pair):
         assert value(db, READ.format(1)) == 101
 
 
+def test_a_deadlock_on_the_primary_alone_is_40001_too(pair, threads):
+    unchecked = "UPDATE acct SET tag = random() WHERE tag IS NOT NULL AND id + 0 = {}"
+    with pair.connect() as first, pair.connect() as second:
+        for db, row in (first, 1), (second, 2):
+            db.execute("SET deadlock_timeout = '50ms'")
+            assert failure_of(db, "BEGIN", unchecked.format(row)) is None
+        waiting = threads.submit(failure_of, first, unchecked.format(2), "ROLLBACK")
+        pair.await_lock_wait()
+        failure = failure_of(second, unchecked.format(1), "ROLLBACK")
+        assert {failure, waiting.result()} == {None, "40001"}
+
+
 def test_a_rolled_back_write_leaves_no_lock_on_the_twin(pair):
     with pair.connect() as one, pair.connect() as other:
         for _ in range(25):

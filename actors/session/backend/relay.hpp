@@ -75,6 +75,9 @@ class relay {
   /// Has the client see this in place of the next error.
   void substitute_next_error(const wire::report& error);
 
+  /// Whether the client is to see a deadlock under the code of any other conflict.
+  void show_deadlocks_as_conflicts(bool shows) { shows_deadlocks_as_conflicts_ = shows; }
+
   /// Holds back the last CommandComplete of the next Query until a `closing` COMMIT succeeds.
   void defer_last_tag() { defers_tags_ = true; }
   const std::string& deferred_tag() const { return deferred_tag_; }
@@ -179,6 +182,7 @@ class relay {
   std::string skipped_;
   std::string deferred_tag_;
   std::string substitute_error_;
+  bool shows_deadlocks_as_conflicts_ = false;
   std::string fatal_error_;
   std::vector<std::uint32_t> parameter_types_;
   std::string last_portal_;

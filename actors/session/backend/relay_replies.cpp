@@ -168,7 +168,8 @@ void relay::handle_unprompted(const wire::message& reply) {
 }
 
 void relay::handle_error(const wire::message& reply) {
-  if (is_idle() || wire::read_report(reply.body()).severity != "ERROR") {
+  wire::report error = wire::read_report(reply.body());
+  if (is_idle() || error.severity != "ERROR") {
     fatal_error_ = reply.raw;
     lost_ = true;
     return;
@@ -182,7 +183,12 @@ void relay::handle_error(const wire::message& reply) {
   if (!translation_ && failed.from != sender::own) {
     // A substitute is for our own failing statement, not for an earlier error of the client's.
     const bool replaces = !substitute_error_.empty() && failed.from == sender::hidden;
-    shown() += replaces ? substitute_error_ : reply.raw;
+    if (!replaces && shows_deadlocks_as_conflicts_ && error.code == "40P01") {
+      error.code = "40001";
+      wire::write_report(shown(), error);
+    } else {
+      shown() += replaces ? substitute_error_ : reply.raw;
+    }
     substitute_error_.clear();
   }
   if (ends_with_ready(failed.type)) return;

@@ -224,7 +224,7 @@ void statement_race::note_failure() {
   statement_.job->is_needless = true;
   with_.early.forget(key_);
   const bool is_ours = is_cancelled_ && error.code == cancellation().code;
-  if (is_ours || error.code == "40001" || error.code == "40P01") {
+  if (is_ours || error.code == "40001") {
     judged.on_conflict();
     if (is_answered_) return;
     const wire::report ours = judged.tell_doom();

@@ -130,6 +130,7 @@ task<std::optional<wire::report>> twin_check::prepare_for(const statement& query
 task<> twin_check::begin(const statement& first) {
   const transaction_state& transaction = client_.transaction;
   regime_ = present_regime();
+  primary_->show_deadlocks_as_conflicts(regime_ != regime::off);
   // What follows such a lock must see the commit of its last holder, which a snapshot would hide.
   const bool can_begin =
       (needs_pair_first(first) || routing::is_data_statement(first.sql, first.facts())) &&

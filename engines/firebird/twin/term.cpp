@@ -39,6 +39,9 @@ std::string spelling_of(kind what, std::string text) {
     text = config::lower_case(text);
     if (text == "true" || text == "false") text.resize(1);
   }
+  if (what == kind::uuid && text.size() == 32) {
+    for (const std::size_t place : {20, 16, 12, 8}) text.insert(place, 1, '-');
+  }
   std::optional<std::string> spelling = portable::read_as(what, text);
   const bool is_hex =
       text.starts_with("\\x") && text.find_first_not_of("0123456789abcdef", 2) == text.npos;

@@ -27,7 +27,7 @@ TEST_CASE("[diversity] adds the twin, and its keys travel with the primary") {
       timeout = "3s"
       trust_after = 7
       sample_every = 9
-      check_interval = "1m")");
+      check_interval = "1min")");
   CHECK(diversity_of(all.primary.url) ==
         diversity_settings{regime::hybrid, true, false, 3s, 7, 9, 1min});
   CHECK(is_twin(all.primary.url, all.replicas.at(0).name));
