@@ -93,6 +93,17 @@ bool twin_pair::may_run_ahead() const {
          std::chrono::steady_clock::now() < paired_at_.load() + std::chrono::seconds{1};
 }
 
+void twin_pair::begin_trial() {
+  const std::scoped_lock lock{mutex_};
+  trial_until_ = std::chrono::steady_clock::now() + std::chrono::seconds{1};
+  next_probe_ = trial_until_ + std::chrono::seconds{5};
+}
+
+bool twin_pair::is_on_trial() const {
+  const std::scoped_lock lock{mutex_};
+  return std::chrono::steady_clock::now() < trial_until_;
+}
+
 bool twin_pair::may_probe() {
   const std::scoped_lock lock{mutex_};
   const auto now = std::chrono::steady_clock::now();

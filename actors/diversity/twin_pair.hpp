@@ -74,8 +74,13 @@ class twin_pair {
   /// the twin last had every commit, so that it stays close, and a stall is noticed.
   bool may_run_ahead() const;
 
-  /// While it is away, one transaction a second may wait to see whether it catches up.
+  /// While it is away, one transaction a second may look how far behind it is.
   bool may_probe();
+  std::atomic<tsid> probed_head{};  ///< The log's, at the last probe.
+
+  /// For a second, all transactions wait for it again. The next probe then comes later.
+  void begin_trial();
+  bool is_on_trial() const;
 
   /// Whether it may be out of service only because it starts, or follows a change of schema.
   bool may_be_coming(catalog_version schema) const { return paired_under_ != schema; }
@@ -84,6 +89,7 @@ class twin_pair {
   mutable std::mutex mutex_;
   routing::trust trust_;
   std::chrono::steady_clock::time_point next_probe_;
+  std::chrono::steady_clock::time_point trial_until_;
   std::atomic<bool> has_relied_on_trust_ = false;
   std::atomic<bool> is_away_ = false;
   std::atomic<catalog_version> paired_under_{};

@@ -10,7 +10,6 @@ using routing::unchecked;
 using ending = twin_job::ending;
 
 constexpr std::chrono::milliseconds retry_interval{5};
-constexpr std::chrono::milliseconds longest_probe{250};
 
 /// So that a client or a primary that has gone is noticed.
 constexpr std::chrono::milliseconds longest_attempt{1'000};
@@ -47,14 +46,22 @@ task<routing::route> twin_side::await_commits(routing::read_request all,
   co_return co_await user.route(all);
 }
 
-/// It holds up no commit, however far behind the twin is.
-task<bool> twin_side::has_caught_up() {
+/// Under load it never has all commits until new transactions wait for it. That is worth
+/// a trial once it has those that the last probe saw.
+task<bool> twin_side::is_within_reach() {
   if (!serving_twin()) co_return false;
-  const routing::read_request all = all_commits();
-  task<routing::route> asking =
-      around_.pair.may_probe() ? await_commits(all, longest_probe) : around_.user.route(all);
-  const routing::route route = co_await std::move(asking);
-  co_return route.why == routing::verdict::fresh;
+  routing::read_request read = all_commits();
+  const routing::route all = co_await around_.user.route(read);
+  twin_pair& pair = around_.pair;
+  if (all.why == routing::verdict::fresh || pair.is_on_trial()) co_return true;
+  if (!pair.may_probe()) co_return false;
+  read.reads = {};
+  read.level = routing::consistency::weak;
+  read.least = pair.probed_head;
+  const routing::route earlier = co_await around_.user.route(read);
+  if (routing::is_decided(earlier)) pair.probed_head = earlier.head;
+  if (earlier.why == routing::verdict::fresh) pair.begin_trial();
+  co_return pair.is_on_trial();
 }
 
 /// With nothing to compare, to wait for the twin would cost more than its answers could save.
@@ -69,16 +76,18 @@ task<std::optional<unchecked>> twin_side::open(
     std::shared_ptr<const engines::twin::client_settings> settings) {
   client& user = around_.user;
   twin_pair& pair = around_.pair;
+  std::chrono::milliseconds longest = pair.settings.timeout;
   if (pair.is_away()) {
-    const bool is_back = co_await has_caught_up();
-    if (!is_back) co_return unchecked::twin_down;
+    longest = std::min(longest, longest_attempt);
+    const bool is_near = co_await is_within_reach();
+    if (!is_near) co_return unchecked::twin_down;
   }
   const bool goes_alone = co_await is_better_alone();
   if (goes_alone) {
     co_await take_primary_snapshot();
     co_return unchecked::transaction;
   }
-  const steady_time deadline = time_after(pair.settings.timeout);
+  const steady_time deadline = time_after(longest);
   const auto is_given_up = [&] {
     return user.cancel_requested || user.socket.is_broken() || around_.primary->is_lost();
   };

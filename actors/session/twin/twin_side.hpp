@@ -89,7 +89,7 @@ class twin_side {
   std::shared_ptr<replica_target> serving_twin() const;
   routing::read_request all_commits() const;
   task<routing::route> await_commits(routing::read_request all, std::chrono::milliseconds longest);
-  task<bool> has_caught_up();
+  task<bool> is_within_reach();
   task<bool> is_better_alone();
   task<attempt> connect(std::shared_ptr<const engines::twin::client_settings> settings,
                         steady_time deadline);
