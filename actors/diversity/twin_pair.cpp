@@ -2,6 +2,8 @@
 
 #include <spdlog/spdlog.h>
 
+#include "engines/unreproduced.hpp"
+
 namespace hihooi::actors {
 namespace {
 
@@ -33,6 +35,7 @@ std::shared_ptr<twin_pair> twin_pair::running() {
 void twin_pair::on_diverged(std::string_view replica, std::string_view reason) {
   const std::shared_ptr<twin_pair> pair = running();
   if (!pair || replica != config::twin_name || reason.empty()) return;
+  if (reason.find(engines::unreproduced) != std::string_view::npos) return;
   pair->on_mismatch({.kind = "state", .detail = fmt::format("the twin {}", reason)});
 }
 
@@ -88,6 +91,17 @@ void twin_pair::on_missed(std::string_view why) {
 bool twin_pair::may_run_ahead() const {
   return !settings.refuses_when_down &&
          std::chrono::steady_clock::now() < paired_at_.load() + std::chrono::seconds{1};
+}
+
+void twin_pair::begin_trial() {
+  const std::scoped_lock lock{mutex_};
+  trial_until_ = std::chrono::steady_clock::now() + std::chrono::seconds{1};
+  next_probe_ = trial_until_ + std::chrono::seconds{5};
+}
+
+bool twin_pair::is_on_trial() const {
+  const std::scoped_lock lock{mutex_};
+  return std::chrono::steady_clock::now() < trial_until_;
 }
 
 bool twin_pair::may_probe() {

@@ -11,6 +11,9 @@ using ending = twin_job::ending;
 
 constexpr std::chrono::milliseconds retry_interval{5};
 
+/// So that a client or a primary that has gone is noticed.
+constexpr std::chrono::milliseconds longest_attempt{1'000};
+
 /// A pooled connection may have been ended while it was idle.
 constexpr int most_failed_connections = 3;
 
@@ -30,14 +33,35 @@ routing::read_request twin_side::all_commits() const {
           .candidates = cluster.twin()};
 }
 
-/// It holds up no commit, however far behind the twin is.
-task<bool> twin_side::has_caught_up() {
+/// Waits no longer than that for the twin to have them, and then says why it has not.
+task<routing::route> twin_side::await_commits(routing::read_request all,
+                                              std::chrono::milliseconds longest) {
+  client& user = around_.user;
+  // The link adds the time for which the TM would wait.
+  const std::chrono::milliseconds rest = longest - user.host.settings.routing.rsi_pc_wait;
+  patience limit{rest};
+  const routing::route route = co_await user.host.tm.route(
+      user.runner, all, tm_link::read_wait::rsi_pc, limit, user.cancel_requested);
+  if (route.why != routing::verdict::not_ready) co_return route;
+  co_return co_await user.route(all);
+}
+
+/// Under load it never has all commits until new transactions wait for it. That is worth
+/// a trial once it has those that the last probe saw.
+task<bool> twin_side::is_within_reach() {
   if (!serving_twin()) co_return false;
-  const routing::read_request all = all_commits();
-  const auto wait =
-      around_.pair.may_probe() ? tm_link::read_wait::rsi_pc : tm_link::read_wait::none;
-  const routing::route route = co_await around_.user.route(all, wait);
-  co_return route.why == routing::verdict::fresh;
+  routing::read_request read = all_commits();
+  const routing::route all = co_await around_.user.route(read);
+  twin_pair& pair = around_.pair;
+  if (all.why == routing::verdict::fresh || pair.is_on_trial()) co_return true;
+  if (!pair.may_probe()) co_return false;
+  read.reads = {};
+  read.level = routing::consistency::weak;
+  read.least = pair.probed_head;
+  const routing::route earlier = co_await around_.user.route(read);
+  if (routing::is_decided(earlier)) pair.probed_head = earlier.head;
+  if (earlier.why == routing::verdict::fresh) pair.begin_trial();
+  co_return pair.is_on_trial();
 }
 
 /// With nothing to compare, to wait for the twin would cost more than its answers could save.
@@ -52,17 +76,21 @@ task<std::optional<unchecked>> twin_side::open(
     std::shared_ptr<const engines::twin::client_settings> settings) {
   client& user = around_.user;
   twin_pair& pair = around_.pair;
+  std::chrono::milliseconds longest = pair.settings.timeout;
   if (pair.is_away()) {
-    const bool is_back = co_await has_caught_up();
-    if (!is_back) co_return unchecked::twin_down;
+    longest = std::min(longest, longest_attempt);
+    const bool is_near = co_await is_within_reach();
+    if (!is_near) co_return unchecked::twin_down;
   }
   const bool goes_alone = co_await is_better_alone();
   if (goes_alone) {
     co_await take_primary_snapshot();
     co_return unchecked::transaction;
   }
-  const steady_time deadline = time_after(pair.settings.timeout);
-  const auto is_given_up = [&] { return user.cancel_requested || user.socket.is_broken(); };
+  const steady_time deadline = time_after(longest);
+  const auto is_given_up = [&] {
+    return user.cancel_requested || user.socket.is_broken() || around_.primary->is_lost();
+  };
   for (;;) {
     attempt made = co_await connect(settings, deadline);
     if (made == attempt::paired) made = co_await take_snapshots(deadline);
@@ -128,8 +156,15 @@ task<twin_side::attempt> twin_side::take_snapshots(steady_time deadline) {
   trouble_ = "it has not applied all commits in time";
   turnstile::turn turn{around_.pair.turns, turnstile::party::begin, around_.wakes.rope()};
   co_await user.runner.until([&] { return turn.has_come() || user.cancel_requested; }, deadline);
+  if (!turn.has_come()) co_return attempt::again;
   const routing::read_request all = all_commits();
-  const routing::route route = co_await user.route(all, tm_link::read_wait::rsi_pc);
+  const std::chrono::milliseconds left = std::min(
+      longest_attempt,
+      std::chrono::ceil<std::chrono::milliseconds>(deadline - std::chrono::steady_clock::now()));
+  const routing::route route = co_await await_commits(all, left);
+  if (route.why == routing::verdict::committing) {
+    trouble_ = "a statement that may commit at any moment has not ended in time";
+  }
   if (route.why != routing::verdict::fresh || route.view != user.host.cluster.view_number() ||
       !lease_ || !turn.start_snapshots()) {
     co_return attempt::again;
@@ -140,8 +175,8 @@ task<twin_side::attempt> twin_side::take_snapshots(steady_time deadline) {
   const std::shared_ptr<twin_job> job =
       send([](engines::twin::connection& twin, twin_job&) { twin.begin(); });
   const std::optional<std::string> time = co_await take_primary_snapshot();
-  const steady_time patience = time_after(around_.pair.settings.timeout);
-  co_await await(*job, patience);
+  const steady_time latest = time_after(around_.pair.settings.timeout);
+  co_await await(*job, latest);
   is_undisturbed_ = turn.is_undisturbed();
   time_ = time.value_or("");
   if (time && job->is_over && job->ended == ending::done) co_return attempt::paired;
