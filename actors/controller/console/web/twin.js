@@ -1,7 +1,7 @@
 // The twin's state, what has been checked, and the mismatches.
 
 import {find, html, render} from './dom.js';
-import {compact, counted, moment, placeOf} from './format.js';
+import {compact, counted, moment} from './format.js';
 import {badge, emptyState, facts} from './widgets.js';
 
 /** @typedef {import('../types.js').Diversity} Diversity */
@@ -13,7 +13,7 @@ const SHOWN_MISMATCHES = 20;
 function checks(pair) {
   const reasons = Object.entries(pair.unchecked_by_reason)
       .map(([reason, count]) => `${reason} ${compact(count)}`).join(', ');
-  return facts(['Database', placeOf(pair.twin.url)], ['State', pair.twin.state],
+  return facts(['Database', pair.twin.url], ['State', pair.twin.state],
       ['Default regime', pair.regime], ['Agreed', compact(pair.agreed)],
       ['Not compared', compact(pair.not_compared)],
       ['Unchecked', compact(pair.unchecked) + (reasons && ` (${reasons})`)],
