@@ -24,6 +24,10 @@ class client_output {
 
   void hold() { holding_ = true; }
   bool is_holding() const { return holding_; }
+
+  /// Until the hold ends, its holder sends on what is held as it comes.
+  void hold_in_passing() { is_in_passing_ = true; }
+
   std::size_t held_bytes() const { return held_.size(); }
 
   void release() {
@@ -35,11 +39,13 @@ class client_output {
   void discard() {
     held_.clear();
     if (held_.capacity() > 4096) held_.shrink_to_fit();
-    holding_ = false;
+    holding_ = is_in_passing_ = false;
   }
 
   /// Whether backends should wait for the client to read.
-  bool is_congested() const { return !holding_ && !is_urgent && socket_.is_congested(); }
+  bool is_congested() const {
+    return (!holding_ || is_in_passing_) && !is_urgent && socket_.is_congested();
+  }
 
   /// Keeps the body of a ParameterStatus that the client is sent. Returns whether it is news.
   bool note_parameter(std::string_view body) {
@@ -79,6 +85,7 @@ class client_output {
   channel& socket_;
   std::string held_;
   bool holding_ = false;
+  bool is_in_passing_ = false;
 };
 
 }  // namespace hihooi::actors

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import contextlib
 import dataclasses
-import os
 import signal
 import subprocess
 import sys
@@ -25,7 +24,7 @@ import sizes
 import staleness_bounds
 import targets
 from measuring import Run, Scenario, progress, step
-from rig import BINARY, ROOT, Rig
+from rig import BINARY, ROOT, Rig, clear_libpq_variables
 from stands import Library
 from study import FULL, QUICK, Findings, Lab, Plan, Study
 
@@ -148,8 +147,7 @@ def main() -> int:
     plan, pictures = plan_of(options), options.output.with_name(f"{options.output.stem}-plots")
     scenarios = chosen(options.names or (QUICK_GROUPS if options.quick else []))
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the servers are stopped.
-    for name in [name for name in os.environ if name.startswith("PG")]:
-        del os.environ[name]
+    clear_libpq_variables()
     results, recoveries, studies = [], [], {}
     with contextlib.closing(Rig(None)) as rig:
         template = rig.template = rig.make_template()

@@ -3,8 +3,6 @@
 import json
 from collections.abc import Iterable
 
-import psycopg
-
 from rig import Cluster, Server, rows, url
 
 # A read waits for its replicas however busy the machine is.
@@ -18,14 +16,6 @@ def choose_tables(clusters: Iterable[Cluster], choices: list[list[str]]) -> None
         for number, choice in enumerate(choices, 1):
             text = text.replace(f'"r{number}"', f'"r{number}"\ntables = {json.dumps(choice)}')
         cluster.config.write_text(text)
-
-
-def last_route(db: psycopg.Connection) -> str:
-    return db.execute("SHOW hihooi.last_route").fetchone()[0]
-
-
-def place_of(db: psycopg.Connection) -> str:
-    return last_route(db).partition(":")[0]
 
 
 def calls(server: Server, pattern: str) -> int:

@@ -6,8 +6,9 @@ from concurrent.futures import ThreadPoolExecutor, wait
 import psycopg
 import pytest
 
+from asking import last_route
 from nodes import frozen
-from twins import ENGINES, accounts, failure_of, last_route, start_pair
+from twins import ENGINES, accounts, failure_of, start_pair
 
 READ = "SELECT balance FROM acct WHERE id = {}"
 RAISE = "UPDATE acct SET balance = balance + 1 WHERE id = {}"

@@ -8,8 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 import psycopg
 import pytest
 
+from asking import last_route
 from rig import PASSWORD, connect, url
-from twins import ENGINES, failure_of, last_route, start_pair
+from twins import ENGINES, failure_of, start_pair
 from wire import FLUSH, SYNC, Wire, bind, call, execute, message, parse, query, run
 
 SCHEMA = """

@@ -1,14 +1,16 @@
 """Wrong rows on either side are caught, shown to the operator, and repaired."""
 
 import contextlib
+from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
 import pytest
 from selenium.webdriver.common.keys import Keys
 
+from asking import last_route
 from browser import Browser
 from rig import wait_for
-from twins import ENGINES, SIDES, accounts, failure_of, last_route, start_pair
+from twins import ENGINES, SIDES, accounts, failure_of, start_pair
 from watching import Metrics, fetch
 
 ROWS = "SELECT id, tag, balance FROM {} ORDER BY id"
@@ -123,6 +125,19 @@ def test_the_side_that_the_operator_calls_wrong_is_repaired(pair, side):
         assert rows_everywhere(pair, "acct") == [RIGHT_ROWS] * 3
         assert failure_of(db, "TABLE acct") is None and "agreed" in last_route(db)
     assert pair.mismatches()[-1]["right_side"] == right_side
+
+
+def test_a_repair_of_the_primary_gives_way_to_a_client_that_needs_its_locks(pair):
+    pair.damage("primary", "acct", "UPDATE acct SET balance = 666 WHERE id = 2")
+    with pair.connect("off") as db, ThreadPoolExecutor() as pool:
+        for first, second in ("acct", "ledger"), ("ledger", "acct"):
+            with db.transaction():
+                db.execute(f"UPDATE {first} SET tag = tag WHERE id = 1")
+                repaired = pool.submit(repair, pair, "twin")
+                pair.await_lock_wait()
+                db.execute(f"UPDATE {second} SET tag = tag WHERE id = 1")
+            repaired.result()
+    assert rows_everywhere(pair, "acct") == [RIGHT_ROWS] * 3
 
 
 def test_the_twin_takes_rows_of_the_primary_that_no_log_has(pair):

@@ -2,13 +2,15 @@
 
 import re
 import signal
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from asking import last_route
 from firebird_rig import new_file
 from nodes import frozen, send_signal
 from rig import ROOT, connect, rows, run_hihooi, wait_for
-from twins import ENGINES, Pair, accounts, configure_pair, failure_of, last_route, start_pair
+from twins import ENGINES, Pair, accounts, configure_pair, failure_of, start_pair
 from watching import Metrics
 
 READ = "SELECT balance FROM acct WHERE id = 1"
@@ -174,3 +176,44 @@ def test_the_twin_does_not_count_for_commit_ack(rig):
         db.add_notice_handler(lambda notice: warnings.append(notice.severity))
         db.execute(RAISE)
     assert warnings == ["WARNING"]
+
+
+def test_a_deferrable_snapshot_that_waits_holds_up_no_other_transaction(rig):
+    pair = start_pair(rig, "postgresql", 'when_down = "refuse"\ntimeout = "3s"')
+    accounts(pair, "acct", "ledger")
+    with pair.connect() as writer, pair.connect() as reader, pair.connect() as other, \
+            ThreadPoolExecutor() as pool:
+        writer.execute("BEGIN ISOLATION LEVEL SERIALIZABLE")
+        writer.execute(RAISE)
+        reader.execute("BEGIN ISOLATION LEVEL SERIALIZABLE READ ONLY DEFERRABLE")
+        read = pool.submit(reader.execute, READ)
+        wait_for("the snapshot to wait", lambda: pair.direct(
+            "primary", "SELECT 1 FROM pg_stat_activity WHERE wait_event = 'SafeSnapshot'"))
+        with pair.counting() as counts:
+            assert failure_of(other, *["UPDATE ledger SET tag = tag + 1 WHERE id = 1"] * 3) is None
+        writer.execute("COMMIT")
+        assert read.result().fetchone() in [(100,), (101,)] and counts["agreed"] >= 3
+
+
+def test_a_twin_is_released_only_with_every_commit(rig):
+    pair = start_pair(rig, "postgresql")
+    accounts(pair, "acct")
+    pair.cluster.cli("replica", "pause", "twin")
+    with pair.connect("off") as db:
+        db.execute(RAISE)
+    refused = pair.cluster.cli("detach", "--release", "twin", "--timeout", 1, check=False)
+    assert refused.returncode == 1 and '"twin" lacks commits' in refused.stderr
+    pair.cluster.cli("replica", "resume", "twin")
+    pair.cluster.cli("detach", "--release", "twin")
+    assert pair.direct("twin", READ) == [("101",)]
+
+
+def test_another_database_that_has_the_twin_s_name_is_refused_at_start(rig):
+    pair = configure_pair(rig, "postgresql")
+    cluster, with_twin = pair.cluster, pair.cluster.config.read_text()
+    cluster.config.write_text(with_twin.partition("[diversity]")[0])
+    cluster.start().cli("replica", "add", "twin", rig.postgres().url)
+    cluster.front.stop()
+    cluster.config.write_text(with_twin)
+    done = run_hihooi("start", "--config", cluster.config)
+    assert done.returncode == 2 and 'another database named "twin"' in done.stderr

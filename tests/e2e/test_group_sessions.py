@@ -7,9 +7,10 @@ import psycopg
 import pytest
 
 import wire
+from asking import last_route, place_of
 from parts import primary_with
 from rig import connect, rows, wait_for
-from shards import PATIENT, choose_tables, last_route, place_of
+from shards import PATIENT, choose_tables
 from staleness import let_age
 
 POOL_SIZE = 5

@@ -9,9 +9,10 @@ import psycopg
 import pytest
 
 import nodes
+from asking import last_route, place_of
 from kits import all_kits
 from rig import connect, rows, wait_for
-from shards import PATIENT, calls, choose_tables, last_route, place_of
+from shards import PATIENT, calls, choose_tables
 from staleness import LAZY, ONLY_ON_DEMAND, applied, bounded, show
 
 BANK = """CREATE TABLE checking (id integer PRIMARY KEY, n integer);

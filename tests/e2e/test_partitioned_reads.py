@@ -7,9 +7,10 @@ import psycopg
 import pytest
 
 import wire
+from asking import last_route, place_of
 from readers import replicas_of
 from rig import connect, rows, wait_for
-from shards import PATIENT, calls, choose_tables, last_route, place_of
+from shards import PATIENT, calls, choose_tables
 from split_queries import COLUMNS, FILL, Generator
 from staleness import bounded
 

@@ -107,11 +107,6 @@ def start_pair(rig: Rig, engine: str, keys: str = "", **options: object) -> Pair
     return pair
 
 
-def last_route(db: psycopg.Connection) -> str:
-    """It waits for the last statement's comparison."""
-    return db.execute("SHOW hihooi.last_route").fetchone()[0]
-
-
 def failure_of(db: psycopg.Connection, *statements: str) -> str | None:
     """The SQLSTATE of the first that fails. No transaction is left open after a failure."""
     try:

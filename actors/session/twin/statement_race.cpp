@@ -127,6 +127,7 @@ void statement_race::take_replies() {
     client_.socket.output() += std::exchange(tap_.lead, {});
     client_.socket.output() += std::exchange(tap_.body, {});
     output.has_answered = true;
+    output.hold_in_passing();
   }
 }
 

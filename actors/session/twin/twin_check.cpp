@@ -37,6 +37,17 @@ bool sets_constraints(const statement& query) {
          mentions(query.sql, "constraints");
 }
 
+/// If it is DEFERRABLE, its snapshot waits for writers, whose commits would wait for the snapshot.
+bool may_wait_for_snapshot(const client& user) {
+  constexpr routing::isolation serializable = routing::isolation::serializable;
+  if (!user.transaction.in_block()) {
+    return user.settings.default_isolation() == serializable &&
+           user.settings.value_of("default_transaction_deferrable") == "on";
+  }
+  const transaction_state::modes modes = user.transaction.current_modes();
+  return modes.isolation == serializable && modes.read_only;
+}
+
 bool asks_for_last_route(const statement& query) {
   return std::ranges::count(query.facts().setting_names, last_route_setting) > 0 &&
          !routing::is_about_data(query.sql, query.analysis);
@@ -134,7 +145,7 @@ task<> twin_check::begin(const statement& first) {
   // What follows such a lock must see the commit of its last holder, which a snapshot would hide.
   const bool can_begin =
       (needs_pair_first(first) || routing::is_data_statement(first.sql, first.facts())) &&
-      !mentions(first.sql, "pg_advisory");
+      !mentions(first.sql, "pg_advisory") && !may_wait_for_snapshot(client_);
   if (regime_ == regime::off || !can_begin || transaction.has_snapshot() ||
       transaction.owes_snapshot() || transaction.is_uncertain()) {
     co_return;

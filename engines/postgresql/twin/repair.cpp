@@ -109,6 +109,24 @@ class table_repair {
   std::unordered_map<std::uint64_t, std::uint64_t> lacking_;  ///< The twin's rows, by their hash.
 };
 
+/// Begins a transaction that keeps out all writers. Each attempt gives up before the server looks
+/// for a deadlock, so that no client fails for it.
+void lock_all(connection& primary, const std::vector<std::string>& tables) {
+  constexpr int attempts = 100;
+  for (int attempt = 1;; ++attempt) {
+    try {
+      primary.run(fmt::format(
+          "BEGIN; SET LOCAL lock_timeout = '300ms'; LOCK {} IN EXCLUSIVE MODE; SET LOCAL "
+          "lock_timeout TO DEFAULT",
+          fmt::join(tables, ", ")));
+      return;
+    } catch (const sql_error& error) {
+      primary.roll_back();
+      if (attempt == attempts || !error.is_lock_conflict()) throw;
+    }
+  }
+}
+
 }  // namespace
 
 std::vector<std::string> repair_from_twin(const twin::checked_primary::repair_order& order,
@@ -122,10 +140,10 @@ std::vector<std::string> repair_from_twin(const twin::checked_primary::repair_or
         "SELECT FROM pg_class WHERE oid = to_regclass($1) AND relkind IN ('r', 'p')", {name});
     if (is_table.rows() > 0) primary.run("REINDEX TABLE " + name);
   }
-  primary.run("BEGIN; SET LOCAL session_replication_role = replica");
   const result tables = primary.run(list_tables);
   if (tables.rows() == 0) return {};
-  primary.run(fmt::format("LOCK {} IN EXCLUSIVE MODE", fmt::join(tables.first_column(), ", ")));
+  lock_all(primary, tables.first_column());
+  primary.run("SET LOCAL session_replication_role = replica");
   twin::connection& source = order.open_twin();
   std::vector<std::string> changed;
   for (int i = 0; i < tables.rows(); ++i) {

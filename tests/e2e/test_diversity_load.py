@@ -9,9 +9,10 @@ from collections.abc import Iterator
 
 import pytest
 
+from asking import last_route
 from pgbench import Clients, Workload, running
 from rig import connect, rows, wait_for
-from twins import Pair, configure_pair, last_route
+from twins import Pair, configure_pair
 from workloads import tpcc
 from workloads.tpcc_conditions import broken_conditions
 from workloads.tpcc_data import Loader, Size

@@ -8,9 +8,10 @@ from collections import Counter
 import psycopg
 import pytest
 
+from asking import last_route
 from rig import connect
 from twin_queries import Statements, schema
-from twins import Pair, last_route, start_pair
+from twins import Pair, start_pair
 
 STATEMENTS = 500
 ALARMS = ("XX001", "40001")
