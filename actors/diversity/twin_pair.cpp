@@ -78,7 +78,6 @@ std::uint64_t twin_pair::on_mismatch(const mismatch& found) {
 
 void twin_pair::on_paired(catalog_version schema) {
   paired_under_ = schema;
-  paired_at_ = std::chrono::steady_clock::now();
   if (is_away_.exchange(false)) spdlog::info("the twin checks transactions again");
 }
 
@@ -86,11 +85,6 @@ void twin_pair::on_missed(std::string_view why) {
   if (is_away_.exchange(true)) return;
   spdlog::error("transactions {} until the twin has caught up: {}",
                 settings.refuses_when_down ? "are refused" : "go unchecked", why);
-}
-
-bool twin_pair::may_run_ahead() const {
-  return !settings.refuses_when_down &&
-         std::chrono::steady_clock::now() < paired_at_.load() + std::chrono::seconds{1};
 }
 
 void twin_pair::begin_trial() {

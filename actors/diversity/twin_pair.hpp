@@ -70,10 +70,6 @@ class twin_pair {
   /// A transaction has gone without it, and none has had it since.
   bool is_away() const { return is_away_; }
 
-  /// Whether an `optimistic` transaction may leave out a twin that is busy: only for a second after
-  /// the twin last had every commit, so that it stays close, and a stall is noticed.
-  bool may_run_ahead() const;
-
   /// While it is away, one transaction a second may look how far behind it is.
   bool may_probe();
   std::atomic<tsid> probed_head{};  ///< The log's, at the last probe.
@@ -93,7 +89,6 @@ class twin_pair {
   std::atomic<bool> has_relied_on_trust_ = false;
   std::atomic<bool> is_away_ = false;
   std::atomic<catalog_version> paired_under_{};
-  std::atomic<std::chrono::steady_clock::time_point> paired_at_;
 };
 
 }  // namespace hihooi::actors

@@ -1,5 +1,4 @@
 #include "actors/node/node.hpp"
-#include "actors/diversity/twin_pair.hpp"
 
 #include <fmt/format.h>
 #include <spdlog/spdlog.h>
@@ -11,6 +10,7 @@
 #include "actors/controller/record/record_merge.hpp"
 #include "actors/controller/startup_checks.hpp"
 #include "actors/controller/waiting.hpp"
+#include "actors/diversity/twin_pair.hpp"
 #include "actors/node/beacon.hpp"
 #include "actors/node/buffer_server.hpp"
 #include "actors/node/node_calls.hpp"

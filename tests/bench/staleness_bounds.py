@@ -5,7 +5,7 @@ from __future__ import annotations
 from measuring import step
 from pgbench import Workload
 from study import Chart, Lab, Study
-from turns import Front, Pace, compare
+from turns import Comparison, Front, Pace, compare
 from workloads import accounts
 
 BOUNDS_SECONDS = (0, 0.5, 2, 4, 8, 12)
@@ -33,13 +33,14 @@ def bounds(lab: Lab) -> None:
     fronts = {(mode, bound): Front(f"{mode}, {bound:g} s", stand, stand.settings,
                                    f"-c hihooi.max_staleness={bound}s", options_beside="")
               for bound in BOUNDS_SECONDS for mode, stand in stands.items()}
-    # One long turn in place of the plan's rounds, so that it lasts as long as the longest bound.
-    pace = lab.plan.pace
-    turn = Pace(1, pace.seconds * (pace.rounds + 1), pace.warm_up_seconds)
-    comparison = compare(list(fronts.values()), WORKLOAD, turn)
+    comparison, pace = Comparison(WORKLOAD.name, {}), lab.plan.pace
+    for bound in BOUNDS_SECONDS:
+        # One turn in place of the plan's rounds. A lazy replica applies only once it is that old.
+        turn = Pace(1, max(2 * pace.seconds, 2 * bound), pace.warm_up_seconds)
+        comparison.turns |= compare([fronts[mode, bound] for mode in stands], WORKLOAD, turn).turns
     lab.findings.comparisons.append(comparison)
     lab.findings.notes.append(f"Sums of 100 rows, beside {WRITES_A_SECOND} updates a second of "
-                              f"their table. Each front has one turn of {turn.seconds:g} s.")
+                              "their table. Each front has one turn, of at least twice its bound.")
     for name, (label, figure) in FIGURES.items():
         lines = {mode: [(bound, figure(comparison.turns[fronts[mode, bound].name][0]))
                         for bound in BOUNDS_SECONDS] for mode in stands}

@@ -24,6 +24,8 @@ FAULTS = {
                             "UPDATE {} SET balance = balance + 1 WHERE id = 2", "rows"),
     "wrong_count": ("UPDATE {} SET tag = 20 WHERE id = 3",
                     "UPDATE {} SET balance = 0 WHERE tag = 20", "count"),
+    "wrong_order": ("UPDATE {} SET tag = 50 - tag WHERE id > 1",
+                    "SELECT tag FROM {} ORDER BY id", "order"),
     "wrong_row_updated": ("UPDATE {} SET tag = 50 - tag WHERE id > 1",
                           "UPDATE {} SET balance = 0 WHERE tag = 20", "rows"),
     "wrong_row_deleted": ("UPDATE {} SET tag = 50 - tag WHERE id > 1",
@@ -80,6 +82,14 @@ def test_a_fault_is_caught_before_the_commit_and_nothing_changes(pair, fault, si
     assert [each["kind"] for each in pair.mismatches()[-3:]] == [kind] * 3
     assert rows_everywhere(pair, "acct") == before
     assert rows_everywhere(pair, "ledger") == [RIGHT_ROWS] * 3
+
+
+def test_a_fault_is_caught_though_its_table_has_changed_since_the_snapshots(pair):
+    pair.damage("twin", "acct", "UPDATE acct SET balance = 666 WHERE id = 2")
+    with pair.connect() as db:
+        assert failure_of(db, "BEGIN", "SELECT id FROM ledger") is None
+        pair.run("UPDATE acct SET balance = 0 WHERE id = 1")
+        assert failure_of(db, "SELECT balance FROM acct", "COMMIT") == "XX001"
 
 
 def test_a_key_that_only_the_twin_has_is_caught(pair):

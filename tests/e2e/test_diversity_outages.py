@@ -217,3 +217,9 @@ def test_another_database_that_has_the_twin_s_name_is_refused_at_start(rig):
     cluster.config.write_text(with_twin)
     done = run_hihooi("start", "--config", cluster.config)
     assert done.returncode == 2 and 'another database named "twin"' in done.stderr
+
+
+def test_a_node_of_a_cluster_refuses_a_twin(rig):
+    pair = configure_pair(rig, "postgresql")
+    done = run_hihooi("start", "--config", pair.cluster.config, "--name", "a")
+    assert done.returncode == 2 and "all roles in one process" in done.stderr

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psycopg
 import pytest
 
+from asking import sqlstate
 from nodes import configure
 from rig import PASSWORD, PG_BIN, connect, rows, url, wait_for
 from staleness import bounded, clear, let_age, make_tables, read, show, write
@@ -133,6 +134,8 @@ def test_a_connection_does_not_move_to_a_replica_that_is_behind(paused):
         assert read(db, 1) == (1, True)
         db.execute("RESET hihooi.route")
         assert {read(db, 1) for _ in range(10)} == {(1, True)}
+        db.execute("SET hihooi.route = r2")
+        assert sqlstate(db, "SELECT * FROM item WHERE id = 1") == "40001"
     with bounded(paused) as db:
         db.execute("SET hihooi.route = r2")
         assert read(db, 1) == (0, True)

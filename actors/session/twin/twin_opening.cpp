@@ -64,14 +64,6 @@ task<bool> twin_side::is_within_reach() {
   co_return pair.is_on_trial();
 }
 
-/// With nothing to compare, to wait for the twin would cost more than its answers could save.
-task<bool> twin_side::is_better_alone() {
-  if (regime_ != config::regime::optimistic || !around_.pair.may_run_ahead()) co_return false;
-  const routing::read_request all = all_commits();
-  const routing::route route = co_await around_.user.route(all, tm_link::read_wait::none);
-  co_return route.why == routing::verdict::lagging || route.why == routing::verdict::committing;
-}
-
 task<std::optional<unchecked>> twin_side::open(
     std::shared_ptr<const engines::twin::client_settings> settings) {
   client& user = around_.user;
@@ -81,11 +73,6 @@ task<std::optional<unchecked>> twin_side::open(
     longest = std::min(longest, longest_attempt);
     const bool is_near = co_await is_within_reach();
     if (!is_near) co_return unchecked::twin_down;
-  }
-  const bool goes_alone = co_await is_better_alone();
-  if (goes_alone) {
-    co_await take_primary_snapshot();
-    co_return unchecked::transaction;
   }
   const steady_time deadline = time_after(longest);
   const auto is_given_up = [&] {

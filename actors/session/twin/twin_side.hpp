@@ -90,7 +90,6 @@ class twin_side {
   routing::read_request all_commits() const;
   task<routing::route> await_commits(routing::read_request all, std::chrono::milliseconds longest);
   task<bool> is_within_reach();
-  task<bool> is_better_alone();
   task<attempt> connect(std::shared_ptr<const engines::twin::client_settings> settings,
                         steady_time deadline);
   task<std::optional<std::string>> take_primary_snapshot();

@@ -46,6 +46,25 @@ TEST_CASE_METHOD(bounded_rig, "a bound hides a commit until it is that old") {
   CHECK(within(6s, cell(1)).why == verdict::fresh);
 }
 
+TEST_CASE_METHOD(bounded_rig, "a session's clock may be hours from the TM's") {
+  const std::chrono::hours skew{GENERATE(-5, 0, 5)};
+  const auto verdict_under = [&](std::chrono::microseconds bound) {
+    read_request read = request(cell(1));
+    read.staleness = seen.under(bound, now + skew);
+    return routes.route(read, now).why;
+  };
+  seen.on_primary();
+  seen.on_primary_done(now + skew);
+  pass(1s);
+  commit(cell(1));
+  pass(1s);
+  CHECK(verdict_under(500ms) == verdict::lagging);
+  CHECK(verdict_under(1h) == verdict::fresh);
+  seen.on_primary();
+  seen.on_primary_done(now + skew);
+  CHECK(verdict_under(1h) == verdict::lagging);
+}
+
 TEST_CASE("a lock's TSID binds a connection until it has used the primary") {
   seen_commits seen;
   seen.on_locked(tsid{9});
