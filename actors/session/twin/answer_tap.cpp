@@ -1,6 +1,7 @@
 #include "actors/session/twin/answer_tap.hpp"
 
 #include <charconv>
+#include <utility>
 
 #include "engines/twin/checked_primary.hpp"
 
