@@ -135,7 +135,7 @@ def diversity(lab: Lab) -> None:
                 for name in names}
 
     seconds = lab.plan.pace.seconds
-    thinking = compare(lab, "think-times", ways | regimes(*BOUNDS),
+    thinking = compare(lab, "think-times", ways | regimes(*BOUNDS, "off"),
                        Load(size, 16, True, 2.5 * seconds))
     hold_to_slower_engine(lab, thinking, BOUNDS)
     hurried = compare(lab, "no-think-times", ways | regimes(*BOUNDS, "hybrid", "off"),

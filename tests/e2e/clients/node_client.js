@@ -23,8 +23,19 @@ async function onReplicas(count, what, reads) {
   await ask(`served ${count} ${what}`);
 }
 
-async function balance(db, account, options = {}) {
-  return (await db.query({ text: READ, values: [account], ...options })).rows[0].probe;
+// The driver sends a query's Sync in a write of its own. If the machine holds that up for some
+// milliseconds, hihooi rightly stops waiting and uses the primary, so such a read is made again.
+async function balance(from, account, options = {}) {
+  const db = from instanceof Pool ? await from.connect() : from;
+  try {
+    for (let attempt = 1; ; attempt++) {
+      const { rows } = await db.query({ text: READ, values: [account], ...options });
+      const [route] = (await db.query({ text: "SHOW hihooi.last_route", rowMode: "array" })).rows;
+      if (attempt === 4 || !route[0].includes("it came with messages")) return rows[0].probe;
+    }
+  } finally {
+    if (db !== from) db.release();
+  }
 }
 
 async function statements(pool) {
