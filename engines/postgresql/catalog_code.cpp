@@ -104,11 +104,10 @@ void catalog_loader::load_user_functions() {
       signature_columns, unless_locked("p.oid", "pg_get_function_sqlbody(p.oid)"));
   snapshot_.for_each(sql, [&](const catalog_row& row) {
     routing::function_info function = signature_in(row);
-    const std::string_view language = row.view(6);
-    if (row.flag(15)) {
-      // Opaque: on a twin, whose connections have a superuser's login, it could become any role.
-      function.body = row.text(7);
-    } else if (row.letter(13) == 'a' || (language == "internal" && !row.flag(14))) {
+    // It stays opaque: on a twin, which has a superuser's login, it could become any role.
+    const bool sets_login = row.flag(15);
+    const std::string_view language = sets_login ? std::string_view{} : row.view(6);
+    if (row.letter(13) == 'a' || (language == "internal" && !row.flag(14))) {
       function.behavior = function_behavior::safe;
     } else if (language == "c") {
       function.behavior = behavior_in_library(row.view(9), row.letter(5));

@@ -7,7 +7,7 @@ set(parsers
   engines/postgresql/connection.cpp engines/postgresql/ddl_log.cpp engines/postgresql/ddl_text.cpp
   engines/postgresql/error_words.cpp engines/postgresql/log_positions.cpp
   engines/postgresql/pgoutput.cpp engines/postgresql/stream_decoder.cpp
-  engines/wire/calendar.cpp
+  engines/wire/calendar.cpp engines/wire/hex.cpp engines/wire/text.cpp
   engines/wire/messages.cpp engines/wire/passwords.cpp engines/wire/server_parameters.cpp
   engines/wire/server_values.cpp engines/wire/sql_lexer.cpp
   routing/access_set.cpp routing/identifiers.cpp routing/sql/lexer.cpp routing/sql/shape.cpp)
