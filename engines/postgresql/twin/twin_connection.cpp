@@ -64,7 +64,7 @@ class twin_connection final : public twin::connection {
       if (error.is_lock_timeout() || error.sqlstate().starts_with("40")) {
         throw twin::conflict(error.what());
       }
-      const std::string state{error.sqlstate()};
+      const std::string& state = error.sqlstate();
       if (state == "23505" || state == "23P01") throw twin::duplicate_key("it has such a key");
       if (state.starts_with("23")) {
         throw twin::violation(fmt::format("only the twin fails, with SQLSTATE {}", state));
