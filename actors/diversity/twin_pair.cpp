@@ -76,6 +76,17 @@ std::uint64_t twin_pair::on_mismatch(const mismatch& found) {
   return id;
 }
 
+bool twin_pair::is_shown_by_primary(tsid id) {
+  if (turns.has_passed(id)) return true;
+  const std::scoped_lock lock{mutex_};
+  const auto now = std::chrono::steady_clock::now();
+  if (id > doubted_) {
+    doubted_ = id;
+    doubted_until_ = now + std::chrono::seconds{1};
+  }
+  return now >= doubted_until_;
+}
+
 void twin_pair::on_paired(catalog_version schema) {
   paired_under_ = schema;
   if (is_away_.exchange(false)) spdlog::info("the twin checks transactions again");

@@ -62,6 +62,11 @@ class twin_pair {
   /// Records and logs it, and withdraws all trust. Returns its number.
   std::uint64_t on_mismatch(const mismatch& found);
 
+  /// Whether snapshots on the primary can be taken to have this commit. The log can bring one that
+  /// was made there directly before the primary shows it, so that gets a second from the first
+  /// call.
+  bool is_shown_by_primary(tsid id);
+
   // Whether a transaction should wait for the twin.
 
   void on_paired(catalog_version schema);
@@ -84,6 +89,8 @@ class twin_pair {
  private:
   mutable std::mutex mutex_;
   routing::trust trust_;
+  tsid doubted_{};
+  std::chrono::steady_clock::time_point doubted_until_;
   std::chrono::steady_clock::time_point next_probe_;
   std::chrono::steady_clock::time_point trial_until_;
   std::atomic<bool> has_relied_on_trust_ = false;

@@ -92,6 +92,17 @@ def test_a_fault_is_caught_though_its_table_has_changed_since_the_snapshots(pair
         assert failure_of(db, "SELECT balance FROM acct", "COMMIT") == "XX001"
 
 
+def test_a_fault_in_rows_written_on_the_primary_itself_is_first_a_conflict(pair):
+    pair.direct("primary", "UPDATE acct SET tag = 0 WHERE id = 2")
+    pair.cluster.settle()
+    pair.damage("twin", "acct", "UPDATE acct SET balance = 666 WHERE id = 2")
+    read = "SELECT balance FROM acct WHERE id = 2"
+    with pair.connect() as db:
+        assert failure_of(db, read) == "40001"
+        assert wait_for("the doubt to end",
+                        lambda: {failure_of(db, read)} - {"40001"}) == {"XX001"}
+
+
 def test_a_key_that_only_the_twin_has_is_caught(pair):
     pair.damage("primary", "acct", "DELETE FROM acct WHERE id = 2")
     with pair.connect() as db:

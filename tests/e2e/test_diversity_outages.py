@@ -88,6 +88,8 @@ def test_a_twin_with_data_of_its_own_is_refused_untouched(rig, engine):
 def test_a_crash_between_the_two_commits_loses_nothing(rig, engine):
     pair = start_pair(rig, engine)
     accounts(pair, "acct")
+    if engine == "postgresql":  # It applies without waiting for its disk.
+        pair.direct("twin", "CHECKPOINT")
     with pair.connect() as db, pair.connect() as unfinished:
         assert failure_of(unfinished, "BEGIN", "DELETE FROM acct WHERE id = 2") is None
         assert failure_of(db, "BEGIN", RAISE) is None and "agreed" in last_route(db)

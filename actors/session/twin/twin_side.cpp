@@ -249,6 +249,10 @@ task<bool> twin_side::had_equal_snapshots() {
       user.host.tm.knows_later_catalog(schema_)) {
     co_return false;
   }
+  const routing::read_request up_to_shared{suspicion_->touched, schema_,
+                                           routing::consistency::session, shared_};
+  const routing::route last = co_await user.route(up_to_shared);
+  if (!routing::is_decided(last) || !around_.pair.is_shown_by_primary(last.needed)) co_return false;
   if (suspicion_->is_of_snapshot && is_undisturbed_ &&
       around_.pair.turns.has_passed(next(shared_))) {
     co_return true;
