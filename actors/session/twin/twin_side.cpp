@@ -252,7 +252,10 @@ task<bool> twin_side::had_equal_snapshots() {
   const routing::read_request up_to_shared{suspicion_->touched, schema_,
                                            routing::consistency::session, shared_};
   const routing::route last = co_await user.route(up_to_shared);
-  if (!routing::is_decided(last) || !around_.pair.is_shown_by_primary(last.needed)) co_return false;
+  if (!routing::is_decided(last)) co_return false;
+  // A constraint on the primary would have waited for a commit that its snapshot lacks.
+  const bool is_error = suspicion_->found.kind == "error";
+  if (!is_error && !around_.pair.is_shown_by_primary(last.needed)) co_return false;
   if (suspicion_->is_of_snapshot && is_undisturbed_ &&
       around_.pair.turns.has_passed(next(shared_))) {
     co_return true;
